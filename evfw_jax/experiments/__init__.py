@@ -1,0 +1,1 @@
+"""Batch runs, reports and plots."""

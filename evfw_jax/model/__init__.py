@@ -1,0 +1,1 @@
+"""What is solved and what comes out: instances, solutions, parameters and exact costs."""

@@ -1,0 +1,92 @@
+"""A validated two-stage instance, and its exact costs."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool, Float
+from numpy.typing import ArrayLike
+
+from evfw_jax.model import arrays
+from evfw_jax.model.errors import InputError
+from evfw_jax.model.limits import check_limit
+from evfw_jax.model.problem import Problem
+
+PROBABILITY_TOLERANCE = 0.01  # files print probabilities rounded
+
+
+class Instance:
+    """A problem with prices for today and for each scenario.
+
+    An infinite first-stage cost means that the resource cannot be bought early.
+    Without `probability`, all scenarios are equally likely.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        first_stage_cost: ArrayLike,
+        second_stage_cost: ArrayLike,
+        probability: ArrayLike | None = None,
+        name: str = "instance",
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(f"problem: expected a Problem, found {type(problem).__name__}")
+        sizes = problem.sizes()
+        self.problem = problem
+        self.name = str(name)
+        self.first_stage_cost: Float[np.ndarray, " resource"] = arrays.costs(
+            "first_stage_cost", first_stage_cost, (sizes.get("resources"),), allow_infinite=True
+        )
+        self.second_stage_cost: Float[np.ndarray, "scenario resource"] = arrays.costs(
+            "second_stage_cost", second_stage_cost, (sizes.get("scenarios"), len(self.first_stage_cost))
+        )
+        self.scenarios, self.resources = self.second_stage_cost.shape
+        if self.scenarios == 0:
+            raise InputError("second_stage_cost: expected at least one scenario, found none")
+        check_limit("scenario", self.scenarios)
+        check_limit("resource", self.resources)
+        check_limit("cost", self.scenarios * self.resources)
+        if probability is None:
+            probability = np.full(self.scenarios, 1 / self.scenarios)
+        self.probability: Float[np.ndarray, " scenario"] = rescaled(
+            arrays.costs("probability", probability, (self.scenarios,))
+        )
+
+    def __repr__(self) -> str:
+        return f"Instance({self.name!r}, {self.problem.name}, {self.resources} resources, {self.scenarios} scenarios)"
+
+    def labels(self, mask: Bool[np.ndarray, " resource"]) -> list[Any]:
+        """The resources of a mask by name; for a Steiner instance, pairs of node labels."""
+        return [self.problem.label(int(r)) for r in np.flatnonzero(arrays.flags("mask", mask, (self.resources,)))]
+
+    def recourse_costs(
+        self, first_stage: Bool[np.ndarray, " resource"], chosen: Bool[np.ndarray, "scenario resource"]
+    ) -> Float[np.ndarray, " scenario"]:
+        """What each scenario pays for the chosen resources that were not bought first."""
+        return np.einsum("sr,sr->s", self.second_stage_cost, chosen & ~first_stage)
+
+    def cost(self, first_stage: Bool[np.ndarray, " resource"], chosen: Bool[np.ndarray, "scenario resource"]) -> float:
+        """The expected cost, in float64."""
+        later = self.probability * self.recourse_costs(first_stage, chosen)
+        return math.fsum([*self.first_stage_cost[first_stage], *later])
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of everything that decides a solution's cost and feasibility."""
+        prices = [self.first_stage_cost, self.second_stage_cost, self.probability]
+        return arrays.digest([*self.problem.structure_arrays(), *self.problem.demand_arrays(), *prices])
+
+    @cached_property
+    def structure_fingerprint(self) -> str:
+        """A hash of the resources alone, without scenarios or prices."""
+        return arrays.digest([np.array([self.resources]), *self.problem.structure_arrays()])
+
+
+def rescaled(probability: Float[np.ndarray, " scenario"]) -> Float[np.ndarray, " scenario"]:
+    total = math.fsum(probability)
+    if abs(total - 1) > PROBABILITY_TOLERANCE + 1e-12:
+        raise InputError(f"expected probabilities that sum to 1 within 1%, found the sum {total:g}")
+    # Leaving an exact sum alone keeps the fingerprint of an instance that is written and read again.
+    return probability if abs(total - 1) < 1e-13 else arrays.frozen(probability / total)

@@ -1,0 +1,76 @@
+"""The paper's ten parameters and the methods. The command line reads this before NumPy is loaded."""
+
+import math
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any
+
+from evfw_jax.model.errors import InputError
+
+METHODS = ("guided", "paper", "paper-thorough", "buy-none", "exact")
+MAX_SEED = 2**63 - 1
+
+
+def whole_number(name: str, value: Any, low: int, high: float) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name}: expected a whole number from {low} to {high}, found {value!r}")
+    return int(value)
+
+
+def real_number(name: str, value: Any, low: float, high: float = math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not (low <= float(value) <= high) or math.isinf(value):
+        span = f"from {low:g} to {high:g}" if high < math.inf else f"of at least {low:g}"
+        raise InputError(f"{name}: expected a finite number {span}, found {value!r}")
+    return float(value)
+
+
+def _parameter(default: float, low: float, high: float, meaning: str) -> Any:
+    return field(default=default, metadata={"range": (low, high), "meaning": meaning})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Params:
+    """EvFW's parameters, with the paper's defaults."""
+
+    perturbation: float = _parameter(0.7, 0, 1, "how far a chromosome can move a cost (alpha)")
+    min_improvement: float = _parameter(0.001, 0, math.inf, "relative gain that counts as an improvement (i)")
+    cycles_since_best: int = _parameter(3, 0, 10**6, "stop after this many cycles without a new best (b)")
+    cycles_since_improvement: int = _parameter(2, 0, 10**6, "stop after this many cycles that beat no last one (l)")
+    tail_factor: int = _parameter(3, 0, 1000, "the tail step runs this many times the generations (t)")
+    population: int = _parameter(25, 2, 10_000, "chromosomes for each scenario (p)")
+    elite_fraction: float = _parameter(0.1, 0, 1, "share of the population that survives, rounded up (p_e/p)")
+    mutant_fraction: float = _parameter(0.2, 0, 1, "share that is drawn anew, rounded up (p_m/p)")
+    elite_bias: float = _parameter(0.4, 0, 1, "chance that an allele comes from the elite parent (rho_e)")
+    generations: int = _parameter(25, 1, 10**6, "generations of one BRKGA call (g)")
+
+    def __post_init__(self) -> None:
+        for parameter in fields(self):
+            check = whole_number if parameter.type is int else real_number
+            value = check(parameter.name, getattr(self, parameter.name), *parameter.metadata["range"])
+            object.__setattr__(self, parameter.name, value)
+        if self.elites == 0:
+            raise InputError(f"elite_fraction: expected at least one elite, found {self.elite_fraction!r}")
+        if self.elites + self.mutants >= self.population:
+            raise InputError(
+                f"elite_fraction and mutant_fraction: expected room for crossover, found {self.elites} elites"
+                f" and {self.mutants} mutants in a population of {self.population}"
+            )
+
+    @classmethod
+    def for_method(cls, method: str, **changes: Any) -> "Params":
+        """The parameters that a method uses by default, with some changed."""
+        if method not in METHODS:
+            raise InputError(f"method: expected one of {', '.join(METHODS)}, found {method!r}")
+        thorough = {"population": 100, "cycles_since_best": 10, "cycles_since_improvement": 6, "tail_factor": 10}
+        return cls(**(thorough if method == "paper-thorough" else {}) | changes)
+
+    @property
+    def elites(self) -> int:
+        return self._share(self.elite_fraction)
+
+    @property
+    def mutants(self) -> int:
+        return self._share(self.mutant_fraction)
+
+    def _share(self, fraction: float) -> int:
+        return math.ceil(round(fraction * self.population, 9))  # 0.1 * 30 is a hair above 3

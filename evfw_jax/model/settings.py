@@ -1,0 +1,54 @@
+"""Everything that one run is asked to do, validated."""
+
+from dataclasses import dataclass
+
+from evfw_jax.model.errors import InputError
+from evfw_jax.model.params import MAX_SEED, Params, real_number, whole_number
+
+DEVICES = ("auto", "cpu", "gpu")
+DEFAULT_GAP = 0.01
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str
+    seed: int
+    params: Params
+    time_limit: float | None
+    gap: float
+    device: str
+    cores: int | None
+    memory: float | None
+    cache: bool
+
+    @classmethod
+    def checked(
+        cls,
+        method: str = "guided",
+        seed: int = 1,
+        params: Params | None = None,
+        time_limit: float | None = None,
+        gap: float | None = None,
+        device: str = "auto",
+        cores: int | None = None,
+        memory: float | None = None,
+        cache: bool = True,
+    ) -> "Settings":
+        defaults = Params.for_method(method)
+        if params is not None and not isinstance(params, Params):
+            raise InputError(f"params: expected Params, found {type(params).__name__}")
+        if device not in DEVICES:
+            raise InputError(f"device: expected one of {', '.join(DEVICES)}, found {device!r}")
+        if gap is None:
+            gap = 0.0 if method == "exact" else DEFAULT_GAP
+        return cls(
+            method=method,
+            seed=whole_number("seed", seed, 0, MAX_SEED),
+            params=params or defaults,
+            time_limit=None if time_limit is None else real_number("time_limit", time_limit, 0),
+            gap=real_number("gap", gap, 0, 100),
+            device=device,
+            cores=None if cores is None else whole_number("cores", cores, 1, 4096),
+            memory=None if memory is None else real_number("memory", memory, 0),
+            cache=bool(cache),
+        )

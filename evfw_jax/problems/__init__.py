@@ -1,0 +1,1 @@
+"""The built-in problems, each with its decoder, dual, formats and generator."""

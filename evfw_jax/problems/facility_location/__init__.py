@@ -1,0 +1,1 @@
+"""Stochastic uncapacitated facility location."""

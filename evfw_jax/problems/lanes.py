@@ -1,0 +1,127 @@
+"""Building blocks for kernels whose arrays are `[row, lane]`, where a lane is one decoder call.
+
+With lanes last, reading a row is a contiguous copy and XLA vectorises everything done to it. The same
+algorithms under plain `vmap` gather single elements, and run some 30 times slower.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_batching import custom_vmap
+from jax.experimental.layout import Layout, with_layout_constraint
+from jax.experimental.xla_metadata import set_xla_metadata
+from jaxtyping import Int, Shaped
+
+from evfw_jax.model.tracing import TENSORS_ARE_ARGUMENTS
+
+
+def over_lanes(kernel: Callable[..., Array]) -> Callable[..., Array]:
+    """Turn `kernel(shared, *lanes_last)` into a function of one lane that reaches it whole under `vmap`.
+
+    The kernel may use 64-bit types.
+    """
+
+    def run(shared: Any, *tiles: Shaped[Array, "row lane"]) -> Shaped[Array, "row lane"]:
+        with jax.enable_x64(True):
+            return kernel(shared, *tiles)
+
+    @custom_vmap
+    def one_lane(shared: Any, *vectors: Shaped[Array, " row"]) -> Shaped[Array, " row"]:
+        return run(shared, *(vector[:, None] for vector in vectors))[:, 0]
+
+    @one_lane.def_vmap
+    def all_lanes(lanes: int, batched: list[Any], shared: Any, *arrays: Array) -> tuple[Array, bool]:
+        if any(jax.tree.leaves(batched[0])):
+            raise NotImplementedError("all lanes must share one structure")
+        tiles = [
+            _transposed(array) if is_batched else jnp.broadcast_to(array[:, None], (len(array), lanes))
+            for array, is_batched in zip(arrays, batched[1:], strict=True)
+        ]
+        return _transposed(run(shared, *tiles)), True
+
+    return one_lane
+
+
+def _transposed(array: Shaped[Array, "a b"]) -> Shaped[Array, "b a"]:
+    # On its own a transpose is a blocked copy; fused into its neighbours it makes them scalar.
+    return _stored_by_rows(_stored_by_rows(array).T)
+
+
+def _stored_by_rows(array: Shaped[Array, "a b"]) -> Shaped[Array, "a b"]:
+    layout = Layout(major_to_minor=(0, 1))
+    return with_layout_constraint(lax.optimization_barrier(with_layout_constraint(array, layout)), layout)
+
+
+def rows(array: Shaped[Array, "row ..."], index: Int[Array, "..."]) -> Shaped[Array, "..."]:
+    """`array[index]` for one index or many, all known to be in range."""
+    if index.ndim == 0:
+        return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+    return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def with_row(array: Shaped[Array, "row ..."], index: Int[Array, ""], row: Array) -> Shaped[Array, "row ..."]:
+    return lax.dynamic_update_index_in_dim(array, row, index, 0, allow_negative_indices=False)
+
+
+def _flat_places(index: Int[Array, "*picks lane"]) -> Int[Array, "*picks lane"]:
+    lanes = index.shape[-1]
+    return index.astype(jnp.int32) * lanes + lax.broadcasted_iota(jnp.int32, index.shape, index.ndim - 1)
+
+
+def picks(array: Shaped[Array, "row lane"], index: Int[Array, "*picks lane"]) -> Shaped[Array, "*picks lane"]:
+    """Each lane's own rows."""
+    return rows(array.ravel(), _flat_places(index))
+
+
+def lowered_at(
+    array: Shaped[Array, "row lane"],
+    keys: Shaped[Array, "pick lane"],
+    count: Int[Array, ""] | int,
+    update: Callable[..., list[tuple[Array, Array]]],
+    *others: Shaped[Array, "pick lane"],
+    serial: bool,
+) -> Shaped[Array, "row lane"]:
+    """Lower each lane's own rows: `update(key, *others)` lists pairs of a row and a value, for one key or many.
+
+    Keys from row `count` on must change nothing, and may be skipped.
+    """
+    lanes = keys.shape[1]
+    if not serial:
+        for row, value in update(keys, *others):
+            array = array.at[row, jnp.arange(lanes)[None]].min(value, mode="promise_in_bounds")
+        return array
+
+    def lower(entry: Int[Array, ""], flat: Array) -> Array:
+        entry = entry.astype(jnp.uint32)
+        for row, value in update(*(rows(source.ravel(), entry) for source in (keys, *others))):
+            place = row.astype(jnp.uint32) * lanes + entry % lanes
+            flat = with_row(flat, place, jnp.minimum(rows(flat, place), value))
+        return flat
+
+    return native_loop(0, count * lanes, lower, array.ravel()).reshape(array.shape)
+
+
+def native(compute: Callable[[], Array]) -> Array:
+    """Run `compute` as one piece of machine code on the CPU.
+
+    XLA otherwise calls a separate kernel for each operation of each loop step, which costs more than
+    a row's work. The attributes change speed only. `compute` may hold no scatter, sort or barrier, and XLA aborts
+    if it closes over a constant array: create those inside it.
+    """
+    if not TENSORS_ARE_ARGUMENTS.get():
+        return compute()
+    token = TENSORS_ARE_ARGUMENTS.set(False)  # such calls do not nest
+    try:
+        return set_xla_metadata(jax.jit(compute)(), xla_cpu_small_call="true", inlineable="false")
+    finally:
+        TENSORS_ARE_ARGUMENTS.reset(token)
+
+
+def native_loop(
+    start: Int[Array, ""] | int, stop: Int[Array, ""] | int, step: Callable[[Array, Array], Array], state: Array
+) -> Array:
+    """`lax.fori_loop` as one piece of machine code. Give constant bounds as Python integers."""
+    return native(lambda: lax.fori_loop(jnp.int32(start), jnp.int32(stop), step, state))

@@ -1,0 +1,1 @@
+"""Stochastic set cover."""

@@ -1,0 +1,84 @@
+"""The paper's MST-approx, by Mehlhorn's construction, for many lanes at once.
+
+One Bellman-Ford from all terminals gives each node its nearest terminal, its region. An edge (u, v)
+between two regions stands for a path of length d(u) + w + d(v), and a minimum spanning tree of those
+is one of the paper's complete graph on the terminals.
+"""
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Bool, Float, UInt
+
+from evfw_jax.problems.lanes import over_lanes, rows
+from evfw_jax.problems.steiner.bridges import Marks, span_regions
+from evfw_jax.problems.steiner.graph import Graph
+from evfw_jax.problems.steiner.sweeps import lower_once, lower_until_stable, running_count
+
+
+def steiner_trees(
+    graph: Graph, terminals: Bool[Array, "node lane"], costs: Float[Array, "edge lane"]
+) -> Bool[Array, "edge lane"]:
+    word, shift = graph.word, graph.word(graph.region_bits)
+    steps = lax.optimization_barrier(_fixed_point(graph, costs) << shift)
+    rank = running_count(graph, terminals)
+
+    # Distance above region in one word: a single minimum relaxes both.
+    unreached = word(2**graph.length_bits) << shift
+    nearest = lower_until_stable(
+        graph,
+        jnp.where(terminals, (rank - 1).astype(word), unreached),
+        lambda nearest, tail, head, edge: rows(nearest, tail) + rows(steps, edge),
+    )
+    region = (nearest & word(2**graph.region_bits - 1)).astype(jnp.uint32)
+    marks = span_regions(graph, _bridge_keys(graph, nearest, steps), region, rank[-1])
+    return _with_paths(graph, marks, _predecessors(graph, nearest, steps))
+
+
+decode = over_lanes(steiner_trees)
+
+
+def _longest(graph: Graph) -> int:
+    return 2**graph.length_bits - 2
+
+
+def _fixed_point(graph: Graph, costs: Float[Array, "edge lane"]) -> UInt[Array, "edge lane"]:
+    """At least one step for each edge, or free edges could be each other's predecessors."""
+    signed = jnp.int64 if graph.wide else jnp.int32  # processors convert to signed integers faster
+    steps = jnp.clip(costs * graph.scale + 0.5, 1, float(_longest(graph))).astype(signed)
+    return jnp.minimum(steps, _longest(graph)).astype(graph.word)
+
+
+def _bridge_keys(
+    graph: Graph, nearest: UInt[Array, "node lane"], steps: UInt[Array, "edge lane"]
+) -> UInt[Array, "edge lane"]:
+    shift = graph.word(graph.region_bits)
+    left, right = (rows(nearest, side) >> shift for side in jnp.asarray(graph.ends))
+    length = jnp.minimum(left + (steps >> shift) + right, graph.word(_longest(graph)))
+    edge = lax.broadcasted_iota(graph.word, steps.shape, 0)
+    return lax.optimization_barrier(length << graph.word(graph.edge_bits) | edge)
+
+
+def _predecessors(
+    graph: Graph, nearest: UInt[Array, "node lane"], steps: UInt[Array, "edge lane"]
+) -> UInt[Array, "node lane"]:
+    """Each node's first edge towards its terminal; of tied edges, the earliest in the file."""
+    none = jnp.uint32(graph.edges)
+
+    def offer(_: Array, tail: Array, head: Array, edge: Array) -> Array:
+        return jnp.where(rows(nearest, tail) + rows(steps, edge) == rows(nearest, head), edge[..., None], none)
+
+    return lower_once(graph, jnp.full(nearest.shape, none), offer)
+
+
+def _with_paths(graph: Graph, marks: Marks, predecessor: UInt[Array, "node lane"]) -> Bool[Array, "edge lane"]:
+    """The bridges, and the paths from their ends back to the terminals."""
+
+    def offer(idle: Array, tail: Array, head: Array, edge: Array) -> Array:
+        return rows(idle, tail) | (rows(predecessor, tail) != edge[..., None]).astype(jnp.uint8)
+
+    idle = lower_until_stable(graph, marks.nodes, offer)
+    leaving = lax.optimization_barrier(jnp.where(idle == 0, predecessor, jnp.uint32(graph.edges)))
+    bridge = marks.edges == 0
+    edge = lax.broadcasted_iota(jnp.uint32, bridge.shape, 0)
+    left, right = (rows(leaving, side) == edge for side in jnp.asarray(graph.ends))
+    return bridge | left | right

@@ -1,0 +1,128 @@
+"""The graph as the kernels read it: renumbered, padded, and with a fixed-point scale for lengths."""
+
+import math
+from dataclasses import dataclass, field
+
+import jax
+import numpy as np
+from jax import Array
+from jaxtyping import Float, Int
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra, reverse_cuthill_mckee
+
+from evfw_jax.model.arrays import bucket, padded
+
+PRIM_REGIONS = 32  # Prim keeps the tree's regions in one 32-bit mask
+STEPS_PER_CHEAPEST_EDGE = 64  # 32-bit lengths are used only if they resolve costs this finely
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Graph:
+    """Padding edges are loops at node 0, which no tree can use."""
+
+    ends: Int[Array | np.ndarray, "2 edge"]
+    arcs: Int[Array | np.ndarray, "arc 3"]
+    """Rows of (tail, head, edge): all arcs to a higher node in rising order, then the rest falling."""
+    links: Int[Array | np.ndarray, ""]
+    """How many arcs go each way."""
+    scale: Float[Array | np.ndarray, ""]
+    """Fixed-point steps per unit of cost; a power of two, so that whole costs stay exact."""
+    nodes: int = field(metadata={"static": True})
+    wide: bool = field(metadata={"static": True})
+    """Whether lengths need 64 bits."""
+    most_regions: int = field(metadata={"static": True})
+    """The most terminals that one call may have."""
+    serial: bool = field(metadata={"static": True})
+    """Whether to visit arcs one by one, as suits a CPU, or all at once, as suits a GPU."""
+
+    @property
+    def edges(self) -> int:
+        return self.ends.shape[1]
+
+    @property
+    def word(self) -> type[np.uint32] | type[np.uint64]:
+        return np.uint64 if self.wide else np.uint32
+
+    @property
+    def region_bits(self) -> int:
+        return (self.nodes - 1).bit_length()
+
+    @property
+    def edge_bits(self) -> int:
+        return (self.edges - 1).bit_length()
+
+    @property
+    def length_bits(self) -> int:
+        return _length_bits(self.nodes, self.edges, self.wide)
+
+
+def _length_bits(nodes: int, edges: int, wide: bool) -> int:
+    """A length shares its word with an edge number, or with a region and one bit of headroom."""
+    return (64 if wide else 32) - max((edges - 1).bit_length(), (nodes - 1).bit_length() + 1)
+
+
+def adjacency(ends: Int[np.ndarray, "edge 2"], lengths: Float[np.ndarray, " edge"], nodes: int) -> csr_array:
+    """A sparse matrix of the shortest edge between each two nodes, for SciPy's undirected algorithms."""
+    order = np.argsort(lengths, kind="stable")
+    low, high = np.sort(ends[order], axis=1).T
+    _, first = np.unique(low * nodes + high, return_index=True)
+    places = (low[first].astype(np.int32), high[first].astype(np.int32))
+    return csr_array((np.maximum(lengths[order][first], 1e-300), places), shape=(nodes, nodes))
+
+
+def sweep_order(ends: Int[np.ndarray, "edge 2"], nodes: int) -> Int[np.ndarray, " node"]:
+    """Nodes in breadth-first layers, so that one pass over the arcs carries distances far."""
+    matrix = adjacency(ends, np.ones(len(ends)), nodes)
+    return reverse_cuthill_mckee((matrix + matrix.T).tocsr(), symmetric_mode=True).astype(np.int64)
+
+
+def padded_sizes(nodes: int, edges: int) -> tuple[int, int]:
+    return bucket(nodes), bucket(edges)
+
+
+def arc_table(ends: Int[np.ndarray, "edge 2"], width: int) -> tuple[Int[np.ndarray, "arc 3"], int]:
+    """`Graph.arcs` and `Graph.links`."""
+    edge = np.flatnonzero(ends[:, 0] != ends[:, 1])
+    low, high = np.sort(ends[edge], axis=1).T
+    rising = np.stack([low, high, edge], axis=1)[np.lexsort((high, low))]
+    falling = np.stack([high, low, edge], axis=1)[np.lexsort((-low, -high))]
+    return padded(np.concatenate([rising, falling]), 2 * width, axis=0).astype(np.uint32), len(edge)
+
+
+def device_graph(
+    ends: Int[np.ndarray, "edge 2"],
+    nodes: int,
+    costs: Float[np.ndarray, "scenario edge"],
+    most_terminals: int,
+    backend: str,
+) -> Graph:
+    """`ends` must be numbered in sweep order already."""
+    padded_nodes, width = padded_sizes(nodes, len(ends))
+    reach = _longest_distance(ends, nodes, 2.0 * costs.max(axis=0))
+    cheapest = float(costs.min(initial=np.inf, where=costs > 0))
+    for wide in (False, True):
+        # Free edges count one step each, and no path has more of them than there are nodes.
+        room = 2 ** _length_bits(padded_nodes, width, wide) - 2 * padded_nodes - 2
+        scale = 2.0 ** min(math.floor(math.log2(max(room, 1) / reach)), 100)
+        if room > 0 and scale * cheapest >= STEPS_PER_CHEAPEST_EDGE:
+            break
+    arcs, links = arc_table(ends, width)
+    return Graph(
+        ends=padded(ends.T, width).astype(np.int32),
+        arcs=arcs,
+        links=np.array(links, np.int32),
+        scale=np.array(scale, np.float32),
+        nodes=padded_nodes,
+        wide=wide,
+        most_regions=max(PRIM_REGIONS, 1 << (most_terminals - 1).bit_length()),
+        serial=backend == "cpu",
+    )
+
+
+def _longest_distance(ends: Int[np.ndarray, "edge 2"], nodes: int, lengths: Float[np.ndarray, " edge"]) -> float:
+    """A bound on every finite distance: twice the farthest node from one node of each component."""
+    matrix = adjacency(ends, lengths.astype(np.float64), nodes)
+    _, first_nodes = np.unique(connected_components(matrix, directed=False)[1], return_index=True)
+    farthest = dijkstra(matrix, directed=False, indices=first_nodes, min_only=True).max()
+    return max(2.001 * float(farthest), 1e-20)

@@ -1,0 +1,178 @@
+"""The Steiner tree as a `Problem`: resources are edges, and a scenario's demand is its terminals."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from jaxtyping import Bool, Float, Int, Shaped
+from numpy.typing import ArrayLike
+
+from evfw_jax.model import arrays
+from evfw_jax.model.errors import InputError
+from evfw_jax.model.instance import Instance
+from evfw_jax.model.limits import check_limit
+from evfw_jax.model.params import whole_number
+from evfw_jax.model.problem import Problem, Tensors
+
+if TYPE_CHECKING:
+    from jax import Array
+
+    from evfw_jax.model.dual import Dual
+    from evfw_jax.model.formulation import Formulation
+    from evfw_jax.problems.steiner.graph import Graph
+
+_NODES_PER_PASS = 2**18
+
+
+class SteinerProblem(Problem):
+    """JAX and SciPy are imported where they are needed, so that reading a file stays quick."""
+
+    name = "steiner"
+
+    def __init__(
+        self,
+        edges: ArrayLike,
+        terminals: ArrayLike,
+        root: int | None = None,
+        coordinates: ArrayLike | None = None,
+        node_labels: Sequence[Hashable] | None = None,
+    ) -> None:
+        self.terminals: Bool[np.ndarray, "scenario node"] = arrays.flags("terminals", terminals, (None, None))
+        self.nodes = self.terminals.shape[1]
+        check_limit("node", self.nodes)
+        self.edges: Int[np.ndarray, "edge 2"] = arrays.indices("edges", edges, (None, 2), self.nodes)
+        self.root = None if root is None else whole_number("root", root, 0, self.nodes - 1)
+        self.coordinates = None if coordinates is None else arrays.numbers("coordinates", coordinates, (self.nodes, 2))
+        self.node_labels: Sequence[Hashable] = range(self.nodes) if node_labels is None else node_labels
+        if len(self.node_labels) != self.nodes:
+            raise InputError(f"node_labels: expected {self.nodes} labels, found {len(self.node_labels)}")
+        self._check_reachable()
+
+    def _components(self, chosen: Bool[np.ndarray, "copy edge"]) -> Int[np.ndarray, "copy node"]:
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        copy, edge = np.nonzero(chosen)
+        size = len(chosen) * self.nodes
+        matrix = coo_array((np.ones(len(edge)), (self.edges[edge].T + copy * self.nodes).astype(np.int32)), (size, size))
+        return connected_components(matrix, directed=False)[1].reshape(len(chosen), self.nodes)
+
+    @staticmethod
+    def _cut_off(
+        components: Int[np.ndarray, "scenario node"], terminals: Bool[np.ndarray, "scenario node"]
+    ) -> Bool[np.ndarray, "scenario node"]:
+        """The terminals that lie apart from their scenario's first."""
+        return terminals & (components != np.take_along_axis(components, terminals.argmax(axis=1)[:, None], axis=1))
+
+    def _check_reachable(self) -> None:
+        if self.nodes == 0:
+            raise InputError("terminals: expected at least one node, found none")
+        components = np.broadcast_to(self._components(np.ones((1, len(self.edges)), bool)), self.terminals.shape)
+        for scenario, node in np.argwhere(self._cut_off(components, self.terminals))[:1]:
+            first = self.node_labels[self.terminals[scenario].argmax()]
+            raise InputError(
+                f"scenario {scenario + 1}: expected connected terminals, found that terminal"
+                f" {self.node_labels[node]!r} cannot be reached from terminal {first!r}"
+            )
+
+    def is_feasible(self, scenario: int, chosen: Bool[np.ndarray, " edge"]) -> bool:
+        return not self._cut_off(self._components(chosen[None]), self.terminals[scenario][None]).any()
+
+    def feasible_scenarios(self, chosen: Bool[np.ndarray, "scenario edge"]) -> Bool[np.ndarray, " scenario"]:
+        size = max(_NODES_PER_PASS // self.nodes, 1)
+        parts = (slice(start, start + size) for start in range(0, len(chosen), size))
+        return np.concatenate(
+            [~self._cut_off(self._components(chosen[part]), self.terminals[part]).any(axis=1) for part in parts]
+        )
+
+    @cached_property
+    def _swept(self) -> tuple[Int[np.ndarray, "edge 2"], Bool[np.ndarray, "scenario node"], int | None]:
+        """Edges, terminals and root in the kernels' numbering, which leaves out nodes without edges."""
+        from evfw_jax.problems.steiner.graph import sweep_order
+
+        order = sweep_order(self.edges, self.nodes)
+        order = order[np.isin(order, [0, *np.unique(self.edges)])]
+        number = np.full(self.nodes, -1)
+        number[order] = np.arange(len(order))
+        root = None if self.root is None or number[self.root] < 0 else int(number[self.root])
+        return number[self.edges], self.terminals[:, order], root
+
+    def tensors(self, costs: Float[np.ndarray, "scenario edge"], backend: str) -> Tensors:
+        from evfw_jax.problems.steiner.graph import device_graph
+
+        ends, terminals, _ = self._swept
+        counts = terminals.sum(axis=1)
+        graph = device_graph(ends, terminals.shape[1], costs, int(counts.max()), backend)
+        return Tensors(graph, arrays.padded(terminals, graph.nodes), graph.edges, counts)
+
+    @staticmethod
+    def decode(shared: Graph, demand: Bool[Array, " node"], costs: Float[Array, " edge"]) -> Bool[Array, " edge"]:
+        from evfw_jax.problems.steiner.decoder import decode
+
+        return decode(shared, demand, costs)
+
+    @staticmethod
+    def improve(
+        shared: Graph,
+        demand: Bool[Array, " node"],
+        costs: Float[Array, " edge"],
+        chosen: Bool[Array, " edge"],
+        noise: Float[Array, " edge"],
+    ) -> Bool[Array, " edge"]:
+        from evfw_jax.problems.steiner.branch_nodes import improve
+
+        return improve(shared, demand, costs, chosen, noise)
+
+    def dual(self, costs: Float[np.ndarray, "scenario edge"], devices: int, backend: str) -> Dual:
+        from evfw_jax.problems.steiner.dual import steiner_dual
+
+        return steiner_dual(*self._swept, costs, devices, backend)
+
+    def formulation(self, scenario: int) -> Formulation:
+        from evfw_jax.problems.steiner.flows import directed_flows
+
+        return directed_flows(self.edges, self.terminals[scenario], self.root)
+
+    def sizes(self) -> dict[str, int]:
+        counts = self.terminals.sum(axis=1)
+        return {
+            "scenarios": len(self.terminals),
+            "resources": len(self.edges),
+            "nodes": self.nodes,
+            "edges": len(self.edges),
+            "fewest_terminals": int(counts.min(initial=self.nodes)),
+            "most_terminals": int(counts.max(initial=0)),
+        }
+
+    def label(self, resource: int) -> tuple[Any, Any]:
+        first, second = self.edges[resource]
+        return self.node_labels[first], self.node_labels[second]
+
+    def structure_arrays(self) -> list[Shaped[np.ndarray, "..."]]:
+        return [np.sort(self.edges, axis=1)]
+
+    def demand_arrays(self) -> list[Shaped[np.ndarray, "..."]]:
+        return [np.argwhere(self.terminals)]
+
+
+def steiner_instance(
+    edges: ArrayLike,
+    first_stage_cost: ArrayLike,
+    second_stage_cost: ArrayLike,
+    terminals: ArrayLike,
+    probability: ArrayLike | None = None,
+    *,
+    root: int | None = None,
+    coordinates: ArrayLike | None = None,
+    name: str = "instance",
+) -> Instance:
+    """A stochastic Steiner instance from arrays.
+
+    `edges` is [edge, 2] with nodes numbered from 0, `second_stage_cost` is [scenario, edge], and
+    `terminals` is a mask [scenario, node]. `root` is a hint for the bound.
+    """
+    problem = SteinerProblem(edges, terminals, root, coordinates)
+    return Instance(problem, first_stage_cost, second_stage_cost, probability, name)

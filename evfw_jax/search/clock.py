@@ -1,0 +1,72 @@
+"""Search time, which is wall time less compilation."""
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Iterator
+
+CALL_SECONDS = 0.25  # kernels cannot be interrupted, so each call is sized to about this
+
+
+class Clock:
+    def __init__(self, time_limit: float | None = None, should_stop: Callable[[], bool] | None = None) -> None:
+        self.time_limit = math.inf if time_limit is None else time_limit
+        self.compile_seconds = 0.0
+        self._should_stop = should_stop
+        self._interrupted = False
+        self._start = time.perf_counter()
+        self._deadline = self.time_limit
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._start - self.compile_seconds
+
+    @property
+    def remaining(self) -> float:
+        return self._deadline - self.seconds
+
+    @property
+    def interrupted(self) -> bool:
+        self._interrupted = self._interrupted or bool(self._should_stop and self._should_stop())
+        return self._interrupted
+
+    @property
+    def expired(self) -> bool:
+        return self.interrupted or self.remaining <= 0
+
+    @contextlib.contextmanager
+    def compiling(self) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.compile_seconds += time.perf_counter() - start
+
+    @contextlib.contextmanager
+    def share(self, fraction: float) -> Iterator[None]:
+        """Let a step use only this fraction of the time that is left."""
+        outer = self._deadline
+        self._deadline = min(outer, self.seconds + fraction * self.remaining)
+        try:
+            yield
+        finally:
+            self._deadline = outer
+
+
+class Pace:
+    """Splits a kernel's loop into short calls. The split never changes a result."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self.seconds_per_unit: float | None = None
+
+    def spans(self, start: int, stop: int, weight: float = 1.0) -> Iterator[tuple[int, int]]:
+        """Ranges that cover `start` to `stop`, or end with the time. The caller waits for each call."""
+        while start < stop and not self._clock.expired:
+            seconds = min(CALL_SECONDS, self._clock.remaining)
+            count = 1 if self.seconds_per_unit is None else int(seconds / (self.seconds_per_unit * weight))
+            end = min(stop, start + max(count, 1))
+            before = self._clock.seconds
+            yield start, end
+            self.seconds_per_unit = max(self._clock.seconds - before, 1e-6) / ((end - start) * weight)
+            start = end

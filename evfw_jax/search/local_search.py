@@ -1,0 +1,84 @@
+"""The paper's Algorithm 3: choose the first stage one resource at a time.
+
+Each candidate depends on the verdicts before it. We guess those verdicts, price a window of candidates at
+once, and keep the results up to the first wrong guess. That is the paper's result, with full lanes.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from evfw_jax.search.recourse import Guide, Recourse
+from evfw_jax.search.scenarios import Scenarios
+
+TIE = 1e-12  # a reduced cost this small, relative to the resource's price, is zero
+CALL_OVERHEAD = 20_000  # one kernel call costs about as much as decoding this many resources
+CALL_WORK = 2**21  # resources decoded by a device in one call, at most, to keep calls short
+
+
+def mean_allele_order(
+    chromosomes: Float[np.ndarray, "scenario resource"], probability: Float[np.ndarray, " scenario"]
+) -> Int[np.ndarray, " resource"]:
+    """Resources by increasing mean allele, ties in file order."""
+    return np.argsort(np.einsum("s,sr->r", probability, chromosomes - np.float32(0.5)), kind="stable")
+
+
+class LocalSearch:
+    def __init__(
+        self,
+        scenarios: Scenarios,
+        recourse: Recourse,
+        guide: Guide,
+        start: Bool[np.ndarray, " resource"],
+        keep_going: Callable[[], bool],
+    ) -> None:
+        self._scenarios, self._recourse, self._guide, self._keep_going = scenarios, recourse, guide, keep_going
+        self.first_stage = start.copy()
+        self._costs = recourse.costs(guide, start[None])[:, 0]
+        self._surprise = 0.1
+
+    def run(self, order: Int[np.ndarray, " candidate"], expected: Bool[np.ndarray, " resource"]) -> Bool[np.ndarray, " resource"]:
+        """Add, then remove in order of acquisition. `expected` guesses the result, for speed only."""
+        held = np.flatnonzero(self.first_stage)
+        candidates = order[np.isfinite(self._scenarios.first_stage_cost[order]) & ~self.first_stage[order]]
+        self._pass(candidates, expected)
+        self._pass(np.concatenate([held, candidates[self.first_stage[candidates]]]), np.zeros_like(expected))
+        return self.first_stage
+
+    def _pass(self, candidates: Int[np.ndarray, " candidate"], expected: Bool[np.ndarray, " resource"]) -> None:
+        position = 0
+        while position < len(candidates) and self._keep_going():
+            window = candidates[position : position + self._window_size()]
+            trials = np.repeat(self.first_stage[None], len(window), axis=0)
+            trials[:, window] ^= np.eye(len(window), dtype=bool) | (np.tri(len(window), dtype=bool) & expected[window])
+            position += self._judge(window, self._recourse.costs(self._guide, trials), expected)
+
+    def _judge(
+        self,
+        window: Int[np.ndarray, " trial"],
+        costs: Float[np.ndarray, "scenario trial"],
+        expected: Bool[np.ndarray, " resource"],
+    ) -> int:
+        """Apply the verdicts that the window settles, and return how many those are."""
+        for trial, resource in enumerate(window):
+            price = float(self._scenarios.first_stage_cost[resource])
+            change = float((self._scenarios.instance.probability * (costs[:, trial] - self._costs)).sum())
+            accepted = change - price < -TIE * price if self.first_stage[resource] else change + price <= TIE * price
+            if accepted:
+                self.first_stage[resource] ^= True
+                self._costs = costs[:, trial]
+            surprised = accepted != expected[resource]
+            self._surprise += 0.03 * (surprised - self._surprise)
+            if surprised:
+                return trial + 1
+        return len(window)
+
+    def _window_size(self) -> int:
+        """Balance the cost of a call against the lanes lost to a wrong guess, and fill whole tiles."""
+        scenarios, lanes = self._scenarios, self._scenarios.tiling.lanes
+        share = -(-scenarios.instance.scenarios // len(scenarios.team))
+        overhead = len(scenarios.chunks) * (CALL_OVERHEAD / scenarios.width + lanes / 4)
+        wanted = min(math.sqrt(2 * overhead * share / max(self._surprise, 1e-3)), CALL_WORK / scenarios.width)
+        return min(max(max(round(wanted / lanes), 1) * lanes // share, 1), self._recourse.max_window)

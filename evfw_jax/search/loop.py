@@ -1,0 +1,37 @@
+"""The paper's Algorithm 1. The guided method runs the same loop with more steps."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from evfw_jax.search.run import Run
+
+Step = tuple[str, Callable[[], None]]
+
+
+class Steps(Protocol):
+    def cycle(self) -> list[Step]: ...
+
+    def converged(self) -> str | None:
+        """Called once after each cycle: why to stop, if the cycles have done what they can."""
+
+    def tail(self) -> list[Step]: ...
+
+
+def evolve(run: Run, steps: Steps) -> str:
+    """Cycle until convergence, then refine the best cycle. Returns why the search stopped."""
+    converged = None
+    while not converged:
+        run.cycle += 1
+        if stopped := _perform(run, steps.cycle()):
+            return stopped
+        converged = steps.converged()
+    return _perform(run, steps.tail()) or converged
+
+
+def _perform(run: Run, steps: list[Step]) -> str | None:
+    for name, step in steps:
+        if run.stop_reason:
+            break
+        with run.step(name):
+            step()
+    return run.stop_reason

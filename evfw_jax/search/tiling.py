@@ -1,0 +1,45 @@
+"""How much work goes side by side. These sizes change speed and memory, and never a result."""
+
+from dataclasses import dataclass
+
+from evfw_jax.model.arrays import bucket
+
+VECTOR = 16
+LANE_BYTES = 64  # for each resource in each lane of a tile: keys, costs and the decoder's own arrays
+CPU_CHUNK_ALLELES = 2**22
+
+
+@dataclass(frozen=True)
+class Tiling:
+    devices: int
+    lanes: int
+    """Decoder calls in one tile."""
+    chunk: int
+    """Scenarios on one device in one call."""
+    population_group: int
+    """Scenarios whose populations share a tile."""
+
+
+def whole_vectors(lanes: int) -> int:
+    return -(-lanes // VECTOR) * VECTOR
+
+
+def choose_tiling(backend: str, devices: int, scenarios: int, width: int, population: int, memory: int) -> Tiling:
+    """A CPU tile should fit the core's cache; a GPU tile should be as wide as memory allows."""
+    devices = min(devices, scenarios)
+    share = -(-scenarios // devices)
+    memory //= 2 * devices  # half for a tile, half for a chunk's populations
+    if backend == "cpu":
+        lanes = 128 if width <= 1024 else 64
+        alleles = min(CPU_CHUNK_ALLELES, memory // 8)
+    else:
+        lanes = min(2**15, 1 << (share * 128 - 1).bit_length())
+        alleles = memory // 8
+    while lanes > VECTOR and lanes * width * LANE_BYTES > memory:
+        lanes //= 2
+    group = max(1, min(share, -(-lanes * 5 // 4) // population if lanes <= 64 else lanes // population))
+    groups = -(-share // group)
+    most = max(1, alleles // (group * population * width))
+    chunks = -(-groups // most)
+    per_chunk = 1 << (-(-groups // chunks) - 1).bit_length()
+    return Tiling(devices, lanes, group * min(per_chunk, bucket(most, 1)), group)
