@@ -12,13 +12,16 @@ from jaxtyping import Float, Int
 if TYPE_CHECKING:
     from jax import Array
 
+RewardAndLoad = tuple[Float[np.ndarray, " slot"], Float[np.ndarray, "resource slot"]]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Dual:
     """Variables that give each scenario a reward, and each resource a load of at least 0.
 
     Whatever the variables are, every feasible set of a scenario must carry a total load of at least the
-    scenario's reward. Scenarios come in blocks of equal shape, each scenario in one slot of one block.
+    scenario's reward. Scenarios come in blocks of equal shape. A scenario takes one or more slots of one
+    block, and each of those slots reports the whole scenario's reward and load.
     All values are in the unit of the costs that `Problem.dual` was given.
     """
 
@@ -28,10 +31,12 @@ class Dual:
     """The shape of one block's variables."""
     start: Callable[[int], Float[np.ndarray, "..."]]
     """A block's first variables, given its number."""
-    exact: Callable[[int, Float[np.ndarray, "..."]], tuple[Float[np.ndarray, " slot"], Float[np.ndarray, "resource slot"]]]
+    exact: Callable[[int, Float[np.ndarray, "..."]], RewardAndLoad]
     """Reward and load from a block's number and variables, in float64. The bound rests on this alone."""
-    smoothed: Callable[..., tuple[Float[Array, " slot"], Float[Array, "resource slot"]]]
+    smoothed: Callable[..., tuple[Float[Array, ""], tuple[Float[Array, "resource slot"], ...]]]
     """`smoothed(shared, block, variables, temperature)`: a differentiable JAX version, which only steers.
+
+    It returns the block's total reward, and one or two arrays of which the load is the larger.
     `temperature` has one value for each resource, padding included."""
     shared: Any
     blocks: Any
@@ -40,6 +45,8 @@ class Dual:
     """The size of a cost difference that matters at each resource. It multiplies the temperature."""
     variable_scale: Float[np.ndarray, "..."]
     """The same for the variables, broadcastable to `shape`. It multiplies the learning rate."""
+    work: int
+    """Array elements that one step of one block passes over."""
     nonnegative: bool = False
     """Whether the ascent should keep the variables at 0 or above."""
     useful_share: float = 1.0

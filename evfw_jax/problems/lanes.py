@@ -11,7 +11,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
-from jax.experimental.layout import Layout, with_layout_constraint
 from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Int, Shaped
 
@@ -47,12 +46,7 @@ def over_lanes(kernel: Callable[..., Array]) -> Callable[..., Array]:
 
 def _transposed(array: Shaped[Array, "a b"]) -> Shaped[Array, "b a"]:
     # On its own a transpose is a blocked copy; fused into its neighbours it makes them scalar.
-    return _stored_by_rows(_stored_by_rows(array).T)
-
-
-def _stored_by_rows(array: Shaped[Array, "a b"]) -> Shaped[Array, "a b"]:
-    layout = Layout(major_to_minor=(0, 1))
-    return with_layout_constraint(lax.optimization_barrier(with_layout_constraint(array, layout)), layout)
+    return lax.optimization_barrier(lax.optimization_barrier(array).T)
 
 
 def rows(array: Shaped[Array, "row ..."], index: Int[Array, "..."]) -> Shaped[Array, "..."]:

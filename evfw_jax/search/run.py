@@ -109,10 +109,12 @@ class Run:
             )
         return min(self.lower_bound, self.best.cost)
 
+    def closes_gap(self, bound: float) -> bool:
+        return self.best.cost - bound <= max(self.settings.gap / 100, ROUNDING) * self.best.cost
+
     @property
     def gap_closed(self) -> bool:
-        allowed = max(self.settings.gap / 100, ROUNDING)
-        return self.lower_bound is not None and self.best.cost - self.lower_bound <= allowed * self.best.cost
+        return self.lower_bound is not None and self.closes_gap(self.lower_bound)
 
     @property
     def stop_reason(self) -> str | None:

@@ -57,7 +57,7 @@ def solve_with(
         if start is not None:
             with run.step("start"):
                 first_stage, second_stage = masks_for(instance, start)
-                run.offer(run.plan(first_stage, second_stage))
+                run.offer(run.plan(first_stage, second_stage | first_stage))
         return run.solution(search(run))
 
 

@@ -1,0 +1,71 @@
+"""Packing commodities into blocks of one shape, with little padding.
+
+A commodity is one terminal of one scenario. A block is `[depth, slots]` commodities, and its slots form
+groups of one vector. A slot holds commodities of one scenario, which takes several slots of one group.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Int
+
+from evfw_jax.model.arrays import bucket, padded
+
+GROUP = 16
+SLOT_OVERHEAD = 2.5  # the work on a slot's loads, in layers of commodities
+PARALLEL_WORK = 60_000  # with fewer edges times commodities, devices wait longer than they work
+CPU_GROUPS = (2, 3, 4)  # LLVM does not vectorise rows of a single group well
+CPU_BLOCK_WORK = 60_000  # above this, a block leaves the core's cache
+GPU_BLOCK_WORK = 2**24
+MAX_PADDING = 0.2
+
+
+class Packing(NamedTuple):
+    depth: int
+    members: Int[np.ndarray, "block slot"]
+
+
+def pack(commodities: Int[np.ndarray, " scenario"], edges: int, width: int, devices: int, backend: str) -> Packing:
+    """The quickest packing that is at most a fifth padding, or the quickest of all if none is."""
+    if commodities.sum() * edges < PARALLEL_WORK:
+        devices = 1
+    least = max(-(-int(commodities.max()) // GROUP), 1)
+    depths = sorted({depth if depth <= 16 else bucket(depth, 1) for depth in range(least, 2 * least + 10)})
+    packings = []
+    for depth in depths:
+        groups = _groups(-(-commodities // depth))
+        blocks = devices * -(-groups.size * depth * width // (GPU_BLOCK_WORK * devices))
+        for size in CPU_GROUPS if backend == "cpu" else [max(-(-len(groups) // blocks), 1)]:
+            whole = padded(groups, -(-len(groups) // size) * size, -1, axis=0)
+            packings.append(Packing(depth, whole.reshape(-1, size * GROUP)))
+
+    def rank(packing: Packing) -> tuple[bool, float]:
+        depth, (blocks, slots) = packing.depth, packing.members.shape
+        useful = commodities.sum() * edges / (blocks * slots * depth * width)
+        spill = min(max(depth * slots * width / CPU_BLOCK_WORK, 1) ** 0.5, 2) if backend == "cpu" else 1
+        return useful < 1 - MAX_PADDING, -(-blocks // devices) * (depth + SLOT_OVERHEAD) * (slots + GROUP / 2) * spill
+
+    return min(packings, key=rank)
+
+
+def _groups(needs: Int[np.ndarray, " scenario"]) -> Int[np.ndarray, "group slot"]:
+    """Fill each group as fully as the scenarios that are left allow, larger ones first."""
+    waiting = {need: np.flatnonzero(needs == need).tolist() for need in range(GROUP, 0, -1)}
+    groups = []
+    while any(waiting.values()):
+        pattern = _fullest({need: len(scenarios) for need, scenarios in waiting.items()})
+        for _ in range(min(len(waiting[need]) // pattern.count(need) for need in pattern)):
+            slots = [scenario for need in pattern for scenario in [waiting[need].pop()] * need]
+            groups.append(slots + [-1] * (GROUP - len(slots)))
+    return np.array(groups or [[-1] * GROUP])
+
+
+def _fullest(counts: dict[int, int]) -> list[int]:
+    """Subset sum, over the choices that include one scenario of the largest need."""
+    largest, *others = [need for need, count in counts.items() for _ in range(min(count, GROUP // need))]
+    patterns = {largest: [largest]}
+    for need in others:
+        for total, pattern in list(patterns.items()):
+            if total + need <= GROUP:
+                patterns.setdefault(total + need, [*pattern, need])
+    return patterns[max(patterns)]

@@ -1,0 +1,109 @@
+"""The smoothed Steiner dual of one block, with its gradient written as flows along the edges."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Float, Int
+
+from evfw_jax.problems.lanes import native_loop, rows, with_row
+
+RAMP = 0.5  # the width over which max(d, 0) is rounded, in temperatures
+UNROLLED_DEPTH = 16
+Potentials = Float[Array, "node commodity"]
+Loads = tuple[Float[Array, "edge slot"], Float[Array, "edge slot"]]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Edges:
+    ends: Int[Array | np.ndarray, "2 edge"]
+    count: Int[Array | np.ndarray, ""]
+    serial: bool = field(metadata={"static": True})
+
+
+class Commodities(NamedTuple):
+    """Padding has the target and the source -1."""
+
+    target: Int[Any, "*block depth slot"]
+    source: Int[Any, "*block depth slot"]
+    together: Float[Any, "*block group 16 16"]
+    """1 where two slots of a group hold the same scenario."""
+
+
+def _demand(block: Commodities, nodes: int) -> Potentials:
+    """1 at each commodity's target and -1 at its source. LLVM vectorises this form, and not comparisons."""
+    node = lax.optimization_barrier(jnp.arange(nodes, dtype=jnp.float32))[:, None]
+    target, source = (jnp.minimum(jnp.abs(node - end.ravel().astype(jnp.float32)), 1) for end in block[:2])
+    return source - target
+
+
+def _rises(edges: Edges, potentials: Potentials) -> Float[Array, "edge commodity"]:
+    tails, heads = jnp.asarray(edges.ends)
+    return rows(potentials, heads) - rows(potentials, tails)
+
+
+def plain_smoothed(
+    edges: Edges, block: Commodities, potentials: Potentials, temperature: Float[Array, " edge"]
+) -> tuple[Float[Array, ""], Loads]:
+    """The reward, and each scenario's rises and falls along each edge, through a Huber ramp."""
+    depth, slots = block.target.shape
+    rises = lax.optimization_barrier(_rises(edges, potentials)).reshape(-1, depth, slots)
+    width, inverse = lax.optimization_barrier((RAMP * temperature[:, None], 1 / (RAMP * temperature[:, None])))
+
+    def total(sign: int) -> Float[Array, "edge slot"]:
+        def ramp(rise: Array, width: Array) -> Array:
+            bend = jnp.clip(sign * rise, 0, width)
+            return bend * (sign * rise - 0.5 * bend)
+
+        if depth <= UNROLLED_DEPTH:
+            sums = sum(ramp(rises[:, layer], width) for layer in range(depth))
+        else:
+            sums = ramp(rises, width[:, None]).sum(axis=1)
+        groups = lax.optimization_barrier(sums * inverse).reshape(-1, *block.together.shape[:2])
+        # A matrix product would go to a thread pool, and take five times as long.
+        totals = sum(groups[:, :, slot, None] * block.together[:, slot] for slot in range(groups.shape[2]))
+        return lax.optimization_barrier(totals).reshape(-1, slots)
+
+    return jnp.sum(_demand(block, len(potentials)) * potentials), (total(1), total(-1))
+
+
+def _with_inputs(*inputs: Any) -> tuple[Any, tuple[Any, ...]]:
+    return plain_smoothed(*inputs), inputs
+
+
+def _net_inflow(inputs: tuple[Any, ...], slopes: tuple[Array, Loads]) -> tuple[None, None, Potentials, None]:
+    """The gradient with each scenario's loads counted once, given equal slopes in all its slots."""
+    edges, block, potentials, temperature = inputs
+    width, inverse = lax.optimization_barrier((RAMP * temperature[:, None], 1 / (RAMP * temperature[:, None])))
+    forward, backward = (lax.optimization_barrier(capacity * inverse)[:, None] for capacity in slopes[1])
+    rises, limit = _rises(edges, potentials).reshape(-1, *block.target.shape), width[:, None]
+    flows = jnp.clip(rises, 0, limit) * forward + jnp.clip(rises, -limit, 0) * backward
+    flows = lax.optimization_barrier(flows).reshape(len(flows), -1)
+    tails, heads = jnp.asarray(edges.ends)
+    demand = slopes[0] * _demand(block, len(potentials))
+    if not edges.serial:
+        return None, None, demand.at[heads].add(flows).at[tails].add(-flows), None
+
+    def carry(ends: Int[Array, " edge"], sign: int, inflow: Potentials) -> Potentials:
+        def visit(edge: Int[Array, ""], inflow: Potentials) -> Potentials:
+            node = rows(ends, edge)
+            return with_row(inflow, node, rows(inflow, node) + sign * rows(flows, edge))
+
+        return native_loop(0, edges.count, visit, inflow)
+
+    return None, None, carry(tails, -1, carry(heads, 1, demand)), None
+
+
+_smoothed = jax.custom_vjp(plain_smoothed)
+_smoothed.defvjp(_with_inputs, _net_inflow)
+
+
+def smoothed(
+    edges: Edges, block: Commodities, potentials: Potentials, temperature: Float[Array, " edge"]
+) -> tuple[Float[Array, ""], Loads]:
+    """`plain_smoothed` with a gradient that is several times faster than the automatic one."""
+    return _smoothed(edges, block, potentials, temperature)

@@ -1,0 +1,129 @@
+"""Adam steps on the smoothed bound. docs/method.md derives it.
+
+    bound = sum_s p_s (reward_s - sum_r max(load_sr - c_sr, 0)) - sum_r max(charge_r - c_0r, 0),
+    charge_r = sum_s p_s min(load_sr, c_sr).
+
+The slope of the last maximum says how much a resource is bought first, and the whole slope in a load says
+how much its scenario uses it. Only `charge` joins the scenarios, so a step visits each block once: it moves
+the variables with the last charge, and adds their new loads to the next.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Float, Int
+
+from evfw_jax.search.kernel import AXIS
+from evfw_jax.search.tiles import block, with_block
+
+MOMENTUM, MEMORY = 0.95, 0.93  # a short memory lets idle variables speed up again
+RATE = 1.1  # the learning rate, in temperatures
+KNEE = 3  # a smoothed maximum bends within this many temperatures of the tie
+
+
+class Prices(NamedTuple):
+    """Blocks of scenarios. On each device the first `count` are real."""
+
+    costs: Float[Any, "block resource slot"]
+    probability: Float[Any, "block slot"]
+    blocks: Any
+    count: Int[Any, " device"]
+
+
+class Setting(NamedTuple):
+    shared: Any
+    first_stage_cost: Float[Any, " resource"]
+    resource_scale: Float[Any, " resource"]
+    variable_scale: Float[Any, "..."]
+
+
+class Schedule(NamedTuple):
+    """Step i has the temperature `temperature * exp(-cooling * i)`."""
+
+    temperature: Float[Any, ""]
+    cooling: Float[Any, ""]
+    smoothing: Float[Any, ""]
+    """The weight of one step in the averages."""
+    steps: Int[Any, ""]
+
+
+class State(NamedTuple):
+    variables: Float[Any, "block ..."]
+    mean: Float[Any, "block ..."]
+    square: Float[Any, "block ..."]
+    used: Float[Any, "block resource slot"]
+    later: Float[Any, "block resource slot"]
+    """The slope of max(load - cost, 0)."""
+    lead: Float[Any, "block resource slot"]
+    """The share of the first of two candidates for the load."""
+    bought: Float[Any, "device resource"]
+    charge: Float[Any, "device resource"]
+
+
+def slope(excess: Float[Array, "*shape"], inverse_width: Float[Array, "..."]) -> Float[Array, "*shape"]:
+    """The derivative of `soft_positive`."""
+    return jnp.clip(0.5 + excess * inverse_width, 0, 1)
+
+
+def soft_positive(
+    excess: Float[Array, "*shape"], width: Float[Array, "..."], inverse_width: Float[Array, "..."]
+) -> Float[Array, "*shape"]:
+    """max(excess, 0), with a parabola over the bend."""
+    share = slope(excess, inverse_width)
+    return share * (excess + 0.5 * width * (1 - share))
+
+
+def ascend(
+    smoothed: Callable[..., Any], nonnegative: bool, setting: Setting, prices: Prices, state: State, schedule: Schedule
+) -> State:
+    import optax  # slow to import, and not needed when the kernel comes from the cache
+
+    adam = optax.scale_by_adam(b1=MOMENTUM, b2=MEMORY, eps=1e-4)
+    count = prices.count[0]
+
+    def step(index: Array, state: State) -> State:
+        heat = schedule.temperature * jnp.exp(-schedule.cooling * index.astype(jnp.float32))
+        temperature = heat * setting.resource_scale
+        width = 2 * KNEE * temperature[:, None]
+        bought = slope((state.charge[0] - setting.first_stage_cost)[:, None], 1 / width)
+        rate, smoothing = RATE * heat * setting.variable_scale, schedule.smoothing
+        temperature, width, inverse, bought, rate = lax.optimization_barrier((temperature, width, 1 / width, bought, rate))
+
+        def visit(number: Array, carry: tuple[Any, Any, Array]) -> tuple[Any, Any, Array]:
+            (variables, mean, square, average), slopes, charge = carry
+            own, probability, before = lax.optimization_barrier(block((prices.blocks, prices.probability, variables), number))
+            later, lead = block(slopes, number)
+            used = lax.optimization_barrier(bought + (1 - bought) * later)
+            (_, loads), pull_back = jax.vjp(lambda at: smoothed(setting.shared, own, at, temperature), before)
+            # Leaving out the probability gives rare scenarios steps as long as likely ones.
+            [gradient] = pull_back((jnp.float32(1), (-used * lead, used * (lead - 1))[: len(loads)]))
+
+            def update(moments: Any) -> Any:
+                # A count this high turns off the bias correction, whose divisions would take a fifth of the step.
+                return adam.update(gradient, optax.ScaleByAdamState(jnp.int32(10**6), *block(moments, number)))
+
+            after = before + rate * update((mean, square))[0]
+            after = jnp.maximum(after, 0) if nonnegative else after
+            # Past this barrier nothing reads the old values, so XLA overwrites them and copies nothing.
+            after, variables, mean, square, slopes = lax.optimization_barrier((after, variables, mean, square, slopes))
+            new = *update((mean, square))[1][1:], (1 - smoothing) * block(average, number) + smoothing * used
+            arrays = with_block((variables, mean, square, average), number, (after, *new))
+
+            load, *others = lax.optimization_barrier(smoothed(setting.shared, own, after, temperature)[1])
+            lead = jnp.ones_like(load)
+            for other in others:
+                load, lead = other + soft_positive(load - other, width, inverse), slope(load - other, inverse)
+            load, costs = lax.optimization_barrier((load, block(prices.costs, number)))
+            charge += probability * (load - soft_positive(load - costs, width, inverse))
+            return arrays, with_block(slopes, number, (slope(load - costs, inverse), lead)), charge
+
+        start = state[:4], (state.later, state.lead), jnp.zeros_like(state.used[0])
+        arrays, slopes, charge = lax.fori_loop(jnp.int32(0), count, visit, start)
+        average = state.bought + smoothing * (bought.T - state.bought)
+        return State(*arrays, *slopes, average, lax.psum(charge.sum(axis=1), AXIS)[None])
+
+    result: State = lax.fori_loop(jnp.int32(0), schedule.steps, step, state)
+    return result

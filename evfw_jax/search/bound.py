@@ -1,0 +1,36 @@
+"""The lower bound that any dual variables prove, unsmoothed and in float64."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from jaxtyping import Float
+
+from evfw_jax.model.dual import Dual
+from evfw_jax.model.instance import Instance
+
+Fixed = tuple[tuple[int, bool], ...]
+"""Resources that must, or must not, be bought first."""
+MARGIN = 1e-13  # of the sum of all terms: more than float64 loses in adding them
+
+
+def proven_bound(
+    instance: Instance, dual: Dual, unit: float, blocks: Iterable[tuple[int, Float[np.ndarray, "..."]]], fixed: Fixed = ()
+) -> float:
+    """`blocks` are pairs of a number and variables. A block that is left out counts as all zeros."""
+    rewards = excess = size = 0.0
+    charge = np.zeros(instance.resources)
+    for number, variables in blocks:
+        scenarios, slots = np.unique(dual.members[number], return_index=True)
+        scenarios, slots = scenarios[scenarios >= 0], slots[scenarios >= 0]
+        reward, load = (unit * array.T[slots] for array in dual.exact(number, variables))
+        probability = instance.probability[scenarios]
+        capped = np.minimum(load, instance.second_stage_cost[scenarios])
+        rewards += (probability * reward).sum()
+        excess += (probability * (load - capped).sum(axis=1)).sum()
+        size += (probability * (np.abs(reward) + load.sum(axis=1))).sum()
+        charge += np.einsum("s,sr->r", probability, capped)
+    gain = np.maximum(charge - instance.first_stage_cost, 0)
+    for resource, bought in fixed:
+        gain[resource] = charge[resource] - instance.first_stage_cost[resource] if bought else 0
+    bound = rewards - excess - gain.sum() - MARGIN * size
+    return float(bound) if bound > 0 else 0.0

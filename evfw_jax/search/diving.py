@@ -1,0 +1,66 @@
+"""Diving: fix the largest fractional purchase, ascend again, round again.
+
+Each fixing leaves the opposite choice behind as an open branch. The least bound over all branches is a bound
+for the whole instance, so later dives start from that branch, and raise it.
+"""
+
+import heapq
+import math
+
+import numpy as np
+
+from evfw_jax.search.bound import Fixed
+from evfw_jax.search.moves import FRACTIONAL, Moves
+from evfw_jax.search.relaxation import Relaxation
+from evfw_jax.search.run import Run
+import os
+P = lambda k, d: float(os.environ.get(k, d))
+
+STEPS, HOT, COLD = int(P("DS", 150)), P("DH", 0.04), P("DC", 0.0003)
+WORTH_POLISHING = 0.003  # a rounded plan this close to the best may beat it once polished
+
+
+class Diver:
+    def __init__(self, run: Run, relaxation: Relaxation, moves: Moves) -> None:
+        self._run, self._relaxation, self._moves = run, relaxation, moves
+        self._open: list[tuple[float, Fixed]] = [(0.0, ())]
+        self._settled = math.inf
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether no open branch can still hold a plan that is better by more than the wanted gap."""
+        return not self._open or self._run.closes_gap(self._open[0][0])
+
+    def dive(self, steps: int) -> None:
+        """Start new dives until about this many ascent steps are spent."""
+        run, budget = self._run, self._relaxation.steps_taken + steps
+        while not self.exhausted and self._relaxation.steps_taken < budget and not run.stop_reason:
+            branch: tuple[float, Fixed] | None = heapq.heappop(self._open)
+            while branch and self._relaxation.steps_taken < budget + steps and not run.stop_reason:
+                branch = self._visit(*branch)
+            if branch:
+                heapq.heappush(self._open, branch)
+            run.offer_bound(min(self._settled, self._open[0][0] if self._open else math.inf, run.best.cost))
+
+    def _visit(self, bound: float, fixed: Fixed) -> tuple[float, Fixed] | None:
+        """Solve a branch's relaxation. Returns the branch to follow, if it splits."""
+        run, relaxation = self._run, self._relaxation
+        if fixed or relaxation.fixed:
+            relaxation.ascend(STEPS, HOT, COLD, run.keep_going, fixed)
+        bound, bought = max(bound, relaxation.bound(fixed), run.lower_bound or 0.0), relaxation.bought()
+        if fixed and not run.closes_gap(bound):
+            plan = self._moves.round(bought, relaxation.used())
+            if plan.cost <= run.best.cost * (1 + WORTH_POLISHING):
+                self._moves.polish(plan)
+        doubt = np.minimum(bought, 1 - bought)
+        doubt[[resource for resource, _ in fixed]] = 0
+        doubt[np.isinf(run.instance.first_stage_cost)] = 0
+        if run.closes_gap(bound) or not (doubt > FRACTIONAL).any():
+            self._settled = min(self._settled, bound)
+            return None
+        if P("LARGEST", 0):
+            resource = int(np.argmax(np.where(doubt > FRACTIONAL, bought, 0)))
+        else:
+            resource = int(np.argmax(np.where(doubt > FRACTIONAL, doubt * bought * run.scenarios.first_stage_cost, -1)))
+        heapq.heappush(self._open, (bound, (*fixed, (resource, False))))
+        return bound, (*fixed, (resource, True))

@@ -1,0 +1,85 @@
+"""The guided method's ways to a better plan. Each ends with the best first stage for the sets that it found."""
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from evfw_jax.search.brkga import Brkga
+from evfw_jax.search.local_search import TIE, LocalSearch
+from evfw_jax.search.polish import Polish
+from evfw_jax.search.run import Plan, Run
+import os
+P = lambda k, d: float(os.environ.get(k, d))
+
+THRESHOLDS = (0.5, 0.9, 0.7, 0.6, 0.4, 0.3, 0.2, 0.1)
+STEERING = 0.99  # a fully used resource looks this much cheaper to the decoder
+FRACTIONAL = 0.03  # values within this of 0 or 1 are smoothing, not doubt
+ROUNDS_PER_PASS = 4
+MIN_GAIN = 1e-5  # a pass that gains less than this share of the cost is the last
+
+
+class Moves:
+    def __init__(self, run: Run, without: frozenset[str] = frozenset()) -> None:
+        self._run, self._without = run, without
+        improve = None if "improve" in without else run.instance.problem.improve
+        self._polish = improve and Polish(run.scenarios, improve)
+        self._brkga = Brkga(run.scenarios, run.settings.params)
+
+    def charge(self, chosen: Bool[np.ndarray, "scenario resource"]) -> Float[np.ndarray, " resource"]:
+        """What the scenarios that use each resource would pay for it later."""
+        instance = self._run.instance
+        return np.einsum("s,sr,sr->r", instance.probability, instance.second_stage_cost, chosen)
+
+    def refit(self, first_stage: Bool[np.ndarray, " resource"], chosen: Bool[np.ndarray, "scenario resource"]) -> Plan:
+        """Buy first what costs no more now than its users would pay later."""
+        if "refit" not in self._without:
+            first_stage = chosen.any(axis=0) & (self._run.instance.first_stage_cost <= self.charge(chosen) * (1 + TIE))
+        return self._run.offer(self._run.plan(first_stage, chosen))
+
+    def cheaper_sets(self, plan: Plan, chosen: Bool[np.ndarray, "scenario resource"]) -> Bool[np.ndarray, "scenario resource"]:
+        """For each scenario, the plan's set or the new one, whichever is cheaper after the plan's first stage."""
+        old, new = (self._run.instance.recourse_costs(plan.first_stage, sets) for sets in (plan.chosen, chosen))
+        return np.where((new <= old * (1 + TIE))[:, None], chosen, plan.chosen)
+
+    def round(self, bought: Float[np.ndarray, " resource"], used: Float[np.ndarray, "scenario resource"]) -> Plan:
+        """Buy what the relaxation buys above the best threshold, and decode with its use as the chromosomes."""
+        run = self._run
+        guide = run.recourse.guide(1 - used, STEERING)
+        trials = np.unique(bought > np.array(THRESHOLDS[: run.recourse.max_window])[:, None], axis=0)
+        if len(trials) > 1:
+            now = np.where(trials, run.scenarios.first_stage_cost, 0).sum(axis=1, dtype=np.float64)
+            trials = trials[[np.argmin(now + run.instance.probability @ run.recourse.costs(guide, trials))]]
+        return self.refit(trials[0], run.recourse.decode(guide, trials[0]))
+
+    def polish(self, plan: Plan, patience: int = 1) -> Plan:
+        """Alternate better sets and a better first stage, until `patience` passes in a row gain nothing."""
+        run, idle = self._run, 0
+        while self._polish and idle < patience and run.keep_going() and not run.gap_closed:
+            chosen = self._polish.run(plan.chosen, plan.first_stage, ROUNDS_PER_PASS, run.fresh_seeds())
+            before, plan = plan, self.refit(plan.first_stage, chosen)
+            idle = idle + 1 if plan.cost >= before.cost * (1 - MIN_GAIN) else 0
+        return plan
+
+    def evolve_sets(self, plan: Plan, factor: int = 1) -> Plan:
+        """The paper's BRKGA, with chromosomes that decode to the plan's sets fed back."""
+        run = self._run
+        generations = factor * run.settings.params.generations
+        alleles = (~plan.chosen).astype(np.float32)
+        _, chosen = self._brkga.run(alleles, plan.chosen, plan.first_stage, generations, run.fresh_seeds())
+        return self.refit(plan.first_stage, self.cheaper_sets(plan, chosen))
+
+    def local_search(self, plan: Plan, bought: Float[np.ndarray, " resource"] | None, used) -> Plan:
+        """The paper's local search from this plan, over the resources that it or the relaxation nearly buys."""
+        run = self._run
+        with np.errstate(divide="ignore", invalid="ignore"):
+            promise = np.nan_to_num(self.charge(plan.chosen) / run.instance.first_stage_cost)
+        if bought is not None:
+            promise = np.maximum(promise, (bought > FRACTIONAL) * (0.5 + bought))
+        order = np.argsort(-promise, kind="stable")[: np.count_nonzero(promise > P("PROM", 0.4))]
+        alleles = (~plan.chosen).astype(np.float32)
+        if used is not None:
+            alleles += np.float32(P("MIX", 0)) * (1 - used - alleles)
+        guide = run.recourse.guide(alleles, P("ALPHA", 0.2))
+        search = LocalSearch(run.scenarios, run.recourse, guide, plan.first_stage, run.keep_going)
+        first_stage = search.run(order, np.zeros_like(plan.first_stage))
+        kept = Plan(first_stage, plan.chosen, np.inf)
+        return self.refit(first_stage, self.cheaper_sets(kept, run.recourse.decode(guide, first_stage)))
