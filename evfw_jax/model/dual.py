@@ -37,12 +37,14 @@ class Dual:
     """`smoothed(shared, block, variables, temperature)`: a differentiable JAX version, which only steers.
 
     It returns the block's total reward, and one or two arrays of which the load is the larger.
-    `temperature` has one value for each resource, padding included."""
+    These have as many rows as `resource_scale`, and `temperature` has one value for each row."""
     shared: Any
     blocks: Any
     """Arrays whose first axis is the block."""
     resource_scale: Float[np.ndarray, " resource"]
-    """The size of a cost difference that matters at each resource. It multiplies the temperature."""
+    """The size of a cost difference that matters at each resource. It multiplies the temperature.
+
+    It may be padded, or stop short of resources that are never bought first or loaded above their cost."""
     variable_scale: Float[np.ndarray, "..."]
     """The same for the variables, broadcastable to `shape`. It multiplies the learning rate."""
     work: int

@@ -19,6 +19,7 @@ from evfw_jax.model.limits import MAX_FILE_BYTES
 PathLike = str | os.PathLike[str]
 STANDARD_INPUT = "-"
 _BLOCK = 2**20
+_KINDS = {float: "a finite number", int: "a whole number", str: "text", list: "a list", dict: "an object"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -115,6 +116,16 @@ def parse_document(text: str, source: str, kind: str, version: int) -> dict[str,
             " a later version needs a later evfw_jax"
         )
     return document
+
+
+def typed(value: Any, kind: type, place: str) -> Any:
+    if kind is float and type(value) in (int, float) and abs(value) <= sys.float_info.max:
+        return float(value)
+    if kind is int and type(value) is float and value.is_integer():
+        return int(value)
+    if kind is float or type(value) is not kind:
+        raise InputError(f"{place}: expected {_KINDS[kind]}, found {'nothing' if value is None else quoted(value)}")
+    return value
 
 
 def format_document(document: dict[str, Any]) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 from evfw_jax.model.errors import InputError
 
 METHODS = ("guided", "paper", "paper-thorough", "buy-none", "exact")
+PROBLEMS = ("steiner", "set-cover", "facility-location")
 MAX_SEED = 2**63 - 1
 
 
@@ -24,30 +25,34 @@ def real_number(name: str, value: Any, low: float, high: float = math.inf) -> fl
     return float(value)
 
 
-def _parameter(default: float, low: float, high: float, meaning: str) -> Any:
+def parameter(default: float, low: float, high: float, meaning: str) -> Any:
     return field(default=default, metadata={"range": (low, high), "meaning": meaning})
+
+
+def check_fields(record: Any) -> None:
+    """Hold each `parameter` of a frozen dataclass to its type and range."""
+    for entry in fields(record):
+        check = whole_number if entry.type is int else real_number
+        object.__setattr__(record, entry.name, check(entry.name, getattr(record, entry.name), *entry.metadata["range"]))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Params:
     """EvFW's parameters, with the paper's defaults."""
 
-    perturbation: float = _parameter(0.7, 0, 1, "how far a chromosome can move a cost (alpha)")
-    min_improvement: float = _parameter(0.001, 0, math.inf, "relative gain that counts as an improvement (i)")
-    cycles_since_best: int = _parameter(3, 0, 10**6, "stop after this many cycles without a new best (b)")
-    cycles_since_improvement: int = _parameter(2, 0, 10**6, "stop after this many cycles that beat no last one (l)")
-    tail_factor: int = _parameter(3, 0, 1000, "the tail step runs this many times the generations (t)")
-    population: int = _parameter(25, 2, 10_000, "chromosomes for each scenario (p)")
-    elite_fraction: float = _parameter(0.1, 0, 1, "share of the population that survives, rounded up (p_e/p)")
-    mutant_fraction: float = _parameter(0.2, 0, 1, "share that is drawn anew, rounded up (p_m/p)")
-    elite_bias: float = _parameter(0.4, 0, 1, "chance that an allele comes from the elite parent (rho_e)")
-    generations: int = _parameter(25, 1, 10**6, "generations of one BRKGA call (g)")
+    perturbation: float = parameter(0.7, 0, 1, "how far a chromosome can move a cost (alpha)")
+    min_improvement: float = parameter(0.001, 0, math.inf, "relative gain that counts as an improvement (i)")
+    cycles_since_best: int = parameter(3, 0, 10**6, "stop after this many cycles without a new best (b)")
+    cycles_since_improvement: int = parameter(2, 0, 10**6, "stop after this many cycles that beat no last one (l)")
+    tail_factor: int = parameter(3, 0, 1000, "the tail step runs this many times the generations (t)")
+    population: int = parameter(25, 2, 10_000, "chromosomes for each scenario (p)")
+    elite_fraction: float = parameter(0.1, 0, 1, "share of the population that survives, rounded up (p_e/p)")
+    mutant_fraction: float = parameter(0.2, 0, 1, "share that is drawn anew, rounded up (p_m/p)")
+    elite_bias: float = parameter(0.4, 0, 1, "chance that an allele comes from the elite parent (rho_e)")
+    generations: int = parameter(25, 1, 10**6, "generations of one BRKGA call (g)")
 
     def __post_init__(self) -> None:
-        for parameter in fields(self):
-            check = whole_number if parameter.type is int else real_number
-            value = check(parameter.name, getattr(self, parameter.name), *parameter.metadata["range"])
-            object.__setattr__(self, parameter.name, value)
+        check_fields(self)
         if self.elites == 0:
             raise InputError(f"elite_fraction: expected at least one elite, found {self.elite_fraction!r}")
         if self.elites + self.mutants >= self.population:

@@ -1,6 +1,5 @@
 """The solution file: JSON, with resources numbered from 1."""
 
-import sys
 from dataclasses import asdict
 from typing import Any
 
@@ -8,13 +7,12 @@ import numpy as np
 from jaxtyping import Bool
 
 from evfw_jax.model.errors import CheckError, InputError
-from evfw_jax.model.files import PathLike, format_document, parse_document, quoted, read_text, shown
+from evfw_jax.model.files import PathLike, format_document, parse_document, quoted, read_text, shown, typed
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.limits import LIMITS, check_limit
 from evfw_jax.model.solution import Progress, Solution
 
 FORMAT, VERSION = "evfw-solution", 1
-_KINDS = {float: "a finite number", int: "a whole number", str: "text", list: "a list", dict: "an object"}
 
 
 def format_solution(solution: Solution) -> str:
@@ -51,16 +49,16 @@ def parse_solution(text: str, source: str, instance: Instance | None = None) -> 
     document = parse_document(text, source, FORMAT, VERSION)
 
     def optional(key: str, kind: type, default: Any = None) -> Any:
-        return default if document.get(key) is None else _typed(document[key], kind, f"{source}: {key}")
+        return default if document.get(key) is None else typed(document[key], kind, f"{source}: {key}")
 
     lists = {"first_stage": document.get("first_stage")}
-    for scenario, numbers in enumerate(_typed(document.get("second_stage"), list, f"{source}: second_stage"), 1):
+    for scenario, numbers in enumerate(typed(document.get("second_stage"), list, f"{source}: second_stage"), 1):
         lists[f"scenario {scenario}"] = numbers
     masks = _masks(lists, optional("resources", int, instance.resources if instance else None), source)
     return Solution(
         first_stage=masks[0],
         second_stage=masks[1:],
-        cost=_typed(document.get("cost"), float, f"{source}: cost"),
+        cost=typed(document.get("cost"), float, f"{source}: cost"),
         lower_bound=optional("lower_bound", float),
         buy_none=optional("buy_none", float),
         instance=optional("instance", str, ""),
@@ -71,30 +69,20 @@ def parse_solution(text: str, source: str, instance: Instance | None = None) -> 
         seed=optional("seed", int),
         params=optional("params", dict, {}),
         stop_reason=optional("stop_reason", str, ""),
-        seconds={key: _typed(value, float, f"{source}: seconds") for key, value in optional("seconds", dict, {}).items()},
+        seconds={key: typed(value, float, f"{source}: seconds") for key, value in optional("seconds", dict, {}).items()},
         history=tuple(_progress(entry, f"{source}: history") for entry in optional("history", list, [])),
-        notes=tuple(_typed(note, str, f"{source}: notes") for note in optional("notes", list, [])),
+        notes=tuple(typed(note, str, f"{source}: notes") for note in optional("notes", list, [])),
     )
 
 
-def _typed(value: Any, kind: type, place: str) -> Any:
-    if kind is float and type(value) in (int, float) and abs(value) <= sys.float_info.max:
-        return float(value)
-    if kind is int and type(value) is float and value.is_integer():
-        return int(value)
-    if kind is float or type(value) is not kind:
-        raise InputError(f"{place}: expected {_KINDS[kind]}, found {'nothing' if value is None else quoted(value)}")
-    return value
-
-
 def _progress(entry: Any, place: str) -> Progress:
-    bound = _typed(entry, dict, place).get("lower_bound")
+    bound = typed(entry, dict, place).get("lower_bound")
     return Progress(
-        step=_typed(entry.get("step"), str, f"{place}: step"),
-        cycle=_typed(entry.get("cycle"), int, f"{place}: cycle"),
-        seconds=_typed(entry.get("seconds"), float, f"{place}: seconds"),
-        cost=_typed(entry.get("cost"), float, f"{place}: cost"),
-        lower_bound=None if bound is None else _typed(bound, float, f"{place}: lower_bound"),
+        step=typed(entry.get("step"), str, f"{place}: step"),
+        cycle=typed(entry.get("cycle"), int, f"{place}: cycle"),
+        seconds=typed(entry.get("seconds"), float, f"{place}: seconds"),
+        cost=typed(entry.get("cost"), float, f"{place}: cost"),
+        lower_bound=None if bound is None else typed(bound, float, f"{place}: lower_bound"),
     )
 
 
@@ -106,7 +94,7 @@ def _masks(lists: dict[str, Any], resources: int | None, source: str) -> Bool[np
     rows = []
     for name, values in lists.items():
         place = f"{source}: {name}"
-        numbers = [_typed(value, int, place) for value in _typed(values, list, place)]
+        numbers = [typed(value, int, place) for value in typed(values, list, place)]
         for number in numbers:
             if not 1 <= number <= highest:
                 raise InputError(f"{place}: expected a resource from 1 to {highest}, found {quoted(number)}")

@@ -5,7 +5,7 @@ algorithms under plain `vmap` gather single elements, and run some 30 times slow
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -119,3 +119,26 @@ def native_loop(
 ) -> Array:
     """`lax.fori_loop` as one piece of machine code. Give constant bounds as Python integers."""
     return native(lambda: lax.fori_loop(jnp.int32(start), jnp.int32(stop), step, state))
+
+
+def merged_rows(
+    start: Shaped[Array, "target lane"],
+    values: Shaped[Array, "source lane"],
+    targets: Int[Array, " pair"],
+    sources: Int[Array, " pair"],
+    count: Int[Array, ""],
+    merge: Literal["add", "min"],
+    serial: bool,
+) -> Shaped[Array, "target lane"]:
+    """For the first `count` pairs, merge the source's row of `values` into the target's row of `start`."""
+    if not serial:
+        place = start.at[jnp.where(jnp.arange(len(targets)) < count, targets, len(start))]
+        return (place.add if merge == "add" else place.min)(rows(values, sources), mode="drop")
+    combine = jnp.add if merge == "add" else jnp.minimum
+    start, values = lax.optimization_barrier((start, values))
+
+    def visit(pair: Int[Array, ""], merged: Array) -> Array:
+        target = rows(targets, pair)
+        return with_row(merged, target, combine(rows(merged, target), rows(values, rows(sources, pair))))
+
+    return native_loop(0, count, visit, start)

@@ -116,8 +116,8 @@ def ascend(
             lead = jnp.ones_like(load)
             for other in others:
                 load, lead = other + soft_positive(load - other, width, inverse), slope(load - other, inverse)
-            load, costs = lax.optimization_barrier((load, block(prices.costs, number)))
-            charge += probability * (load - soft_positive(load - costs, width, inverse))
+            load, costs, weights = lax.optimization_barrier((load, block(prices.costs, number), jnp.broadcast_to(probability, load.shape)))
+            charge += weights * (load - soft_positive(load - costs, width, inverse))
             return arrays, with_block(slopes, number, (slope(load - costs, inverse), lead)), charge
 
         start = state[:4], (state.later, state.lead), jnp.zeros_like(state.used[0])

@@ -16,12 +16,20 @@ GIGABYTE = 10**9
 RUNTIME_BYTES = 600 * 10**6  # Python, JAX and its compiler
 
 
+_share = {"cores": math.inf, "processes": 1}
+
+
+def share_machine(cores: int, processes: int) -> None:
+    """Tell a batch worker how many cores are its own, and how many processes divide the memory."""
+    _share.update(cores=cores, processes=processes)
+
+
 def available_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     with contextlib.suppress(OSError, ValueError):
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
         cores = min(cores, math.ceil(int(quota) / int(period)))
-    return cores
+    return int(min(cores, _share["cores"]))
 
 
 def _make_cores_devices() -> None:
@@ -67,7 +75,7 @@ def machine_memory() -> int:
 
 def working_memory(gigabytes: float | None, costs: int, devices: list[Device]) -> int:
     """Bytes left for kernels and duals, given the process's budget and the number of scenario costs."""
-    budget = 0.75 * machine_memory() if gigabytes is None else gigabytes * GIGABYTE
+    budget = 0.75 * machine_memory() / _share["processes"] if gigabytes is None else gigabytes * GIGABYTE
     # For each cost: float64 and float32 copies, chromosomes of this and the best cycle, guide costs and masks.
     resident = RUNTIME_BYTES + 48 * costs
     if gigabytes is not None and budget < resident:

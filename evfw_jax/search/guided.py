@@ -11,6 +11,7 @@ from evfw_jax.search.run import Run
 import os
 P = lambda k, d: float(os.environ.get(k, d))
 
+ADDITIONS = ("rounding", "improve", "refit", "local-search", "diving", "second-stage")
 FIRST_STEPS, HOT, REHEATED, COLD = int(P("FS", 400)), 0.5, P("RH", 0.1), 0.0003
 ASCENT_SHARE = 0.7  # of the time that is left, so that some remains to use the relaxation
 PROGRESS = 0.15  # a step or a cycle pays if it closes this share of the gap
@@ -30,7 +31,7 @@ class GuidedSteps:
         self._run, self._without, self._moves = run, without, Moves(run, without)
         scenarios = run.scenarios
         self.dual = run.instance.problem.dual(scenarios.costs, len(scenarios.team), scenarios.backend)
-        if self.dual and (needed := needed_bytes(self.dual, scenarios.width)) > run.memory:
+        if self.dual and (needed := needed_bytes(self.dual)) > run.memory:
             run.notes.append(
                 f"no lower bound: it needs {needed / 1e9:.2g} GB and {run.memory / 1e9:.2g} GB are left; see --memory"
             )

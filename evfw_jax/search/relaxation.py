@@ -19,15 +19,19 @@ from evfw_jax.search.scenarios import Scenarios
 AVERAGED = 0.05  # the fractional solution is an average over about this share of the steps
 
 
-def needed_bytes(dual: Dual, width: int) -> int:
+def needed_bytes(dual: Dual) -> int:
     """Variables with Adam's two moments and a host copy; costs, slopes and averages; one block's workspace."""
     blocks, slots = dual.members.shape
-    return 4 * bucket(blocks, 1) * (4 * math.prod(dual.shape) + 6 * slots * width) + 64 * dual.work
+    return 4 * bucket(blocks, 1) * (4 * math.prod(dual.shape) + 6 * slots * len(dual.resource_scale)) + 64 * dual.work
+
+
+def _resized(array: Float[np.ndarray, "... n"], length: int, fill: float) -> Float[np.ndarray, "... length"]:
+    return padded(array[..., :length], length, fill)
 
 
 class Relaxation:
     def __init__(self, scenarios: Scenarios, dual: Dual) -> None:
-        self._scenarios, self.dual = scenarios, dual
+        self._scenarios, self.dual, self._rows = scenarios, dual, len(dual.resource_scale)
         whole_team, blocks = scenarios.team, len(dual.members)
         self._team = team = Team(whole_team.devices[:blocks], whole_team.clock, whole_team.use_cache)
         share = bucket(-(-blocks // len(team)), 1)
@@ -36,7 +40,7 @@ class Relaxation:
         copies = np.bincount(dual.members[dual.members >= 0], minlength=len(scenarios.costs))
         probability = np.append(scenarios.instance.probability / np.maximum(copies, 1), 0)[self._members]
         prices = Prices(
-            costs=padded(scenarios.costs[self._members], scenarios.width, 1).swapaxes(1, 2),
+            costs=_resized(scenarios.costs[:, : self._rows][self._members], self._rows, 1).swapaxes(1, 2),
             probability=probability.astype(np.float32),
             blocks=jax.tree.map(lambda array: array[self._order], dual.blocks),
             count=(self._order.reshape(len(team), -1) >= 0).sum(axis=1, dtype=np.int32),
@@ -66,20 +70,20 @@ class Relaxation:
             used=filled(self._prices.costs.shape, 0),
             later=filled(self._prices.costs.shape, 0),
             lead=filled(self._prices.costs.shape, 0.5),
-            bought=filled((len(self._team), self._scenarios.width), 0),
-            charge=filled((len(self._team), self._scenarios.width), 0),
+            bought=filled((len(self._team), self._rows), 0),
+            charge=filled((len(self._team), self._rows), 0),
         )
 
     def ascend(self, steps: int, hot: float, cold: float, keep_going: Callable[[], bool], fixed: Fixed = ()) -> None:
         """Cool from `hot` to `cold`. If time runs short, cool faster, so that the last step is still cold."""
         scenarios, clock = self._scenarios, self._team.clock
-        first_stage_cost = padded(scenarios.first_stage_cost, scenarios.width, np.inf)
+        first_stage_cost = _resized(scenarios.first_stage_cost, self._rows, np.inf)
         for resource, bought in fixed:
             first_stage_cost[resource] = -np.inf if bought else np.inf
         setting = Setting(
             self._shared,
             first_stage_cost,
-            padded(self.dual.resource_scale, scenarios.width, 1).astype(np.float32),
+            self.dual.resource_scale.astype(np.float32),
             self.dual.variable_scale.astype(np.float32),
         )
         self.fixed, temperature = fixed, hot
@@ -106,10 +110,10 @@ class Relaxation:
 
     def bought(self) -> Float[np.ndarray, " resource"]:
         """How much of each resource the relaxation buys first."""
-        return np.array(self._state.bought)[0, : self._scenarios.instance.resources]
+        return _resized(np.asarray(self._state.bought)[0], self._scenarios.instance.resources, 0)
 
     def used(self) -> Float[np.ndarray, "scenario resource"]:
         """How much each scenario has of each resource, bought first or later."""
         used, real = np.zeros_like(self._scenarios.costs), self._members >= 0
-        used[self._members[real]] = np.asarray(self._state.used).swapaxes(1, 2)[real][:, : used.shape[1]]
+        used[self._members[real]] = _resized(np.asarray(self._state.used).swapaxes(1, 2)[real], used.shape[1], 0.5)
         return used

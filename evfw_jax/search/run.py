@@ -55,11 +55,14 @@ class Run:
         self._step = ""
         with self.step("buy-none"):
             nothing = np.zeros(instance.resources, bool)
-            self.best = self._verified(self.plan(nothing, self.recourse.decode(self.recourse.true_costs(), nothing)))
+            self.restart_from(self.plan(nothing, self.recourse.decode(self.recourse.true_costs(), nothing)))
             self.buy_none = self.best.cost
 
     def plan(self, first_stage: Bool[np.ndarray, " resource"], chosen: Bool[np.ndarray, "scenario resource"]) -> Plan:
         return Plan(first_stage, chosen, self.instance.cost(first_stage, chosen))
+
+    def restart_from(self, plan: Plan) -> None:
+        self.best: Plan = self._verified(plan)
 
     def offer(self, plan: Plan) -> Plan:
         """Keep the plan if it is the best so far."""
@@ -127,6 +130,7 @@ class Run:
 
     def solution(self, stop_reason: str) -> Solution:
         instance, settings = self.instance, self.settings
+        self._verified(self.best)  # a problem that failed along the way raises here at the latest
         fingerprints = instance.fingerprint, instance.structure_fingerprint
         search, compilation = self.clock.seconds, self.clock.compile_seconds
         return Solution(

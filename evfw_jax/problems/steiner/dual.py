@@ -68,7 +68,7 @@ def steiner_dual(
         smoothed=smoothed,
         shared=Edges(padded(ends.T, width).astype(np.uint32), np.array(len(ends), np.int32), backend == "cpu"),
         blocks=commodities,
-        resource_scale=edge_scale,
+        resource_scale=padded(edge_scale, width, 1),
         variable_scale=node_scale[:, None],
         work=work,
         useful_share=int(counts.sum()) * len(ends) / (work * len(packing.members)),

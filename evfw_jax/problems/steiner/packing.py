@@ -14,8 +14,7 @@ from evfw_jax.model.arrays import bucket, padded
 GROUP = 16
 SLOT_OVERHEAD = 2.5  # the work on a slot's loads, in layers of commodities
 PARALLEL_WORK = 60_000  # with fewer edges times commodities, devices wait longer than they work
-CPU_GROUPS = (2, 3, 4)  # LLVM does not vectorise rows of a single group well
-CPU_BLOCK_WORK = 60_000  # above this, a block leaves the core's cache
+CPU_GROUPS = (2, 3)  # LLVM does not vectorise rows of a single group well
 GPU_BLOCK_WORK = 2**24
 MAX_PADDING = 0.2
 
@@ -42,8 +41,7 @@ def pack(commodities: Int[np.ndarray, " scenario"], edges: int, width: int, devi
     def rank(packing: Packing) -> tuple[bool, float]:
         depth, (blocks, slots) = packing.depth, packing.members.shape
         useful = commodities.sum() * edges / (blocks * slots * depth * width)
-        spill = min(max(depth * slots * width / CPU_BLOCK_WORK, 1) ** 0.5, 2) if backend == "cpu" else 1
-        return useful < 1 - MAX_PADDING, -(-blocks // devices) * (depth + SLOT_OVERHEAD) * (slots + GROUP / 2) * spill
+        return useful < 1 - MAX_PADDING, -(-blocks // devices) * (depth + SLOT_OVERHEAD) * (slots + GROUP / 2)
 
     return min(packings, key=rank)
 

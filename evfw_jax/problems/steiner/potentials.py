@@ -34,11 +34,17 @@ class Commodities(NamedTuple):
     """1 where two slots of a group hold the same scenario."""
 
 
-def _demand(block: Commodities, nodes: int) -> Potentials:
-    """1 at each commodity's target and -1 at its source. LLVM vectorises this form, and not comparisons."""
-    node = lax.optimization_barrier(jnp.arange(nodes, dtype=jnp.float32))[:, None]
-    target, source = (jnp.minimum(jnp.abs(node - end.ravel().astype(jnp.float32)), 1) for end in block[:2])
-    return source - target
+def _demand(block: Commodities, nodes: int, amount: Float[Array, ""], serial: bool) -> Potentials:
+    """`amount` at each commodity's target, and its negative at the source."""
+    count = block.target.size
+    places = (jnp.maximum(jnp.stack(block[:2]), 0).reshape(2, count) * count + jnp.arange(count, dtype=jnp.int32)).ravel()
+    amounts = jnp.where(block.target.ravel() >= 0, jnp.stack([amount, -amount])[:, None], 0).ravel()
+    empty = jnp.zeros(nodes * count, jnp.float32)
+    if not serial:
+        return empty.at[places].add(amounts).reshape(nodes, count)
+    places, amounts, empty = lax.optimization_barrier((places, amounts, empty))
+    flat = native_loop(0, 2 * count, lambda at, flat: with_row(flat, rows(places, at), rows(amounts, at)), empty)
+    return flat.reshape(nodes, count)
 
 
 def _rises(edges: Edges, potentials: Potentials) -> Float[Array, "edge commodity"]:
@@ -68,7 +74,8 @@ def plain_smoothed(
         totals = sum(groups[:, :, slot, None] * block.together[:, slot] for slot in range(groups.shape[2]))
         return lax.optimization_barrier(totals).reshape(-1, slots)
 
-    return jnp.sum(_demand(block, len(potentials)) * potentials), (total(1), total(-1))
+    reward = jnp.sum(_demand(block, len(potentials), jnp.float32(1), serial=False) * potentials)
+    return reward, (total(1), total(-1))
 
 
 def _with_inputs(*inputs: Any) -> tuple[Any, tuple[Any, ...]]:
@@ -84,7 +91,7 @@ def _net_inflow(inputs: tuple[Any, ...], slopes: tuple[Array, Loads]) -> tuple[N
     flows = jnp.clip(rises, 0, limit) * forward + jnp.clip(rises, -limit, 0) * backward
     flows = lax.optimization_barrier(flows).reshape(len(flows), -1)
     tails, heads = jnp.asarray(edges.ends)
-    demand = slopes[0] * _demand(block, len(potentials))
+    demand = _demand(block, len(potentials), slopes[0], edges.serial)
     if not edges.serial:
         return None, None, demand.at[heads].add(flows).at[tails].add(-flows), None
 

@@ -78,6 +78,10 @@ class SteinerProblem(Problem):
                 f" {self.node_labels[node]!r} cannot be reached from terminal {first!r}"
             )
 
+    def reachable_from(self, node: int) -> Bool[np.ndarray, " node"]:
+        [components] = self._components(np.ones((1, len(self.edges)), bool))
+        return components == components[node]
+
     def is_feasible(self, scenario: int, chosen: Bool[np.ndarray, " edge"]) -> bool:
         return not self._cut_off(self._components(chosen[None]), self.terminals[scenario][None]).any()
 

@@ -1,0 +1,107 @@
+"""`evfw batch`, `report`, `generate` and `plot`."""
+
+import dataclasses
+import os
+import re
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+import evfw_jax
+from evfw_jax.cli.main import DONE, FAILED
+from evfw_jax.cli.output import check_output
+from evfw_jax.cli.parser import given_fields
+from evfw_jax.model.errors import InputError
+from evfw_jax.model.files import printable, read_text, write_file
+from evfw_jax.model.params import whole_number
+
+MAX_SEEDS = 100_000
+_FORMAT_OF_SUFFIX = {".md": "markdown", ".csv": "csv", ".tex": "latex"}
+
+
+def parse_seeds(text: str) -> list[int]:
+    seeds: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*([0-9]{1,20})\s*(?:-\s*([0-9]{1,20})\s*)?", part)
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
+        if not 0 <= last - first < MAX_SEEDS - len(seeds):
+            raise InputError(f"seeds: expected up to {MAX_SEEDS:,} seeds like 1-20 or 1,5,7-9, found {text!r}")
+        seeds += range(first, last + 1)
+    return list(dict.fromkeys(seeds))
+
+
+def batch(options: Namespace) -> int:
+    from rich import progress
+    from rich.console import Console
+
+    from evfw_jax.cli.solving import settings_from
+    from evfw_jax.experiments.batch import Batch
+    from evfw_jax.experiments.cluster import Cluster
+    from evfw_jax.experiments.workers import LocalWorkers
+
+    methods = dict.fromkeys(method.strip() for entry in options.method or ["guided"] for method in entry.split(","))
+    settings = [settings_from(options, method, seed) for method in methods for seed in parse_seeds(options.seeds)]
+    jobs = None if options.jobs is None else whole_number("jobs", options.jobs, 1, 4096)
+    start = None if options.start is None else read_text(options.start)
+    work = Batch(options.paths, Path(options.out), settings, options.problem, start)
+    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn(), "left"
+    hidden = options.quiet or not sys.stderr.isatty()
+    with progress.Progress(*columns, console=Console(stderr=True), disable=hidden, speed_estimate_period=3600) as bar:
+        runs = bar.add_task("", total=work.missing)
+        workers = Cluster(options.scheduler) if options.scheduler else LocalWorkers(jobs, options.device)
+        for row in work.run(workers):
+            bar.advance(runs)
+            if row["status"] == "failed":
+                print(printable(f"evfw: {row['method']}, seed {row['seed']}: {row['error']}"), file=sys.stderr)
+    counts = f"{work.solved} solved, {work.skipped} already done, {work.failed} failed"
+    print(printable(f"{counts}; results in {work.folder.results}"))
+    return FAILED if work.failed else DONE
+
+
+def report(options: Namespace) -> int:
+    from evfw_jax.experiments.folder import RESULTS
+    from evfw_jax.experiments.report import summarise
+    from evfw_jax.experiments.tables import render
+
+    results = os.path.join(options.folder, RESULTS) if os.path.isdir(options.folder) else options.folder
+    check_output(options.output, results, options.reference)
+    style = options.format or _FORMAT_OF_SUFFIX.get(Path(options.output or "").suffix.lower(), "table")
+    text = render(summarise(results, options.reference), style)
+    if options.output:
+        write_file(options.output, text)
+    else:
+        sys.stdout.write(text)
+    return DONE
+
+
+def generate(options: Namespace) -> int:
+    from evfw_jax.problems import generation
+    from evfw_jax.problems.random_bases import is_random_base, random_base
+    from evfw_jax.problems.recipe import Recipe
+
+    recipe = Recipe(**given_fields(options, Recipe))
+    check_output(options.output, options.base)
+    if options.terminals is not None and not options.base.startswith(("grid:", "geometric:")):
+        raise InputError("terminals: expected it only with a grid or geometric base")
+    if is_random_base(options.base):
+        base = random_base(options.base, recipe.seed, options.terminals)
+    else:
+        base = evfw_jax.read(options.base, options.problem)
+    instance = generation.generate(base, recipe)
+    values = ", ".join(f"{key} {value}" for key, value in dataclasses.asdict(recipe).items())
+    evfw_jax.write(instance, options.output, f"evfw generate from {base.name}: {values}")
+    return DONE
+
+
+def plot(options: Namespace) -> int:
+    from evfw_jax.cli.inspecting import checked_solution
+
+    check_output(options.output, options.file, options.solution)
+    try:
+        from evfw_jax.experiments import plots
+    except ImportError as error:
+        raise InputError(f"plots need {error.name}: install the extra evfw_jax[plot]") from None
+    instance = evfw_jax.read(options.file, options.problem)
+    figure = plots.draw(instance, checked_solution(instance, options.solution), options.show, options.scenario)
+    plots.save(figure, options.output)
+    return DONE

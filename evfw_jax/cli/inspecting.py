@@ -1,0 +1,38 @@
+"""`evfw check` and `evfw info`. Neither starts JAX."""
+
+import json
+from argparse import Namespace
+from typing import Any
+
+import evfw_jax
+from evfw_jax.cli.main import DONE
+from evfw_jax.cli.output import number, print_rows
+from evfw_jax.model.files import shown
+from evfw_jax.model.instance import Instance
+from evfw_jax.model.solution import Solution
+from evfw_jax.problems.text import located
+
+
+def checked_solution(instance: Instance, path: str) -> Solution:
+    solution = Solution.load(path, instance)
+    with located(shown(path)):
+        evfw_jax.check(instance, solution)
+    return solution
+
+
+def check(options: Namespace) -> int:
+    instance = evfw_jax.read(options.file, options.problem)
+    cost = evfw_jax.check(instance, checked_solution(instance, options.solution))
+    print(json.dumps({"feasible": True, "cost": cost}) if options.json else f"feasible, cost {number(cost)}")
+    return DONE
+
+
+def info(options: Namespace) -> int:
+    instance = evfw_jax.read(options.file, options.problem)
+    facts: dict[str, Any] = {"instance": instance.name, "problem": instance.problem.name, **instance.problem.sizes()}
+    facts["fingerprint"] = instance.fingerprint
+    if options.json:
+        print(json.dumps(facts))
+    else:
+        print_rows({key.replace("_", " "): value for key, value in facts.items()})
+    return DONE

@@ -1,0 +1,122 @@
+"""The command line's grammar. It imports nothing heavy, so that `--help` is instant."""
+
+import argparse
+from dataclasses import fields
+from typing import Any, NoReturn
+
+from evfw_jax import __version__
+from evfw_jax.model.errors import InputError
+from evfw_jax.model.params import METHODS, PROBLEMS, Params
+from evfw_jax.model.settings import DEFAULT_GAP, DEVICES
+from evfw_jax.problems.recipe import Recipe
+
+TABLE_FORMATS = ("table", "markdown", "csv", "latex")
+PICTURES = ("first-stage", "use", "scenario", "history")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options, allow_abbrev=False)  # a later flag could make an abbreviation ambiguous
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="evfw", description="Decide what to buy today, before one of many scenarios comes true.")
+    parser.add_argument("--version", action="version", version=f"evfw_jax {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, summary: str, *files: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        sub.set_defaults(handler=f"{module}:{name}")
+        meanings = {"file": "an instance, plain or gzipped; - is standard input", "solution": "a solution file"}
+        for file in files:
+            sub.add_argument(file, metavar=file.upper(), help=meanings[file])
+        if name != "report":
+            sub.add_argument("--problem", choices=PROBLEMS, help="needed only for OR-Library files")
+        return sub
+
+    solve = command("solve", "solving", "solve an instance", "file")
+    solve.add_argument("--method", choices=METHODS, default="guided", help="default: guided")
+    _one_run(solve)
+    _search(solve)
+    _json(command("check", "inspecting", "recompute a solution's feasibility and cost", "file", "solution"))
+    _json(command("info", "inspecting", "describe an instance", "file"))
+    _one_run(command("evaluate", "solving", "price a solution's first stage on this file's scenarios", "file", "solution"))
+    _batch(command("batch", "experiments", "solve many instances, and resume where it stopped"))
+    _report(command("report", "experiments", "summarise a batch by family and scenario count"))
+    _generate(command("generate", "experiments", "draw a stochastic instance"))
+    plot = command("plot", "experiments", "draw a solution", "file", "solution")
+    plot.add_argument("-o", "--output", required=True, metavar="IMAGE", help="a .png, .svg or .pdf file")
+    plot.add_argument("--show", choices=PICTURES, help="default: first-stage for a network, else history")
+    plot.add_argument("--scenario", type=int, metavar="N", help="draw this scenario's tree, counted from 1")
+    return parser
+
+
+def _json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON and not a summary")
+
+
+def _resources(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="of search; compilation is not counted")
+    parser.add_argument("--device", choices=DEVICES, default="auto", help="default: every GPU, else the CPU")
+    parser.add_argument("--cores", type=int, metavar="N", help="default: all")
+    parser.add_argument("--memory", type=float, metavar="GB", help="default: three quarters of the machine's")
+    parser.add_argument("--no-cache", action="store_true", help="keep no compiled kernels on disk")
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+
+
+def _one_run(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
+    parser.add_argument("-o", "--output", metavar="SOLUTION", help="write the solution to this file")
+    _json(parser)
+    _resources(parser)
+
+
+def _search(parser: argparse.ArgumentParser) -> None:
+    gap = f"stop once this gap is proven (default: {DEFAULT_GAP}, and 0 for exact)"
+    parser.add_argument("--gap", type=float, metavar="PERCENT", help=gap)
+    parser.add_argument("--start", metavar="SOLUTION", help="an earlier solution; the result is never worse")
+    _flags(parser.add_argument_group("the paper's parameters"), Params)
+
+
+def _flags(parser: Any, record: type) -> None:
+    for entry in fields(record):
+        meaning, kind = f"{entry.metadata['meaning']}; default: {entry.default}", entry.type
+        parser.add_argument("--" + entry.name.replace("_", "-"), type=kind, metavar="N" if kind is int else "X", help=meaning)
+
+
+def given_fields(options: argparse.Namespace, record: type) -> dict[str, Any]:
+    return {entry.name: value for entry in fields(record) if (value := getattr(options, entry.name, None)) is not None}
+
+
+def _batch(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("paths", nargs="+", metavar="PATH", help="instance files, and folders to search for them")
+    parser.add_argument("--out", required=True, metavar="DIR", help="the folder for solutions and results.csv")
+    methods = f"one of {', '.join(METHODS)}; repeat the flag, or separate several with commas (default: guided)"
+    parser.add_argument("--method", action="append", help=methods)
+    parser.add_argument("--seeds", "--seed", default="1", metavar="LIST", help="such as 1-20 or 1,5,7-9 (default: 1)")
+    workers = parser.add_mutually_exclusive_group()
+    workers.add_argument("--jobs", type=int, metavar="N", help="workers on this machine (default: one for each GPU, or 1)")
+    workers.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
+    _resources(parser)
+    _search(parser)
+
+
+def _report(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", help="a batch's folder, or its results.csv")
+    parser.add_argument("--format", choices=TABLE_FORMATS, help="default: by the output's suffix, else table")
+    parser.add_argument("--reference", metavar="CSV", help="values by instance name, or by family and scenarios")
+    parser.add_argument("-o", "--output", metavar="FILE", help="write the table to this file")
+
+
+def _generate(parser: argparse.ArgumentParser) -> None:
+    bases = (
+        "a deterministic instance file, or a random one: grid:COLUMNSxROWS, geometric:NODES,"
+        " set-cover:ELEMENTSxSETS or facility-location:FACILITIESxCLIENTS"
+    )
+    parser.add_argument("base", metavar="BASE", help=bases)
+    parser.add_argument("-o", "--output", required=True, metavar="FILE", help="gzipped if it ends in .gz")
+    parser.add_argument("--terminals", type=int, metavar="N", help="of a random graph (default: a tenth of its nodes)")
+    _flags(parser, Recipe)

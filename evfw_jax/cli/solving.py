@@ -1,0 +1,90 @@
+"""`evfw solve` and `evfw evaluate`."""
+
+import contextlib
+import dataclasses
+import signal
+import sys
+import threading
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import evfw_jax
+from evfw_jax.cli.inspecting import checked_solution
+from evfw_jax.cli.main import DONE, INTERRUPTED
+from evfw_jax.cli.output import check_output, live_progress, number, print_rows, summary
+from evfw_jax.cli.parser import given_fields
+from evfw_jax.model.check import first_stage_for
+from evfw_jax.model.errors import InputError
+from evfw_jax.model.files import shown
+from evfw_jax.model.params import Params
+from evfw_jax.model.settings import Settings
+from evfw_jax.model.solution import Solution, percent_below
+from evfw_jax.model.solution_file import format_solution
+from evfw_jax.problems.text import located
+
+
+def settings_from(options: Namespace, method: str, seed: int) -> Settings:
+    params, gap = Params.for_method(method, **given_fields(options, Params)), getattr(options, "gap", None)
+    machine = options.device, options.cores, options.memory, not options.no_cache
+    return Settings.checked(method, seed, params, options.time_limit, gap, *machine)
+
+
+def solve(options: Namespace) -> int:
+    settings = settings_from(options, options.method, options.seed)
+    check_output(options.output, options.file)
+    instance = evfw_jax.read(options.file, options.problem)
+    start = None if options.start is None else checked_solution(instance, options.start)
+    with _stop_requests() as should_stop:
+        with live_progress(options.quiet) as show:
+            from evfw_jax.search.solving import solve_with
+
+            solution = solve_with(instance, settings, start, show, should_stop)
+        _deliver(solution, summary(instance, solution), options)
+        return INTERRUPTED if should_stop() else DONE
+
+
+def evaluate(options: Namespace) -> int:
+    settings = settings_from(options, "guided", options.seed)
+    check_output(options.output, options.file, options.solution)
+    instance, given = evfw_jax.read(options.file, options.problem), Solution.load(options.solution)
+    with located(shown(options.solution)):
+        nothing = dataclasses.replace(given, first_stage=first_stage_for(instance, given) & False, fingerprint=None)
+    half = settings.time_limit and settings.time_limit / 2
+    machine: dict[str, Any] = {key: getattr(settings, key) for key in ("device", "cores", "memory", "cache")}
+    with _stop_requests() as should_stop:
+        with live_progress(options.quiet) as show:
+            priced, waiting = (
+                evfw_jax.evaluate(instance, plan, settings.seed, half, **machine, on_progress=show, should_stop=should_stop)
+                for plan in (given, nothing)
+            )
+        saving = percent_below(priced.cost, waiting.cost)
+        note = f"with the same second-stage search, buying nothing now costs {number(waiting.cost)} (saving {saving:.2f}%)"
+        priced = dataclasses.replace(priced, notes=(note,))
+        _deliver(priced, summary(instance, priced), options)
+        return INTERRUPTED if should_stop() else DONE
+
+
+def _deliver(solution: Solution, rows: dict[str, str], options: Namespace) -> None:
+    try:
+        if options.output is not None:
+            solution.save(options.output)
+    except InputError as error:  # the disk filled during the solve
+        sys.stdout.write(format_solution(solution))
+        raise InputError(f"{error}; the solution went to standard output") from None
+    if options.json:
+        sys.stdout.write(format_solution(solution))
+    else:
+        print_rows(rows)
+
+
+@contextlib.contextmanager
+def _stop_requests() -> Iterator[Callable[[], bool]]:
+    """Let Ctrl-C and SIGTERM ask the search to stop, so that the best solution is still saved."""
+    asked = threading.Event()
+    before = {kind: signal.signal(kind, lambda *_: asked.set()) for kind in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield asked.is_set
+    finally:
+        for kind, handler in before.items():
+            signal.signal(kind, handler)

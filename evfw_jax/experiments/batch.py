@@ -1,0 +1,80 @@
+"""Planning a batch: which runs there are, which are missing, and in what order to do them."""
+
+import contextlib
+import os
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from evfw_jax.experiments.folder import Folder
+from evfw_jax.experiments.sheets import Row
+from evfw_jax.experiments.tasks import Outcome, Task, Workers, text_hash
+from evfw_jax.model.errors import InputError
+from evfw_jax.model.files import STANDARD_INPUT, read_text
+from evfw_jax.model.settings import Settings
+from evfw_jax.problems.formats import instance_name
+
+
+def instance_files(paths: Sequence[str], problem: str | None) -> list[str]:
+    """Files as they are given, and under folders those that look like instances."""
+    suffixes = "s?stp|gr|json" if problem is None else "s?stp|gr" if problem == "steiner" else "txt|json"
+    found = []
+    for path in paths:
+        if path == STANDARD_INPUT:
+            raise InputError("expected files or folders for a batch, found standard input")
+        if not os.path.isdir(path):
+            found.append(path)
+        for folder, children, names in os.walk(path):
+            children[:] = sorted(child for child in children if not child.startswith("."))
+            files = (name for name in sorted(names) if re.fullmatch(rf"[^.].*\.({suffixes})(\.gz)?", name, re.I | re.S))
+            found += [file for name in files if not _is_other_json(file := os.path.join(folder, name))]
+    if not found:
+        hint = "; OR-Library files need --problem" if problem is None else ""
+        raise InputError(f"expected instance files in {', '.join(paths)}, found none{hint}")
+    return found
+
+
+def _is_other_json(path: str) -> bool:
+    with contextlib.suppress(InputError):
+        return bool(re.search(r"\.json(\.gz)?$", path, re.I)) and '"evfw-instance"' not in read_text(path)
+    return False
+
+
+def _shape(text: str) -> tuple[int, ...]:
+    """Sorting by this puts instances that can share kernels side by side."""
+    counts = (re.search(rf"^\s*{key}\s+([0-9]{{1,9}})", text[:10_000], re.I | re.M) for key in ("scenarios", "edges", "nodes"))
+    return *(int(count[1]) if count else 0 for count in counts), len(text)
+
+
+class Batch:
+    def __init__(
+        self, paths: Sequence[str], out: Path, settings: list[Settings], problem: str | None = None, start: str | None = None
+    ) -> None:
+        files = instance_files(paths, problem)
+        self.folder = Folder(out)
+        self.solved = self.failed = 0
+        self._unreadable: list[tuple[Task, Outcome]] = []
+        groups: dict[tuple[object, ...], list[Task]] = {}
+        for path in files:
+            name = instance_name(path)
+            try:
+                text = read_text(path)
+            except InputError as error:
+                tasks = [Task(path, name, text_hash(path), problem, each, start) for each in settings]
+                self._unreadable += [(task, Outcome(error=str(error))) for task in tasks]
+            else:
+                content = text_hash(text)
+                groups.setdefault((_shape(text), name, content), [Task(path, name, content, problem, each, start) for each in settings])
+        stored = {task.key: row for tasks in groups.values() for task in tasks if (row := self.folder.stored_row(task))}
+        self.folder.record(list(stored.values()))
+        self._groups = [missing for key in sorted(groups) if (missing := [task for task in groups[key] if task.key not in stored])]
+        self.skipped, self.missing = len(stored), len(self._unreadable) + sum(map(len, self._groups))
+
+    def run(self, workers: Workers) -> Iterator[Row]:
+        """Do the missing runs, and yield each one's row once it is on disk."""
+        for outcomes in (self._unreadable, workers.perform(self._groups) if self._groups else ()):
+            for task, outcome in outcomes:
+                row = self.folder.store(task, outcome)
+                self.solved += outcome.solution is not None
+                self.failed += outcome.solution is None
+                yield row

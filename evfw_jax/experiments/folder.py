@@ -1,0 +1,125 @@
+"""A batch's folder: a solution file for each run, and results.csv. Every change is atomic, and made under a lock."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+
+from filelock import FileLock
+
+from evfw_jax.experiments.sheets import Row, format_sheet, read_sheet
+from evfw_jax.experiments.tasks import Outcome, Task
+from evfw_jax.model.errors import EvfwError, InputError
+from evfw_jax.model.files import PathLike, printable, write_file
+from evfw_jax.model.settings import Settings
+from evfw_jax.model.solution import Solution
+from evfw_jax.model.solution_file import parse_solution
+
+RESULTS, VERSION = "results.csv", 1
+FIGURES = ("cost", "lower_bound", "gap", "buy_none", "saving", "seconds", "compile_seconds")
+COLUMNS = (
+    *("instance", "family", "scenarios", "method", "seed", "status", *FIGURES, "stop_reason", "options"),
+    *("error", "file", "content", "solution", "run", "format_version"),
+)
+
+
+def read_results(path: PathLike) -> tuple[list[str], list[Row]]:
+    columns, rows = read_sheet(path, {"instance", "run", "format_version"})
+    for row in rows:
+        if row.number("format_version") != VERSION:
+            raise InputError(
+                f"{row.place}: expected format_version {VERSION}, found {row['format_version']!r};"
+                " a later version needs a later evfw_jax"
+            )
+    return columns, rows
+
+
+def family_of(name: str) -> str:
+    """The letters that a name starts with, as in K100.3-20s or wrp3-11-5s."""
+    match = re.match(r"[^\W\d_]+", name)
+    return match[0] if match else re.sub(r"-\d+s$", "", name)
+
+
+def _options(task: Task) -> str:
+    """What differs from the method's defaults."""
+
+    def values(settings: Settings) -> dict[str, float | None]:
+        return asdict(settings.params) | {"time_limit": settings.time_limit, "gap": settings.gap}
+
+    defaults = values(Settings.checked(task.settings.method))
+    changed = [f"{key}={value:.12g}" for key, value in values(task.settings).items() if value != defaults[key]]
+    return " ".join(changed + ["start"] * (task.start is not None))
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path, self.results = path, path / RESULTS
+        with self._locked():
+            (path / "solutions").mkdir(exist_ok=True)
+            for leftover in [*path.glob(".evfw-*.tmp"), *path.glob("solutions/.evfw-*.tmp")]:
+                leftover.unlink(missing_ok=True)
+            self._read()  # refuse now a results.csv that is not ours
+
+    @contextlib.contextmanager
+    def _locked(self) -> Iterator[None]:
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            with FileLock(self.path / ".lock"):
+                yield
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot be written: {error.strerror or error}") from None
+
+    def _read(self) -> tuple[list[str], list[Row]]:
+        return read_results(self.results) if self.results.exists() else ([], [])
+
+    @staticmethod
+    def solution_name(task: Task) -> str:
+        stem = re.sub(r"[^A-Za-z0-9._-]|^[.-]", "_", task.name)[:80]
+        return f"solutions/{stem}.{task.settings.method}.seed{task.settings.seed}.{task.key}.json"
+
+    def stored_row(self, task: Task) -> Row | None:
+        """The row of a run whose solution is here and whole."""
+        try:
+            return self._row(task, Solution.load(self.path / self.solution_name(task)))
+        except EvfwError:
+            return None
+
+    def store(self, task: Task, outcome: Outcome) -> Row:
+        if outcome.solution is None:
+            row = self._row(task, None, outcome.error)
+        else:
+            row = self._row(task, parse_solution(outcome.solution, task.path))
+            with self._locked():
+                write_file(self.path / self.solution_name(task), outcome.solution)
+        self.record([row])
+        return row
+
+    def record(self, new: list[Row]) -> None:
+        """Add or replace rows. A failure goes once its file has been tried again; columns that a user added stay."""
+
+        def attempt(row: Row) -> tuple[str | None, ...]:
+            return tuple(row.get(column) for column in ("file", "method", "seed"))
+
+        with self._locked():
+            columns, old = self._read()
+            tried = set(map(attempt, new))
+            rows = {row["run"]: row for row in old if row.get("status") != "failed" or attempt(row) not in tried}
+            for row in rows.values():
+                if row.decimal_comma:
+                    row.update({column: row[column].replace(",", ".") for column in FIGURES if column in row})
+            for row in new:
+                rows.setdefault(row["run"], Row()).update(row)
+            columns = list(dict.fromkeys([*COLUMNS, *columns]))
+            write_file(self.results, format_sheet([columns, *([row.get(key, "") for key in columns] for row in rows.values())]))
+
+    def _row(self, task: Task, solution: Solution | None, error: str = "") -> Row:
+        values: dict[str, object] = dict.fromkeys(COLUMNS)
+        values.update(instance=task.name, family=family_of(task.name), file=task.path, content=task.content, run=task.key)
+        values.update(method=task.settings.method, seed=task.settings.seed, options=_options(task))
+        values.update(status="ok" if solution else "failed", error=error, format_version=VERSION)
+        if solution:
+            values.update({key: getattr(solution, key) for key in (*FIGURES[:5], "stop_reason")})
+            values.update(seconds=solution.seconds.get("search"), compile_seconds=solution.seconds.get("compile"))
+            values.update(scenarios=len(solution.second_stage), solution=self.solution_name(task))
+        return Row({key: "" if value is None else printable(str(value)) for key, value in values.items()})

@@ -1,0 +1,79 @@
+"""One run of a batch: what a worker gets, and what it sends back. Neither needs a shared file system."""
+
+import functools
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Protocol
+
+from evfw_jax.model.errors import EvfwError, InputError
+from evfw_jax.model.files import decode_text, read_bytes
+from evfw_jax.model.instance import Instance
+from evfw_jax.model.settings import Settings
+
+
+def text_hash(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:20]
+
+
+@dataclass(frozen=True)
+class Task:
+    path: str
+    name: str
+    content: str
+    """The hash of the file's text, whatever its encoding, line ends or compression."""
+    problem: str | None
+    settings: Settings
+    start: str | None = None
+
+    @functools.cached_property
+    def key(self) -> str:
+        """What makes two runs the same. Batch folders store it, so it must never change."""
+        settings = self.settings
+        search = [settings.method, settings.seed, asdict(settings.params), settings.time_limit, settings.gap]
+        return "r" + text_hash(json.dumps([self.name, self.content, *search, self.start], sort_keys=True))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    solution: str | None = None
+    """The text of the solution file."""
+    error: str = ""
+
+
+class Workers(Protocol):
+    def perform(self, groups: list[list[Task]]) -> Iterator[tuple[Task, Outcome]]:
+        """Each group holds the runs of one instance."""
+
+
+def file_content(task: Task) -> bytes:
+    try:
+        return read_bytes(task.path)
+    except InputError:
+        return b""  # the worker reports that the file has changed
+
+
+def perform(task: Task, data: bytes) -> Outcome:
+    """Runs in a worker. Whatever goes wrong becomes one failed row."""
+    from evfw_jax.model.solution_file import format_solution, parse_solution
+
+    try:
+        instance = _parsed(data, task.path, task.name, task.content, task.problem)
+        start = None if task.start is None else parse_solution(task.start, "--start", instance)
+        from evfw_jax.search.solving import solve_with
+
+        return Outcome(format_solution(solve_with(instance, task.settings, start)))
+    except Exception as error:
+        message = str(error) if isinstance(error, EvfwError) else f"{type(error).__name__}: {error}"
+        return Outcome(error=message if message.startswith(task.path) else f"{task.path}: {message}")
+
+
+@functools.lru_cache(maxsize=1)
+def _parsed(data: bytes, path: str, name: str, content: str, problem: str | None) -> Instance:
+    from evfw_jax.problems.formats import parse_instance
+
+    text = decode_text(data, path)
+    if text_hash(text) != content:
+        raise InputError(f"{path}: the file changed after the batch began")
+    return parse_instance(text, path, name, problem)

@@ -1,0 +1,124 @@
+"""Worker processes on this machine, each with a GPU or a share of the cores."""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import subprocess
+import threading
+from collections import deque
+from collections.abc import Iterator
+from multiprocessing.connection import Connection, wait
+
+from evfw_jax.experiments.tasks import Outcome, Task, file_content, perform
+
+INSTANCES_PER_PROCESS = 25  # XLA never returns all of a compiled kernel's memory
+
+
+def visible_gpus() -> list[str]:
+    """Found without JAX, which would claim memory on all of them."""
+    if (chosen := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
+        return [gpu for gpu in chosen.split(",") if gpu.strip() not in ("", "-1")]
+    try:
+        command = ["nvidia-smi", "--query-gpu=uuid", "--format=csv,noheader"]
+        return subprocess.run(command, capture_output=True, text=True, timeout=30, check=True).stdout.split()
+    except (OSError, subprocess.SubprocessError):
+        return []
+
+
+def core_shares(cores: list[int], jobs: int) -> list[list[int]]:
+    size = len(cores)
+    return [cores[job * size // jobs : (job + 1) * size // jobs] or [cores[job % size]] for job in range(jobs)]
+
+
+def _serve(connection: Connection, cores: list[int], gpu: str | None, jobs: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    if gpu is not None:
+        os.environ["CUDA_VISIBLE_DEVICES"] = gpu
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, cores)
+    from evfw_jax.search import devices
+
+    devices.share_machine(len(cores), jobs)
+    with contextlib.suppress(EOFError, OSError):
+        while True:
+            connection.send(perform(*connection.recv()))
+
+
+def _exit_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+class _Worker:
+    def __init__(self, cores: list[int], gpu: str | None, jobs: int) -> None:
+        self._place = cores, gpu, jobs
+        self._process: multiprocessing.process.BaseProcess | None = None
+        self._seen: set[str] = set()
+        self.queue: deque[Task] = deque()
+        self.task: Task | None = None
+
+    def begin(self, task: Task) -> None:
+        if self._process and (len(self._seen | {task.content}) > INSTANCES_PER_PROCESS or not self._process.is_alive()):
+            self.stop()
+        if self._process is None:
+            context = multiprocessing.get_context("spawn")
+            self.connection, theirs = context.Pipe()
+            self._process = context.Process(target=_serve, args=(theirs, *self._place), daemon=True)
+            self._process.start()
+            theirs.close()
+        self.task = task
+        self._seen.add(task.content)
+        with contextlib.suppress(OSError):  # `finish` reports a worker that died
+            self.connection.send((task, file_content(task)))
+
+    def finish(self) -> tuple[Task, Outcome]:
+        assert self.task
+        task, self.task = self.task, None
+        try:
+            return task, self.connection.recv()
+        except (EOFError, OSError):
+            status = self.stop()
+            return task, Outcome(error=f"{task.path}: the worker died (status {status}); if memory ran out, see --memory")
+
+    def stop(self) -> int | None:
+        process, self._process, self._seen = self._process, None, set()
+        if process is None:
+            return None
+        process.kill()
+        process.join()
+        self.connection.close()
+        return process.exitcode
+
+
+class LocalWorkers:
+    def __init__(self, jobs: int | None, device: str) -> None:
+        gpus = [] if device == "cpu" else visible_gpus()
+        jobs = jobs or len(gpus) or 1
+        cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else list(range(os.cpu_count() or 1))
+        self._workers = [
+            _Worker(share, ",".join(gpus[job % len(gpus) :: jobs]) if gpus else None, jobs)
+            for job, share in enumerate(core_shares(cores, jobs))
+        ]
+
+    def perform(self, groups: list[list[Task]]) -> Iterator[tuple[Task, Outcome]]:
+        """A worker keeps to one instance, whose kernels it has. With none left, it helps the busiest."""
+        waiting = deque(groups)
+        try:
+            while True:
+                for worker in self._workers:
+                    if worker.task is None:
+                        if not worker.queue and waiting:
+                            worker.queue.extend(waiting.popleft())
+                        if queue := worker.queue or max((other.queue for other in self._workers), key=len):
+                            worker.begin(queue.popleft())
+                busy = {worker.connection: worker for worker in self._workers if worker.task}
+                if not busy:
+                    return
+                ready = wait(list(busy))
+                yield from (worker.finish() for connection, worker in busy.items() if connection in ready)
+        finally:
+            for worker in self._workers:
+                worker.stop()

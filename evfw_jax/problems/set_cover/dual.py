@@ -1,0 +1,82 @@
+"""The set cover dual: a price of at least 0 for each demanded element. A set's load is the sum over its elements."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Bool, Float, Int
+from scipy.sparse import csr_array
+
+from evfw_jax.model.arrays import padded
+from evfw_jax.model.dual import Dual, RewardAndLoad
+from evfw_jax.problems.set_cover.incidence import Incidence
+from evfw_jax.problems.slots import one_slot_each
+
+
+@jax.custom_vjp
+def _loads(incidence: Incidence, prices: Float[Array, "element slot"]) -> Float[Array, "set slot"]:
+    return incidence.by_set("add", prices)
+
+
+def _with_incidence(incidence: Incidence, prices: Float[Array, "element slot"]) -> tuple[Array, Incidence]:
+    return incidence.by_set("add", prices), incidence
+
+
+def _transposed(incidence: Incidence, slopes: Float[Array, "set slot"]) -> tuple[None, Float[Array, "element slot"]]:
+    return None, incidence.by_element("add", slopes)
+
+
+_loads.defvjp(_with_incidence, _transposed)
+
+
+def smoothed(
+    incidence: Incidence, demand: Bool[Array, "element slot"], prices: Float[Array, "element slot"], temperature: Any
+) -> tuple[Float[Array, ""], tuple[Float[Array, "set slot"]]]:
+    prices = jnp.where(demand, prices, 0)
+    return prices.sum(), (_loads(incidence, prices),)
+
+
+def set_cover_dual(
+    pairs: Int[np.ndarray, "pair 2"],
+    demand: Bool[np.ndarray, "scenario element"],
+    costs: Float[np.ndarray, "scenario set"],
+    devices: int,
+    backend: str,
+) -> Dual:
+    sets, elements = costs.shape[1], demand.shape[1]
+    incidence = Incidence.padded(pairs, sets, elements, backend)
+    work = len(pairs) // 4 + incidence.sets
+    members = one_slot_each(len(costs), work, devices, backend)
+    asked = padded(demand[members] & (members >= 0)[..., None], incidence.elements).swapaxes(1, 2)
+    matrix = csr_array((np.ones(len(pairs)), pairs.T), (sets, incidence.elements))
+
+    def least_by_element(values: Float[np.ndarray, " set"]) -> Float[np.ndarray, " element"]:
+        least = np.full(incidence.elements, np.inf)
+        np.minimum.at(least, pairs[:, 1], values[pairs[:, 0]])
+        return np.where(np.isfinite(least), least, 0)
+
+    def exact(block: int, prices: Float[np.ndarray, "element slot"]) -> RewardAndLoad:
+        prices = np.where(asked[block], np.maximum(prices, 0), 0).astype(np.float64)
+        return prices.sum(axis=0), matrix @ prices
+
+    mean_cost = costs.mean(axis=0, dtype=np.float64)
+    cheapest = least_by_element(mean_cost)
+    typical = float(np.median(cheapest[cheapest > 0])) if cheapest.any() else 1.0
+    fair_share = least_by_element(mean_cost / np.maximum(np.bincount(pairs[:, 0], minlength=sets), 1))
+    sizes = np.bincount(pairs[:, 0], minlength=sets)
+    return Dual(
+        members=members,
+        shape=asked.shape[1:],
+        start=lambda block: asked[block] * fair_share[:, None],
+        exact=exact,
+        smoothed=smoothed,
+        shared=incidence,
+        blocks=asked,
+        resource_scale=np.full(incidence.sets, typical),
+        variable_scale=np.sqrt(typical * np.maximum(cheapest, typical) / max(sizes.mean() if sets else 1, 1))[:, None],
+        work=work * members.shape[1],
+        nonnegative=True,
+        useful_share=len(costs) / members.size,
+    )

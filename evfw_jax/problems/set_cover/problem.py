@@ -1,0 +1,111 @@
+"""Set cover as a `Problem`: resources are sets, and a scenario's demand is the elements to cover."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from jaxtyping import Bool, Float, Int, Shaped
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from evfw_jax.model import arrays
+from evfw_jax.model.errors import InputError
+from evfw_jax.model.formulation import Formulation
+from evfw_jax.model.instance import Instance
+from evfw_jax.model.problem import Problem, Tensors
+
+if TYPE_CHECKING:
+    from jax import Array
+
+    from evfw_jax.model.dual import Dual
+    from evfw_jax.problems.set_cover.incidence import Incidence
+
+
+class SetCoverProblem(Problem):
+    name = "set-cover"
+
+    def __init__(self, pairs: Int[np.ndarray, "pair 2"], sets: int, demand: ArrayLike) -> None:
+        """Each pair is a set and one of its elements."""
+        self.demand: Bool[np.ndarray, "scenario element"] = arrays.flags("demand", demand, (None, None))
+        self.pairs, self.sets, self.elements = arrays.frozen(np.unique(pairs, axis=0)), sets, self.demand.shape[1]
+        self._holders = csr_array((np.ones(len(self.pairs), bool), self.pairs.T[::-1]), (self.elements, sets))
+        for scenario, element in np.argwhere(self.demand & (np.diff(self._holders.indptr) == 0))[:1]:
+            raise InputError(f"scenario {scenario + 1}: expected a set that covers element {element + 1}, found none")
+
+    def is_feasible(self, scenario: int, chosen: Bool[np.ndarray, " set"]) -> bool:
+        return not (self.demand[scenario] & ~(self._holders @ chosen)).any()
+
+    def feasible_scenarios(self, chosen: Bool[np.ndarray, "scenario set"]) -> Bool[np.ndarray, " scenario"]:
+        return ~(self.demand & ~(self._holders @ chosen.T).T).any(axis=1)
+
+    def tensors(self, costs: Float[np.ndarray, "scenario set"], backend: str) -> Tensors:
+        from evfw_jax.problems.set_cover.incidence import Incidence
+
+        incidence = Incidence.padded(self.pairs, self.sets, self.elements, backend)
+        return Tensors(incidence, arrays.padded(self.demand, incidence.elements), incidence.sets, self.demand.sum(axis=1))
+
+    @staticmethod
+    def decode(shared: Incidence, demand: Bool[Array, " element"], costs: Float[Array, " set"]) -> Bool[Array, " set"]:
+        from evfw_jax.problems.set_cover.decoder import decode
+
+        return decode(shared, demand, costs)
+
+    @staticmethod
+    def improve(
+        shared: Incidence,
+        demand: Bool[Array, " element"],
+        costs: Float[Array, " set"],
+        chosen: Bool[Array, " set"],
+        noise: Float[Array, " set"],
+    ) -> Bool[Array, " set"]:
+        from evfw_jax.problems.set_cover.decoder import improve
+
+        return improve(shared, demand, costs, chosen, noise)
+
+    def dual(self, costs: Float[np.ndarray, "scenario set"], devices: int, backend: str) -> Dual:
+        from evfw_jax.problems.set_cover.dual import set_cover_dual
+
+        return set_cover_dual(self.pairs, self.demand, costs, devices, backend)
+
+    def formulation(self, scenario: int) -> Formulation:
+        rows = self._holders[np.flatnonzero(self.demand[scenario])].astype(np.float64)
+        return Formulation(rows, np.ones(rows.shape[0]), np.full(rows.shape[0], np.inf))
+
+    def sizes(self) -> dict[str, int]:
+        return {"scenarios": len(self.demand), "resources": self.sets, "sets": self.sets, "elements": self.elements}
+
+    def structure_arrays(self) -> list[Shaped[np.ndarray, "..."]]:
+        return [self.pairs]
+
+    def demand_arrays(self) -> list[Shaped[np.ndarray, "..."]]:
+        return [np.argwhere(self.demand)]
+
+
+def set_cover_instance(
+    sets: Sequence[ArrayLike] | Bool[np.ndarray, "set element"],
+    first_stage_cost: ArrayLike,
+    second_stage_cost: ArrayLike,
+    demand: ArrayLike,
+    probability: ArrayLike | None = None,
+    *,
+    name: str = "instance",
+) -> Instance:
+    """A stochastic set cover instance from arrays.
+
+    `sets` lists each set's elements, numbered from 0, or is a bool matrix [set, element].
+    `second_stage_cost` is [scenario, set], and `demand` is a mask [scenario, element].
+    """
+    elements = arrays.flags("demand", demand, (None, None)).shape[1]
+    pairs = [np.zeros((0, 2), np.int64)]
+    for number, given in enumerate(sets):
+        members, place = list(given) if isinstance(given, set | frozenset) else given, f"sets[{number}]"
+        values = arrays.numbers(place, members, (None,))
+        if np.asarray(members).dtype == bool:
+            values = np.flatnonzero(arrays.flags(place, members, (elements,)))
+        elif len(np.unique(values)) < len(values):
+            raise InputError(f"{place}: expected distinct elements, found repeats; give a 0/1 matrix the type bool")
+        pairs.append(np.column_stack([np.full(len(values), number), arrays.indices(place, values, (None,), elements)]))
+    problem = SetCoverProblem(np.concatenate(pairs), len(sets), demand)
+    return Instance(problem, first_stage_cost, second_stage_cost, probability, name)

@@ -1,0 +1,122 @@
+"""How close the guided method comes to the best known costs, and how much of that it proves.
+
+python scripts/benchmark_quality.py                   the 120 DIMACS instances with 5, 20 and 100 scenarios
+python scripts/benchmark_quality.py --scenarios 1000 --only K100 lin10
+python scripts/benchmark_quality.py --optima          the deterministic SteinLib, PACE and OR-Library files
+python scripts/benchmark_quality.py --ablation --scenarios 5 20
+python scripts/benchmark_quality.py --against-highs   set cover and facility location beside the exact method
+"""
+
+import argparse
+import sys
+from collections import defaultdict
+from statistics import mean
+
+from data import data_folder, dimacs_files, print_table, table
+
+import evfw_jax
+from evfw_jax import Instance, Solution
+from evfw_jax.model.settings import Settings
+from evfw_jax.search.guided import ADDITIONS, guided_steps
+from evfw_jax.search.loop import evolve
+from evfw_jax.search.run import Run
+
+PRINTED = 1e-4  # the reference values have four decimals
+OPTIMA = {"steinlib": None, "pace2018": None, "orlib-scp": "set-cover", "orlib-uflp": "facility-location"}
+COLUMNS = ["Mean % above best known", "Worst %", "Mean gap %", "Mean search s"]
+
+
+def solved(instance: Instance, without: str | None = None) -> Solution:
+    if without:
+        run = Run(instance, Settings.checked())
+        solution = run.solution(evolve(run, guided_steps(run, frozenset([without]))))
+    else:
+        solution = evfw_jax.solve(instance)
+    evfw_jax.check(instance, solution)
+    return solution
+
+
+def measure(name: str, solution: Solution, best: float) -> tuple[float, float, float]:
+    """Percent above the best known cost, proven gap, and search seconds."""
+    if (solution.lower_bound or 0) > best + max(PRINTED, 1e-9 * best):
+        sys.exit(f"{name}: the bound {solution.lower_bound} exceeds the best known cost {best}")
+    figures = 100 * (solution.cost / best - 1), 100.0 if solution.gap is None else solution.gap, solution.seconds["search"]
+    print("{}: {:+.4f}%, gap {:.4f}%, {:.1f} s,".format(name, *figures), solution.stop_reason, file=sys.stderr)
+    return figures
+
+
+def summary(results: list[tuple[float, float, float]]) -> list[str]:
+    above, gaps, seconds = zip(*results, strict=True)
+    return [f"{mean(above):+.4f}", f"{max(above):+.4f}", f"{mean(gaps):.4f}", f"{mean(seconds):.1f}"]
+
+
+def dimacs(scenario_counts: list[int], only: list[str], ablation: bool) -> None:
+    folder = data_folder() / "dimacs"
+    reference = {row["name"]: row for row in table(folder / "reference.csv")}
+    published = {(row["family"].lower(), int(row["scenarios"])): row for row in table(folder / "published.csv")}
+    results, savings, better = defaultdict(list), defaultdict(list), []
+    for count in scenario_counts:
+        for path in dimacs_files(count):
+            if only and path.name.rsplit("-", 1)[0] not in only:
+                continue
+            instance = evfw_jax.read(path)
+            best, buy_none = (float(reference[instance.name][key]) for key in ("best_known", "buy_none"))
+            solution = solved(instance)
+            results[path.parent.name, count].append(measure(instance.name, solution, best))
+            savings[path.parent.name, count].append(100 * (1 - solution.cost / buy_none))
+            if solution.cost < best * (1 - 1e-5):
+                better.append([instance.name, f"{best:.4f}", f"{solution.cost:.4f}"])
+            for addition in ADDITIONS if ablation else ():
+                results[addition].append(measure(f"  without {addition}", solved(instance, addition), best))
+    rows: list[list[object]] = []
+    for (family, count), values in savings.items():
+        theirs = published.get((family.lower(), count), {})
+        heuristics = [theirs.get(f"{name}_saving_percent", "") for name in ("evfw", "mh")]
+        rows.append([family, count, *summary(results[family, count]), f"{mean(values):.2f}", *heuristics])
+    overall = summary([result for key in savings for result in results[key]])
+    print_table(["Family", "Scenarios", *COLUMNS, "Saving %", "EvFW", "MH"], [*rows, ["All", "", *overall, "", "", ""]])
+    print_table(["Instance", "Best known", "Ours"], better)
+    if ablation:
+        print_table(["Left out", *COLUMNS], [["nothing", *overall], *([key, *summary(results[key])] for key in ADDITIONS)])
+
+
+def optima() -> None:
+    rows: list[list[object]] = []
+    for folder, problem in OPTIMA.items():
+        results = []
+        for row in table(data_folder() / folder / "optima.csv"):
+            instance = evfw_jax.read(next((data_folder() / folder).glob(row["name"] + ".*")), problem)
+            results.append(measure(row["name"], solved(instance), float(row["optimum"])))
+        found = sum(above < 1e-6 for above, _, _ in results)
+        rows.append([folder, f"{found} of {len(results)}", *summary(results), f"{max(r[2] for r in results):.1f}"])
+    print_table(["Set", "Optima found", *COLUMNS, "Longest s"], rows)
+
+
+def against_highs() -> None:
+    from evfw_jax.problems.generation import generate
+    from evfw_jax.problems.recipe import Recipe
+
+    rows: list[list[object]] = []
+    for name, problem in (("orlib-scp/scp41.txt", "set-cover"), ("orlib-uflp/cap131.txt", "facility-location")):
+        for scenarios in (10, 200):
+            instance = generate(evfw_jax.read(data_folder() / name, problem), Recipe(scenarios=scenarios))
+            for method in ("guided", "exact"):
+                solution = evfw_jax.solve(instance, method, time_limit=60)
+                cost, gap = evfw_jax.check(instance, solution), "none" if solution.gap is None else f"{solution.gap:.3f}"
+                rows.append([instance.name, method, f"{cost:.2f}", gap, f"{solution.seconds['search']:.1f}"])
+    print_table(["Instance", "Method", "Cost", "Proven gap %", "Search s"], rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--scenarios", type=int, nargs="+", default=[5, 20, 100])
+    parser.add_argument("--only", nargs="+", default=[], metavar="GRAPH")
+    for flag in ("--ablation", "--optima", "--against-highs"):
+        parser.add_argument(flag, action="store_true")
+    options = parser.parse_args()
+    if options.optima:
+        optima()
+    elif options.against_highs:
+        against_highs()
+    else:
+        dimacs(options.scenarios, options.only, options.ablation)

@@ -1,0 +1,177 @@
+"""Decodes and dual steps per second on this machine, beside rustworkx and a scalar C++ decoder.
+
+python scripts/benchmark_throughput.py [FILE ...] [--device gpu] [--json throughput.json]
+"""
+
+import argparse
+import json
+import resource
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from statistics import geometric_mean
+from typing import Any
+
+import jax
+import numpy as np
+import peers
+from data import print_table
+from jax import Array, lax
+from measuring import best_seconds, environment, megabytes, pinned, seconds_by_step
+
+import evfw_jax
+from evfw_jax import Instance
+from evfw_jax.model.arrays import padded
+from evfw_jax.model.params import PROBLEMS
+from evfw_jax.model.settings import DEVICES, Settings
+from evfw_jax.problems.generation import generate
+from evfw_jax.problems.random_bases import random_base
+from evfw_jax.problems.recipe import Recipe
+from evfw_jax.problems.steiner.problem import SteinerProblem
+from evfw_jax.search.devices import select_devices
+from evfw_jax.search.kernel import SPLIT, WHOLE, Kernel, Team
+from evfw_jax.search.relaxation import Relaxation
+from evfw_jax.search.run import Run
+from evfw_jax.search.scenarios import for_lanes
+from evfw_jax.search.tiles import perturbed, price
+
+GENERATED = ("grid:10x10", "geometric:200", "set-cover:200x1000", "facility-location:50x50")
+MAX_BATCH_COSTS = 2**26
+PEER_LANES = 128  # rustworkx is slow, and needs a graph for each
+DUAL_STEPS = 20
+
+
+def decode_tiles(decode: Callable[..., Array], shared: Any, demands: Any, costs: Array) -> Array:
+    return lax.map(lambda tile: price(for_lanes(decode, shared, *tile), tile[1]), (demands, costs))
+
+
+class Batch:
+    """Lanes as the BRKGA makes them: scenarios in order of effort, with the paper's perturbation of their costs."""
+
+    def __init__(self, run: Run, size: int) -> None:
+        self.run, scenarios = run, run.scenarios
+        self._tensors = tensors = run.instance.problem.tensors(scenarios.costs, scenarios.backend)
+        self.scenario = np.argsort(tensors.effort, kind="stable")[np.arange(size) * len(scenarios.costs) // size]
+        alleles = np.random.default_rng(1).random((size, run.instance.resources))
+        # Costs on the Steiner decoder's fixed-point grid are the same numbers to every decoder.
+        self.steps_per_unit = min(float(getattr(tensors.shared, "scale", 1024)), 2**17 / max(scenarios.costs.max(), 1))
+        self.steps_per_unit = 2 ** np.floor(np.log2(self.steps_per_unit))
+        self.costs = np.maximum(np.rint(perturbed(scenarios.costs[self.scenario], alleles, 0.7) * self.steps_per_unit), 1)
+
+    def ours(self, devices: list[Any]) -> Callable[[], np.ndarray]:
+        scenarios, team = self.run.scenarios, Team(devices, self.run.clock, use_cache=False)
+        lanes = min(scenarios.tiling.lanes, len(self.costs) // len(devices))
+        tiles = len(self.costs) // (lanes * len(devices)) * len(devices)
+        order = np.arange(tiles * lanes).reshape(-1, len(devices), lanes).swapaxes(0, 1).reshape(tiles, lanes)
+        costs = padded(self.costs / self.steps_per_unit, scenarios.width).astype(np.float32)[order]
+        inputs = team.put(self._tensors.shared, WHOLE), *team.put((self._tensors.demands[self.scenario[order]], costs), SPLIT)
+        kernel = Kernel(team, decode_tiles, (self.run.instance.problem.decode,), (WHOLE, SPLIT, SPLIT), SPLIT)
+        jax.block_until_ready(kernel(*inputs))
+        return lambda: np.asarray(kernel(*inputs)).ravel() * self.steps_per_unit
+
+
+def beside_peers(batch: Batch, problem: SteinerProblem) -> dict[str, Any]:
+    terminals = problem.terminals[batch.scenario]
+    sample = np.linspace(0, len(terminals) - 1, min(PEER_LANES, len(terminals))).astype(int)
+    candidates = {
+        "evfw_jax": batch.ours(batch.run.devices[:1]),
+        "scalar C++": peers.scalar_cpp(problem.edges, terminals, batch.costs),
+        "rustworkx": peers.rustworkx_trees(problem.edges, terminals[sample], batch.costs[sample]),
+    }
+    calls = {name: call for name, call in candidates.items() if call}
+    totals = {name: call() for name, call in calls.items()}
+    free = peers.tie_free(problem.edges, terminals[sample], batch.costs[sample])
+    for name, values in totals.items():
+        if not free.any() or not np.array_equal((values if name == "rustworkx" else values[sample])[free], totals["evfw_jax"][sample][free]):
+            sys.exit(f"{batch.run.instance.name}: {name} builds trees of other costs than evfw_jax")
+    with pinned(1):
+        seconds = best_seconds(dict(calls))
+    return {"microseconds": {name: 1e6 * seconds[name] / len(totals[name]) for name in calls}, "same_cost_lanes": int(free.sum())}
+
+
+def dual_speed(run: Run) -> dict[str, float]:
+    dual = run.instance.problem.dual(run.scenarios.costs, len(run.scenarios.team), run.scenarios.backend)
+    assert dual
+    relaxation = Relaxation(run.scenarios, dual)
+    seconds = best_seconds({"dual": lambda: relaxation.ascend(DUAL_STEPS, 0.1, 0.01, lambda: True)})["dual"]
+    return {"steps_per_second": DUAL_STEPS / seconds, "padding_percent": 100 * (1 - dual.useful_share)}
+
+
+def measure(instance: Instance, options: argparse.Namespace) -> dict[str, Any]:
+    run = Run(instance, Settings.checked(device=options.device))
+    sizes = [size for size in options.batches if size * instance.resources <= MAX_BATCH_COSTS] or [min(options.batches)]
+    result: dict[str, Any] = {"instance": instance.name, **instance.problem.sizes(), "decodes_per_second": {}}
+    for devices in () if options.peers_only else sorted({1, len(run.devices)}):
+        for size in sizes:
+            call = Batch(run, max(size, devices)).ours(run.devices[:devices])
+            with pinned(devices):
+                result["decodes_per_second"][f"{size} on {devices}"] = len(call()) / best_seconds({"": call}, 0.1)[""]
+    if isinstance(instance.problem, SteinerProblem):
+        result["peers"] = beside_peers(Batch(run, sizes[-1]), instance.problem)
+    if not options.peers_only:
+        result["dual"] = dual_speed(run)
+        for method in ("paper", "guided"):
+            solution = evfw_jax.solve(instance, method, time_limit=options.time_limit, device=options.device, cache=False)
+            result[method] = solution.seconds | {"steps": seconds_by_step(solution)}
+    result["compile_seconds"] = run.clock.compile_seconds
+    result["peak_megabytes"] = megabytes(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    return result
+
+
+def show_peers(results: list[dict[str, Any]]) -> None:
+    times = {result["instance"]: result["peers"]["microseconds"] for result in results if "peers" in result}
+    if times:
+        _, *others = names = list(next(iter(times.values())))
+        leads = {name: [time[name] / time["evfw_jax"] for time in times.values()] for name in others}
+        rows: list[list[object]] = [
+            [instance, *(f"{time[name]:.2f}" for name in names), *(f"{leads[name][row]:.1f}" for name in others)]
+            for row, (instance, time) in enumerate(times.items())
+        ]
+        rows.append(["geometric mean", *[""] * len(names), *(f"{geometric_mean(leads[name]):.1f}" for name in others)])
+        print_table(["µs a decode, one device", *names, *(f"Lead on {name}" for name in others)], rows)
+
+
+def show_own(results: list[dict[str, Any]]) -> None:
+    columns = list(dict.fromkeys(key for result in results for key in result["decodes_per_second"]))
+    rows: list[list[object]] = []
+    steps: list[list[object]] = []
+    for result in results:
+        speeds, dual = result["decodes_per_second"], result["dual"]
+        rates = (f"{speeds[key] / 1000:.1f}" if key in speeds else "" for key in columns)
+        rest = dual["steps_per_second"], dual["padding_percent"], result["peak_megabytes"]
+        rows.append([result["instance"], *rates, *(f"{value:.0f}" for value in rest)])
+        for method in ("paper", "guided"):
+            seconds = result[method]
+            parts = ", ".join(f"{step} {time:.2f}" for step, time in seconds["steps"].items())
+            steps.append([result["instance"], method, f"{seconds['compile']:.1f}", f"{seconds['search']:.2f}", parts])
+    print_table(["1,000 decodes/s by batch on devices", *columns, "Dual steps/s", "Dual padding %", "Peak MB so far"], rows)
+    print_table(["Instance", "Method", "Compile s", "Search s", "By step"], steps)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("files", nargs="*", metavar="FILE", help="default: generated instances of each problem")
+    parser.add_argument("--problem", choices=PROBLEMS)
+    parser.add_argument("--device", choices=DEVICES, default="auto")
+    parser.add_argument("--batches", type=int, nargs="+", help="default: 256 and 4096, and 65536 on a GPU")
+    parser.add_argument("--time-limit", type=float, default=10, help="for each whole run")
+    parser.add_argument("--peers-only", action="store_true", help="time nothing but the decoder beside its peers")
+    parser.add_argument("--json", default="throughput.json", metavar="FILE")
+    options = parser.parse_args()
+    devices = select_devices(options.device, None)
+    options.batches = sorted(options.batches or [256, 4096, *([65536] if devices[0].platform != "cpu" else [])])
+    instances = [evfw_jax.read(file, options.problem) for file in options.files]
+    instances = instances or [generate(random_base(base, 1), Recipe(scenarios=100)) for base in GENERATED]
+    results = [measure(instance, options) for instance in instances]
+    document = {"format": "evfw-throughput", "version": 1, **environment(), "devices": [d.device_kind for d in devices]}
+    Path(options.json).write_text(json.dumps(document | {"results": results}, indent=1) + "\n")
+    show_peers(results)
+    if not options.peers_only:
+        show_own(results)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except evfw_jax.EvfwError as error:
+        sys.exit(str(error))
