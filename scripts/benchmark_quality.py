@@ -40,7 +40,11 @@ def measure(name: str, solution: Solution, best: float) -> tuple[float, float, f
     """Percent above the best known cost, proven gap, and search seconds."""
     if (solution.lower_bound or 0) > best + max(PRINTED, 1e-9 * best):
         sys.exit(f"{name}: the bound {solution.lower_bound} exceeds the best known cost {best}")
-    figures = 100 * (solution.cost / best - 1), 100.0 if solution.gap is None else solution.gap, solution.seconds["search"]
+    figures = (
+        100 * (solution.cost / best - 1),
+        100.0 if solution.gap is None else solution.gap,
+        solution.seconds["search"],
+    )
     print("{}: {:+.4f}%, gap {:.4f}%, {:.1f} s,".format(name, *figures), solution.stop_reason, file=sys.stderr)
     return figures
 
@@ -77,7 +81,9 @@ def dimacs(scenario_counts: list[int], only: list[str], ablation: bool) -> None:
     print_table(["Family", "Scenarios", *COLUMNS, "Saving %", "EvFW", "MH"], [*rows, ["All", "", *overall, "", "", ""]])
     print_table(["Instance", "Best known", "Ours"], better)
     if ablation:
-        print_table(["Left out", *COLUMNS], [["nothing", *overall], *([key, *summary(results[key])] for key in ADDITIONS)])
+        print_table(
+            ["Left out", *COLUMNS], [["nothing", *overall], *([key, *summary(results[key])] for key in ADDITIONS)]
+        )
 
 
 def optima() -> None:
@@ -102,7 +108,10 @@ def against_highs() -> None:
             instance = generate(evfw_jax.read(data_folder() / name, problem), Recipe(scenarios=scenarios))
             for method in ("guided", "exact"):
                 solution = evfw_jax.solve(instance, method, time_limit=60)
-                cost, gap = evfw_jax.check(instance, solution), "none" if solution.gap is None else f"{solution.gap:.3f}"
+                cost, gap = (
+                    evfw_jax.check(instance, solution),
+                    "none" if solution.gap is None else f"{solution.gap:.3f}",
+                )
                 rows.append([instance.name, method, f"{cost:.2f}", gap, f"{solution.seconds['search']:.1f}"])
     print_table(["Instance", "Method", "Cost", "Proven gap %", "Search s"], rows)
 

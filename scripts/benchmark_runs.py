@@ -68,7 +68,9 @@ def cores(scratch: Path) -> None:
     for name in ("K100-100s", "lin06-100s", "wrp3-11-100s", "K100-1000s"):
         instance = evfw_jax.read(dimacs_file(name))
         for method in ("paper", "guided"):
-            one, two = np.min([[on_cores(instance, method, n).seconds["search"] for n in (1, 2)] for _ in range(2)], axis=0)
+            one, two = np.min(
+                [[on_cores(instance, method, n).seconds["search"] for n in (1, 2)] for _ in range(2)], axis=0
+            )
             rows.append([name, method, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}"])
     print_table(["Instance", "Method", "One core s", "Two cores s", "Ratio"], rows)
 
@@ -76,7 +78,11 @@ def cores(scratch: Path) -> None:
 def start_up(scratch: Path) -> None:
     cache = {"EVFW_CACHE_DIR": str(scratch / "cache")}
     rows = [["evfw --help", f"{min(command('--help')[0] for _ in range(3)):.2f}"]]
-    for label, *flags in (["first solve"], ["second solve"], ["another seed and limit", "--seed", 7, "--time-limit", 9]):
+    for label, *flags in (
+        ["first solve"],
+        ["second solve"],
+        ["another seed and limit", "--seed", 7, "--time-limit", 9],
+    ):
         rows.append([label, f"{command('solve', dimacs_file('K100-5s'), *flags, **cache)[0]:.2f}"])
     print_table(["K100-5s", "Whole process s"], rows)
 
@@ -106,11 +112,18 @@ def hub(scratch: Path) -> None:
 def reading(scratch: Path) -> None:
     source, rows = evfw_jax.read(dimacs_file("lin10-1000s")), []
     for copies in (1, 10):
-        later, terminals = (np.tile(array, (copies, 1)) for array in (source.second_stage_cost, source.problem.terminals))
-        evfw_jax.write(evfw_jax.steiner_instance(source.problem.edges, source.first_stage_cost, later, terminals), scratch / "a.stp")
+        later, terminals = (
+            np.tile(array, (copies, 1)) for array in (source.second_stage_cost, source.problem.terminals)
+        )
+        evfw_jax.write(
+            evfw_jax.steiner_instance(source.problem.edges, source.first_stage_cost, later, terminals),
+            scratch / "a.stp",
+        )
         start = time.perf_counter()
         evfw_jax.read(scratch / "a.stp")
-        rows.append([len(later), f"{(scratch / 'a.stp').stat().st_size / 1e6:.1f}", f"{time.perf_counter() - start:.2f}"])
+        rows.append(
+            [len(later), f"{(scratch / 'a.stp').stat().st_size / 1e6:.1f}", f"{time.perf_counter() - start:.2f}"]
+        )
     print_table(["Scenarios of lin10", "MB", "Seconds to read"], rows)
 
 
@@ -134,7 +147,10 @@ def vienna(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__.replace("_", "-"): part for part in (yardstick, cores, start_up, growth, hub, reading, large, vienna)}
+    parts = {
+        part.__name__.replace("_", "-"): part
+        for part in (yardstick, cores, start_up, growth, hub, reading, large, vienna)
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="+", choices=parts)
     for name in parser.parse_args().parts:

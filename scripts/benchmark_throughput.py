@@ -56,7 +56,9 @@ class Batch:
         # Costs on the Steiner decoder's fixed-point grid are the same numbers to every decoder.
         self.steps_per_unit = min(float(getattr(tensors.shared, "scale", 1024)), 2**17 / max(scenarios.costs.max(), 1))
         self.steps_per_unit = 2 ** np.floor(np.log2(self.steps_per_unit))
-        self.costs = np.maximum(np.rint(perturbed(scenarios.costs[self.scenario], alleles, 0.7) * self.steps_per_unit), 1)
+        self.costs = np.maximum(
+            np.rint(perturbed(scenarios.costs[self.scenario], alleles, 0.7) * self.steps_per_unit), 1
+        )
 
     def ours(self, devices: list[Any]) -> Callable[[], np.ndarray]:
         scenarios, team = self.run.scenarios, Team(devices, self.run.clock, use_cache=False)
@@ -64,7 +66,10 @@ class Batch:
         tiles = len(self.costs) // (lanes * len(devices)) * len(devices)
         order = np.arange(tiles * lanes).reshape(-1, len(devices), lanes).swapaxes(0, 1).reshape(tiles, lanes)
         costs = padded(self.costs / self.steps_per_unit, scenarios.width).astype(np.float32)[order]
-        inputs = team.put(self._tensors.shared, WHOLE), *team.put((self._tensors.demands[self.scenario[order]], costs), SPLIT)
+        inputs = (
+            team.put(self._tensors.shared, WHOLE),
+            *team.put((self._tensors.demands[self.scenario[order]], costs), SPLIT),
+        )
         kernel = Kernel(team, decode_tiles, (self.run.instance.problem.decode,), (WHOLE, SPLIT, SPLIT), SPLIT)
         jax.block_until_ready(kernel(*inputs))
         return lambda: np.asarray(kernel(*inputs)).ravel() * self.steps_per_unit
@@ -82,11 +87,16 @@ def beside_peers(batch: Batch, problem: SteinerProblem) -> dict[str, Any]:
     totals = {name: call() for name, call in calls.items()}
     free = peers.tie_free(problem.edges, terminals[sample], batch.costs[sample])
     for name, values in totals.items():
-        if not free.any() or not np.array_equal((values if name == "rustworkx" else values[sample])[free], totals["evfw_jax"][sample][free]):
+        if not free.any() or not np.array_equal(
+            (values if name == "rustworkx" else values[sample])[free], totals["evfw_jax"][sample][free]
+        ):
             sys.exit(f"{batch.run.instance.name}: {name} builds trees of other costs than evfw_jax")
     with pinned(1):
         seconds = best_seconds(dict(calls))
-    return {"microseconds": {name: 1e6 * seconds[name] / len(totals[name]) for name in calls}, "same_cost_lanes": int(free.sum())}
+    return {
+        "microseconds": {name: 1e6 * seconds[name] / len(totals[name]) for name in calls},
+        "same_cost_lanes": int(free.sum()),
+    }
 
 
 def dual_speed(run: Run) -> dict[str, float]:
@@ -111,7 +121,9 @@ def measure(instance: Instance, options: argparse.Namespace) -> dict[str, Any]:
     if not options.peers_only:
         result["dual"] = dual_speed(run)
         for method in ("paper", "guided"):
-            solution = evfw_jax.solve(instance, method, time_limit=options.time_limit, device=options.device, cache=False)
+            solution = evfw_jax.solve(
+                instance, method, time_limit=options.time_limit, device=options.device, cache=False
+            )
             result[method] = solution.seconds | {"steps": seconds_by_step(solution)}
     result["compile_seconds"] = run.clock.compile_seconds
     result["peak_megabytes"] = megabytes(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
@@ -144,7 +156,9 @@ def show_own(results: list[dict[str, Any]]) -> None:
             seconds = result[method]
             parts = ", ".join(f"{step} {time:.2f}" for step, time in seconds["steps"].items())
             steps.append([result["instance"], method, f"{seconds['compile']:.1f}", f"{seconds['search']:.2f}", parts])
-    print_table(["1,000 decodes/s by batch on devices", *columns, "Dual steps/s", "Dual padding %", "Peak MB so far"], rows)
+    print_table(
+        ["1,000 decodes/s by batch on devices", *columns, "Dual steps/s", "Dual padding %", "Peak MB so far"], rows
+    )
     print_table(["Instance", "Method", "Compile s", "Search s", "By step"], steps)
 
 

@@ -67,5 +67,9 @@ def environment() -> dict[str, object]:
     for package in ("evfw_jax", "jax", "jaxlib", "numpy", "optax", "rustworkx"):
         with contextlib.suppress(PackageNotFoundError):
             versions[package] = version(package)
-    hardware = {"processor": processor().get("model name"), "cores": available_cores(), "memory_gb": machine_memory() / 1e9}
+    hardware = {
+        "processor": processor().get("model name"),
+        "cores": available_cores(),
+        "memory_gb": machine_memory() / 1e9,
+    }
     return {"hardware": hardware | {"system": platform.platform()}, "versions": versions}

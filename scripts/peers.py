@@ -23,7 +23,9 @@ def _library() -> ctypes.CDLL | None:
         return None
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(__file__).with_name("mehlhorn.cpp"), f"{folder}/mehlhorn.so"
-        subprocess.run([compiler, "-std=c++17", "-O3", "-march=native", "-shared", "-fPIC", source, "-o", target], check=True)
+        subprocess.run(
+            [compiler, "-std=c++17", "-O3", "-march=native", "-shared", "-fPIC", source, "-o", target], check=True
+        )
         return ctypes.CDLL(target)
 
 

@@ -48,7 +48,9 @@ def main() -> int:
         else:
             batches = [["--method", "paper-thorough" if thorough else "paper", "--seeds", seeds]]
         for flags in batches + [["--method", "guided"]] * options.guided:
-            status = max(status, evfw(["batch", *map(str, dimacs_files(count)), "--out", options.out, *flags, *passed_on]))
+            status = max(
+                status, evfw(["batch", *map(str, dimacs_files(count)), "--out", options.out, *flags, *passed_on])
+            )
             if status > 1:
                 return status
     published = ["--reference", str(folder / "published.csv")] if (folder / "published.csv").exists() else []

@@ -87,9 +87,12 @@ def generate(options: Namespace) -> int:
         base = random_base(options.base, recipe.seed, options.terminals)
     else:
         base = evfw_jax.read(options.base, options.problem)
+    origin = f"{base.name} (seed {recipe.seed})" if is_random_base(options.base) else base.name
+    if options.scenario_seed is not None:
+        recipe = dataclasses.replace(recipe, seed=options.scenario_seed)
     instance = generation.generate(base, recipe)
     values = ", ".join(f"{key} {value}" for key, value in dataclasses.asdict(recipe).items())
-    evfw_jax.write(instance, options.output, f"evfw generate from {base.name}: {values}")
+    evfw_jax.write(instance, options.output, f"evfw generate from {origin}: {values}")
     return DONE
 
 

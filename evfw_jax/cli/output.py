@@ -71,7 +71,9 @@ def live_progress(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
     with Console(stderr=True).status("compiling", refresh_per_second=5) as status:
 
         def show(progress: Progress) -> None:
-            text = f"cycle {progress.cycle}  {progress.step:<12}  {progress.seconds:.1f} s  cost {number(progress.cost)}"
+            text = (
+                f"cycle {progress.cycle}  {progress.step:<12}  {progress.seconds:.1f} s  cost {number(progress.cost)}"
+            )
             if progress.lower_bound is not None:
                 text += f"  bound {number(progress.lower_bound)}  gap {progress.gap:.3f}%"
             status.update(text)

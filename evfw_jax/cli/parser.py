@@ -43,7 +43,9 @@ def build_parser() -> argparse.ArgumentParser:
     _search(solve)
     _json(command("check", "inspecting", "recompute a solution's feasibility and cost", "file", "solution"))
     _json(command("info", "inspecting", "describe an instance", "file"))
-    _one_run(command("evaluate", "solving", "price a solution's first stage on this file's scenarios", "file", "solution"))
+    _one_run(
+        command("evaluate", "solving", "price a solution's first stage on this file's scenarios", "file", "solution")
+    )
     _batch(command("batch", "experiments", "solve many instances, and resume where it stopped"))
     _report(command("report", "experiments", "summarise a batch by family and scenario count"))
     _generate(command("generate", "experiments", "draw a stochastic instance"))
@@ -84,7 +86,9 @@ def _search(parser: argparse.ArgumentParser) -> None:
 def _flags(parser: Any, record: type) -> None:
     for entry in fields(record):
         meaning, kind = f"{entry.metadata['meaning']}; default: {entry.default}", entry.type
-        parser.add_argument("--" + entry.name.replace("_", "-"), type=kind, metavar="N" if kind is int else "X", help=meaning)
+        parser.add_argument(
+            "--" + entry.name.replace("_", "-"), type=kind, metavar="N" if kind is int else "X", help=meaning
+        )
 
 
 def given_fields(options: argparse.Namespace, record: type) -> dict[str, Any]:
@@ -98,7 +102,9 @@ def _batch(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--method", action="append", help=methods)
     parser.add_argument("--seeds", "--seed", default="1", metavar="LIST", help="such as 1-20 or 1,5,7-9 (default: 1)")
     workers = parser.add_mutually_exclusive_group()
-    workers.add_argument("--jobs", type=int, metavar="N", help="workers on this machine (default: one for each GPU, or 1)")
+    workers.add_argument(
+        "--jobs", type=int, metavar="N", help="workers on this machine (default: one for each GPU, or 1)"
+    )
     workers.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
     _resources(parser)
     _search(parser)
@@ -119,4 +125,6 @@ def _generate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("base", metavar="BASE", help=bases)
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="gzipped if it ends in .gz")
     parser.add_argument("--terminals", type=int, metavar="N", help="of a random graph (default: a tenth of its nodes)")
+    redraw = "draw other scenarios for the random base that --seed gives (default: --seed)"
+    parser.add_argument("--scenario-seed", type=int, metavar="N", help=redraw)
     _flags(parser, Recipe)

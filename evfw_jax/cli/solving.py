@@ -55,11 +55,15 @@ def evaluate(options: Namespace) -> int:
     with _stop_requests() as should_stop:
         with live_progress(options.quiet) as show:
             priced, waiting = (
-                evfw_jax.evaluate(instance, plan, settings.seed, half, **machine, on_progress=show, should_stop=should_stop)
+                evfw_jax.evaluate(
+                    instance, plan, settings.seed, half, **machine, on_progress=show, should_stop=should_stop
+                )
                 for plan in (given, nothing)
             )
         saving = percent_below(priced.cost, waiting.cost)
-        note = f"with the same second-stage search, buying nothing now costs {number(waiting.cost)} (saving {saving:.2f}%)"
+        note = (
+            f"with the same second-stage search, buying nothing now costs {number(waiting.cost)} (saving {saving:.2f}%)"
+        )
         priced = dataclasses.replace(priced, notes=(note,))
         _deliver(priced, summary(instance, priced), options)
         return INTERRUPTED if should_stop() else DONE

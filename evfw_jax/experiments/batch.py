@@ -42,13 +42,20 @@ def _is_other_json(path: str) -> bool:
 
 def _shape(text: str) -> tuple[int, ...]:
     """Sorting by this puts instances that can share kernels side by side."""
-    counts = (re.search(rf"^\s*{key}\s+([0-9]{{1,9}})", text[:10_000], re.I | re.M) for key in ("scenarios", "edges", "nodes"))
+    counts = (
+        re.search(rf"^\s*{key}\s+([0-9]{{1,9}})", text[:10_000], re.I | re.M) for key in ("scenarios", "edges", "nodes")
+    )
     return *(int(count[1]) if count else 0 for count in counts), len(text)
 
 
 class Batch:
     def __init__(
-        self, paths: Sequence[str], out: Path, settings: list[Settings], problem: str | None = None, start: str | None = None
+        self,
+        paths: Sequence[str],
+        out: Path,
+        settings: list[Settings],
+        problem: str | None = None,
+        start: str | None = None,
     ) -> None:
         files = instance_files(paths, problem)
         self.folder = Folder(out)
@@ -64,10 +71,15 @@ class Batch:
                 self._unreadable += [(task, Outcome(error=str(error))) for task in tasks]
             else:
                 content = text_hash(text)
-                groups.setdefault((_shape(text), name, content), [Task(path, name, content, problem, each, start) for each in settings])
+                groups.setdefault(
+                    (_shape(text), name, content),
+                    [Task(path, name, content, problem, each, start) for each in settings],
+                )
         stored = {task.key: row for tasks in groups.values() for task in tasks if (row := self.folder.stored_row(task))}
         self.folder.record(list(stored.values()))
-        self._groups = [missing for key in sorted(groups) if (missing := [task for task in groups[key] if task.key not in stored])]
+        self._groups = [
+            missing for key in sorted(groups) if (missing := [task for task in groups[key] if task.key not in stored])
+        ]
         self.skipped, self.missing = len(stored), len(self._unreadable) + sum(map(len, self._groups))
 
     def run(self, workers: Workers) -> Iterator[Row]:

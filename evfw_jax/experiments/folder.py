@@ -111,11 +111,15 @@ class Folder:
             for row in new:
                 rows.setdefault(row["run"], Row()).update(row)
             columns = list(dict.fromkeys([*COLUMNS, *columns]))
-            write_file(self.results, format_sheet([columns, *([row.get(key, "") for key in columns] for row in rows.values())]))
+            write_file(
+                self.results, format_sheet([columns, *([row.get(key, "") for key in columns] for row in rows.values())])
+            )
 
     def _row(self, task: Task, solution: Solution | None, error: str = "") -> Row:
         values: dict[str, object] = dict.fromkeys(COLUMNS)
-        values.update(instance=task.name, family=family_of(task.name), file=task.path, content=task.content, run=task.key)
+        values.update(
+            instance=task.name, family=family_of(task.name), file=task.path, content=task.content, run=task.key
+        )
         values.update(method=task.settings.method, seed=task.settings.seed, options=_options(task))
         values.update(status="ok" if solution else "failed", error=error, format_version=VERSION)
         if solution:

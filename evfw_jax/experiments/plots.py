@@ -27,7 +27,9 @@ FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps")
 
 def draw(instance: Instance, solution: Solution, show: str | None = None, scenario: int | None = None) -> Figure:
     problem = instance.problem
-    show = show or ("scenario" if scenario is not None else "first-stage" if isinstance(problem, SteinerProblem) else "history")
+    show = show or (
+        "scenario" if scenario is not None else "first-stage" if isinstance(problem, SteinerProblem) else "history"
+    )
     if scenario is not None and show != "scenario":
         raise InputError(f"scenario: expected it only with --show scenario, found --show {show}")
     figure = Figure(figsize=(8, 4.8 if show == "history" else 6.5), layout="constrained")
@@ -63,7 +65,9 @@ def _history(axes: Axes, solution: Solution) -> str:
         label = None if entry.step in colours else printable(entry.step).replace("$", r"\$")
         colour = colours.setdefault(entry.step, matplotlib.colormaps["Pastel1"](len(colours) % 9))
         axes.axvspan(start, entry.seconds, color=colour, linewidth=0, label=label)
-    axes.step(seconds, [entry.cost for entry in solution.history], "o-", where="post", color="k", ms=3, label="best cost")
+    axes.step(
+        seconds, [entry.cost for entry in solution.history], "o-", where="post", color="k", ms=3, label="best cost"
+    )
     if solution.lower_bound is not None:
         bounds = [entry.lower_bound or np.nan for entry in solution.history]
         axes.step(seconds, bounds, "o--", where="post", color=LATER, ms=3, label="lower bound")
@@ -110,15 +114,21 @@ class _Network:
 
     def _edges(self, mask: Bool[np.ndarray, " edge"], colour: str, width: float, label: str | None) -> LineCollection:
         segments = list(self._places[self._problem.edges[mask]])
-        lines = LineCollection(segments, colors=colour, linewidths=width * self._size**0.5, label=label, capstyle="round")
+        lines = LineCollection(
+            segments, colors=colour, linewidths=width * self._size**0.5, label=label, capstyle="round"
+        )
         self._axes.add_collection(lines)
         return lines
 
     def _nodes(self, weight: Float[np.ndarray, " node"], label: str) -> None:
         axes, places = self._axes, self._places
         axes.scatter(*places.T, s=5 * self._size, color="#999999", linewidths=0, zorder=3)
-        axes.scatter(*places[weight > 0].T, s=110 * self._size * weight[weight > 0], color="k", lw=0, zorder=4, label=label)
+        axes.scatter(
+            *places[weight > 0].T, s=110 * self._size * weight[weight > 0], color="k", lw=0, zorder=4, label=label
+        )
         for name, place in zip(self._problem.node_labels, places, strict=True) if len(places) <= LABELLED_NODES else ():
-            axes.annotate(printable(str(name)), place, (6, 6), textcoords="offset points", parse_math=False, usetex=False)
+            axes.annotate(
+                printable(str(name)), place, (6, 6), textcoords="offset points", parse_math=False, usetex=False
+            )
         axes.set_aspect("equal", adjustable="datalim")
         axes.set_axis_off()

@@ -54,7 +54,9 @@ def read_sheet(path: PathLike, *headers: set[str]) -> tuple[list[str], list[Row]
         for position, (_, cells) in enumerate(records[:20]):
             columns = [cell.strip().lower() for cell in cells]
             if any(header <= set(columns) for header in headers):
-                rows = [_row(columns, cells, f"{source}, line {line}", delimiter) for line, cells in records[position + 1 :]]
+                rows = [
+                    _row(columns, cells, f"{source}, line {line}", delimiter) for line, cells in records[position + 1 :]
+                ]
                 return [column for column in columns if column], rows
     wanted = " or ".join(", ".join(sorted(header)) for header in headers)
     first_line = quoted(text.partition("\n")[0])

@@ -81,7 +81,9 @@ class _Worker:
             return task, self.connection.recv()
         except (EOFError, OSError):
             status = self.stop()
-            return task, Outcome(error=f"{task.path}: the worker died (status {status}); if memory ran out, see --memory")
+            return task, Outcome(
+                error=f"{task.path}: the worker died (status {status}); if memory ran out, see --memory"
+            )
 
     def stop(self) -> int | None:
         process, self._process, self._seen = self._process, None, set()
@@ -97,7 +99,9 @@ class LocalWorkers:
     def __init__(self, jobs: int | None, device: str) -> None:
         gpus = [] if device == "cpu" else visible_gpus()
         jobs = jobs or len(gpus) or 1
-        cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else list(range(os.cpu_count() or 1))
+        cores = (
+            sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else list(range(os.cpu_count() or 1))
+        )
         self._workers = [
             _Worker(share, ",".join(gpus[job % len(gpus) :: jobs]) if gpus else None, jobs)
             for job, share in enumerate(core_shares(cores, jobs))

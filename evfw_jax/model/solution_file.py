@@ -69,7 +69,9 @@ def parse_solution(text: str, source: str, instance: Instance | None = None) -> 
         seed=optional("seed", int),
         params=optional("params", dict, {}),
         stop_reason=optional("stop_reason", str, ""),
-        seconds={key: typed(value, float, f"{source}: seconds") for key, value in optional("seconds", dict, {}).items()},
+        seconds={
+            key: typed(value, float, f"{source}: seconds") for key, value in optional("seconds", dict, {}).items()
+        },
         history=tuple(_progress(entry, f"{source}: history") for entry in optional("history", list, [])),
         notes=tuple(typed(note, str, f"{source}: notes") for note in optional("notes", list, [])),
     )

@@ -81,7 +81,11 @@ def format_instance(
 ) -> str:
     """The first `priced` resources have their costs listed by stage; `fields` describes the rest."""
     scenarios = [
-        {"probability": float(chance), "demand": (np.flatnonzero(asked) + 1).tolist(), "cost": plain_numbers(costs[:priced])}
+        {
+            "probability": float(chance),
+            "demand": (np.flatnonzero(asked) + 1).tolist(),
+            "cost": plain_numbers(costs[:priced]),
+        }
         for chance, asked, costs in zip(instance.probability, demand, instance.second_stage_cost, strict=True)
     ]
     header = {"format": FORMAT, "version": VERSION, "problem": instance.problem.name, "comment": comment}

@@ -59,7 +59,9 @@ def parse_instance(text: str, source: str, name: str, problem: str | None = None
         raise Line(source, 1, []).error("an instance", "an empty file")
     if re.search(r"33D32945|^\s*section\s", text[:10_000], re.IGNORECASE | re.MULTILINE):
         return stp.parse_stp(text, source, name)  # it says what is missing
-    raise first.error("an STP, .sstp or evfw-instance file (for OR-Library, add --problem set-cover or facility-location)")
+    raise first.error(
+        "an STP, .sstp or evfw-instance file (for OR-Library, add --problem set-cover or facility-location)"
+    )
 
 
 def write(instance: Instance, path: PathLike, comment: str = "") -> None:
@@ -77,4 +79,6 @@ def instance_text(instance: Instance, comment: str = "") -> str:
         links = [plain_numbers(row) for row in link_costs(instance, problem.facilities)]
         fields = {"facilities": problem.facilities, "link_cost": links}
         return format_instance(instance, fields, problem.demand, problem.facilities, comment)
-    raise InputError(f"instance: expected one of {', '.join(PROBLEMS)}, found {problem.name!r}, which has no file format")
+    raise InputError(
+        f"instance: expected one of {', '.join(PROBLEMS)}, found {problem.name!r}, which has no file format"
+    )

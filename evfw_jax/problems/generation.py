@@ -16,7 +16,9 @@ PRICE_LEVELS = 20  # later costs are rounded, but no coarser than to this many v
 
 def generate(base: Instance, recipe: Recipe) -> Instance:
     if base.scenarios != 1:
-        raise InputError(f"{base.name}: expected a deterministic instance as the base, found {base.scenarios} scenarios")
+        raise InputError(
+            f"{base.name}: expected a deterministic instance as the base, found {base.scenarios} scenarios"
+        )
     check_limit("cost", recipe.scenarios * base.resources)
     random, problem, name = np.random.default_rng(recipe.seed), base.problem, f"{base.name}-{recipe.scenarios}s"
 

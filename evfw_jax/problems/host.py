@@ -46,7 +46,9 @@ class HostProblem(Problem):
         known: dict[tuple[int, bytes], Bool[np.ndarray, " resource"]] = {}  # padding lanes repeat
         with _one_call_at_a_time:
             try:
-                for lane, (scenario, row) in enumerate(zip(np.asarray(scenarios).tolist(), np.asarray(costs), strict=True)):
+                for lane, (scenario, row) in enumerate(
+                    zip(np.asarray(scenarios).tolist(), np.asarray(costs), strict=True)
+                ):
                     key = scenario, row.tobytes()
                     if key not in known and self._failure is None:
                         known[key] = self._checked(self.heuristic(scenario, row.astype(np.float64)), len(row))

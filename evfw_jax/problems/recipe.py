@@ -22,4 +22,6 @@ class Recipe:
     def __post_init__(self) -> None:
         check_fields(self)
         if self.max_markup < self.min_markup:
-            raise InputError(f"max_markup: expected at least min_markup, {self.min_markup:g}, found {self.max_markup:g}")
+            raise InputError(
+                f"max_markup: expected at least min_markup, {self.min_markup:g}, found {self.max_markup:g}"
+            )

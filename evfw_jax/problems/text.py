@@ -46,7 +46,9 @@ class Line:
             with contextlib.suppress(ValueError):
                 return float(word)
         if _DECIMAL_COMMA.fullmatch(word):
-            raise self.error(what, f"{quoted(word)} with a decimal comma or thousands separator; write numbers as 1234.5")
+            raise self.error(
+                what, f"{quoted(word)} with a decimal comma or thousands separator; write numbers as 1234.5"
+            )
         raise self.error(what, quoted(word))
 
     def whole_at(self, index: int, what: str, low: int, high: float) -> int:

@@ -90,11 +90,15 @@ def ascend(
         width = 2 * KNEE * temperature[:, None]
         bought = slope((state.charge[0] - setting.first_stage_cost)[:, None], 1 / width)
         rate, smoothing = RATE * heat * setting.variable_scale, schedule.smoothing
-        temperature, width, inverse, bought, rate = lax.optimization_barrier((temperature, width, 1 / width, bought, rate))
+        temperature, width, inverse, bought, rate = lax.optimization_barrier(
+            (temperature, width, 1 / width, bought, rate)
+        )
 
         def visit(number: Array, carry: tuple[Any, Any, Array]) -> tuple[Any, Any, Array]:
             (variables, mean, square, average), slopes, charge = carry
-            own, probability, before = lax.optimization_barrier(block((prices.blocks, prices.probability, variables), number))
+            own, probability, before = lax.optimization_barrier(
+                block((prices.blocks, prices.probability, variables), number)
+            )
             later, lead = block(slopes, number)
             used = lax.optimization_barrier(bought + (1 - bought) * later)
             (_, loads), pull_back = jax.vjp(lambda at: smoothed(setting.shared, own, at, temperature), before)
@@ -116,7 +120,9 @@ def ascend(
             lead = jnp.ones_like(load)
             for other in others:
                 load, lead = other + soft_positive(load - other, width, inverse), slope(load - other, inverse)
-            load, costs, weights = lax.optimization_barrier((load, block(prices.costs, number), jnp.broadcast_to(probability, load.shape)))
+            load, costs, weights = lax.optimization_barrier(
+                (load, block(prices.costs, number), jnp.broadcast_to(probability, load.shape))
+            )
             charge += weights * (load - soft_positive(load - costs, width, inverse))
             return arrays, with_block(slopes, number, (slope(load - costs, inverse), lead)), charge
 

@@ -14,7 +14,11 @@ MARGIN = 1e-13  # of the sum of all terms: more than float64 loses in adding the
 
 
 def proven_bound(
-    instance: Instance, dual: Dual, unit: float, blocks: Iterable[tuple[int, Float[np.ndarray, "..."]]], fixed: Fixed = ()
+    instance: Instance,
+    dual: Dual,
+    unit: float,
+    blocks: Iterable[tuple[int, Float[np.ndarray, "..."]]],
+    fixed: Fixed = (),
 ) -> float:
     """`blocks` are pairs of a number and variables. A block that is left out counts as all zeros."""
     rewards = excess = size = 0.0

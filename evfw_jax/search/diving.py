@@ -6,6 +6,7 @@ for the whole instance, so later dives start from that branch, and raise it.
 
 import heapq
 import math
+import os
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from evfw_jax.search.bound import Fixed
 from evfw_jax.search.moves import FRACTIONAL, Moves
 from evfw_jax.search.relaxation import Relaxation
 from evfw_jax.search.run import Run
-import os
+
 P = lambda k, d: float(os.environ.get(k, d))
 
 STEPS, HOT, COLD = int(P("DS", 150)), P("DH", 0.04), P("DC", 0.0003)

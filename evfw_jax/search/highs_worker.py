@@ -42,7 +42,9 @@ def main() -> None:
     highs.addVars(columns, np.zeros(columns), np.ones(columns))
     highs.changeColsCost(columns, np.arange(columns, dtype=np.int32), costs)
     highs.changeColsIntegrality(binaries, np.arange(binaries, dtype=np.int32), np.ones(binaries, np.uint8))
-    highs.addRows(rows, model["lower"], model["upper"], len(model["values"]), model["starts"], model["indices"], model["values"])
+    highs.addRows(
+        rows, model["lower"], model["upper"], len(model["values"]), model["starts"], model["indices"], model["values"]
+    )
     highs.cbMipImprovingSolution.subscribe(lambda event: send_solution(event.data_out.mip_solution))
     highs.cbMipInterrupt.subscribe(lambda event: send_bound(event.data_out.mip_dual_bound))
     highs.run()

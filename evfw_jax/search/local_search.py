@@ -39,7 +39,9 @@ class LocalSearch:
         self._costs = recourse.costs(guide, start[None])[:, 0]
         self._surprise = 0.1
 
-    def run(self, order: Int[np.ndarray, " candidate"], expected: Bool[np.ndarray, " resource"]) -> Bool[np.ndarray, " resource"]:
+    def run(
+        self, order: Int[np.ndarray, " candidate"], expected: Bool[np.ndarray, " resource"]
+    ) -> Bool[np.ndarray, " resource"]:
         """Add, then remove in order of acquisition. `expected` guesses the result, for speed only."""
         held = np.flatnonzero(self.first_stage)
         candidates = order[np.isfinite(self._scenarios.first_stage_cost[order]) & ~self.first_stage[order]]

@@ -1,5 +1,7 @@
 """The guided method's ways to a better plan. Each ends with the best first stage for the sets that it found."""
 
+import os
+
 import numpy as np
 from jaxtyping import Bool, Float
 
@@ -7,14 +9,14 @@ from evfw_jax.search.brkga import Brkga
 from evfw_jax.search.local_search import TIE, LocalSearch
 from evfw_jax.search.polish import Polish
 from evfw_jax.search.run import Plan, Run
-import os
+
 P = lambda k, d: float(os.environ.get(k, d))
 
 THRESHOLDS = (0.5, 0.9, 0.7, 0.6, 0.4, 0.3, 0.2, 0.1)
 STEERING = 0.99  # a fully used resource looks this much cheaper to the decoder
 FRACTIONAL = 0.03  # values within this of 0 or 1 are smoothing, not doubt
 ROUNDS_PER_PASS = 4
-MIN_GAIN = 1e-5  # a pass that gains less than this share of the cost is the last
+MIN_GAIN, SLIGHT_GAIN = 1e-5, 0.03  # a pass is idle if it gains less than these shares of the cost or the gap
 
 
 class Moves:
@@ -35,7 +37,9 @@ class Moves:
             first_stage = chosen.any(axis=0) & (self._run.instance.first_stage_cost <= self.charge(chosen) * (1 + TIE))
         return self._run.offer(self._run.plan(first_stage, chosen))
 
-    def cheaper_sets(self, plan: Plan, chosen: Bool[np.ndarray, "scenario resource"]) -> Bool[np.ndarray, "scenario resource"]:
+    def cheaper_sets(
+        self, plan: Plan, chosen: Bool[np.ndarray, "scenario resource"]
+    ) -> Bool[np.ndarray, "scenario resource"]:
         """For each scenario, the plan's set or the new one, whichever is cheaper after the plan's first stage."""
         old, new = (self._run.instance.recourse_costs(plan.first_stage, sets) for sets in (plan.chosen, chosen))
         return np.where((new <= old * (1 + TIE))[:, None], chosen, plan.chosen)
@@ -56,18 +60,22 @@ class Moves:
         while self._polish and idle < patience and run.keep_going() and not run.gap_closed:
             chosen = self._polish.run(plan.chosen, plan.first_stage, ROUNDS_PER_PASS, run.fresh_seeds())
             before, plan = plan, self.refit(plan.first_stage, chosen)
-            idle = idle + 1 if plan.cost >= before.cost * (1 - MIN_GAIN) else 0
+            idle = idle + 1 if plan.cost >= before.cost - max(MIN_GAIN * before.cost, self._slight_gain()) else 0
         return plan
 
-    def evolve_sets(self, plan: Plan, factor: int = 1) -> Plan:
+    def _slight_gain(self) -> float:
+        bound = self._run.lower_bound
+        return 0 if bound is None else min(SLIGHT_GAIN * (self._run.best.cost - bound), 10 * MIN_GAIN * bound)
+
+    def evolve_sets(self, plan: Plan) -> Plan:
         """The paper's BRKGA, with chromosomes that decode to the plan's sets fed back."""
         run = self._run
-        generations = factor * run.settings.params.generations
+        generations = run.settings.params.generations
         alleles = (~plan.chosen).astype(np.float32)
         _, chosen = self._brkga.run(alleles, plan.chosen, plan.first_stage, generations, run.fresh_seeds())
         return self.refit(plan.first_stage, self.cheaper_sets(plan, chosen))
 
-    def local_search(self, plan: Plan, bought: Float[np.ndarray, " resource"] | None, used) -> Plan:
+    def local_search(self, plan: Plan, bought: Float[np.ndarray, " resource"] | None) -> Plan:
         """The paper's local search from this plan, over the resources that it or the relaxation nearly buys."""
         run = self._run
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -76,8 +84,6 @@ class Moves:
             promise = np.maximum(promise, (bought > FRACTIONAL) * (0.5 + bought))
         order = np.argsort(-promise, kind="stable")[: np.count_nonzero(promise > P("PROM", 0.4))]
         alleles = (~plan.chosen).astype(np.float32)
-        if used is not None:
-            alleles += np.float32(P("MIX", 0)) * (1 - used - alleles)
         guide = run.recourse.guide(alleles, P("ALPHA", 0.2))
         search = LocalSearch(run.scenarios, run.recourse, guide, plan.first_stage, run.keep_going)
         first_stage = search.run(order, np.zeros_like(plan.first_stage))

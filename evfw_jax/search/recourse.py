@@ -59,7 +59,9 @@ class Recourse:
         costs = perturbed(self._scenarios.costs, chromosomes, np.float32(perturbation))
         return [self._scenarios.rows(costs, index) for index in range(len(self._scenarios.chunks))]
 
-    def costs(self, guide: Guide, first_stages: Bool[np.ndarray, "trial resource"]) -> Float[np.ndarray, "scenario trial"]:
+    def costs(
+        self, guide: Guide, first_stages: Bool[np.ndarray, "trial resource"]
+    ) -> Float[np.ndarray, "scenario trial"]:
         """What each scenario pays, at true prices and in the search's unit, for the set that its guide leads to."""
         costs = np.empty((self._scenarios.instance.scenarios, len(first_stages)))
         for index, (chunk_costs, _) in enumerate(self._launch(guide, first_stages)):

@@ -99,14 +99,14 @@ class Relaxation:
             if not keep_going():
                 break
 
-    def _blocks(self) -> Iterator[tuple[int, Float[np.ndarray, "..."]]]:
+    def blocks(self) -> Iterator[tuple[int, Float[np.ndarray, "..."]]]:
         for shard in self._state.variables.addressable_shards:
             for number, variables in zip(self._order[shard.index[0]], np.asarray(shard.data), strict=True):
                 if number >= 0:
                     yield number, variables
 
     def bound(self, fixed: Fixed = ()) -> float:
-        return proven_bound(self._scenarios.instance, self.dual, self._scenarios.unit, self._blocks(), fixed)
+        return proven_bound(self._scenarios.instance, self.dual, self._scenarios.unit, self.blocks(), fixed)
 
     def bought(self) -> Float[np.ndarray, " resource"]:
         """How much of each resource the relaxation buys first."""

@@ -10,7 +10,9 @@ from jaxtyping import Bool, Float, Int, Shaped, UInt
 
 def take(arrays: Any, index: Int[Array, " lane"]) -> Any:
     """Rows of every array in a pytree. The indices are known to be in range."""
-    return jax.tree.map(lambda array: array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False), arrays)
+    return jax.tree.map(
+        lambda array: array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False), arrays
+    )
 
 
 def block(arrays: Any, number: Int[Array, ""]) -> Any:
@@ -46,7 +48,9 @@ def _mix(bits: UInt[Array, "*shape"]) -> UInt[Array, "*shape"]:
     return bits ^ (bits >> 16)
 
 
-def lane_keys(seeds: UInt[Array, "lane 2"], round_: Int[Array, ""], individual: Int[Array, " lane"]) -> UInt[Array, " lane"]:
+def lane_keys(
+    seeds: UInt[Array, "lane 2"], round_: Int[Array, ""], individual: Int[Array, " lane"]
+) -> UInt[Array, " lane"]:
     """A key from a scenario's own seed, so that it does not depend on tiles, chunks or devices."""
     return _mix(_mix(_mix(seeds[:, 0] + round_.astype(jnp.uint32)) ^ seeds[:, 1]) + individual.astype(jnp.uint32))
 

@@ -69,4 +69,6 @@ def improve(
     prices, links = _split(demand, costs)
     is_open = chosen[: len(prices)]
     flipped = noise[: len(prices)] * (jnp.where(is_open, is_open.sum(), (~is_open).sum()) + FLIPPED) < FLIPPED
-    return _assigned(demand, links, _closed(prices, links, _opened(prices, links, is_open ^ flipped, is_open & flipped)))
+    return _assigned(
+        demand, links, _closed(prices, links, _opened(prices, links, is_open ^ flipped, is_open & flipped))
+    )

@@ -23,7 +23,10 @@ def smoothed(
 
 
 def facility_location_dual(
-    demand: Bool[np.ndarray, "scenario client"], costs: Float[np.ndarray, "scenario resource"], devices: int, backend: str
+    demand: Bool[np.ndarray, "scenario client"],
+    costs: Float[np.ndarray, "scenario resource"],
+    devices: int,
+    backend: str,
 ) -> Dual:
     clients = demand.shape[1]
     facilities = costs.shape[1] // (clients + 1)

@@ -42,7 +42,9 @@ class FacilityLocationProblem(Problem):
         return Tensors((), self.demand, effort=self.demand.sum(axis=1))
 
     @staticmethod
-    def decode(shared: Any, demand: Bool[Array, " client"], costs: Float[Array, " resource"]) -> Bool[Array, " resource"]:
+    def decode(
+        shared: Any, demand: Bool[Array, " client"], costs: Float[Array, " resource"]
+    ) -> Bool[Array, " resource"]:
         from evfw_jax.problems.facility_location.decoder import decode
 
         return decode(shared, demand, costs)
@@ -80,7 +82,12 @@ class FacilityLocationProblem(Problem):
 
     def sizes(self) -> dict[str, int]:
         resources = self.facilities * (self.clients + 1)
-        return {"scenarios": len(self.demand), "resources": resources, "facilities": self.facilities, "clients": self.clients}
+        return {
+            "scenarios": len(self.demand),
+            "resources": resources,
+            "facilities": self.facilities,
+            "clients": self.clients,
+        }
 
     def label(self, resource: int) -> int | tuple[int, int]:
         """A facility's number, or a link's client and facility."""

@@ -68,7 +68,11 @@ def _covers(incidence: Incidence, demand: Elements, costs: Float[Array, "set lan
 
 
 def _neighbours(
-    incidence: Incidence, demand: Elements, costs: Float[Array, "set lane"], chosen: Sets, noise: Float[Array, "set lane"]
+    incidence: Incidence,
+    demand: Elements,
+    costs: Float[Array, "set lane"],
+    chosen: Sets,
+    noise: Float[Array, "set lane"],
 ) -> Sets:
     """Give up a few sets, and cover again at jittered costs under which those look dearest."""
     kept = chosen & ((1 - noise) * (chosen.sum(axis=0, dtype=jnp.float32) + DROPPED) > DROPPED)

@@ -32,7 +32,9 @@ class Incidence:
     def by_set(self, merge: Literal["add", "min"], values: Shaped[Array, "element lane"]) -> Shaped[Array, "set lane"]:
         return self._merged(merge, values, self.sets, self.set_of_pair, self.element_of_pair)
 
-    def by_element(self, merge: Literal["add", "min"], values: Shaped[Array, "set lane"]) -> Shaped[Array, "element lane"]:
+    def by_element(
+        self, merge: Literal["add", "min"], values: Shaped[Array, "set lane"]
+    ) -> Shaped[Array, "element lane"]:
         return self._merged(merge, values, self.elements, self.element_of_pair, self.set_of_pair)
 
     def _merged(self, merge: Literal["add", "min"], values: Array, size: int, *pairs: Array | np.ndarray) -> Array:

@@ -44,7 +44,9 @@ class SetCoverProblem(Problem):
         from evfw_jax.problems.set_cover.incidence import Incidence
 
         incidence = Incidence.padded(self.pairs, self.sets, self.elements, backend)
-        return Tensors(incidence, arrays.padded(self.demand, incidence.elements), incidence.sets, self.demand.sum(axis=1))
+        return Tensors(
+            incidence, arrays.padded(self.demand, incidence.elements), incidence.sets, self.demand.sum(axis=1)
+        )
 
     @staticmethod
     def decode(shared: Incidence, demand: Bool[Array, " element"], costs: Float[Array, " set"]) -> Bool[Array, " set"]:

@@ -131,4 +131,6 @@ def _boruvka_round(
     root, _ = lax.while_loop(lambda state: state[1], jump, (parent, jnp.array(True)))
     rank = running_count(graph, linked & (root == own))
     renamed = jnp.maximum(picks(rank, root), 1) - 1
-    return _Regions(picks(renamed, regions.of_node), rank[-1]), _marked(graph, marks, key, regions.count.max().astype(jnp.int32))
+    return _Regions(picks(renamed, regions.of_node), rank[-1]), _marked(
+        graph, marks, key, regions.count.max().astype(jnp.int32)
+    )

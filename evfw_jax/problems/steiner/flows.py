@@ -7,7 +7,9 @@ from scipy import sparse
 from evfw_jax.model.formulation import Formulation, check_model_size
 
 
-def directed_flows(edges: Int[np.ndarray, "edge 2"], terminals: Bool[np.ndarray, " node"], root: int | None) -> Formulation:
+def directed_flows(
+    edges: Int[np.ndarray, "edge 2"], terminals: Bool[np.ndarray, " node"], root: int | None
+) -> Formulation:
     """Columns are edges, then arcs, then each commodity's flows on the arcs."""
     nodes, count = len(terminals), len(edges)
     root = root if root is not None and terminals[root] else int(terminals.argmax())

@@ -37,7 +37,9 @@ class Commodities(NamedTuple):
 def _demand(block: Commodities, nodes: int, amount: Float[Array, ""], serial: bool) -> Potentials:
     """`amount` at each commodity's target, and its negative at the source."""
     count = block.target.size
-    places = (jnp.maximum(jnp.stack(block[:2]), 0).reshape(2, count) * count + jnp.arange(count, dtype=jnp.int32)).ravel()
+    places = (
+        jnp.maximum(jnp.stack(block[:2]), 0).reshape(2, count) * count + jnp.arange(count, dtype=jnp.int32)
+    ).ravel()
     amounts = jnp.where(block.target.ravel() >= 0, jnp.stack([amount, -amount])[:, None], 0).ravel()
     empty = jnp.zeros(nodes * count, jnp.float32)
     if not serial:

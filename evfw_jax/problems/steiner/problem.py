@@ -57,7 +57,9 @@ class SteinerProblem(Problem):
 
         copy, edge = np.nonzero(chosen)
         size = len(chosen) * self.nodes
-        matrix = coo_array((np.ones(len(edge)), (self.edges[edge].T + copy * self.nodes).astype(np.int32)), (size, size))
+        matrix = coo_array(
+            (np.ones(len(edge)), (self.edges[edge].T + copy * self.nodes).astype(np.int32)), (size, size)
+        )
         return connected_components(matrix, directed=False)[1].reshape(len(chosen), self.nodes)
 
     @staticmethod

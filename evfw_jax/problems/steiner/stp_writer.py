@@ -36,7 +36,8 @@ def format_stp(instance: Instance, problem: SteinerProblem, comment: str) -> str
         "StochasticProbabilities": [f"SP {_numbers(instance.probability)}"],
         "StochasticWeights": [f"SE {_numbers(costs)}" for costs in instance.second_stage_cost.T],
         "StochasticTerminals": [
-            f"ST {node} {' '.join(np.where(flags, '1', '0').tolist())}" for node, flags in enumerate(problem.terminals.T, 1)
+            f"ST {node} {' '.join(np.where(flags, '1', '0').tolist())}"
+            for node, flags in enumerate(problem.terminals.T, 1)
         ],
     }
     if problem.coordinates is not None:

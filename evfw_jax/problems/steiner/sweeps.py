@@ -91,4 +91,6 @@ def running_count(graph: Graph, flags: Bool[Array, "row lane"]) -> UInt[Array, "
     counts = flags.astype(jnp.uint32)
     if not graph.serial:
         return jnp.cumsum(counts, axis=0, dtype=jnp.uint32)
-    return native_loop(1, len(flags), lambda row, sums: with_row(sums, row, rows(sums, row - 1) + rows(sums, row)), counts)
+    return native_loop(
+        1, len(flags), lambda row, sums: with_row(sums, row, rows(sums, row - 1) + rows(sums, row)), counts
+    )

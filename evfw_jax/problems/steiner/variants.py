@@ -17,8 +17,7 @@ _FEATURES = (
     ("terminal groups", {"tg"}, r"^group"),
 )
 _STEINER_WORDS = frozenset(
-    "the a classic classical standard deterministic stochastic two stage undirected weighted minimum minimal "
-    "steiner steinertree tree trees problem problems instance in on graph graphs network networks spg stp sstp".split()
+    ["the", "a", "classic", "classical", "standard", "deterministic", "stochastic", "two", "stage", "undirected", "weighted", "minimum", "minimal", "steiner", "steinertree", "tree", "trees", "problem", "problems", "instance", "in", "on", "graph", "graphs", "network", "networks", "spg", "stp", "sstp"]
 )
 
 

@@ -1,0 +1,51 @@
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import jax
+import pytest
+from hypothesis import HealthCheck, settings
+
+from evfw_jax.cli.main import main
+
+jax.config.update("jax_num_cpu_devices", 4)
+settings.register_profile(
+    "quick", deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def kernel_cache(tmp_path_factory):
+    """One cache for all workers and subprocesses, and never the user's own."""
+    base = tmp_path_factory.getbasetemp()
+    os.environ["EVFW_CACHE_DIR"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
+    os.environ.pop("EVFW_NO_CACHE", None)
+
+
+@pytest.fixture
+def data():
+    folder = os.environ.get("EVFW_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("EVFW_DATA names no folder")
+    return Path(folder)
+
+
+class Result(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    def refusal(self):
+        assert self.status == 2
+        assert self.err.count("\n") == 1
+        return self.err
+
+
+@pytest.fixture
+def evfw(capsys):
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return Result(status, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,115 @@
+"""Random instances of fixed sizes, which share kernels, and oracles that share no code with the solver."""
+
+import csv
+import itertools
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+
+import evfw_jax
+
+ROOT = Path(__file__).parents[1]
+CASES, SAMPLES, FIGURE1 = ROOT / "tests/cases", ROOT / "tests/samples", ROOT / "instances/figure1.stp"
+COMMAND = [sys.executable, "-m", "evfw_jax"]
+
+
+def rows_of(path):
+    with open(path, newline="", encoding="utf-8") as stream:
+        return list(csv.DictReader(stream))
+
+
+EXPECTED = rows_of(CASES / "expected.csv")
+OPTIMA = {row["name"]: float(row["optimum"]) for row in EXPECTED if row["optimum"]}
+
+
+def run_apart(*arguments, **options):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, timeout=300, **options)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+
+
+def connected_edges(random, nodes, edges):
+    """A random tree, then random edges, which may be parallel or loops."""
+    tree = [(random.integers(node), node) for node in range(1, nodes)]
+    return random.permutation(np.concatenate([tree, random.integers(nodes, size=(edges - nodes + 1, 2))]))
+
+
+def prices(random, resources, scenarios, lowest=0):
+    now = random.integers(lowest, 20, resources).astype(float)
+    return now, np.round(now * random.uniform(0.9, 3, (scenarios, resources))), random.dirichlet(np.ones(scenarios))
+
+
+def random_steiner(seed, nodes=7, edges=11, scenarios=3, lowest=0, share=0.5):
+    random = np.random.default_rng(seed)
+    now, later, probability = prices(random, edges, scenarios, lowest)
+    terminals = random.random((scenarios, nodes)) < share
+    return evfw_jax.steiner_instance(connected_edges(random, nodes, edges), now, later, terminals, probability)
+
+
+def medium_steiner(seed=1):
+    return random_steiner(seed, nodes=30, edges=70, scenarios=12, lowest=5, share=0.3)
+
+
+def random_set_cover(seed, sets=10, elements=8, scenarios=3):
+    random = np.random.default_rng(seed)
+    holds = np.zeros((sets, elements), bool)
+    for element in range(elements):
+        holds[random.choice(sets, 3, replace=False), element] = True
+    now, later, probability = prices(random, sets, scenarios)
+    return evfw_jax.set_cover_instance(holds, now, later, random.random((scenarios, elements)) < 0.6, probability)
+
+
+def random_facility_location(seed, facilities=3, clients=3, scenarios=3):
+    random = np.random.default_rng(seed)
+    now, later, probability = prices(random, facilities, scenarios)
+    links, demand = random.integers(0, 25, (clients, facilities)), random.random((scenarios, clients)) < 0.6
+    return evfw_jax.facility_location_instance(links, now, later, demand, probability)
+
+
+BUILDERS = {"steiner": random_steiner, "set-cover": random_set_cover, "facility-location": random_facility_location}
+
+
+def graph_of(problem, mask, costs=None):
+    graph = nx.empty_graph(problem.nodes, nx.MultiGraph)
+    for edge in np.flatnonzero(mask):
+        graph.add_edge(*problem.edges[edge].tolist(), weight=1 if costs is None else costs[edge])
+    return graph
+
+
+def serves(problem, scenario, mask):
+    if problem.name == "steiner":
+        terminals = set(np.flatnonzero(problem.terminals[scenario]).tolist())
+        return any(terminals <= part for part in nx.connected_components(graph_of(problem, mask)))
+    wanted = np.flatnonzero(problem.demand[scenario])
+    if problem.name == "set-cover":
+        return set(wanted) <= {element for holder, element in problem.pairs if mask[holder]}
+    count = problem.facilities
+    return all(any(mask[site] and mask[count * (client + 1) + site] for site in range(count)) for client in wanted)
+
+
+def cost_of(instance, solution):
+    later = zip(instance.probability, instance.second_stage_cost, solution.second_stage, strict=True)
+    return sum(instance.first_stage_cost[solution.first_stage]) + sum(p * sum(costs[mask]) for p, costs, mask in later)
+
+
+def optimum_by_enumeration(instance):
+    masks = np.array(list(itertools.product([False, True], repeat=instance.resources)))
+    firsts = masks[~(masks & np.isinf(instance.first_stage_cost)).any(axis=1)]
+    total = np.where(firsts, instance.first_stage_cost, 0).sum(axis=1)
+    for scenario, costs in enumerate(instance.second_stage_cost):
+        feasible = masks[[serves(instance.problem, scenario, mask) for mask in masks]]
+        total += instance.probability[scenario] * ((~firsts * costs) @ feasible.T).min(axis=1)
+    return total.min()
+
+
+def same_solution(first, second):
+    return (first.first_stage == second.first_stage).all() and (first.second_stage == second.second_stage).all()

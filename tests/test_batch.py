@@ -1,0 +1,202 @@
+import contextlib
+import os
+import shutil
+import socket
+import subprocess
+import sys
+
+import psutil
+import pytest
+from helpers import CASES, COMMAND, FIGURE1, rows_of, wait_until
+
+import evfw_jax
+from evfw_jax.experiments.workers import LocalWorkers, core_shares
+
+QUICK = ["--method", "paper", "--cores", "1"]
+SLOW = [*QUICK, "--generations", "1000000", "--time-limit", "1"]
+
+
+def rows(folder):
+    return rows_of(folder / "results.csv") if (folder / "results.csv").exists() else []
+
+
+def started(*arguments):
+    return subprocess.Popen([*COMMAND, "batch", *map(str, arguments)], stdout=subprocess.PIPE, text=True)
+
+
+def assert_whole(folder, seeds):
+    assert sorted(int(row["seed"]) for row in rows(folder)) == list(seeds)
+    for row in rows(folder):
+        assert evfw_jax.check(evfw_jax.read(FIGURE1), evfw_jax.Solution.load(folder / row["solution"])) == float(
+            row["cost"]
+        )
+
+
+def test_bad_files_twins_and_formulas(evfw, tmp_path):
+    files = {
+        "a/x.stp": FIGURE1,
+        "b/x.stp": CASES / "plain.stp",
+        "=SUM(A1).stp": FIGURE1,
+        "bad.stp": CASES / "cut-off.stp",
+    }
+    for name, source in (files | {"notes.txt": FIGURE1}).items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        shutil.copy(source, tmp_path / name)
+    out = tmp_path / "out"
+    result = evfw("batch", tmp_path, tmp_path / "gone.stp", "--out", out, *QUICK, "--method", "buy-none", "--jobs", 2)
+    assert result.status == 1 and "6 solved, 0 already done, 4 failed" in result.out
+    assert {(row["instance"], row["status"]) for row in rows(out)} == {
+        ("x", "ok"),
+        ("'=SUM(A1)", "ok"),
+        ("bad", "failed"),
+        ("gone", "failed"),
+    }
+    assert len({row["cost"] for row in rows(out) if row["instance"] == "x" and row["method"] == "paper"}) == 2
+    assert all("ends inside" in row["error"] for row in rows(out) if row["instance"] == "bad")
+
+    shutil.copy(FIGURE1, tmp_path / "bad.stp")
+    assert (
+        "2 solved, 6 already done, 0 failed"
+        in evfw("batch", tmp_path, "--out", out, "--method", "paper,buy-none", "--cores", 1).out
+    )
+    assert [row["status"] for row in rows(out) if row["instance"] == "bad"] == ["ok", "ok"]
+
+
+def test_only_missing_runs_are_done(evfw, tmp_path):
+    file, out = tmp_path / "x.stp", tmp_path / "out"
+    shutil.copy(FIGURE1, file)
+
+    def solved(*flags):
+        return int(evfw("batch", file, "--out", out, *QUICK, *flags).out.split()[0])
+
+    assert [solved("--seeds", "1-2"), solved("--seeds", "1-3"), solved("--device", "cpu")] == [2, 1, 0]
+    (out / rows(out)[0]["solution"]).write_text("{")
+    (out / "results.csv").unlink()
+    assert solved("--seeds", "1-3") == 1
+    assert_whole(out, [1, 2, 3])
+    assert solved("--elite-bias", 0.5) == 1
+    file.write_text(file.read_text(), newline="\r\n")
+    assert solved() == 0
+    shutil.copy(CASES / "plain.stp", file)
+    assert solved() == 1
+
+
+def test_a_spreadsheets_changes_stay_and_a_foreign_file_is_refused(evfw, tmp_path):
+    evfw("batch", FIGURE1, "--out", tmp_path, *QUICK)
+    results, before = tmp_path / "results.csv", rows(tmp_path)[0]
+    cells = [before[key].replace(".", ",") if key == "cost" else before[key] for key in before]
+    results.write_text(";".join([*before, "remark"]) + "\r\n" + ";".join([*cells, "mine"]) + "\r\n", "utf-8-sig")
+    evfw("batch", FIGURE1, "--out", tmp_path, *QUICK, "--seeds", 2)
+    assert rows(tmp_path)[0] == before | {"remark": "mine"}
+    results.write_text("my,own\n1,2\n")
+    assert "expected a header" in evfw("batch", FIGURE1, "--out", tmp_path).refusal()
+    assert results.read_text() == "my,own\n1,2\n"
+
+
+def test_kill_9_loses_only_the_run_in_flight_and_leaves_no_worker(evfw, tmp_path):
+    arguments = FIGURE1, "--out", tmp_path, "--seeds", "1-4", *SLOW
+    with started(*arguments) as batch:
+        wait_until(lambda: rows(tmp_path))
+        children = psutil.Process(batch.pid).children()
+        batch.kill()
+
+    def gone(child):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return child.status() == psutil.STATUS_ZOMBIE
+        return True
+
+    wait_until(lambda: all(map(gone, children)))
+    done = len(list(tmp_path.glob("solutions/*.json")))
+    assert f"{4 - done} solved, {done} already done" in evfw("batch", *arguments).out
+    assert_whole(tmp_path, range(1, 5))
+
+
+def test_a_crashed_worker_is_one_failed_row(tmp_path):
+    with started(FIGURE1, "--out", tmp_path, "--seeds", "1-4", *SLOW) as batch:
+        wait_until(lambda: rows(tmp_path))
+        [worker] = [
+            child for child in psutil.Process(batch.pid).children() if "spawn_main" in " ".join(child.cmdline())
+        ]
+        busy_since = worker.cpu_times().user
+        wait_until(lambda: worker.cpu_times().user > busy_since + 0.1)
+        worker.kill()
+        assert batch.wait() == 1
+    assert sorted(row["status"] for row in rows(tmp_path)) == ["failed", "ok", "ok", "ok"]
+
+
+@pytest.mark.parametrize("writes", [1, 2, 3])
+def test_a_full_disk_leaves_no_broken_file(writes, evfw, tmp_path, monkeypatch):
+    arguments, left = ("batch", FIGURE1, "--out", tmp_path, "--seeds", "1-2", *QUICK), iter(range(writes))
+
+    def fsync(_):
+        if next(left, None) is None:
+            raise OSError(28, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", fsync)
+        assert "No space" in evfw(*arguments).refusal()
+    assert not list(tmp_path.rglob("*.tmp"))
+    assert f"{int(writes > 1)} already done" in evfw(*arguments).out
+    assert_whole(tmp_path, [1, 2])
+
+
+def test_two_batches_share_a_folder(tmp_path):
+    with (
+        started(FIGURE1, "--out", tmp_path, "--seeds", "1-25", *QUICK) as first,
+        started(FIGURE1, "--out", tmp_path, "--seeds", "16-40", *QUICK) as second,
+    ):
+        assert first.wait() == second.wait() == 0
+    assert_whole(tmp_path, range(1, 41))
+
+
+def test_workers_divide_the_cores_and_gpus(monkeypatch):
+    assert core_shares([0, 1, 2, 3, 4], 2) == [[0, 1], [2, 3, 4]]
+    assert all(len(share) == 1 for share in core_shares([0, 1], 5))
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,5,6")
+    gpus = [[worker._place[1] for worker in LocalWorkers(jobs, "auto")._workers] for jobs in (None, 1, 4)]
+    assert gpus == [["4", "5", "6"], ["4,5,6"], ["4", "5", "6", "4"]]
+
+
+def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
+    import distributed
+
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address, out = f"tcp://127.0.0.1:{port}", tmp_path / "out"
+    (tmp_path / "elsewhere").mkdir()
+    shutil.copy(FIGURE1, tmp_path / "only-here.stp")
+
+    def dask(role, *flags):
+        common = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *flags, *common]
+        return subprocess.Popen(command, cwd=tmp_path / "elsewhere", stderr=subprocess.DEVNULL)
+
+    processes = [dask("scheduler", "--port", str(port))]
+    processes += [dask("worker", address, "--no-nanny", "--nthreads", "1", "--name", str(number)) for number in (1, 2)]
+    try:
+        with distributed.Client(address, timeout=100) as client:
+            client.wait_for_workers(2, timeout=100)
+            # A relative path, which the workers cannot open from their own folder.
+            command = [
+                *COMMAND,
+                "batch",
+                "only-here.stp",
+                "--out",
+                out,
+                "--seeds",
+                "1-8",
+                "--scheduler",
+                address,
+                *SLOW,
+            ]
+            processes.append(subprocess.Popen(command, cwd=tmp_path))
+            wait_until(lambda: rows(out))
+            assert all(client.processing().values())
+            processes[1].kill()
+            assert processes[-1].wait(200) == 0
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+    assert_whole(out, range(1, 9))

@@ -1,0 +1,49 @@
+"""The GPU path without a GPU: its tile settings on four CPU devices, and its kernels lowered for CUDA."""
+
+import jax
+import pytest
+from helpers import medium_steiner, random_facility_location, random_set_cover, same_solution
+
+import evfw_jax
+from evfw_jax.model.settings import Settings
+from evfw_jax.search import kernel
+from evfw_jax.search.run import Run
+from evfw_jax.search.solving import search
+from evfw_jax.search.tiling import choose_tiling
+
+
+@pytest.mark.parametrize(
+    "instance",
+    [medium_steiner(), random_set_cover(1, scenarios=12), random_facility_location(1, scenarios=12)],
+    ids=lambda instance: instance.problem.name,
+)
+def test_gpu_settings_give_the_same_results_and_lower_for_cuda(instance, monkeypatch):
+    paper, exact = (evfw_jax.solve(instance, method, cores=1) for method in ("paper", "exact"))
+    lowered, find = set(), kernel.Kernel._find
+
+    def export_too(self, arrays):
+        if self._function.__name__ not in lowered:
+            with kernel.tracing("gpu"):
+                module = jax.export.export(self.jitted(), platforms=["cuda"])(*arrays).mlir_module()
+            assert "xla_cpu" not in module
+            lowered.add(self._function.__name__)
+        return find(self, arrays)
+
+    def solve(method):
+        run = Run(instance, Settings.checked(method, device="cpu", cores=4), backend="gpu")
+        assert len(run.scenarios.team) == 4
+        return run.solution(search(run))
+
+    monkeypatch.setattr(kernel.Kernel, "_find", export_too)
+    assert same_solution(solve("paper"), paper)
+    guided = solve("guided")
+    assert guided.cost == pytest.approx(exact.cost, rel=1e-4)
+    assert guided.lower_bound == pytest.approx(exact.cost, rel=1e-3)
+    assert lowered == {"_recourse", "_evolve", "ascend", "_polish"}
+
+
+def test_gpu_tiles_are_wide_and_follow_the_memory():
+    cpu, small, large = (
+        choose_tiling(kind, 1, 1000, 576, 25, gb * 10**9) for kind, gb in (("cpu", 16), ("gpu", 1), ("gpu", 16))
+    )
+    assert 16 * cpu.lanes <= small.lanes < large.lanes

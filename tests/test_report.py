@@ -1,0 +1,55 @@
+import pytest
+
+HEADER = "instance,family,scenarios,method,seed,status,cost,saving,gap,seconds,options,run,format_version\n"
+RUNS = """K1-5s,K,5,guided,1,ok,101,4,0.1,1,,r1,1
+K1-5s,K,5,guided,2,ok,103,6,0.3,3,,r2,1
+K2-5s,K,5,guided,1,ok,200,8,0.0,10,,r3,1
+K2-5s,K,5,paper,1,ok,200,7,,10,population=50,r4,1
+K2-100s,K,100,guided,1,ok,200,1,0.0,10,,r5,1
+K3-5s,K,,guided,1,failed,,,,,,r6,1
+"""
+
+
+@pytest.fixture
+def report(evfw, tmp_path):
+    def run(text=HEADER + RUNS, style="csv", reference=None):
+        (tmp_path / "results.csv").write_text(text)
+        (tmp_path / "reference.csv").write_text(reference or "")
+        flags = ["--reference", tmp_path / "reference.csv"] if reference else []
+        return evfw("report", tmp_path, "--format", style, *flags)
+
+    return run
+
+
+def test_instances_count_equally_and_options_get_their_own_rows(report):
+    assert report().out.splitlines()[1:] == [
+        "K,5,guided,2,3,6.50,1.41,0.100,6.00",
+        "K,5,paper population=50,1,1,7.00,,,10.00",
+        "K,100,guided,1,1,1.00,,0.000,10.00",
+    ]
+    assert "1 failed runs are left out" in report(style="table").out
+
+
+def test_references_by_instance_and_by_family(report):
+    by_name = report(reference="Name;Best_known\nK1-5s;100,0\nK2-5s;200\n").out.splitlines()
+    assert [line.rsplit(",", 1)[1] for line in by_name] == ["% above best_known", "1.000", "0.000", ""]
+    by_family = report(reference="family,scenarios,theirs\nk,100,5.72\n").out.splitlines()
+    assert [line.rsplit(",", 1)[1] for line in by_family] == ["theirs", "", "", "5.72"]
+    assert "reference.csv, line 2: expected a number" in report(reference="name,cost\nK1-5s,many\n").refusal()
+
+
+@pytest.mark.parametrize(
+    ("style", "expected"),
+    [
+        ("csv", r"'=a_b|[c]\d&\x1b,"),
+        ("markdown", r"| =a\_b\|\[c\]\\d\&\\x1b |"),
+        ("latex", r"=a\_b\textbar{}{[}c]\textbackslash{}d\&\textbackslash{}x1b &"),
+        ("table", r"=a_b|[c]\d&\x1b "),
+    ],
+)
+def test_names_stay_text(report, style, expected):
+    assert expected in report(HEADER + RUNS.replace(",K,", ",'=a_b|[c]\\d&\x1b,"), style).out
+
+
+def test_a_later_version_is_refused(report):
+    assert "line 2: expected format_version 1" in report(HEADER + RUNS.replace("r1,1", "r1,2")).refusal()
