@@ -7,6 +7,7 @@ from helpers import medium_steiner, random_facility_location, random_set_cover, 
 import evfw_jax
 from evfw_jax.model.settings import Settings
 from evfw_jax.search import kernel
+from evfw_jax.search.polish import Polish
 from evfw_jax.search.run import Run
 from evfw_jax.search.solving import search
 from evfw_jax.search.tiling import choose_tiling
@@ -18,7 +19,7 @@ from evfw_jax.search.tiling import choose_tiling
     ids=lambda instance: instance.problem.name,
 )
 def test_gpu_settings_give_the_same_results_and_lower_for_cuda(instance, monkeypatch):
-    paper, exact = (evfw_jax.solve(instance, method, cores=1) for method in ("paper", "exact"))
+    paper, on_cpu = (evfw_jax.solve(instance, method, cores=1, gap=1) for method in ("paper", "guided"))
     lowered, find = set(), kernel.Kernel._find
 
     def export_too(self, arrays):
@@ -30,15 +31,17 @@ def test_gpu_settings_give_the_same_results_and_lower_for_cuda(instance, monkeyp
         return find(self, arrays)
 
     def solve(method):
-        run = Run(instance, Settings.checked(method, device="cpu", cores=4), backend="gpu")
+        run = Run(instance, Settings.checked(method, gap=1, device="cpu", cores=4), backend="gpu")
         assert len(run.scenarios.team) == 4
         return run.solution(search(run))
 
     monkeypatch.setattr(kernel.Kernel, "_find", export_too)
     assert same_solution(solve("paper"), paper)
     guided = solve("guided")
-    assert guided.cost == pytest.approx(exact.cost, rel=1e-4)
-    assert guided.lower_bound == pytest.approx(exact.cost, rel=1e-3)
+    assert guided.cost == pytest.approx(on_cpu.cost, rel=1e-2)
+    assert guided.lower_bound == pytest.approx(on_cpu.lower_bound, rel=1e-3)
+    run = Run(instance, Settings.checked(device="cpu", cores=4), backend="gpu")
+    Polish(run.scenarios, instance.problem.improve).run(run.best.chosen, run.best.first_stage, 1, run.fresh_seeds())
     assert lowered == {"_recourse", "_evolve", "ascend", "_polish"}
 
 

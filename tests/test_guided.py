@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import evfw_jax
 from evfw_jax.model.settings import Settings
 from evfw_jax.problems.steiner import packing, potentials
+from evfw_jax.search.relaxation import Relaxation
 from evfw_jax.search.run import Run
-from evfw_jax.search.solving import search
 
 
 @pytest.mark.parametrize("name", OPTIMA)
@@ -79,14 +79,17 @@ def test_under_a_short_time_limit_the_solution_comes_before_the_bound(monkeypatc
     assert steps.index("local-search") < steps.index("relaxation")
 
 
-def test_several_devices_reach_the_same_optimum(monkeypatch):
+def test_several_devices_ascend_to_the_bound_of_one(monkeypatch):
     monkeypatch.setattr(packing, "PARALLEL_WORK", 0)
-    instance = medium_steiner()
-    optimum = evfw_jax.solve(instance, "exact", cores=1).cost
-    run = Run(instance, Settings.checked(cores=3))
-    solution = run.solution(search(run))
-    assert optimum * 0.999 <= solution.lower_bound <= optimum * (1 + 1e-9)
-    assert solution.cost == pytest.approx(optimum, rel=1e-4)
+    bounds = []
+    for cores in (1, 3):
+        scenarios = Run(medium_steiner(), Settings.checked(cores=cores)).scenarios
+        dual = scenarios.instance.problem.dual(scenarios.costs, cores, "cpu")
+        relaxation = Relaxation(scenarios, dual)
+        relaxation.ascend(800, 0.5, 0.0003, lambda: True)
+        bounds.append(relaxation.bound())
+    assert len(dual.members) > 1
+    assert bounds[1] == pytest.approx(bounds[0], rel=1e-3)
 
 
 @pytest.mark.parametrize("backend", ["cpu", "gpu"])

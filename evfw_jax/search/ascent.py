@@ -47,7 +47,8 @@ class Schedule(NamedTuple):
     cooling: Float[Any, ""]
     smoothing: Float[Any, ""]
     """The weight of one step in the averages."""
-    steps: Int[Any, ""]
+    start: Int[Any, ""]
+    stop: Int[Any, ""]
 
 
 class State(NamedTuple):
@@ -131,5 +132,5 @@ def ascend(
         average = state.bought + smoothing * (bought.T - state.bought)
         return State(*arrays, *slopes, average, lax.psum(charge.sum(axis=1), AXIS)[None])
 
-    result: State = lax.fori_loop(jnp.int32(0), schedule.steps, step, state)
+    result: State = lax.fori_loop(schedule.start, schedule.stop, step, state)
     return result

@@ -86,15 +86,16 @@ class Relaxation:
             self.dual.resource_scale.astype(np.float32),
             self.dual.variable_scale.astype(np.float32),
         )
-        self.fixed, temperature = fixed, hot
+        self.fixed, span = fixed, math.log(hot / cold)
+        origin, temperature, cooling = 0, hot, span / steps
         for start, stop in self._pace.spans(0, steps):
-            affordable = clock.remaining / (self._pace.seconds_per_unit or 1e-9)
-            left = max(min(steps - start, affordable), stop - start)
-            cooling = max(math.log(temperature / cold), 0) / left
-            rates = np.array([temperature, cooling, min(cooling / (AVERAGED * math.log(hot / cold)), 1)], np.float32)
-            schedule = Schedule(*rates, np.int32(stop - start))
+            affordable = max(clock.remaining / (self._pace.seconds_per_unit or 1e-9), stop - start)
+            if affordable < steps - start or origin:
+                origin, temperature = start, max(temperature * math.exp(-cooling * (start - origin)), cold)
+                cooling = math.log(temperature / cold) / min(affordable, steps - start)
+            rates = np.array([temperature, cooling, min(cooling / (AVERAGED * span), 1)], np.float32)
+            schedule = Schedule(*rates, *np.array([start - origin, stop - origin], np.int32))
             self._state = jax.block_until_ready(self.kernel(setting, self._prices, self._state, schedule))
-            temperature *= math.exp(-cooling * (stop - start))
             self.steps_taken += stop - start
             if not keep_going():
                 break

@@ -14,6 +14,7 @@ from evfw_jax.problems.steiner.graph import adjacency, padded_sizes
 from evfw_jax.problems.steiner.packing import GROUP, Packing, pack
 from evfw_jax.problems.steiner.potentials import Commodities, Edges, smoothed
 
+MOST_STEPS = 50  # no edge is longer than this many of its own scale, or its potentials could not cross it
 MOAT_SHARE = 0.9  # first-stage prices are lower than the scenario's, so moats start a little narrow
 
 
@@ -96,7 +97,7 @@ def _scales(
 ) -> tuple[Float[np.ndarray, " edge"], Float[np.ndarray, " node"]]:
     """The geometric mean of the median cost and the local one, because one graph can mix 1 and 100,000."""
     median = float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0
-    edge_scale = np.sqrt(median * np.maximum(lengths, median))
+    edge_scale = np.maximum(np.sqrt(median * np.maximum(lengths, median)), lengths / MOST_STEPS)
     node_scale = np.full(nodes, np.inf)
     np.minimum.at(node_scale, ends, edge_scale[:, None])
     return edge_scale, np.where(np.isfinite(node_scale), node_scale, 0)
