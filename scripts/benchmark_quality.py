@@ -17,8 +17,7 @@ from data import data_folder, dimacs_files, print_table, table
 import evfw_jax
 from evfw_jax import Instance, Solution
 from evfw_jax.model.settings import Settings
-from evfw_jax.search.guided import ADDITIONS, guided_steps
-from evfw_jax.search.loop import evolve
+from evfw_jax.search.guided import ADDITIONS, solve_guided
 from evfw_jax.search.run import Run
 
 PRINTED = 1e-4  # the reference values have four decimals
@@ -29,7 +28,7 @@ COLUMNS = ["Mean % above best known", "Worst %", "Mean gap %", "Mean search s"]
 def solved(instance: Instance, without: str | None = None) -> Solution:
     if without:
         run = Run(instance, Settings.checked())
-        solution = run.solution(evolve(run, guided_steps(run, frozenset([without]))))
+        solution = run.solution(solve_guided(run, frozenset([without])))
     else:
         solution = evfw_jax.solve(instance)
     evfw_jax.check(instance, solution)

@@ -19,7 +19,9 @@ settings.load_profile("quick")
 def kernel_cache(tmp_path_factory):
     """One cache for all workers and subprocesses, and never the user's own."""
     base = tmp_path_factory.getbasetemp()
-    os.environ.setdefault("EVFW_CACHE_DIR", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"))
+    os.environ.setdefault(
+        "EVFW_CACHE_DIR", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
+    )
     os.environ.pop("EVFW_NO_CACHE", None)
 
 

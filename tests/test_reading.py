@@ -1,10 +1,11 @@
 import gzip
 import random
 import re
+import subprocess
 
 import numpy as np
 import pytest
-from helpers import CASES, EXPECTED, FIGURE1, ROOT, SAMPLES, run_apart
+from helpers import CASES, COMMAND, EXPECTED, FIGURE1, ROOT, SAMPLES, run_apart
 
 import evfw_jax
 from evfw_jax import InputError
@@ -13,8 +14,14 @@ from evfw_jax.model.solution_file import parse_solution
 from evfw_jax.problems.formats import parse_instance
 
 PLAIN = (CASES / "plain.stp").read_text()
-GR = "SECTION Graph\nNodes 3\nEdges 2\nE 1 2 7500\nE 2 3 1000\nEND\n\nSECTION Terminals\nTerminals 2\nT 1\nT 3\nEND\n\nEOF\n"
-SSTP = "general\n2 1\nprobabilities\n0.5 0.5\nnode\n1 0 0 1 1\n2 0 1 1 0\n3 1 1 0 1\nlink\n1 1 2 7500 8000 9000\n2 2 3 1000 2 3\n"
+GR = (
+    "SECTION Graph\nNodes 3\nEdges 2\nE 1 2 7500\nE 2 3 1000\nEND\n\n"
+    "SECTION Terminals\nTerminals 2\nT 1\nT 3\nEND\n\nEOF\n"
+)
+SSTP = (
+    "general\n2 1\nprobabilities\n0.5 0.5\nnode\n1 0 0 1 1\n2 0 1 1 0\n3 1 1 0 1\n"
+    "link\n1 1 2 7500 8000 9000\n2 2 3 1000 2 3\n"
+)
 SCP = " 2 3\n 7500 1000\n 3\n 2\n 1 2\n 2 2\n 3\n"
 CAP = " 2 1\n 10 7500\n capacity 1000\n 5\n 3\n 4\n"
 TEXTS = {
@@ -157,10 +164,6 @@ def test_a_cut_off_gzip_stream():
 
 
 def test_limits_refuse_under_a_memory_cap(tmp_path):
-    import subprocess
-
-    from helpers import COMMAND
-
     (tmp_path / "bomb.gz").write_bytes(gzip.compress(b" " * 2**24) * 256)
     for path, cause in ((tmp_path / "bomb.gz", b"unpacked bytes"), (CASES / "absurd-size.stp", b"node limit")):
         result = subprocess.run(

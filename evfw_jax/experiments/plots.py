@@ -122,10 +122,9 @@ class _Network:
 
     def _nodes(self, weight: Float[np.ndarray, " node"], label: str) -> None:
         axes, places = self._axes, self._places
-        axes.scatter(*places.T, s=5 * self._size, color="#999999", linewidths=0, zorder=3)
-        axes.scatter(
-            *places[weight > 0].T, s=110 * self._size * weight[weight > 0], color="k", lw=0, zorder=4, label=label
-        )
+        x, y = places[weight > 0].T
+        axes.scatter(places[:, 0], places[:, 1], s=5 * self._size, color="#999999", linewidths=0, zorder=3)
+        axes.scatter(x, y, s=110 * self._size * weight[weight > 0], color="k", lw=0, zorder=4, label=label)
         for name, place in zip(self._problem.node_labels, places, strict=True) if len(places) <= LABELLED_NODES else ():
             axes.annotate(
                 printable(str(name)), place, (6, 6), textcoords="offset points", parse_math=False, usetex=False

@@ -25,12 +25,12 @@ KNEE = 3  # a smoothed maximum bends within this many temperatures of the tie
 
 
 class Prices(NamedTuple):
-    """Blocks of scenarios. On each device the first `count` are real."""
+    """Blocks of scenarios. On each device the first `filled` are real."""
 
     costs: Float[Any, "block resource slot"]
     probability: Float[Any, "block slot"]
     blocks: Any
-    count: Int[Any, " device"]
+    filled: Int[Any, " device"]
 
 
 class Setting(NamedTuple):
@@ -83,7 +83,7 @@ def ascend(
     import optax  # slow to import, and not needed when the kernel comes from the cache
 
     adam = optax.scale_by_adam(b1=MOMENTUM, b2=MEMORY, eps=1e-4)
-    count = prices.count[0]
+    count = prices.filled[0]
 
     def step(index: Array, state: State) -> State:
         heat = schedule.temperature * jnp.exp(-schedule.cooling * index.astype(jnp.float32))
@@ -130,7 +130,7 @@ def ascend(
         start = state[:4], (state.later, state.lead), jnp.zeros_like(state.used[0])
         arrays, slopes, charge = lax.fori_loop(jnp.int32(0), count, visit, start)
         average = state.bought + smoothing * (bought.T - state.bought)
-        return State(*arrays, *slopes, average, lax.psum(charge.sum(axis=1), AXIS)[None])
+        return State._make((*arrays, *slopes, average, lax.psum(charge.sum(axis=1), AXIS)[None]))
 
     result: State = lax.fori_loop(schedule.start, schedule.stop, step, state)
     return result

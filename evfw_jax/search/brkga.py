@@ -20,10 +20,10 @@ from evfw_jax.search.tiling import whole_vectors
 class Rates(NamedTuple):
     """Traced, so that changing them compiles nothing."""
 
-    elites: Int[Array | np.generic, ""]
-    mutants: Int[Array | np.generic, ""]
-    elite_bias: Float[Array | np.generic, ""]
-    perturbation: Float[Array | np.generic, ""]
+    elites: Int[Any, ""]
+    mutants: Int[Any, ""]
+    elite_bias: Float[Any, ""]
+    perturbation: Float[Any, ""]
 
 
 class Population(NamedTuple):
@@ -99,7 +99,7 @@ def _evolve(
         return with_block(state, number, (population, *take((population.alleles, masks), population.ranking[:, 0])))
 
     start = (populations, inputs[2], jnp.zeros(inputs[2].shape, bool))
-    populations, best, masks = lax.fori_loop(jnp.int32(0), (chunk.count[0] + group - 1) // group, evolve_tile, start)
+    populations, best, masks = lax.fori_loop(jnp.int32(0), (chunk.filled[0] + group - 1) // group, evolve_tile, start)
     return populations, ungrouped(best), ungrouped(masks)
 
 

@@ -1,4 +1,4 @@
-"""Diving: fix the largest fractional purchase, ascend again, round again.
+"""Diving: fix the fractional purchase that matters most, ascend again, round again.
 
 Each fixing leaves the opposite choice behind as an open branch. The least bound over all branches is a bound
 for the whole instance, so later dives start from that branch, and raise it.
@@ -6,7 +6,6 @@ for the whole instance, so later dives start from that branch, and raise it.
 
 import heapq
 import math
-import os
 
 import numpy as np
 
@@ -15,9 +14,7 @@ from evfw_jax.search.moves import FRACTIONAL, Moves
 from evfw_jax.search.relaxation import Relaxation
 from evfw_jax.search.run import Run
 
-P = lambda k, d: float(os.environ.get(k, d))
-
-STEPS, HOT, COLD = int(P("DS", 150)), P("DH", 0.04), P("DC", 0.0003)
+STEPS, HOT, COLD = 150, 0.04, 0.0003
 WORTH_POLISHING = 0.003  # a rounded plan this close to the best may beat it once polished
 
 
@@ -59,9 +56,7 @@ class Diver:
         if run.closes_gap(bound) or not (doubt > FRACTIONAL).any():
             self._settled = min(self._settled, bound)
             return None
-        if P("LARGEST", 0):
-            resource = int(np.argmax(np.where(doubt > FRACTIONAL, bought, 0)))
-        else:
-            resource = int(np.argmax(np.where(doubt > FRACTIONAL, doubt * bought * run.scenarios.first_stage_cost, -1)))
+        weight = doubt * bought * np.where(doubt > 0, run.scenarios.first_stage_cost, 0)
+        resource = int(np.argmax(np.where(doubt > FRACTIONAL, weight, -1)))
         heapq.heappush(self._open, (bound, (*fixed, (resource, False))))
         return bound, (*fixed, (resource, True))

@@ -1,13 +1,14 @@
 """The guided method: EvFW's cycle, with a relaxation to start from and to measure against."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from jaxtyping import Float
 
 from evfw_jax.model.dual import Dual
 from evfw_jax.search.diving import Diver
-from evfw_jax.search.loop import Step, Steps
+from evfw_jax.search.loop import Step, evolve
 from evfw_jax.search.moves import Moves
 from evfw_jax.search.paper import PaperSteps
 from evfw_jax.search.relaxation import Relaxation, needed_bytes
@@ -16,20 +17,24 @@ from evfw_jax.search.run import Plan, Run
 ADDITIONS = ("rounding", "improve", "refit", "local-search", "diving", "second-stage")
 FIRST_STEPS, HOT, REHEATED, COLD = 400, 0.5, 0.1, 0.0003
 DIVING_STEPS = (300, 1500)
-ASCENT_SHARE = 0.7  # of the time that is left, so that some remains to use the relaxation
+ASCENT_SHARE, POLISH_SHARE = 0.7, 0.6  # of the time that is left, so that some remains for the other steps
+WIDE_GAP = 0.02  # a relaxation that leaves this share of the cost open is a poor guide
 PROGRESS = 0.15  # a step or a cycle pays if it closes this share of the gap
 
 # Effort is counted in the dual's array elements, not on the clock, so that a run without a time limit repeats.
 WORK_PER_SECOND = 2e8
 STEP_OVERHEAD = 20_000
 PATIENT_SECONDS = 5  # until this much is spent, one cycle that does not pay is not yet a stall
-SECONDS_PER_GAP = 8  # without a time limit, a gap of n times the wanted one is worth an ascent of n times this
+SECONDS_PER_GAP = 4  # without a time limit, a gap of n times the wanted one is worth an ascent of n times this
 
 
-def guided_steps(run: Run, without: frozenset[str] = frozenset()) -> Steps:
+def solve_guided(run: Run, without: frozenset[str] = frozenset()) -> str:
     """`without` names additions to leave out, for the benchmark that shows what each is worth."""
     steps = GuidedSteps(run, without)
-    return steps if steps.dual or run.instance.problem.improve else PaperSteps(run)
+    stop_reason = evolve(run, steps if steps.dual or run.instance.problem.improve else PaperSteps(run))
+    if steps.dual and run.lower_bound is None:
+        run.notes.append("no lower bound: there was no time for one")
+    return stop_reason
 
 
 def _dual_that_fits(run: Run) -> Dual | None:
@@ -55,18 +60,51 @@ class GuidedSteps:
         self._ascents, self._ascent_pays = 0, dual is not None
         self._last_gap, self._idle_cycles = math.inf, 0
 
-    def cycle(self) -> list[Step]:
+    def cycle(self) -> Iterator[Step]:
+        return ((name, step) for name, step in self._steps() if name not in self._without)
+
+    def _steps(self) -> Iterator[Step]:
+        """Each step is chosen after the one before it has run."""
         first = self._run.cycle == 1
-        local_search: list[Step] = [("local-search", self._local_search), ("improve", self._improve)]
-        steps: list[Step] = []
-        if first and (not self.dual or 4 * FIRST_STEPS * self._step_seconds > self._run.clock.remaining):
-            steps += [("improve", self._improve), *local_search]
+        if first and not (self.dual and self._has_time(4 * FIRST_STEPS)):
+            yield from self._converging()
+            yield from self._local_searching()
+        if first and not self._has_time(FIRST_STEPS / 4):
+            self._ascent_pays = False
         if self._ascent_pays:
-            steps += [("relaxation", self._ascend), ("rounding", self._round), ("improve", self._improve)]
-        steps += local_search
+            yield "relaxation", self._ascend
+            yield "rounding", self._round
+            yield from self._polishing()
+        if self._gap > WIDE_GAP * self._run.best.cost and (self.relaxation or not first):
+            yield from self._converging()
+        yield from self._local_searching()
         if not first:
-            steps += [("second-stage", self._second_stage), *[("diving", self._dive)] * bool(self.dual)]
-        return [(name, step) for name, step in steps if name not in self._without]
+            yield "second-stage", self._second_stage
+            yield from self._diving()
+
+    def _polishing(self) -> Iterator[Step]:
+        plan, self._unpolished = self._unpolished, None
+        if plan and self._run.instance.problem.improve:
+            yield "improve", lambda: self._improve(plan)
+
+    def _converging(self) -> Iterator[Step]:
+        if np.isfinite(self._run.instance.first_stage_cost).any() and self._run.instance.scenarios > 1:
+            yield "consensus", self._consensus
+        yield from self._polishing()
+
+    def _local_searching(self) -> Iterator[Step]:
+        yield "local-search", self._local_search
+        yield from self._polishing()
+
+    def _diving(self) -> Iterator[Step]:
+        """A branch's short ascent is no use while the long ones still pay, unless it comes cheap."""
+        if (diver := self._diver) and not diver.exhausted:
+            steps = int(np.clip(1 / self._step_seconds, *DIVING_STEPS))
+            if self._worth(2 * steps) and (steps > DIVING_STEPS[0] or not self._ascent_pays):
+                yield "diving", lambda: diver.dive(steps)
+
+    def _has_time(self, steps: float) -> bool:
+        return steps * self._step_seconds < self._run.clock.remaining
 
     def converged(self) -> str | None:
         run, gap = self._run, self._gap
@@ -112,10 +150,12 @@ class GuidedSteps:
         assert self.relaxation
         self._unpolished = self._moves.round(self.relaxation.bought(), self.relaxation.used())
 
-    def _improve(self) -> None:
-        if self._unpolished:
-            self._moves.polish(self._unpolished, patience=self._run.cycle)
-        self._unpolished = None
+    def _improve(self, plan: Plan) -> None:
+        with self._run.clock.share(POLISH_SHARE):
+            self._moves.polish(plan, patience=self._run.cycle)
+
+    def _consensus(self) -> None:
+        self._unpolished = self._moves.consensus(self._run.best)
 
     def _local_search(self) -> None:
         before = self._run.best
@@ -125,9 +165,3 @@ class GuidedSteps:
 
     def _second_stage(self) -> None:
         self._moves.evolve_sets(self._run.best)
-
-    def _dive(self) -> None:
-        """A branch's short ascent is no use while the long ones still pay, unless it comes cheap."""
-        steps = int(np.clip(1 / self._step_seconds, *DIVING_STEPS))
-        if self._diver and self._worth(2 * steps) and (steps > DIVING_STEPS[0] or not self._ascent_pays):
-            self._diver.dive(steps)

@@ -30,8 +30,12 @@ CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_enable_fast_min_max": True,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
-    # In order: keep our barriers through fusion, reduce in one pass, and keep a device on its own core.
-    "xla_disable_hlo_passes": "cse_barrier_expander,tree_reduction_rewriter,cpu-parallel-task-assigner,small-while-loop-hoisting",
+    "xla_disable_hlo_passes": (
+        "cse_barrier_expander,"  # keeps our barriers through fusion
+        "tree_reduction_rewriter,"  # reduces in one pass
+        "cpu-parallel-task-assigner,"  # keeps a device on its own core
+        "small-while-loop-hoisting"  # leaves it to `native` which loops become one piece of code
+    ),
 }
 
 _compiled: OrderedDict[Hashable, Compiled] = OrderedDict()

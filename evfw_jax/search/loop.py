@@ -1,20 +1,20 @@
 """The paper's Algorithm 1. The guided method runs the same loop with more steps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Protocol
 
 from evfw_jax.search.run import Run
 
-Step = tuple[str, Callable[[], None]]
+Step = tuple[str, Callable[[], object]]
 
 
 class Steps(Protocol):
-    def cycle(self) -> list[Step]: ...
+    def cycle(self) -> Iterable[Step]: ...
 
     def converged(self) -> str | None:
         """Called once after each cycle: why to stop, if the cycles have done what they can."""
 
-    def tail(self) -> list[Step]: ...
+    def tail(self) -> Iterable[Step]: ...
 
 
 def evolve(run: Run, steps: Steps) -> str:
@@ -28,10 +28,10 @@ def evolve(run: Run, steps: Steps) -> str:
     return _perform(run, steps.tail()) or converged
 
 
-def _perform(run: Run, steps: list[Step]) -> str | None:
-    for name, step in steps:
-        if run.stop_reason:
-            break
+def _perform(run: Run, steps: Iterable[Step]) -> str | None:
+    for name, step in () if run.stop_reason else steps:
         with run.step(name):
             step()
+        if run.stop_reason:
+            break
     return run.stop_reason

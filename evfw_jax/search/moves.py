@@ -1,7 +1,5 @@
 """The guided method's ways to a better plan. Each ends with the best first stage for the sets that it found."""
 
-import os
-
 import numpy as np
 from jaxtyping import Bool, Float
 
@@ -10,11 +8,13 @@ from evfw_jax.search.local_search import TIE, LocalSearch
 from evfw_jax.search.polish import Polish
 from evfw_jax.search.run import Plan, Run
 
-P = lambda k, d: float(os.environ.get(k, d))
-
 THRESHOLDS = (0.5, 0.9, 0.7, 0.6, 0.4, 0.3, 0.2, 0.1)
 STEERING = 0.99  # a fully used resource looks this much cheaper to the decoder
 FRACTIONAL = 0.03  # values within this of 0 or 1 are smoothing, not doubt
+PROMISING = 0.4  # the local search tries resources whose users already pay this share of their price
+LOYALTY = 0.2  # in the local search, what a scenario uses looks this much cheaper to its decoder
+DISCOUNTS = (0.99, 0.99, 0.97, 0.95, 0.9, 0.85, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
+UNCOMMITTED_ROUNDS = 5  # before these are over, nothing counts as bought
 ROUNDS_PER_PASS = 4
 MIN_GAIN, SLIGHT_GAIN = 1e-5, 0.03  # a pass is idle if it gains less than these shares of the cost or the gap
 
@@ -54,6 +54,26 @@ class Moves:
             trials = trials[[np.argmin(now + run.instance.probability @ run.recourse.costs(guide, trials))]]
         return self.refit(trials[0], run.recourse.decode(guide, trials[0]))
 
+    def consensus(self, plan: Plan) -> Plan:
+        """Draw the scenarios onto common resources, by a fading discount on what they nearly buy first.
+
+        It needs no relaxation and one decoding a round, so it is what works on the largest instances.
+        """
+        run, best = self._run, None
+        for round_, discount in enumerate(DISCOUNTS):
+            alleles = (0.5 - 0.5 * np.minimum(self._promise(plan), 1) ** 2).astype(np.float32)
+            free = plan.first_stage & (round_ >= UNCOMMITTED_ROUNDS)
+            plan = self.refit(free, run.recourse.decode(run.recourse.guide(alleles, discount), free))
+            best = plan if best is None or plan.cost < best.cost else best
+            if not run.keep_going():
+                break
+        return best or plan
+
+    def _promise(self, plan: Plan) -> Float[np.ndarray, " resource"]:
+        """The share of each resource's first-stage price that its users would pay later."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.nan_to_num(self.charge(plan.chosen) / self._run.instance.first_stage_cost)
+
     def polish(self, plan: Plan, patience: int = 1) -> Plan:
         """Alternate better sets and a better first stage, until `patience` passes in a row gain nothing."""
         run, idle = self._run, 0
@@ -77,14 +97,12 @@ class Moves:
 
     def local_search(self, plan: Plan, bought: Float[np.ndarray, " resource"] | None) -> Plan:
         """The paper's local search from this plan, over the resources that it or the relaxation nearly buys."""
-        run = self._run
-        with np.errstate(divide="ignore", invalid="ignore"):
-            promise = np.nan_to_num(self.charge(plan.chosen) / run.instance.first_stage_cost)
+        run, promise = self._run, self._promise(plan)
         if bought is not None:
             promise = np.maximum(promise, (bought > FRACTIONAL) * (0.5 + bought))
-        order = np.argsort(-promise, kind="stable")[: np.count_nonzero(promise > P("PROM", 0.4))]
+        order = np.argsort(-promise, kind="stable")[: np.count_nonzero(promise > PROMISING)]
         alleles = (~plan.chosen).astype(np.float32)
-        guide = run.recourse.guide(alleles, P("ALPHA", 0.2))
+        guide = run.recourse.guide(alleles, LOYALTY)
         search = LocalSearch(run.scenarios, run.recourse, guide, plan.first_stage, run.keep_going)
         first_stage = search.run(order, np.zeros_like(plan.first_stage))
         kept = Plan(first_stage, plan.chosen, np.inf)

@@ -33,7 +33,7 @@ def _polish(
     owner, neighbour = (jnp.asarray(index) for index in np.divmod(np.arange(lanes, dtype=np.int32), size))
 
     def polish_tile(number: Array, results: Array) -> Array:
-        scenario = jnp.minimum(number * group + jnp.arange(group, dtype=jnp.int32), chunk.count[0] - 1)
+        scenario = jnp.minimum(number * group + jnp.arange(group, dtype=jnp.int32), chunk.filled[0] - 1)
         start = take(chosen, scenario)
         demands, costs, lane_seeds = take((chunk.demands, chunk.costs, seeds), scenario[owner])
         costs = lax.optimization_barrier(jnp.where(first_stage, 0, costs))
@@ -51,7 +51,7 @@ def _polish(
         return with_block(results, number, polished)
 
     empty = jnp.zeros((-(-scenarios // group), group, width), bool)
-    results = lax.fori_loop(jnp.int32(0), (chunk.count[0] + group - 1) // group, polish_tile, empty)
+    results = lax.fori_loop(jnp.int32(0), (chunk.filled[0] + group - 1) // group, polish_tile, empty)
     return results.reshape(-1, width)[:scenarios]
 
 

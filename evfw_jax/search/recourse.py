@@ -28,7 +28,7 @@ def _recourse(
     """A trial is a first stage as 0 and 1, or a row of -1. The masks mean something for a single trial only."""
     scenarios, width = guide.shape
     window = jnp.sum(trials[:, 0] >= 0, dtype=jnp.int32)
-    pairs = chunk.count[0] * window
+    pairs = chunk.filled[0] * window
 
     def tile(number: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         pair = jnp.minimum(number * lanes + jnp.arange(lanes, dtype=jnp.int32), pairs - 1)

@@ -43,7 +43,7 @@ class Relaxation:
             costs=_resized(scenarios.costs[:, : self._rows][self._members], self._rows, 1).swapaxes(1, 2),
             probability=probability.astype(np.float32),
             blocks=jax.tree.map(lambda array: array[self._order], dual.blocks),
-            count=(self._order.reshape(len(team), -1) >= 0).sum(axis=1, dtype=np.int32),
+            filled=(self._order.reshape(len(team), -1) >= 0).sum(axis=1, dtype=np.int32),
         )
         self._prices = team.put(prices, SPLIT)
         self._shared = team.put(dual.shared, WHOLE)

@@ -84,7 +84,8 @@ class Run:
 
     def fresh_seeds(self) -> UInt[np.ndarray, "scenario 2"]:
         """64 new random bits for each scenario, from PCG64's raw stream, which NumPy keeps stable."""
-        return self._random.bit_generator.random_raw(self.instance.scenarios).astype("<u8").view("<u4").reshape(-1, 2)
+        bits = np.asarray(self._random.bit_generator.random_raw(self.instance.scenarios), "<u8")
+        return bits.view("<u4").reshape(-1, 2)
 
     @contextlib.contextmanager
     def step(self, name: str) -> Iterator[None]:

@@ -20,11 +20,11 @@ from evfw_jax.search.units import cost_unit
 
 
 class Chunk(NamedTuple):
-    """One kernel call's scenarios. On each device the first `count` are real."""
+    """One kernel call's scenarios. On each device the first `filled` are real."""
 
     costs: Float[Array, "scenario resource"]
     demands: Any
-    count: Int[Array, " device"]
+    filled: Int[Array, " device"]
 
 
 class Scenarios:
@@ -53,7 +53,7 @@ class Scenarios:
             Chunk(
                 costs=self.rows(self.costs, index),
                 demands=self.team.put(jax.tree.map(lambda leaf, at=members: leaf[at], tensors.demands), SPLIT),
-                count=self.team.put((members.reshape(len(self.team), -1) >= 0).sum(axis=1, dtype=np.int32), SPLIT),
+                filled=self.team.put((members.reshape(len(self.team), -1) >= 0).sum(axis=1, dtype=np.int32), SPLIT),
             )
             for index, members in enumerate(self.members)
         ]

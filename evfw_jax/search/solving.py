@@ -70,9 +70,9 @@ def search(run: Run) -> str:
 
         return solve_exactly(run)
     if run.settings.method == "guided":
-        from evfw_jax.search.guided import guided_steps
+        from evfw_jax.search.guided import solve_guided
 
-        return evolve(run, guided_steps(run))
+        return solve_guided(run)
     return evolve(run, PaperSteps(run))
 
 

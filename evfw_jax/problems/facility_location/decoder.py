@@ -1,4 +1,4 @@
-"""Facility location for one scenario: open greedily, then close what no longer pays. Dense, so plain `vmap` suits it."""
+"""Facility location for one scenario: open greedily, then close what no longer pays. Plain `vmap` suits it."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The facility location dual: each client offers an amount, pays its link from it, and gives the rest to the facility."""
+"""The facility location dual: each client offers an amount, which pays first its link and then the facility."""
 
 import jax.numpy as jnp
 import numpy as np

@@ -11,7 +11,8 @@ from jaxtyping import Bool, Float, UInt
 from evfw_jax.problems.lanes import over_lanes
 from evfw_jax.problems.set_cover.incidence import Incidence
 
-Sets, Elements = Bool[Array, "set lane"], Bool[Array, "element lane"]
+Sets = Bool[Array, "set lane"]
+Elements = Bool[Array, "element lane"]
 NARROW_INDEX_BITS = 11  # up to here, a 32-bit key still tells costs apart that differ by 0.02%
 DROPPED = 6  # sets that a neighbour gives up, on average
 JITTER = 0.3

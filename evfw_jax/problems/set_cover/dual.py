@@ -64,8 +64,8 @@ def set_cover_dual(
     mean_cost = costs.mean(axis=0, dtype=np.float64)
     cheapest = least_by_element(mean_cost)
     typical = float(np.median(cheapest[cheapest > 0])) if cheapest.any() else 1.0
-    fair_share = least_by_element(mean_cost / np.maximum(np.bincount(pairs[:, 0], minlength=sets), 1))
     sizes = np.bincount(pairs[:, 0], minlength=sets)
+    fair_share = least_by_element(mean_cost / np.maximum(sizes, 1))
     return Dual(
         members=members,
         shape=asked.shape[1:],

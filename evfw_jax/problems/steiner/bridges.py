@@ -25,7 +25,7 @@ class Marks(NamedTuple):
 
 class _Regions(NamedTuple):
     of_node: UInt[Array, "node lane"]
-    count: UInt[Array, " lane"]
+    number: UInt[Array, " lane"]
 
 
 def span_regions(
@@ -36,7 +36,7 @@ def span_regions(
     regions = _Regions(region, count)
     if graph.most_regions > PRIM_REGIONS:
         regions, marks = lax.while_loop(
-            lambda state: state[0].count.max() > PRIM_REGIONS,
+            lambda state: state[0].number.max() > PRIM_REGIONS,
             lambda state: _boruvka_round(graph, keys, *state),
             (regions, marks),
         )
@@ -69,7 +69,7 @@ def _prim(graph: Graph, keys: UInt[Array, "edge lane"], regions: _Regions, marks
     bit = jnp.uint32(1) << regions.of_node
     left, right = (rows(bit, side) for side in jnp.asarray(graph.ends))
     joins = lax.optimization_barrier(left ^ right)
-    steps = regions.count.max().astype(jnp.int32) - 1
+    steps = regions.number.max().astype(jnp.int32) - 1
 
     def grow(step: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         tree, taken = state
@@ -78,7 +78,7 @@ def _prim(graph: Graph, keys: UInt[Array, "edge lane"], regions: _Regions, marks
         return tree | added, with_row(taken, step, key)
 
     def span() -> UInt[Array, "step lane"]:
-        start = jnp.ones_like(regions.count), jnp.full((PRIM_REGIONS - 1, keys.shape[1]), _no_key(graph))
+        start = jnp.ones_like(regions.number), jnp.full((PRIM_REGIONS - 1, keys.shape[1]), _no_key(graph))
         return lax.fori_loop(jnp.int32(0), steps, grow, start)[1]
 
     return _marked(graph, marks, native(span) if graph.serial else span(), steps)
@@ -132,5 +132,5 @@ def _boruvka_round(
     rank = running_count(graph, linked & (root == own))
     renamed = jnp.maximum(picks(rank, root), 1) - 1
     return _Regions(picks(renamed, regions.of_node), rank[-1]), _marked(
-        graph, marks, key, regions.count.max().astype(jnp.int32)
+        graph, marks, key, regions.number.max().astype(jnp.int32)
     )

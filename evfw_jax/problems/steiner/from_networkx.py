@@ -39,7 +39,8 @@ def from_networkx(
         return index[node]
 
     def each_scenario(place: str, values: Any) -> np.ndarray:
-        return arrays.costs(place, [values] * len(terminals) if np.isscalar(values) else values, (len(terminals),))
+        row: Any = [values] * len(terminals) if np.isscalar(values) else values
+        return arrays.costs(place, row, (len(terminals),))
 
     def attribute(key: str) -> Iterable[tuple[str, Any]]:
         for first, second, data in edges:

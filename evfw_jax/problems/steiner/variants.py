@@ -7,7 +7,7 @@ from evfw_jax.model.files import quoted
 from evfw_jax.problems.text import Line
 
 # Each feature with the keys that carry it, and a pattern for the names of sections and longer keys.
-_FEATURES = (
+_FEATURES: tuple[tuple[str, set[str], str], ...] = (
     ("directed instances (arcs)", {"a", "aa", "arcs", "sa"}, r"^(stochastic)?arc"),
     ("prizes", {"tp", "rootp", "tr"}, r"prize|profit|revenue|penalt"),
     ("node weights", {"nw"}, r"(node|vertex)-?(weight|cost)"),
@@ -16,8 +16,9 @@ _FEATURES = (
     ("budgets, capacities and delays", set(), r"budget|capacit|delay"),
     ("terminal groups", {"tg"}, r"^group"),
 )
-_STEINER_WORDS = frozenset(
-    ["the", "a", "classic", "classical", "standard", "deterministic", "stochastic", "two", "stage", "undirected", "weighted", "minimum", "minimal", "steiner", "steinertree", "tree", "trees", "problem", "problems", "instance", "in", "on", "graph", "graphs", "network", "networks", "spg", "stp", "sstp"]
+_STEINER_WORD = re.compile(
+    "the|a|classic(al)?|standard|deterministic|stochastic|two|stage|undirected|weighted|minimum|minimal"
+    "|steiner(tree)?|trees?|problems?|instance|in|on|graphs?|networks?|spg|s?stp"
 )
 
 
@@ -38,7 +39,7 @@ def refuse_other_problem(line: Line, section: str) -> None:
         return
     if keyword == "problem":
         declared = " ".join(line.words[1:]).strip("\"'")
-        if not _STEINER_WORDS.issuperset(re.findall("[a-z]+", declared.lower())):
+        if not all(map(_STEINER_WORD.fullmatch, re.findall("[a-z]+", declared.lower()))):
             raise line.error("a Steiner tree problem", f"that the file declares {quoted(declared)}")
     elif keyword in ("fixed", "offset") and not section.startswith("comment"):
         if line.number_at(1, "an offset") != 0:
