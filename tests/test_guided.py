@@ -42,7 +42,7 @@ def test_the_currency_changes_nothing(factor):
 
 def triangle_cover():
     """Three elements in a ring of three sets: the relaxation buys half of each, and any solution two."""
-    return evfw_jax.set_cover_instance([[0, 1], [1, 2], [0, 2]], [1, 1, 1], [[5, 5, 5]], [[1, 1, 1]])
+    return evfw_jax.set_cover_instance([[0, 1], [1, 2], [0, 2]], [1, 1, 1], [[5, 5, 5]] * 2, [[1, 1, 1]] * 2)
 
 
 def test_diving_proves_more_than_the_relaxation():
@@ -51,8 +51,14 @@ def test_diving_proves_more_than_the_relaxation():
     assert (solution.cost, solution.stop_reason) == (2, "gap")
 
 
+@pytest.mark.parametrize(("costs", "bound"), [([10, 10, 10], 20), ([10, 10, 13], 17), ([1, 1, 2**0.5], 1 + 0.5**0.5)])
+def test_one_scenarios_bound_rounds_up_to_a_multiple_of_its_prices(costs, bound):
+    instance = evfw_jax.set_cover_instance([[0, 1], [1, 2], [0, 2]], costs, [costs], [[1, 1, 1]])
+    assert evfw_jax.solve(instance).lower_bound == pytest.approx(bound, rel=1e-3)
+
+
 def test_a_gap_that_cannot_close_is_a_stall_and_a_wide_one_stops_early():
-    instance = evfw_jax.Instance(triangle_cover().problem, [np.inf] * 3, [[1, 1, 1]])
+    instance = evfw_jax.Instance(triangle_cover().problem, [np.inf] * 3, [[1, 1, 1]] * 2)
     stalled, content = evfw_jax.solve(instance), evfw_jax.solve(instance, gap=30)
     assert (stalled.stop_reason, stalled.cost, stalled.lower_bound) == ("stalled", 2, pytest.approx(1.5, rel=1e-3))
     assert content.stop_reason == "gap" and len(content.history) < len(stalled.history)
@@ -113,8 +119,8 @@ def test_the_flows_are_the_gradient(backend):
 @settings(max_examples=60)
 @given(st.lists(st.integers(0, 700), min_size=1, max_size=60), st.integers(1, 4), st.sampled_from(["cpu", "gpu"]))
 def test_every_scenario_is_packed_whole_into_one_group(counts, devices, backend):
-    depth, members = packing.pack(np.array(counts), 500, 512, devices, backend)
-    groups = members.reshape(-1, packing.GROUP)
+    depth, group, members = packing.pack(np.array(counts), 500, 512, devices, backend)
+    groups = members.reshape(-1, group)
     for scenario, count in enumerate(counts):
         assert (groups == scenario).sum() == -(-count // depth)
         assert (groups == scenario).any(axis=1).sum() == (count > 0)

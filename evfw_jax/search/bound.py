@@ -1,5 +1,6 @@
 """The lower bound that any dual variables prove, unsmoothed and in float64."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -37,4 +38,16 @@ def proven_bound(
     for resource, bought in fixed:
         gain[resource] = charge[resource] - instance.first_stage_cost[resource] if bought else 0
     bound = rewards - excess - gain.sum() - MARGIN * size
-    return float(bound) if bound > 0 else 0.0
+    return _rounded_up(float(bound), instance, unit) if bound > 0 else 0.0
+
+
+def _rounded_up(bound: float, instance: Instance, unit: float) -> float:
+    """With one scenario and prices that are multiples of the unit, so is the optimum."""
+    if instance.scenarios > 1:
+        return bound
+    multiples = (
+        np.append(instance.second_stage_cost, instance.first_stage_cost[np.isfinite(instance.first_stage_cost)]) / unit
+    )
+    if not np.allclose(multiples, np.rint(multiples), rtol=MARGIN / 100, atol=0):
+        return bound
+    return max(bound, math.ceil(bound / unit * (1 - MARGIN)) * unit)

@@ -46,6 +46,11 @@ class Relaxation:
             filled=(self._order.reshape(len(team), -1) >= 0).sum(axis=1, dtype=np.int32),
         )
         self._prices = team.put(prices, SPLIT)
+        # What is no cheaper now than later would be a tie all along, and look fractional.
+        pays = scenarios.instance.first_stage_cost < (1 - 1e-9) * np.einsum(
+            "s,sr->r", scenarios.instance.probability, scenarios.instance.second_stage_cost
+        )
+        self._first_stage_cost = _resized(np.where(pays, scenarios.first_stage_cost, np.inf), self._rows, np.inf)
         self._shared = team.put(dual.shared, WHOLE)
         self._state = self._first_state()
         self.steps_taken = 0
@@ -76,8 +81,8 @@ class Relaxation:
 
     def ascend(self, steps: int, hot: float, cold: float, keep_going: Callable[[], bool], fixed: Fixed = ()) -> None:
         """Cool from `hot` to `cold`. If time runs short, cool faster, so that the last step is still cold."""
-        scenarios, clock = self._scenarios, self._team.clock
-        first_stage_cost = _resized(scenarios.first_stage_cost, self._rows, np.inf)
+        clock = self._team.clock
+        first_stage_cost = self._first_stage_cost.copy()
         for resource, bought in fixed:
             first_stage_cost[resource] = -np.inf if bought else np.inf
         setting = Setting(

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from evfw_jax.model.arrays import padded
 from evfw_jax.model.dual import Dual, RewardAndLoad
 from evfw_jax.problems.steiner.graph import adjacency, padded_sizes
-from evfw_jax.problems.steiner.packing import GROUP, Packing, pack
+from evfw_jax.problems.steiner.packing import Packing, pack
 from evfw_jax.problems.steiner.potentials import Commodities, Edges, smoothed
 
 MOST_STEPS = 50  # no edge is longer than this many of its own scale, or its potentials could not cross it
@@ -55,7 +55,7 @@ def steiner_dual(
         rises, falls = np.maximum(difference, 0).sum(axis=1), -np.minimum(difference, 0).sum(axis=1)
 
         def by_scenario(sums: Float[np.ndarray, "row slot"]) -> Float[np.ndarray, "row slot"]:
-            groups = sums.reshape(len(sums), len(together), GROUP).swapaxes(0, 1)
+            groups = sums.reshape(len(sums), len(together), packing.group).swapaxes(0, 1)
             return (groups @ together).swapaxes(0, 1).reshape(sums.shape)
 
         return by_scenario(reward[None])[0], np.maximum(by_scenario(rises), by_scenario(falls))
@@ -88,7 +88,7 @@ def _commodities(
                 nodes = nodes[nodes != roots[scenario]]
                 slot, layer = np.divmod(np.arange(len(nodes)), packing.depth)
                 target[block, layer, first + slot], source[block, layer, first + slot] = nodes, roots[scenario]
-    groups = packing.members.reshape(blocks, -1, GROUP)
+    groups = packing.members.reshape(blocks, -1, packing.group)
     return Commodities(target, source, (groups[..., None] == groups[..., None, :]).astype(np.float32))
 
 

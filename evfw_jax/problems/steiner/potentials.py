@@ -30,7 +30,7 @@ class Commodities(NamedTuple):
 
     target: Int[Any, "*block depth slot"]
     source: Int[Any, "*block depth slot"]
-    together: Float[Any, "*block group 16 16"]
+    together: Float[Any, "*block group member member"]
     """1 where two slots of a group hold the same scenario."""
 
 
