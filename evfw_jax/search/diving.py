@@ -15,6 +15,7 @@ from evfw_jax.search.relaxation import Relaxation
 from evfw_jax.search.run import Run
 
 STEPS, HOT, COLD = 150, 0.04, 0.0003
+TIE_STEPS, BLENDED, FAVOUR = 300, 0.1, 0.05
 WORTH_POLISHING = 0.003  # a rounded plan this close to the best may beat it once polished
 
 
@@ -40,10 +41,25 @@ class Diver:
                 heapq.heappush(self._open, branch)
             run.offer_bound(min(self._settled, self._open[0][0] if self._open else math.inf, run.best.cost))
 
+    def break_ties(self, rounds: int, cold: float) -> None:
+        """Where the relaxation blends equally good sets, favour one resource in each scenario and round again."""
+        run, relaxation = self._run, self._relaxation
+        shares, used = np.zeros_like(run.scenarios.costs), relaxation.used()
+        for _ in range(rounds):
+            blended = (np.minimum(used, 1 - used) > BLENDED) & (shares == 0)
+            blended[:, len(relaxation.dual.resource_scale) :] = False
+            if run.proven_optimal or run.clock.expired or not blended.any():
+                return
+            favoured = np.argmax(np.where(blended, used * run.scenarios.costs, -1), axis=1)
+            shares[np.arange(len(shares)), favoured] += FAVOUR * blended.any(axis=1)
+            with relaxation.discounted(shares):
+                relaxation.ascend(TIE_STEPS, HOT, cold, run.keep_going)
+            self._moves.polish(self._moves.round(relaxation.bought(), used := relaxation.used()))
+
     def _visit(self, bound: float, fixed: Fixed) -> tuple[float, Fixed] | None:
         """Solve a branch's relaxation. Returns the branch to follow, if it splits."""
         run, relaxation = self._run, self._relaxation
-        if fixed or relaxation.fixed:
+        if fixed or not relaxation.at_root:
             relaxation.ascend(STEPS, HOT, COLD, run.keep_going, fixed)
         bound, bought = max(bound, relaxation.bound(fixed), run.lower_bound or 0.0), relaxation.bought()
         if fixed and not run.closes_gap(bound):

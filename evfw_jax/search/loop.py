@@ -9,7 +9,8 @@ Step = tuple[str, Callable[[], object]]
 
 
 class Steps(Protocol):
-    def cycle(self) -> Iterable[Step]: ...
+    def cycle(self) -> Iterable[Step]:
+        """A cycle's steps. They end early by themselves if they close the gap."""
 
     def converged(self) -> str | None:
         """Called once after each cycle: why to stop, if the cycles have done what they can."""
@@ -32,6 +33,6 @@ def _perform(run: Run, steps: Iterable[Step]) -> str | None:
     for name, step in () if run.stop_reason else steps:
         with run.step(name):
             step()
-        if run.stop_reason:
+        if run.clock.expired:
             break
     return run.stop_reason

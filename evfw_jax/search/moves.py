@@ -16,7 +16,7 @@ LOYALTY = 0.2  # in the local search, what a scenario uses looks this much cheap
 DISCOUNTS = (0.99, 0.99, 0.97, 0.95, 0.9, 0.85, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
 UNCOMMITTED_ROUNDS = 5  # before these are over, nothing counts as bought
 ROUNDS_PER_PASS = 4
-MIN_GAIN, SLIGHT_GAIN = 1e-5, 0.03  # a pass is idle if it gains less than these shares of the cost or the gap
+MIN_GAIN, SLIGHT_GAIN = 5e-5, 0.03  # a pass is idle if it gains less than these shares of the cost and the gap
 
 
 class Moves:
@@ -77,15 +77,15 @@ class Moves:
     def polish(self, plan: Plan, patience: int = 1) -> Plan:
         """Alternate better sets and a better first stage, until `patience` passes in a row gain nothing."""
         run, idle = self._run, 0
-        while self._polish and idle < patience and run.keep_going() and not run.gap_closed:
+        while self._polish and idle < patience and run.keep_going() and not run.proven_optimal:
             chosen = self._polish.run(plan.chosen, plan.first_stage, ROUNDS_PER_PASS, run.fresh_seeds())
             before, plan = plan, self.refit(plan.first_stage, chosen)
-            idle = idle + 1 if plan.cost >= before.cost - max(MIN_GAIN * before.cost, self._slight_gain()) else 0
+            idle = idle + 1 if plan.cost >= before.cost - self._slight_gain() else 0
         return plan
 
     def _slight_gain(self) -> float:
         bound = self._run.lower_bound
-        return 0 if bound is None else min(SLIGHT_GAIN * (self._run.best.cost - bound), 10 * MIN_GAIN * bound)
+        return min(MIN_GAIN * self._run.best.cost, SLIGHT_GAIN * max(self._run.best.cost - (bound or 0), 0))
 
     def evolve_sets(self, plan: Plan) -> Plan:
         """The paper's BRKGA, with chromosomes that decode to the plan's sets fed back."""

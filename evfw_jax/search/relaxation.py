@@ -1,5 +1,6 @@
 """The dual variables on the devices: ascending them, and reading a bound and a fractional solution."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -54,7 +55,8 @@ class Relaxation:
         self._shared = team.put(dual.shared, WHOLE)
         self._state = self._first_state()
         self.steps_taken = 0
-        self.fixed: Fixed = ()
+        self.at_root = False
+        """Whether the last ascent was of the instance as it is."""
         self._pace = Pace(team.clock)
         static = (dual.smoothed, dual.nonnegative)
         self.kernel = Kernel(team, ascend, static, (WHOLE, SPLIT, SPLIT, WHOLE), SPLIT, donated=(2,))
@@ -91,7 +93,7 @@ class Relaxation:
             self.dual.resource_scale.astype(np.float32),
             self.dual.variable_scale.astype(np.float32),
         )
-        self.fixed, span = fixed, math.log(hot / cold)
+        self.at_root, span = not fixed, math.log(hot / cold)
         origin, temperature, cooling = 0, hot, span / steps
         for start, stop in self._pace.spans(0, steps):
             affordable = max(clock.remaining / (self._pace.seconds_per_unit or 1e-9), stop - start)
@@ -104,6 +106,18 @@ class Relaxation:
             self.steps_taken += stop - start
             if not keep_going():
                 break
+
+    @contextlib.contextmanager
+    def discounted(self, shares: Float[np.ndarray, "scenario resource"]) -> Iterator[None]:
+        """Let ascents see later costs that are lower by these shares of the resources' scales."""
+        prices = self._prices
+        discounts = _resized(shares[self._members], self._rows, 0) * self.dual.resource_scale
+        costs = np.asarray(prices.costs) - discounts.swapaxes(1, 2).astype(np.float32)
+        self._prices = prices._replace(costs=self._team.put(np.maximum(costs, 0), SPLIT))
+        try:
+            yield
+        finally:
+            self._prices, self.at_root = prices, False
 
     def blocks(self) -> Iterator[tuple[int, Float[np.ndarray, "..."]]]:
         for shard in self._state.variables.addressable_shards:

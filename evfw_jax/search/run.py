@@ -117,6 +117,10 @@ class Run:
         return self.best.cost - bound <= max(self.settings.gap / 100, ROUNDING) * self.best.cost
 
     @property
+    def proven_optimal(self) -> bool:
+        return self.best.cost * (1 - ROUNDING) <= (self.lower_bound or 0)
+
+    @property
     def gap_closed(self) -> bool:
         return self.lower_bound is not None and self.closes_gap(self.lower_bound)
 
