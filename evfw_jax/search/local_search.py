@@ -14,6 +14,7 @@ from evfw_jax.search.recourse import Guide, Recourse
 from evfw_jax.search.scenarios import Scenarios
 
 TIE = 1e-12  # a reduced cost this small, relative to the resource's price, is zero
+FORGETTING = 0.03  # of the running estimate of how often a guess is wrong
 CALL_OVERHEAD = 20_000  # one kernel call costs about as much as decoding this many resources
 CALL_WORK = 2**21  # resources decoded by a device in one call, at most, to keep calls short
 
@@ -64,18 +65,20 @@ class LocalSearch:
         expected: Bool[np.ndarray, " resource"],
     ) -> int:
         """Apply the verdicts that the window settles, and return how many those are."""
-        for trial, resource in enumerate(window):
-            price = float(self._scenarios.first_stage_cost[resource])
-            change = float((self._scenarios.instance.probability * (costs[:, trial] - self._costs)).sum())
-            accepted = change - price < -TIE * price if self.first_stage[resource] else change + price <= TIE * price
-            if accepted:
-                self.first_stage[resource] ^= True
-                self._costs = costs[:, trial]
-            surprised = accepted != expected[resource]
-            self._surprise += 0.03 * (surprised - self._surprise)
-            if surprised:
-                return trial + 1
-        return len(window)
+        guessed, held = expected[window], self.first_stage[window]
+        rows = np.vstack([self._costs, costs.T])
+        # Each trial is compared with the last one before it that was guessed to be accepted.
+        before = np.maximum.accumulate(np.append(0, guessed * np.arange(1, len(rows))))[:-1]
+        change = np.ascontiguousarray(self._scenarios.instance.probability * (rows[1:] - rows[before])).sum(axis=1)
+        price = self._scenarios.first_stage_cost[window].astype(np.float64)
+        accepted = np.where(held, change - price < -TIE * price, change + price <= TIE * price)
+        wrong = np.flatnonzero(accepted != guessed)
+        settled = int(wrong[0]) + 1 if len(wrong) else len(window)
+        taken = np.flatnonzero(accepted[:settled])
+        self.first_stage[window[taken]] ^= True
+        self._costs = rows[taken[-1] + 1] if len(taken) else self._costs
+        self._surprise = self._surprise * (1 - FORGETTING) ** settled + FORGETTING * min(len(wrong), 1)
+        return settled
 
     def _window_size(self) -> int:
         """Balance the cost of a call against the lanes lost to a wrong guess, and fill whole tiles."""

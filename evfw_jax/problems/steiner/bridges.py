@@ -16,11 +16,8 @@ from evfw_jax.problems.steiner.graph import PRIM_REGIONS, Graph
 from evfw_jax.problems.steiner.sweeps import running_count
 
 
-class Marks(NamedTuple):
-    """0 where an edge is a bridge of the tree or a node ends one, else 1."""
-
-    edges: UInt[Array, "edge lane"]
-    nodes: UInt[Array, "node lane"]
+Marks = UInt[Array, "edge lane"]
+"""0 where an edge is a bridge of the tree, else 1."""
 
 
 class _Regions(NamedTuple):
@@ -32,7 +29,7 @@ def span_regions(
     graph: Graph, keys: UInt[Array, "edge lane"], region: UInt[Array, "node lane"], count: UInt[Array, " lane"]
 ) -> Marks:
     """Borůvka merges regions until they fit Prim's bit mask."""
-    marks = Marks(jnp.ones(keys.shape, jnp.uint8), jnp.ones(region.shape, jnp.uint8))
+    marks = jnp.ones(keys.shape, jnp.uint8)
     regions = _Regions(region, count)
     if graph.most_regions > PRIM_REGIONS:
         regions, marks = lax.while_loop(
@@ -55,14 +52,7 @@ def _marked(graph: Graph, marks: Marks, keys: UInt[Array, "pick lane"], count: I
     def bridge(key: Array) -> list[tuple[Array, Array]]:
         return [(_edge_of(graph, key), (key == _no_key(graph)).astype(jnp.uint8))]
 
-    def ends(key: Array) -> list[tuple[Array, Array]]:
-        [(edge, mark)] = bridge(key)
-        return [(rows(side, edge), mark) for side in jnp.asarray(graph.ends)]
-
-    return Marks(
-        lowered_at(marks.edges, keys, count, bridge, serial=graph.serial),
-        lowered_at(marks.nodes, keys, count, ends, serial=graph.serial),
-    )
+    return lowered_at(marks, keys, count, bridge, serial=graph.serial)
 
 
 def _prim(graph: Graph, keys: UInt[Array, "edge lane"], regions: _Regions, marks: Marks) -> Marks:

@@ -6,6 +6,7 @@ is one of the paper's complete graph on the terminals.
 """
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, UInt
 
@@ -62,10 +63,12 @@ def _predecessors(
     graph: Graph, nearest: UInt[Array, "node lane"], steps: UInt[Array, "edge lane"]
 ) -> UInt[Array, "node lane"]:
     """Each node's first edge towards its terminal; of tied edges, the earliest in the file."""
-    none = jnp.uint32(graph.edges)
+    none = jnp.array(graph.edges, np.min_scalar_type(graph.edges))  # narrow, for the sweeps that read it
 
     def offer(_: Array, tail: Array, head: Array, edge: Array) -> Array:
-        return jnp.where(rows(nearest, tail) + rows(steps, edge) == rows(nearest, head), edge[..., None], none)
+        return jnp.where(
+            rows(nearest, tail) + rows(steps, edge) == rows(nearest, head), edge[..., None].astype(none.dtype), none
+        )
 
     return lower_once(graph, jnp.full(nearest.shape, none), offer)
 
@@ -74,11 +77,14 @@ def _with_paths(graph: Graph, marks: Marks, predecessor: UInt[Array, "node lane"
     """The bridges, and the paths from their ends back to the terminals."""
 
     def offer(idle: Array, tail: Array, head: Array, edge: Array) -> Array:
-        return rows(idle, tail) | (rows(predecessor, tail) != edge[..., None]).astype(jnp.uint8)
+        return rows(idle, tail) | (rows(predecessor, tail) != edge[..., None].astype(predecessor.dtype)).astype(
+            jnp.uint8
+        )
 
-    idle = lower_until_stable(graph, marks.nodes, offer)
-    leaving = lax.optimization_barrier(jnp.where(idle == 0, predecessor, jnp.uint32(graph.edges)))
-    bridge = marks.edges == 0
-    edge = lax.broadcasted_iota(jnp.uint32, bridge.shape, 0)
+    start = lower_once(graph, jnp.ones(predecessor.shape, jnp.uint8), lambda _, tail, head, edge: rows(marks, edge))
+    idle = lower_until_stable(graph, start, offer)
+    leaving = lax.optimization_barrier(jnp.where(idle == 0, predecessor, graph.edges))
+    bridge = marks == 0
+    edge = lax.broadcasted_iota(predecessor.dtype, bridge.shape, 0)
     left, right = (rows(leaving, side) == edge for side in jnp.asarray(graph.ends))
     return bridge | left | right
