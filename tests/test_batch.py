@@ -57,7 +57,7 @@ def test_bad_files_twins_and_formulas(evfw, tmp_path):
     shutil.copy(FIGURE1, tmp_path / "bad.stp")
     assert (
         "2 solved, 6 already done, 0 failed"
-        in evfw("batch", tmp_path, "--out", out, "--method", "paper,buy-none", "--cores", 1).out
+        in evfw("batch", "--method", "paper", "buy-none", tmp_path, "--out", out, "--cores", 1).out
     )
     assert [row["status"] for row in rows(out) if row["instance"] == "bad"] == ["ok", "ok"]
 

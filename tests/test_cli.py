@@ -134,6 +134,12 @@ def test_progress_is_live_and_a_signal_saves_the_best_so_far(kind, tmp_path):
     assert evfw_jax.check(evfw_jax.read(FIGURE1), solution) <= solution.buy_none
 
 
+def test_commands_chain_through_pipes():
+    drawn = run_apart("generate", "grid:3x2", "--scenarios", 2, "-o", "-").stdout
+    solved = run_apart("solve", "-", "--method", "buy-none", "--cores", 1, "-o", "-", input=drawn).stdout
+    assert len(json.loads(solved)["second_stage"]) == 2
+
+
 def test_names_cannot_steer_the_terminal(tmp_path):
     path = tmp_path / "[red]\x1b[2Jné.stp"
     path.write_bytes(FIGURE1.read_bytes())

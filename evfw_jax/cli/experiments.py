@@ -13,7 +13,7 @@ from evfw_jax.cli.output import check_output
 from evfw_jax.cli.parser import given_fields
 from evfw_jax.model.errors import InputError
 from evfw_jax.model.files import printable, read_text, write_file
-from evfw_jax.model.params import whole_number
+from evfw_jax.model.params import METHODS, whole_number
 
 MAX_SEEDS = 100_000
 _FORMAT_OF_SUFFIX = {".md": "markdown", ".csv": "csv", ".tex": "latex"}
@@ -30,6 +30,17 @@ def parse_seeds(text: str) -> list[int]:
     return list(dict.fromkeys(seeds))
 
 
+def _methods_and_paths(options: Namespace) -> tuple[list[str], list[str]]:
+    """`--method` takes several words, so it also swallows the paths that follow it."""
+    methods, paths = [], list(options.paths)
+    for first, *others in options.method or [["guided"]]:
+        methods += [*first.split(","), *(word for word in others if word in METHODS)]
+        paths += [word for word in others if word not in METHODS]
+    if not paths:
+        raise InputError("expected at least one PATH, found none; see evfw batch --help")
+    return list(dict.fromkeys(methods)), paths
+
+
 def batch(options: Namespace) -> int:
     from rich import progress
     from rich.console import Console
@@ -39,11 +50,11 @@ def batch(options: Namespace) -> int:
     from evfw_jax.experiments.cluster import Cluster
     from evfw_jax.experiments.workers import LocalWorkers
 
-    methods = dict.fromkeys(method.strip() for entry in options.method or ["guided"] for method in entry.split(","))
+    methods, paths = _methods_and_paths(options)
     settings = [settings_from(options, method, seed) for method in methods for seed in parse_seeds(options.seeds)]
     jobs = None if options.jobs is None else whole_number("jobs", options.jobs, 1, 4096)
     start = None if options.start is None else read_text(options.start)
-    work = Batch(options.paths, Path(options.out), settings, options.problem, start)
+    work = Batch(paths, Path(options.out), settings, options.problem, start)
     columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn(), "left"
     hidden = options.quiet or not sys.stderr.isatty()
     with progress.Progress(*columns, console=Console(stderr=True), disable=hidden, speed_estimate_period=3600) as bar:

@@ -96,10 +96,10 @@ def given_fields(options: argparse.Namespace, record: type) -> dict[str, Any]:
 
 
 def _batch(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("paths", nargs="+", metavar="PATH", help="instance files, and folders to search for them")
+    parser.add_argument("paths", nargs="*", metavar="PATH", help="instance files, and folders to search for them")
     parser.add_argument("--out", required=True, metavar="DIR", help="the folder for solutions and results.csv")
-    methods = f"one of {', '.join(METHODS)}; repeat the flag, or separate several with commas (default: guided)"
-    parser.add_argument("--method", action="append", help=methods)
+    methods = f"one or more of {', '.join(METHODS)} (default: guided)"
+    parser.add_argument("--method", action="append", nargs="+", help=methods)
     parser.add_argument("--seeds", "--seed", default="1", metavar="LIST", help="such as 1-20 or 1,5,7-9 (default: 1)")
     workers = parser.add_mutually_exclusive_group()
     workers.add_argument(

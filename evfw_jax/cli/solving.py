@@ -16,7 +16,7 @@ from evfw_jax.cli.output import check_output, live_progress, number, print_rows,
 from evfw_jax.cli.parser import given_fields
 from evfw_jax.model.check import first_stage_for
 from evfw_jax.model.errors import InputError
-from evfw_jax.model.files import shown
+from evfw_jax.model.files import STANDARD_OUTPUT, shown
 from evfw_jax.model.params import Params
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import Solution, percent_below
@@ -71,12 +71,12 @@ def evaluate(options: Namespace) -> int:
 
 def _deliver(solution: Solution, rows: dict[str, str], options: Namespace) -> None:
     try:
-        if options.output is not None:
+        if options.output not in (None, STANDARD_OUTPUT):
             solution.save(options.output)
     except InputError as error:  # the disk filled during the solve
         sys.stdout.write(format_solution(solution))
         raise InputError(f"{error}; the solution went to standard output") from None
-    if options.json:
+    if options.json or options.output == STANDARD_OUTPUT:
         sys.stdout.write(format_solution(solution))
     else:
         print_rows(rows)

@@ -17,7 +17,7 @@ from evfw_jax.model.errors import InputError
 from evfw_jax.model.limits import MAX_FILE_BYTES
 
 PathLike = str | os.PathLike[str]
-STANDARD_INPUT = "-"
+STANDARD_INPUT = STANDARD_OUTPUT = "-"
 _BLOCK = 2**20
 _KINDS = {float: "a finite number", int: "a whole number", str: "text", list: "a list", dict: "an object"}
 _MARKS = (
@@ -153,7 +153,7 @@ def check_writable(path: PathLike) -> None:
         target = Path(os.path.realpath(path))
         if target.is_dir() or os.fspath(path).endswith(os.sep):
             raise IsADirectoryError("expected a file, found a folder")
-        if not _is_stream(Path(path)):
+        if os.fspath(path) != STANDARD_OUTPUT and not _is_stream(Path(path)):
             probe = _temporary_beside(target)
             probe.touch(exist_ok=False)
             probe.unlink()
@@ -162,13 +162,16 @@ def check_writable(path: PathLike) -> None:
 
 
 def write_file(path: PathLike, content: str | bytes) -> None:
-    """Replace a file atomically. Text is gzipped if the name ends in .gz."""
+    """Replace a file atomically. Text is gzipped if the name ends in .gz, and "-" is standard output."""
     data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     if isinstance(content, str) and os.fspath(path).lower().endswith(".gz"):
         data = gzip.compress(data, compresslevel=6, mtime=0)
     target = Path(os.path.realpath(path))
     temporary = _temporary_beside(target / "x" if not target.name else target)
     try:
+        if os.fspath(path) == STANDARD_OUTPUT:
+            sys.stdout.buffer.write(data)
+            return
         if _is_stream(Path(path)):
             Path(path).write_bytes(data)
             return

@@ -77,6 +77,8 @@ class GuidedSteps:
         if first and not (self.dual and self._has_time(4 * FIRST_STEPS)):
             yield from self._converging()
             yield from self._local_searching()
+        elif first and FIRST_STEPS * self._step_seconds > PATIENT_SECONDS:
+            yield "consensus", self._consensus  # something to show for a Ctrl-C during the long ascent
         if first and not self._has_time(FIRST_STEPS / 4):
             self._ascent_pays = False
         if self._ascent_pays:

@@ -15,7 +15,6 @@ from evfw_jax.problems.lanes import lowered_at, native, picks, rows, with_row
 from evfw_jax.problems.steiner.graph import PRIM_REGIONS, Graph
 from evfw_jax.problems.steiner.sweeps import running_count
 
-
 Marks = UInt[Array, "edge lane"]
 """0 where an edge is a bridge of the tree, else 1."""
 
