@@ -25,12 +25,12 @@ OPTIMA = {"steinlib": None, "pace2018": None, "orlib-scp": "set-cover", "orlib-u
 COLUMNS = ["Mean % above best known", "Worst %", "Mean gap %", "Mean search s"]
 
 
-def solved(instance: Instance, without: str | None = None) -> Solution:
+def solved(instance: Instance, without: str | None = None, time_limit: float | None = None) -> Solution:
     if without:
-        run = Run(instance, Settings.checked())
+        run = Run(instance, Settings.checked(time_limit=time_limit))
         solution = run.solution(solve_guided(run, frozenset([without])))
     else:
-        solution = evfw_jax.solve(instance)
+        solution = evfw_jax.solve(instance, time_limit=time_limit)
     evfw_jax.check(instance, solution)
     return solution
 
@@ -83,6 +83,9 @@ def dimacs(scenario_counts: list[int], only: list[str], ablation: bool) -> None:
         print_table(
             ["Left out", *COLUMNS], [["nothing", *overall], *([key, *summary(results[key])] for key in ADDITIONS)]
         )
+        large = evfw_jax.read(data_folder() / "vienna/I056-50s.sstp.gz")
+        savings_left = [[key or "nothing", f"{solved(large, key, 20).saving:.2f}"] for key in (None, "consensus")]
+        print_table(["Left out", f"Saving % on {large.name} in 20 s"], savings_left)
 
 
 def optima() -> None:

@@ -80,7 +80,7 @@ def test_without_memory_for_the_bound_it_says_so_and_goes_on():
 
 
 def test_under_a_short_time_limit_the_solution_comes_before_the_bound(monkeypatch):
-    monkeypatch.setattr("evfw_jax.search.guided.WORK_PER_SECOND", 2e5)
+    monkeypatch.setattr("evfw_jax.search.effort.WORK_PER_SECOND", 5e5)
     steps = [entry.step for entry in evfw_jax.solve(medium_steiner(), time_limit=100, cores=1).history]
     assert steps.index("local-search") < steps.index("relaxation")
 

@@ -10,12 +10,14 @@ import math
 import numpy as np
 
 from evfw_jax.search.bound import Fixed
+from evfw_jax.search.effort import TIE_STEPS
 from evfw_jax.search.moves import FRACTIONAL, Moves
 from evfw_jax.search.relaxation import Relaxation
 from evfw_jax.search.run import Run
 
 STEPS, HOT, COLD = 150, 0.04, 0.0003
-TIE_STEPS, BLENDED, FAVOUR = 300, 0.1, 0.05
+BLENDED = 0.1  # a use this far from 0 and 1 is a blend
+FAVOUR = 0.05  # the discount that breaks a tie, as a share of the resource's scale
 WORTH_POLISHING = 0.003  # a rounded plan this close to the best may beat it once polished
 
 

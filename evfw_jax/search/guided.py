@@ -7,7 +7,8 @@ import numpy as np
 from jaxtyping import Float
 
 from evfw_jax.model.dual import Dual
-from evfw_jax.search.diving import TIE_STEPS, Diver
+from evfw_jax.search.diving import Diver
+from evfw_jax.search.effort import DIVING_STEPS, FIRST_STEPS, Effort
 from evfw_jax.search.loop import Step, evolve
 from evfw_jax.search.moves import Moves
 from evfw_jax.search.paper import PaperSteps
@@ -16,19 +17,10 @@ from evfw_jax.search.run import Plan, Run
 
 ADDITIONS = ("rounding", "improve", "refit", "tie-breaking", "local-search", "diving", "second-stage")
 FINISHING = ("rounding", "improve", "tie-breaking")
-FIRST_STEPS, HOT, REHEATED, COLD = 400, 0.5, 0.1, 0.0003
-DIVING_STEPS = (300, 1500)
+HOT, REHEATED, COLD = 0.5, 0.1, 0.0003  # the shortest ascent ends this cold, and longer ones colder
 ASCENT_SHARE, POLISH_SHARE = 0.7, 0.6  # of the time that is left, so that some remains for the other steps
 WIDE_GAP = 0.02  # a relaxation that leaves this share of the cost open is a poor guide
 PROGRESS = 0.15  # a step or a cycle pays if it closes this share of the gap
-
-# Effort is counted in the dual's array elements, not on the clock, so that a run without a time limit repeats.
-WORK_PER_SECOND = 2e8
-STEP_OVERHEAD = 20_000
-FIRST_SECONDS, TIE_SECONDS = 0.3, 0.6
-TIE_ROUNDS = 6
-PATIENT_SECONDS = 5  # until this much is spent, one cycle that does not pay is not yet a stall
-SECONDS_PER_GAP = 4  # without a time limit, a gap of n times the wanted one is worth an ascent of n times this
 
 
 def solve_guided(run: Run, without: frozenset[str] = frozenset()) -> str:
@@ -55,7 +47,7 @@ class GuidedSteps:
     def __init__(self, run: Run, without: frozenset[str]) -> None:
         self._run, self._without, self._moves = run, without, Moves(run, without)
         self.dual = dual = _dual_that_fits(run)
-        self._step_seconds = (dual.work * len(dual.members) + STEP_OVERHEAD) / WORK_PER_SECOND if dual else 0
+        self._effort = Effort(run, dual)
         self.relaxation: Relaxation | None = None
         self._diver: Diver | None = None
         self._bought: Float[np.ndarray, " resource"] | None = None
@@ -73,21 +65,21 @@ class GuidedSteps:
 
     def _steps(self) -> Iterator[Step]:
         """Each step is chosen after the one before it has run."""
-        first = self._run.cycle == 1
-        if first and not (self.dual and self._has_time(4 * FIRST_STEPS)):
-            yield from self._converging()
+        first, effort, shortest = self._run.cycle == 1, self._effort, FIRST_STEPS[0]
+        if first and not (self.dual and effort.fits_time(4 * shortest)):
+            yield from self._seeking_consensus()
             yield from self._local_searching()
-        elif first and FIRST_STEPS * self._step_seconds > PATIENT_SECONDS:
+        elif first and not effort.is_cheap(shortest):
             yield "consensus", self._consensus  # something to show for a Ctrl-C during the long ascent
-        if first and not self._has_time(FIRST_STEPS / 4):
+        if first and not effort.fits_time(shortest / 4):
             self._ascent_pays = False
         if self._ascent_pays:
             yield "relaxation", self._ascend
             yield "rounding", self._round
             yield from self._polishing()
             yield from self._tie_breaking()
-        if self._gap > WIDE_GAP * self._run.best.cost and (self.relaxation or not first):
-            yield from self._converging()
+        if self._run.gap > WIDE_GAP * self._run.best.cost and (self.relaxation or not first):
+            yield from self._seeking_consensus()
         yield from self._local_searching()
         if not first:
             yield "second-stage", self._second_stage
@@ -99,11 +91,11 @@ class GuidedSteps:
             yield "improve", lambda: self._improve(plan)
 
     def _tie_breaking(self) -> Iterator[Step]:
-        rounds, cold = min(int(TIE_SECONDS / (TIE_STEPS * self._step_seconds)), TIE_ROUNDS), self._cold
+        rounds, cold = self._effort.tie_rounds, self._cold
         if (diver := self._diver) and rounds:
             yield "tie-breaking", lambda: diver.break_ties(rounds, cold)
 
-    def _converging(self) -> Iterator[Step]:
+    def _seeking_consensus(self) -> Iterator[Step]:
         if np.isfinite(self._run.instance.first_stage_cost).any() and self._run.instance.scenarios > 1:
             yield "consensus", self._consensus
         yield from self._polishing()
@@ -115,40 +107,30 @@ class GuidedSteps:
     def _diving(self) -> Iterator[Step]:
         """A branch's short ascent is no use while the long ones still pay, unless it comes cheap."""
         if (diver := self._diver) and not diver.exhausted:
-            steps = int(np.clip(1 / self._step_seconds, *DIVING_STEPS))
-            if self._worth(2 * steps) and (steps > DIVING_STEPS[0] or not self._ascent_pays):
+            steps = self._effort.diving_steps
+            if self._effort.is_worth(2 * steps) and (steps > DIVING_STEPS[0] or not self._ascent_pays):
                 yield "diving", lambda: diver.dive(steps)
 
-    def _has_time(self, steps: float) -> bool:
-        return steps * self._step_seconds < self._run.clock.remaining
-
     def converged(self) -> str | None:
-        run, gap = self._run, self._gap
+        run, gap = self._run, self._run.gap
         paid = gap < self._last_gap * (1 - (PROGRESS if self.relaxation else run.settings.params.min_improvement))
         self._last_gap, self._idle_cycles = gap, 0 if paid else self._idle_cycles + 1
-        spent = self.relaxation.steps_taken * self._step_seconds if self.relaxation else 0
-        patient = spent < PATIENT_SECONDS or run.settings.time_limit is not None
+        patient = run.settings.time_limit is not None or self._effort.is_cheap(self._steps_taken)
         if self._idle_cycles >= (max(run.settings.params.cycles_since_best, 1) if patient else 1):
             return "stalled"
-        self._ascent_pays = self._ascent_pays and self._worth(self._next_steps)
-        return None if self._ascent_pays or self._worth(2 * DIVING_STEPS[0]) else "stalled"
+        self._ascent_pays = self._ascent_pays and self._effort.is_worth(self._next_steps)
+        return None if self._ascent_pays or self._effort.is_worth(2 * DIVING_STEPS[0]) else "stalled"
 
     def tail(self) -> list[Step]:
         return []
 
     @property
-    def _gap(self) -> float:
-        return self._run.best.cost - (self._run.lower_bound or 0)
+    def _steps_taken(self) -> int:
+        return self.relaxation.steps_taken if self.relaxation else 0
 
     @property
     def _next_steps(self) -> int:
-        """Each ascent is twice as long as the one before. Where steps are cheap, the first is longer."""
-        return int(np.clip(FIRST_SECONDS / self._step_seconds, FIRST_STEPS, 4 * FIRST_STEPS)) << self._ascents
-
-    def _worth(self, steps: int) -> bool:
-        settings = self._run.settings
-        wanted = settings.gap / 100 * self._run.best.cost
-        return settings.time_limit is not None or steps * self._step_seconds * wanted <= SECONDS_PER_GAP * self._gap
+        return self._effort.first_steps << self._ascents
 
     def _ascend(self) -> None:
         run = self._run
@@ -156,11 +138,11 @@ class GuidedSteps:
         if self.relaxation is None:
             self.relaxation = Relaxation(run.scenarios, self.dual)
             self._diver = Diver(run, self.relaxation, self._moves)
-        gap, self._cold = self._gap, COLD * FIRST_STEPS / self._next_steps
+        gap, self._cold = self._run.gap, COLD * FIRST_STEPS[0] / self._next_steps
         with run.clock.share(ASCENT_SHARE):
             self.relaxation.ascend(self._next_steps, REHEATED if self._ascents else HOT, self._cold, run.keep_going)
         run.offer_bound(self.relaxation.bound())
-        self._ascent_pays = self._ascents == 0 or self._gap < gap * (1 - PROGRESS)
+        self._ascent_pays = self._ascents == 0 or self._run.gap < gap * (1 - PROGRESS)
         self._ascents += 1
         self._bought = self.relaxation.bought()
 

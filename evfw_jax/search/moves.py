@@ -80,12 +80,8 @@ class Moves:
         while self._polish and idle < patience and run.keep_going() and not run.proven_optimal:
             chosen = self._polish.run(plan.chosen, plan.first_stage, ROUNDS_PER_PASS, run.fresh_seeds())
             before, plan = plan, self.refit(plan.first_stage, chosen)
-            idle = idle + 1 if plan.cost >= before.cost - self._slight_gain() else 0
+            idle = idle + 1 if plan.cost >= before.cost - min(MIN_GAIN * before.cost, SLIGHT_GAIN * run.gap) else 0
         return plan
-
-    def _slight_gain(self) -> float:
-        bound = self._run.lower_bound
-        return min(MIN_GAIN * self._run.best.cost, SLIGHT_GAIN * max(self._run.best.cost - (bound or 0), 0))
 
     def evolve_sets(self, plan: Plan) -> Plan:
         """The paper's BRKGA, with chromosomes that decode to the plan's sets fed back."""

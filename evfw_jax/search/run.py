@@ -113,12 +113,17 @@ class Run:
             )
         return min(self.lower_bound, self.best.cost)
 
+    @property
+    def gap(self) -> float:
+        """From the best cost down to the bound, or to 0."""
+        return max(self.best.cost - (self.lower_bound or 0), 0)
+
     def closes_gap(self, bound: float) -> bool:
         return self.best.cost - bound <= max(self.settings.gap / 100, ROUNDING) * self.best.cost
 
     @property
     def proven_optimal(self) -> bool:
-        return self.best.cost * (1 - ROUNDING) <= (self.lower_bound or 0)
+        return self.gap <= ROUNDING * self.best.cost
 
     @property
     def gap_closed(self) -> bool:
