@@ -51,5 +51,10 @@ def test_names_stay_text(report, style, expected):
     assert expected in report(HEADER + RUNS.replace(",K,", ",'=a_b|[c]\\d&\x1b,"), style).out
 
 
+def test_a_reference_is_never_silently_misread_or_ignored(report):
+    assert "thousands separators" in report(reference="family;scenarios;x\nK;1.000;5,72\n").refusal()
+    assert "lacks values for 3 rows" in report(style="table", reference="Name,Best known\nother,1\n").out
+
+
 def test_a_later_version_is_refused(report):
-    assert "line 2: expected format_version 1" in report(HEADER + RUNS.replace("r1,1", "r1,2")).refusal()
+    assert "line 2: expected a run with format_version 1" in report(HEADER + RUNS.replace("r1,1", "r1,2")).refusal()

@@ -28,9 +28,9 @@ def read_results(path: PathLike) -> tuple[list[str], list[Row]]:
     columns, rows = read_sheet(path, {"instance", "run", "format_version"})
     for row in rows:
         if row.number("format_version") != VERSION:
+            later = "; a later version needs a later evfw_jax" * ((row.number("format_version") or 0) > VERSION)
             raise InputError(
-                f"{row.place}: expected format_version {VERSION}, found {row['format_version']!r};"
-                " a later version needs a later evfw_jax"
+                f"{row.place}: expected a run with format_version {VERSION}, found {row['format_version']!r}{later}"
             )
     return columns, rows
 

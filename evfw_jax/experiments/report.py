@@ -1,5 +1,6 @@
 """A batch's results by family and scenario count, as in the paper's tables."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from statistics import fmean, stdev
@@ -21,9 +22,11 @@ def summarise(results: PathLike, reference: PathLike | None = None) -> Table:
     finished = [row for row in rows if row.get("status", "").strip().lower() == "ok"]
     if not finished:
         raise InputError(f"{shown(results)}: expected at least one finished run, found none")
+    spellings: dict[str, str] = {}
     for row in finished:
         method = f"{row.get('method', '')} {row.get('options', '')}".strip()
-        group = groups[row.get("family", "").strip(), row.number("scenarios") or 0, method]
+        family = spellings.setdefault(_key(row.get("family", "")), row.get("family", "").strip())
+        group = groups[family, row.number("scenarios") or 0, method]
         group[row["instance"], row.get("content", "")].append(row)
     header = ["Family", "Scenarios", "Method", "Instances", "Runs", "Saving %", "Deviation", "Gap %", "Seconds"]
     extra_header, extra_cells = _reference(reference)
@@ -42,8 +45,14 @@ def summarise(results: PathLike, reference: PathLike | None = None) -> Table:
                 *extra_cells(family, scenarios, runs),
             ]
         )
-    failed = len(rows) - len(finished)
-    return Table(header + extra_header, body, {0, 2}, f"{failed} failed runs are left out." if failed else "")
+    failed, unmatched = len(rows) - len(finished), sum(not any(row[len(header) :]) for row in body) * bool(extra_header)
+    notes = [f"{failed} failed runs are left out."] * bool(failed)
+    notes += [f"The reference lacks values for {unmatched} rows."] * bool(unmatched)
+    return Table(header + extra_header, body, {0, 2}, " ".join(notes))
+
+
+def _key(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
 def _average(runs: Runs, value: Callable[[Row], float | None], digits: int) -> str:
@@ -59,18 +68,19 @@ def _reference(path: PathLike | None) -> tuple[list[str], Callable[[str, float, 
     columns, rows = read_sheet(path, {"family", "scenarios"}, *by_name)
     if not any(header <= set(columns) for header in by_name):
         shown_columns = [column for column in columns if column not in ("family", "scenarios")]
-        known = {(row["family"].strip().lower(), row.number("scenarios")): row for row in rows}
+        known = {(_key(row["family"]), row.number("scenarios")): row for row in rows}
 
         def as_written(family: str, scenarios: float, runs: Runs) -> Iterable[str]:
-            row = known.get((family.lower(), scenarios), Row())
-            return (row.get(key, "").strip().replace(",", "." if row.decimal_comma else ",") for key in shown_columns)
+            row = known.get((_key(family), scenarios), Row())
+            cells = (row.get(key, "").strip() for key in shown_columns)
+            return (cell.replace(",", ".") if row.decimal_comma and "." not in cell else cell for cell in cells)
 
         return shown_columns, as_written
     name, cost = "name" if "name" in columns else "instance", next(key for key in COST_COLUMNS if key in columns)
-    costs = {row[name].strip().lower(): row.number(cost) for row in rows}
+    costs = {_key(row[name]): row.number(cost) for row in rows}
 
     def above(row: Row) -> float | None:
-        theirs, ours = costs.get(row["instance"].strip().lower()), row.number("cost")
+        theirs, ours = costs.get(_key(row["instance"])), row.number("cost")
         return 100 * (ours / theirs - 1) if theirs and ours is not None else None
 
     return [f"% above {cost}"], lambda family, scenarios, runs: [_average(runs, above, 3)]

@@ -111,10 +111,8 @@ def parse_document(text: str, source: str, kind: str, version: int) -> dict[str,
         raise InputError(f'{source}: expected "format": "{kind}", found {quoted(found_kind)}')
     found_version = document.get("version")
     if isinstance(found_version, bool) or found_version not in range(1, version + 1):
-        raise InputError(
-            f"{source}: expected version {version} of {kind}, found {quoted(found_version)};"
-            " a later version needs a later evfw_jax"
-        )
+        later = "; a later version needs a later evfw_jax" * (type(found_version) is int and found_version > version)
+        raise InputError(f"{source}: expected version {version} of {kind}, found {quoted(found_version)}{later}")
     return document
 
 

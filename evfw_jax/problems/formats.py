@@ -40,7 +40,7 @@ def parse_instance(text: str, source: str, name: str, problem: str | None = None
         if problem not in (None, found):
             raise InputError(f"{source}: expected a {problem} instance, found a {found} one")
 
-    if re.match(r"\s*\{", text):
+    if re.match(r"\s*\{", text) or re.search(r'"format":\s*"evfw-instance"', text[:1000]):
         document = Document(text, source)
         if document.problem not in _FORMATS:
             raise InputError(f"{source}: problem: expected {' or '.join(_FORMATS)}, found {quoted(document.problem)}")
