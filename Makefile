@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint
 
 demo: .venv/installed
-	$(BIN)/evfw solve instances/geometric60-20s.stp
+	$(BIN)/evfw solve instances/grid8x6-10s.stp
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4

@@ -81,9 +81,9 @@ class GuidedSteps:
         if self._run.gap > WIDE_GAP * self._run.best.cost and (self.relaxation or not first):
             yield from self._seeking_consensus()
         yield from self._local_searching()
+        yield from self._diving()
         if not first:
             yield "second-stage", self._second_stage
-            yield from self._diving()
 
     def _polishing(self) -> Iterator[Step]:
         plan, self._unpolished = self._unpolished, None
