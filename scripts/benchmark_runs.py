@@ -1,9 +1,10 @@
 """Whole runs: speed beside the authors' program, start-up, growth, memory and large graphs.
 
-python scripts/benchmark_runs.py yardstick cores start-up growth hub reading large vienna
+python scripts/benchmark_runs.py yardstick cores start-up growth hub peak padding reading large vienna
 """
 
 import argparse
+import functools
 import os
 import subprocess
 import sys
@@ -13,15 +14,23 @@ from pathlib import Path
 from statistics import geometric_mean, mean
 
 import numpy as np
-from data import data_folder, dimacs_file, print_table, table
-from measuring import megabytes, pinned
+from data import data_folder, dimacs_file, dimacs_files, print_table, table
+from jax import Array, lax
+from measuring import best_seconds, megabytes, pinned
 
 import evfw_jax
 from evfw_jax import Instance, Params, Solution
+from evfw_jax.model.settings import Settings
+from evfw_jax.problems import lanes as lane_arrays
 from evfw_jax.problems.generation import generate
 from evfw_jax.problems.random_bases import random_base
 from evfw_jax.problems.recipe import Recipe
+from evfw_jax.problems.steiner.graph import Graph
+from evfw_jax.problems.steiner.sweeps import lower_once
+from evfw_jax.search.kernel import WHOLE, Kernel
+from evfw_jax.search.run import Run
 
+PASSES = 500
 ONE_CYCLE = ["--method", "paper", "--cycles-since-best", "0", "--tail-factor", "0"]
 
 
@@ -127,6 +136,40 @@ def reading(scratch: Path) -> None:
     print_table(["Scenarios of lin10", "MB", "Seconds to read"], rows)
 
 
+def _relax_arcs(graph: Graph, distances: Array, lengths: Array) -> Array:
+    def one_pass(_: Array, distances: Array) -> Array:
+        return lower_once(
+            graph,
+            distances,
+            lambda known, tail, head, edge: lane_arrays.rows(known, tail) + lane_arrays.rows(lengths, edge),
+        )
+
+    return lax.fori_loop(0, PASSES, one_pass, distances)
+
+
+def peak(scratch: Path) -> None:
+    """The decoder's inner loop alone: one addition and one minimum for each arc and lane."""
+    results = []
+    for name in ("K100-5s", "lin04-5s", "lin10-5s"):
+        scenarios = Run(evfw_jax.read(dimacs_file(name)), Settings.checked(cores=1)).scenarios
+        graph, lanes = scenarios.shared, scenarios.tiling.lanes
+        arrays = scenarios.team.put([np.ones((size, lanes), np.uint32) for size in (graph.nodes, graph.edges)], WHOLE)
+        call = functools.partial(Kernel(scenarios.team, _relax_arcs, (), (WHOLE,) * 3, WHOLE), graph, *arrays)
+        with pinned(1):
+            seconds = best_seconds({name: lambda call=call: call().block_until_ready()})[name]
+        results.append([name, f"{2 * PASSES * 2 * int(graph.links) * lanes / seconds / 1e9:.1f}"])
+    print_table(["Graph", "Billion operations a second"], results)
+
+
+def padding(scratch: Path) -> None:
+    results = []
+    for count in (5, 20, 100, 1000):
+        instances = map(evfw_jax.read, dimacs_files(count))
+        shares = [100 * (1 - each.problem.dual(each.second_stage_cost, 2, "cpu").useful_share) for each in instances]
+        results.append([count, f"{mean(shares):.1f}", f"{max(shares):.1f}", sum(share > 20 for share in shares)])
+    print_table(["Scenarios", "Mean padding of the dual step %", "Worst %", "Instances above 20%"], results)
+
+
 def _summaries(scratch: Path, runs: list[tuple[Path, list[object]]]) -> None:
     rows = []
     for file, flags in runs:
@@ -149,7 +192,7 @@ def vienna(scratch: Path) -> None:
 if __name__ == "__main__":
     parts = {
         part.__name__.replace("_", "-"): part
-        for part in (yardstick, cores, start_up, growth, hub, reading, large, vienna)
+        for part in (yardstick, cores, start_up, growth, hub, peak, padding, reading, large, vienna)
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="+", choices=parts)
