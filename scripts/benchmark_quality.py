@@ -4,6 +4,7 @@ python scripts/benchmark_quality.py                   the 120 DIMACS instances w
 python scripts/benchmark_quality.py --scenarios 1000 --only K100 lin10
 python scripts/benchmark_quality.py --optima          the deterministic SteinLib, PACE and OR-Library files
 python scripts/benchmark_quality.py --ablation --scenarios 5 20
+python scripts/benchmark_quality.py --ablation-hard   the same under a time limit, and on the PACE files
 python scripts/benchmark_quality.py --against-highs   set cover and facility location beside the exact method
 """
 
@@ -12,7 +13,7 @@ import sys
 from collections import defaultdict
 from statistics import mean
 
-from data import data_folder, dimacs_files, print_table, table
+from data import data_folder, dimacs_file, dimacs_files, print_table, table
 
 import evfw_jax
 from evfw_jax import Instance, Solution
@@ -83,9 +84,22 @@ def dimacs(scenario_counts: list[int], only: list[str], ablation: bool) -> None:
         print_table(
             ["Left out", *COLUMNS], [["nothing", *overall], *([key, *summary(results[key])] for key in ADDITIONS)]
         )
-        large = evfw_jax.read(data_folder() / "vienna/I056-50s.sstp.gz")
-        savings_left = [[key or "nothing", f"{solved(large, key, 20).saving:.2f}"] for key in (None, "consensus")]
-        print_table(["Left out", f"Saving % on {large.name} in 20 s"], savings_left)
+
+
+def ablation_without_diving() -> None:
+    """Where diving has no time or nothing to fix, and cannot make up for a missing step."""
+    large = [evfw_jax.read(dimacs_file("lin10-100s")), evfw_jax.read(data_folder() / "vienna/I056-5s.sstp")]
+    folder = data_folder() / "pace2018"
+    pace = [
+        (evfw_jax.read(folder / f"{row['name']}.gr"), float(row["optimum"])) for row in table(folder / "optima.csv")
+    ]
+    rows: list[list[object]] = []
+    for key in (None, *ADDITIONS, "consensus"):
+        savings = [f"{solved(instance, key, 10).saving:.3f}" for instance in large]
+        rows.append(
+            [key or "nothing", *savings, sum(solved(instance, key).cost == optimum for instance, optimum in pace)]
+        )
+    print_table(["Left out", *(f"Saving % on {instance.name} in 10 s" for instance in large), "PACE optima"], rows)
 
 
 def optima() -> None:
@@ -122,11 +136,13 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--scenarios", type=int, nargs="+", default=[5, 20, 100])
     parser.add_argument("--only", nargs="+", default=[], metavar="GRAPH")
-    for flag in ("--ablation", "--optima", "--against-highs"):
+    for flag in ("--ablation", "--ablation-hard", "--optima", "--against-highs"):
         parser.add_argument(flag, action="store_true")
     options = parser.parse_args()
     if options.optima:
         optima()
+    elif options.ablation_hard:
+        ablation_without_diving()
     elif options.against_highs:
         against_highs()
     else:
