@@ -47,7 +47,7 @@ def triangle_cover():
 
 def test_diving_proves_more_than_the_relaxation():
     solution = evfw_jax.solve(triangle_cover())
-    assert max(entry.lower_bound or 0 for entry in solution.history if entry.cycle == 1) <= 1.5
+    assert next(entry.lower_bound for entry in solution.history if entry.step == "relaxation") <= 1.5
     assert (solution.cost, solution.stop_reason) == (2, "gap")
 
 
