@@ -182,7 +182,7 @@ def _summaries(scratch: Path, runs: list[tuple[Path, list[object]]]) -> None:
 
 def large(scratch: Path) -> None:
     small, big = dimacs_file("K100-1000s"), dimacs_file("lin10-1000s")
-    _summaries(scratch, [(small, []), (big, []), (big, ["--method", "paper"])])
+    _summaries(scratch, [(small, []), (big, []), (big, ["--gap", 0.4]), (big, ["--method", "paper"])])
 
 
 def vienna(scratch: Path) -> None:
