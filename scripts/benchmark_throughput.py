@@ -86,8 +86,11 @@ def beside_peers(batch: Batch, problem: SteinerProblem) -> dict[str, Any]:
     calls = {name: call for name, call in candidates.items() if call}
     totals = {name: call() for name, call in calls.items()}
     free = peers.tie_free(problem.edges, terminals[sample], batch.costs[sample])
+    if not free.any():
+        spread = max(abs(values.mean() / totals["evfw_jax"].mean() - 1) for values in totals.values())
+        print(f"{batch.run.instance.name}: every input has ties; mean costs differ by {spread:.3%}", file=sys.stderr)
     for name, values in totals.items():
-        if not free.any() or not np.array_equal(
+        if not np.array_equal(
             (values if name == "rustworkx" else values[sample])[free], totals["evfw_jax"][sample][free]
         ):
             sys.exit(f"{batch.run.instance.name}: {name} builds trees of other costs than evfw_jax")

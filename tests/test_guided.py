@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import evfw_jax
 from evfw_jax.model.settings import Settings
 from evfw_jax.problems.steiner import packing, potentials
+from evfw_jax.search.effort import Effort
 from evfw_jax.search.relaxation import Relaxation
 from evfw_jax.search.run import Run
 
@@ -55,6 +56,14 @@ def test_diving_proves_more_than_the_relaxation():
 def test_one_scenarios_bound_rounds_up_to_a_multiple_of_its_prices(costs, bound):
     instance = evfw_jax.set_cover_instance([[0, 1], [1, 2], [0, 2]], costs, [costs], [[1, 1, 1]])
     assert evfw_jax.solve(instance).lower_bound == pytest.approx(bound, rel=1e-3)
+
+
+def test_a_wider_wanted_gap_never_makes_an_ascent_less_worth_it():
+    longest = []
+    for gap in (0.001, 0.01, 0.4):
+        effort = Effort(Run(medium_steiner(), Settings.checked(gap=gap, cores=1)), None)
+        longest.append(max(power for power in range(60) if effort.is_worth(2**power)))
+    assert longest[0] > longest[1] == longest[2]
 
 
 def test_a_gap_that_cannot_close_is_a_stall_and_a_wide_one_stops_early():

@@ -6,6 +6,7 @@ Effort is estimated from the dual's size and not read from the clock, so that a 
 import numpy as np
 
 from evfw_jax.model.dual import Dual
+from evfw_jax.model.settings import DEFAULT_GAP
 from evfw_jax.search.run import Run
 
 WORK_PER_SECOND = 2e8  # array elements, on two cores
@@ -37,5 +38,6 @@ class Effort:
 
     def is_worth(self, steps: int) -> bool:
         run = self._run
-        wanted = run.settings.gap / 100 * run.best.cost
+        # Asking for less than the default must not make the search give up before it gets there.
+        wanted = min(run.settings.gap, DEFAULT_GAP) / 100 * run.best.cost
         return run.settings.time_limit is not None or steps * self._step_seconds * wanted <= SECONDS_PER_GAP * run.gap
