@@ -158,6 +158,13 @@ def test_or_library_files_need_the_problem_and_others_must_match_it():
         parsed(PLAIN, "set-cover")
 
 
+def test_a_file_too_large_to_read_back_is_not_written(tmp_path, monkeypatch):
+    monkeypatch.setattr("evfw_jax.problems.formats.MAX_FILE_BYTES", 100)
+    with pytest.raises(InputError, match="cannot be read back"):
+        evfw_jax.write(evfw_jax.read(FIGURE1), tmp_path / "a.stp")
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_cut_off_gzip_stream():
     with pytest.raises(InputError, match="cut off"):
         parsed(gzip.compress(PLAIN.encode())[:-12])

@@ -10,7 +10,7 @@ LIMITS = {
     "cost": 100_000_000,  # scenarios times resources
     "demand": 100_000_000,  # scenarios times nodes, elements or clients
 }
-MAX_FILE_BYTES = 256 * 2**20
+MAX_FILE_BYTES = 128 * 2**20
 MAX_COST = 1e30  # sums of costs must stay finite in float32
 
 

@@ -7,6 +7,7 @@ from pathlib import PurePath
 from evfw_jax.model.errors import InputError
 from evfw_jax.model.files import STANDARD_INPUT, PathLike, quoted, read_text, shown, write_file
 from evfw_jax.model.instance import Instance
+from evfw_jax.model.limits import MAX_FILE_BYTES
 from evfw_jax.model.params import PROBLEMS
 from evfw_jax.problems.document import Document, format_instance, plain_numbers
 from evfw_jax.problems.facility_location import formats as facility_location
@@ -66,7 +67,10 @@ def parse_instance(text: str, source: str, name: str, problem: str | None = None
 
 def write(instance: Instance, path: PathLike, comment: str = "") -> None:
     """Write a Steiner instance as DIMACS's STP and the others as JSON, gzipped if the name ends in .gz."""
-    write_file(path, instance_text(instance, comment))
+    text = instance_text(instance, comment)
+    if len(text) > MAX_FILE_BYTES:
+        raise InputError(f"{os.fspath(path)}: would be over {MAX_FILE_BYTES >> 20} MiB, which cannot be read back")
+    write_file(path, text)
 
 
 def instance_text(instance: Instance, comment: str = "") -> str:
