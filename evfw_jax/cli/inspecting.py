@@ -1,5 +1,6 @@
 """`evfw check` and `evfw info`. Neither starts JAX."""
 
+import dataclasses
 import json
 from argparse import Namespace
 from typing import Any
@@ -14,15 +15,15 @@ from evfw_jax.problems.text import located
 
 
 def checked_solution(instance: Instance, path: str) -> Solution:
+    """The solution in a file, with its recomputed cost."""
     solution = Solution.load(path, instance)
     with located(shown(path)):
-        evfw_jax.check(instance, solution)
-    return solution
+        return dataclasses.replace(solution, cost=evfw_jax.check(instance, solution))
 
 
 def check(options: Namespace) -> int:
     instance = evfw_jax.read(options.file, options.problem)
-    cost = evfw_jax.check(instance, checked_solution(instance, options.solution))
+    cost = checked_solution(instance, options.solution).cost
     print(json.dumps({"feasible": True, "cost": cost}) if options.json else f"feasible, cost {number(cost)}")
     return DONE
 

@@ -107,7 +107,7 @@ def ascend(
             [gradient] = pull_back((jnp.float32(1), (-used * lead, used * (lead - 1))[: len(loads)]))
 
             def update(moments: Any) -> Any:
-                # A count this high turns off the bias correction, whose divisions would take a fifth of the step.
+                # A count this high turns off the bias correction, which would add two divisions for each variable.
                 return adam.update(gradient, optax.ScaleByAdamState(jnp.int32(10**6), *block(moments, number)))
 
             after = before + rate * update((mean, square))[0]

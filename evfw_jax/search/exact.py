@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from jaxtyping import Bool
 from scipy import sparse
 
 from evfw_jax.model.errors import InputError, ProblemError
@@ -76,7 +77,9 @@ class _ExtensiveForm:
             "values": matrix.data.astype(np.float64),
         }
 
-    def stages(self, bought: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def stages(
+        self, bought: Bool[np.ndarray, " column"]
+    ) -> tuple[Bool[np.ndarray, " resource"], Bool[np.ndarray, "scenario resource"]]:
         resources, scenarios = self._shape
         masks = np.zeros((scenarios + 1) * resources, bool)
         masks[self._kept] = bought
@@ -84,7 +87,7 @@ class _ExtensiveForm:
 
 
 def _messages(model: dict[str, Any], run: Run) -> Iterator[tuple[str, Any]]:
-    """What the worker says until the run must stop. HiGHS alone can overrun its time limit by minutes."""
+    """What the worker says until the run must stop. Ending it does not wait for HiGHS to read its clock."""
     command = [sys.executable, "-P", str(Path(__file__).with_name("highs_worker.py"))]
     worker = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
     inbox: queue.Queue[tuple[str, Any]] = queue.Queue()

@@ -101,5 +101,5 @@ class Moves:
         guide = run.recourse.guide(alleles, LOYALTY)
         search = LocalSearch(run.scenarios, run.recourse, guide, plan.first_stage, run.keep_going)
         first_stage = search.run(order, np.zeros_like(plan.first_stage))
-        kept = Plan(first_stage, plan.chosen, np.inf)
+        kept = run.plan(first_stage, plan.chosen)
         return self.refit(first_stage, self.cheaper_sets(kept, run.recourse.decode(guide, first_stage)))

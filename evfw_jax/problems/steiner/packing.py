@@ -10,12 +10,12 @@ import numpy as np
 from jaxtyping import Int
 
 from evfw_jax.model.arrays import bucket, padded
+from evfw_jax.problems.slots import GPU_BLOCK_WORK
 
 VECTOR = 16
 GROUPS = (16, 32)
 CPU_SLOTS = (32, 48)  # LLVM does not vectorise rows of a single vector well
 PARALLEL_WORK = 60_000  # with fewer edges times commodities, devices wait longer than they work
-GPU_BLOCK_WORK = 2**24
 MAX_PADDING = 0.2
 
 
