@@ -11,6 +11,7 @@ import networkx as nx
 import numpy as np
 
 import evfw_jax
+from evfw_jax.cli.parser import build_parser
 
 ROOT = Path(__file__).parents[1]
 CASES, SAMPLES, FIGURE1 = ROOT / "tests/cases", ROOT / "tests/samples", ROOT / "instances/figure1.stp"
@@ -28,6 +29,10 @@ OPTIMA = {row["name"]: float(row["optimum"]) for row in EXPECTED if row["optimum
 
 def run_apart(*arguments, **options):
     return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, timeout=300, **options)
+
+
+def subcommands():
+    return build_parser()._subparsers._group_actions[0].choices
 
 
 def wait_until(condition):

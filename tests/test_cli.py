@@ -10,10 +10,9 @@ import subprocess
 import jax
 import numpy as np
 import pytest
-from helpers import CASES, COMMAND, FIGURE1, OPTIMA, ROOT, SAMPLES, run_apart
+from helpers import CASES, COMMAND, FIGURE1, OPTIMA, ROOT, SAMPLES, run_apart, subcommands
 
 import evfw_jax
-from evfw_jax.cli.parser import build_parser
 
 SOLUTION = SAMPLES / "solution-v1.json"
 
@@ -208,6 +207,6 @@ def test_the_readmes_commands_run(evfw, tmp_path, monkeypatch):
 
 def test_every_flag_is_in_the_manual():
     manual = (ROOT / "docs/command-line.md").read_text()
-    commands = build_parser()._subparsers._group_actions[0].choices.values()
+    commands = subcommands().values()
     flags = {flag for command in commands for action in command._actions for flag in action.option_strings}
     assert [flag for flag in flags - {"-h"} if flag not in manual] == []

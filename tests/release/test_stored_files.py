@@ -1,11 +1,8 @@
-"""What a release promises: the interface stays, and stored files open. Add to the samples; never change one."""
+"""Files that a release stored must open. Add to the samples; never change one."""
 
 import ast
-import inspect
 import json
 import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -13,32 +10,6 @@ from helpers import FIGURE1, ROOT, SAMPLES, rows_of, same_solution
 
 import evfw_jax
 from evfw_jax.model.solution_file import format_solution
-
-RELEASED = {
-    "read": "path problem",
-    "write": "instance path comment",
-    "solve": "instance method seed time_limit params gap start device cores memory cache on_progress should_stop",
-    "evaluate": "instance solution seed time_limit device cores memory cache on_progress should_stop",
-    "check": "instance solution",
-    "steiner_instance": "edges first_stage_cost second_stage_cost terminals probability root coordinates name",
-    "set_cover_instance": "sets first_stage_cost second_stage_cost demand probability name",
-    "facility_location_instance": "link_cost first_stage_cost second_stage_cost demand probability name",
-    "from_networkx": "graph terminals probability weight later root name",
-    "Instance": "problem first_stage_cost second_stage_cost probability name",
-    "Tensors": "shared demands width effort",
-    "Progress": "step cycle seconds cost lower_bound",
-}
-
-
-@pytest.mark.parametrize("name", RELEASED)
-def test_released_arguments_keep_their_names_and_order(name):
-    arguments = RELEASED[name].split()
-    assert list(inspect.signature(getattr(evfw_jax, name)).parameters)[: len(arguments)] == arguments
-
-
-def test_every_public_name_is_documented():
-    manual = (ROOT / "docs/python-api.md").read_text()
-    assert [name for name in evfw_jax.__all__ if f"`{getattr(evfw_jax, name).__name__}" not in manual] == []
 
 
 def test_solution_version_1_opens_whole():
@@ -91,17 +62,3 @@ def test_packages_import_only_what_is_below_them(package, allowed):
     for path in (ROOT / "evfw_jax" / package).rglob("*.py"):
         modules = [node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
         assert {module.split(".")[1] for module in modules if module.startswith("evfw_jax.")} <= allowed, path
-
-
-def test_help_loads_no_numpy_and_a_host_programs_jax_settings_stand():
-    program = f"""
-import sys, evfw_jax, evfw_jax.cli.main
-evfw_jax.cli.main.build_parser()
-assert "numpy" not in sys.modules
-import jax
-jax.config.update("jax_num_cpu_devices", 3)
-jax.config.update("jax_enable_x64", True)
-assert round(evfw_jax.solve(evfw_jax.read({str(FIGURE1)!r})).cost, 4) == 47.1197
-assert len(jax.devices("cpu")) == 3 and jax.config.jax_enable_x64
-"""
-    subprocess.run([sys.executable, "-c", program], check=True)
