@@ -17,9 +17,10 @@ from data import data_folder, dimacs_file, dimacs_files, print_table, table
 
 import evfw_jax
 from evfw_jax import Instance, Solution
+from evfw_jax.methods.guided import ADDITIONS, solve_guided
+from evfw_jax.methods.result import result_of
 from evfw_jax.model.settings import Settings
-from evfw_jax.search.guided import ADDITIONS, solve_guided
-from evfw_jax.search.run import Run
+from evfw_jax.steps.run import Run
 
 PRINTED = 1e-4  # the reference values have four decimals
 OPTIMA = {"steinlib": None, "pace2018": None, "orlib-scp": "set-cover", "orlib-uflp": "facility-location"}
@@ -29,7 +30,7 @@ COLUMNS = ["Mean % above best known", "Worst %", "Mean gap %", "Mean search s"]
 def solved(instance: Instance, without: str | None = None, time_limit: float | None = None) -> Solution:
     if without:
         run = Run(instance, Settings.checked(time_limit=time_limit))
-        solution = run.solution(solve_guided(run, frozenset([without])))
+        solution = result_of(run, solve_guided(run, frozenset([without])))
     else:
         solution = evfw_jax.solve(instance, time_limit=time_limit)
     evfw_jax.check(instance, solution)
@@ -115,8 +116,8 @@ def optima() -> None:
 
 
 def against_highs() -> None:
-    from evfw_jax.problems.generation import generate
-    from evfw_jax.problems.recipe import Recipe
+    from evfw_jax.generate.instances import generate
+    from evfw_jax.generate.recipe import Recipe
 
     rows: list[list[object]] = []
     for name, problem in (("orlib-scp/scp41.txt", "set-cover"), ("orlib-uflp/cap131.txt", "facility-location")):

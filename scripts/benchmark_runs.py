@@ -20,15 +20,14 @@ from measuring import best_seconds, megabytes, pinned
 
 import evfw_jax
 from evfw_jax import Instance, Params, Solution
+from evfw_jax.device.kernel import WHOLE, Kernel
+from evfw_jax.device.rows import rows as rows_at
+from evfw_jax.generate.instances import generate, random_base
+from evfw_jax.generate.recipe import Recipe
 from evfw_jax.model.settings import Settings
-from evfw_jax.problems import lanes as lane_arrays
-from evfw_jax.problems.generation import generate
-from evfw_jax.problems.random_bases import random_base
-from evfw_jax.problems.recipe import Recipe
 from evfw_jax.problems.steiner.graph import Graph
 from evfw_jax.problems.steiner.sweeps import lower_once
-from evfw_jax.search.kernel import WHOLE, Kernel
-from evfw_jax.search.run import Run
+from evfw_jax.steps.run import Run
 
 PASSES = 500
 ONE_CYCLE = ["--method", "paper", "--cycles-since-best", "0", "--tail-factor", "0"]
@@ -141,7 +140,7 @@ def _relax_arcs(graph: Graph, distances: Array, lengths: Array) -> Array:
         return lower_once(
             graph,
             distances,
-            lambda known, tail, head, edge: lane_arrays.rows(known, tail) + lane_arrays.rows(lengths, edge),
+            lambda known, tail, head, edge: rows_at(known, tail) + rows_at(lengths, edge),
         )
 
     return lax.fori_loop(0, PASSES, one_pass, distances)
@@ -157,7 +156,7 @@ def peak(scratch: Path) -> None:
         call = functools.partial(Kernel(scenarios.team, _relax_arcs, (), (WHOLE,) * 3, WHOLE), graph, *arrays)
         with pinned(1):
             seconds = best_seconds({name: lambda call=call: call().block_until_ready()})[name]
-        results.append([name, f"{2 * PASSES * 2 * int(graph.links) * lanes / seconds / 1e9:.1f}"])
+        results.append([name, f"{2 * PASSES * 2 * int(graph.one_way) * lanes / seconds / 1e9:.1f}"])
     print_table(["Graph", "Billion operations a second"], results)
 
 

@@ -21,19 +21,17 @@ from measuring import best_seconds, environment, megabytes, pinned, seconds_by_s
 
 import evfw_jax
 from evfw_jax import Instance
+from evfw_jax.bound.relaxation import Relaxation
+from evfw_jax.device.devices import select_devices
+from evfw_jax.device.kernel import SPLIT, WHOLE, Kernel, Team
+from evfw_jax.generate.instances import generate, random_base
+from evfw_jax.generate.recipe import Recipe
 from evfw_jax.model.arrays import padded
-from evfw_jax.model.params import PROBLEMS
 from evfw_jax.model.settings import DEVICES, Settings
-from evfw_jax.problems.generation import generate
-from evfw_jax.problems.random_bases import random_base
-from evfw_jax.problems.recipe import Recipe
+from evfw_jax.problems.registry import PROBLEMS
 from evfw_jax.problems.steiner.problem import SteinerProblem
-from evfw_jax.search.devices import select_devices
-from evfw_jax.search.kernel import SPLIT, WHOLE, Kernel, Team
-from evfw_jax.search.relaxation import Relaxation
-from evfw_jax.search.run import Run
-from evfw_jax.search.scenarios import for_lanes
-from evfw_jax.search.tiles import perturbed, price
+from evfw_jax.steps.decoding import for_lanes, perturbed, price
+from evfw_jax.steps.run import Run
 
 GENERATED = ("grid:10x10", "geometric:200", "set-cover:200x1000", "facility-location:50x50")
 MAX_BATCH_COSTS = 2**26

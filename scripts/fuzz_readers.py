@@ -13,10 +13,10 @@ import atheris
 with atheris.instrument_imports(include=["evfw_jax"]):
     from evfw_jax import EvfwError, check, read
     from evfw_jax.experiments.report import summarise
-    from evfw_jax.model.files import decode_text
-    from evfw_jax.model.limits import LIMITS
-    from evfw_jax.model.solution_file import parse_solution
-    from evfw_jax.problems.formats import parse_instance
+    from evfw_jax.files.reading import decode_text
+    from evfw_jax.formats.instances import parse_instance
+    from evfw_jax.formats.solution_file import parse_solution
+    from evfw_jax.limits import LIMITS
 
 ROOT = Path(__file__).parents[1]
 FIGURE1 = read(ROOT / "instances/figure1.stp")

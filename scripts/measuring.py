@@ -11,8 +11,9 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 from evfw_jax import Solution
-from evfw_jax.search.cache import processor
-from evfw_jax.search.devices import available_cores, machine_memory
+from evfw_jax.device.cache import processor
+from evfw_jax.device.devices import available_cores
+from evfw_jax.device.memory import machine_memory
 
 ROUNDS = 5
 

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from evfw_jax.cli.main import main
+from evfw_jax.steps.best import Best
 
 jax.config.update("jax_num_cpu_devices", 4)
 settings.register_profile(
@@ -51,3 +52,11 @@ def evfw(capsys):
         return Result(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def proven(monkeypatch):
+    """Every bound that a search offers, as it was proven."""
+    bounds, offer = [], Best.offer_bound
+    monkeypatch.setattr(Best, "offer_bound", lambda best, bound: bounds.append(bound) or offer(best, bound))
+    return bounds

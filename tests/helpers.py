@@ -15,6 +15,7 @@ from evfw_jax.cli.parser import build_parser
 
 ROOT = Path(__file__).parents[1]
 CASES, SAMPLES, FIGURE1 = ROOT / "tests/cases", ROOT / "tests/samples", ROOT / "instances/figure1.stp"
+SOLUTION = SAMPLES / "solution-v1.json"
 COMMAND = [sys.executable, "-m", "evfw_jax"]
 
 

@@ -11,8 +11,10 @@ import evfw_jax
 from evfw_jax.cli.main import DONE, FAILED
 from evfw_jax.cli.output import check_output
 from evfw_jax.cli.parser import given_fields
-from evfw_jax.model.errors import InputError
-from evfw_jax.model.files import printable, read_text, write_file
+from evfw_jax.errors import InputError
+from evfw_jax.files.names import printable
+from evfw_jax.files.reading import read_text
+from evfw_jax.files.writing import write_file
 from evfw_jax.model.params import METHODS, whole_number
 
 MAX_SEEDS = 100_000
@@ -72,7 +74,7 @@ def batch(options: Namespace) -> int:
 def report(options: Namespace) -> int:
     from evfw_jax.experiments.folder import RESULTS
     from evfw_jax.experiments.report import summarise
-    from evfw_jax.experiments.tables import render
+    from evfw_jax.formats.tables import render
 
     results = os.path.join(options.folder, RESULTS) if os.path.isdir(options.folder) else options.folder
     check_output(options.output, results, options.reference)
@@ -86,9 +88,9 @@ def report(options: Namespace) -> int:
 
 
 def generate(options: Namespace) -> int:
-    from evfw_jax.problems import generation
-    from evfw_jax.problems.random_bases import is_random_base, random_base
-    from evfw_jax.problems.recipe import Recipe
+    from evfw_jax.generate.instances import generate as with_scenarios
+    from evfw_jax.generate.instances import is_random_base, random_base
+    from evfw_jax.generate.recipe import Recipe
 
     recipe = Recipe(**given_fields(options, Recipe))
     check_output(options.output, options.base)
@@ -101,7 +103,7 @@ def generate(options: Namespace) -> int:
     origin = f"{base.name} (seed {recipe.seed})" if is_random_base(options.base) else base.name
     if options.scenario_seed is not None:
         recipe = dataclasses.replace(recipe, seed=options.scenario_seed)
-    instance = generation.generate(base, recipe)
+    instance = with_scenarios(base, recipe)
     values = ", ".join(f"{key} {value}" for key, value in dataclasses.asdict(recipe).items())
     evfw_jax.write(instance, options.output, f"evfw generate from {origin}: {values}")
     return DONE

@@ -8,10 +8,10 @@ from typing import Any
 import evfw_jax
 from evfw_jax.cli.main import DONE
 from evfw_jax.cli.output import number, print_rows
-from evfw_jax.model.files import shown
+from evfw_jax.errors import located
+from evfw_jax.files.names import shown
+from evfw_jax.formats.solution_file import Solution
 from evfw_jax.model.instance import Instance
-from evfw_jax.model.solution import Solution
-from evfw_jax.problems.text import located
 
 
 def checked_solution(instance: Instance, path: str) -> Solution:

@@ -10,8 +10,8 @@ from importlib import import_module
 from typing import NoReturn
 
 from evfw_jax.cli.parser import build_parser
-from evfw_jax.model.errors import CheckError, EvfwError
-from evfw_jax.model.files import printable
+from evfw_jax.errors import CheckError, EvfwError
+from evfw_jax.files.names import printable
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 

@@ -6,10 +6,11 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from evfw_jax.model.errors import InputError
-from evfw_jax.model.files import check_writable, printable
+from evfw_jax.errors import InputError
+from evfw_jax.files.names import printable
+from evfw_jax.files.writing import check_writable
 from evfw_jax.model.instance import Instance
-from evfw_jax.model.solution import Progress, Solution
+from evfw_jax.model.solution import Progress, SolutionData
 
 LISTED_PURCHASES = 40
 STOP_REASONS = {
@@ -41,7 +42,7 @@ def print_rows(rows: dict[str, Any]) -> None:
         print(f"{name:<{width}}  {printable(str(value))}")
 
 
-def summary(instance: Instance, solution: Solution) -> dict[str, str]:
+def summary(instance: Instance, solution: SolutionData) -> dict[str, str]:
     rows = {"instance": f"{instance.name} ({instance.problem.name}, {instance.scenarios} scenarios)"}
     rows["method"], rows["cost"] = f"{solution.method}, seed {solution.seed}", number(solution.cost)
     if solution.lower_bound is not None:
@@ -54,7 +55,7 @@ def summary(instance: Instance, solution: Solution) -> dict[str, str]:
     return rows | ({"note": "; ".join(solution.notes)} if solution.notes else {})
 
 
-def _purchases(instance: Instance, solution: Solution) -> str:
+def _purchases(instance: Instance, solution: SolutionData) -> str:
     labels = instance.labels(solution.first_stage)
     names = ["-".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in labels]
     more = f" and {len(names) - LISTED_PURCHASES} more, which -o saves" if len(names) > LISTED_PURCHASES else ""

@@ -5,10 +5,11 @@ from dataclasses import fields
 from typing import Any, NoReturn
 
 from evfw_jax import __version__
-from evfw_jax.model.errors import InputError
-from evfw_jax.model.params import METHODS, PROBLEMS, Params
+from evfw_jax.errors import InputError
+from evfw_jax.generate.recipe import Recipe
+from evfw_jax.model.params import METHODS, Params
 from evfw_jax.model.settings import DEFAULT_GAP, DEVICES
-from evfw_jax.problems.recipe import Recipe
+from evfw_jax.problems.registry import PROBLEMS
 
 TABLE_FORMATS = ("table", "markdown", "csv", "latex")
 PICTURES = ("first-stage", "use", "scenario", "history")
@@ -34,7 +35,7 @@ def build_parser() -> argparse.ArgumentParser:
         for file in files:
             sub.add_argument(file, metavar=file.upper(), help=meanings[file])
         if name != "report":
-            sub.add_argument("--problem", choices=PROBLEMS, help="needed only for OR-Library files")
+            sub.add_argument("--problem", choices=list(PROBLEMS), help="needed only for OR-Library files")
         return sub
 
     solve = command("solve", "solving", "solve an instance", "file")

@@ -14,14 +14,13 @@ from evfw_jax.cli.inspecting import checked_solution
 from evfw_jax.cli.main import DONE, INTERRUPTED
 from evfw_jax.cli.output import check_output, live_progress, number, print_rows, summary
 from evfw_jax.cli.parser import given_fields
+from evfw_jax.errors import InputError, located
+from evfw_jax.files.names import STANDARD_OUTPUT, shown
+from evfw_jax.formats.solution_file import Solution, format_solution
 from evfw_jax.model.check import first_stage_for
-from evfw_jax.model.errors import InputError
-from evfw_jax.model.files import STANDARD_OUTPUT, shown
 from evfw_jax.model.params import Params
 from evfw_jax.model.settings import Settings
-from evfw_jax.model.solution import Solution, percent_below
-from evfw_jax.model.solution_file import format_solution
-from evfw_jax.problems.text import located
+from evfw_jax.model.solution import percent_below
 
 
 def settings_from(options: Namespace, method: str, seed: int) -> Settings:
@@ -37,7 +36,7 @@ def solve(options: Namespace) -> int:
     start = None if options.start is None else checked_solution(instance, options.start)
     with _stop_requests() as should_stop:
         with live_progress(options.quiet) as show:
-            from evfw_jax.search.solving import solve_with
+            from evfw_jax.api import solve_with
 
             solution = solve_with(instance, settings, start, show, should_stop)
         _deliver(solution, summary(instance, solution), options)

@@ -6,18 +6,19 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from evfw_jax.errors import InputError
 from evfw_jax.experiments.folder import Folder
-from evfw_jax.experiments.sheets import Row
 from evfw_jax.experiments.tasks import Outcome, Task, Workers, text_hash
-from evfw_jax.model.errors import InputError
-from evfw_jax.model.files import STANDARD_INPUT, read_text
+from evfw_jax.files.names import STANDARD_INPUT
+from evfw_jax.files.reading import read_text
+from evfw_jax.formats.instances import instance_name, suffixes
+from evfw_jax.formats.sheets import Row
 from evfw_jax.model.settings import Settings
-from evfw_jax.problems.formats import instance_name
 
 
 def instance_files(paths: Sequence[str], problem: str | None) -> list[str]:
     """Files as they are given, and under folders those that look like instances."""
-    suffixes = "s?stp|gr|json" if problem is None else "s?stp|gr" if problem == "steiner" else "txt|json"
+    endings = "|".join(suffixes(problem))
     found = []
     for path in paths:
         if path == STANDARD_INPUT:
@@ -26,7 +27,7 @@ def instance_files(paths: Sequence[str], problem: str | None) -> list[str]:
             found.append(path)
         for folder, children, names in os.walk(path):
             children[:] = sorted(child for child in children if not child.startswith("."))
-            files = (name for name in sorted(names) if re.fullmatch(rf"[^.].*\.({suffixes})(\.gz)?", name, re.I | re.S))
+            files = (name for name in sorted(names) if re.fullmatch(rf"[^.].*\.({endings})(\.gz)?", name, re.I | re.S))
             found += [file for name in files if not _is_other_json(file := os.path.join(folder, name))]
     if not found:
         hint = "; OR-Library files need --problem" if problem is None else ""

@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
+from evfw_jax.errors import InputError
 from evfw_jax.experiments.tasks import Outcome, Task, file_content, perform
-from evfw_jax.model.errors import InputError
 
 CONNECT_SECONDS = 10
 

@@ -8,13 +8,13 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from evfw_jax.experiments.sheets import Row, format_sheet, read_sheet
+from evfw_jax.errors import EvfwError, InputError
 from evfw_jax.experiments.tasks import Outcome, Task
-from evfw_jax.model.errors import EvfwError, InputError
-from evfw_jax.model.files import PathLike, printable, write_file
+from evfw_jax.files.names import PathLike, printable
+from evfw_jax.files.writing import write_file
+from evfw_jax.formats.sheets import Row, format_sheet, read_sheet
+from evfw_jax.formats.solution_file import Solution, parse_solution
 from evfw_jax.model.settings import Settings
-from evfw_jax.model.solution import Solution
-from evfw_jax.model.solution_file import parse_solution
 
 RESULTS, VERSION = "results.csv", 1
 FIGURES = ("cost", "lower_bound", "gap", "buy_none", "saving", "seconds", "compile_seconds")

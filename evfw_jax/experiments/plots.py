@@ -12,12 +12,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from evfw_jax.errors import InputError
+from evfw_jax.files.names import PathLike, printable
+from evfw_jax.files.writing import write_file
 from evfw_jax.model.check import masks_for
-from evfw_jax.model.errors import InputError
-from evfw_jax.model.files import PathLike, printable, write_file
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.params import whole_number
-from evfw_jax.model.solution import Solution
+from evfw_jax.model.solution import SolutionData
 from evfw_jax.problems.steiner.problem import SteinerProblem
 
 NOW, LATER, IDLE = "#d55e00", "#0072b2", "#d9d9d9"
@@ -25,7 +26,7 @@ LABELLED_NODES = 40
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps")
 
 
-def draw(instance: Instance, solution: Solution, show: str | None = None, scenario: int | None = None) -> Figure:
+def draw(instance: Instance, solution: SolutionData, show: str | None = None, scenario: int | None = None) -> Figure:
     problem = instance.problem
     show = show or (
         "scenario" if scenario is not None else "first-stage" if isinstance(problem, SteinerProblem) else "history"
@@ -56,7 +57,7 @@ def save(figure: Figure, path: PathLike) -> None:
     write_file(path, stream.getvalue())
 
 
-def _history(axes: Axes, solution: Solution) -> str:
+def _history(axes: Axes, solution: SolutionData) -> str:
     if not solution.history:
         raise InputError("expected a solution with a history, found none")
     seconds = [entry.seconds for entry in solution.history]
@@ -89,7 +90,7 @@ def _places(problem: SteinerProblem) -> Float[np.ndarray, "node 2"]:
 
 
 class _Network:
-    def __init__(self, axes: Axes, instance: Instance, problem: SteinerProblem, solution: Solution) -> None:
+    def __init__(self, axes: Axes, instance: Instance, problem: SteinerProblem, solution: SolutionData) -> None:
         self._axes, self._instance, self._problem, self._places = axes, instance, problem, _places(problem)
         self._first, self._later = masks_for(instance, solution)
         self._size = float(np.clip(12 / problem.nodes**0.5, 0.25, 1.2))

@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from statistics import fmean, stdev
 
+from evfw_jax.errors import InputError
 from evfw_jax.experiments.folder import read_results
-from evfw_jax.experiments.sheets import Row, read_sheet
-from evfw_jax.experiments.tables import Table
-from evfw_jax.model.errors import InputError
-from evfw_jax.model.files import PathLike, shown
+from evfw_jax.files.names import PathLike, shown
+from evfw_jax.formats.sheets import Row, read_sheet
+from evfw_jax.formats.tables import Table
 
 COST_COLUMNS = ("best_known", "optimum", "cost")
 Runs = list[list[Row]]

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Protocol
 
-from evfw_jax.model.errors import EvfwError, InputError
-from evfw_jax.model.files import decode_text, read_bytes
+from evfw_jax.errors import EvfwError, InputError
+from evfw_jax.files.reading import decode_text, read_bytes
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.settings import Settings
 
@@ -56,12 +56,12 @@ def file_content(task: Task) -> bytes:
 
 def perform(task: Task, data: bytes) -> Outcome:
     """Runs in a worker. Whatever goes wrong becomes one failed row."""
-    from evfw_jax.model.solution_file import format_solution, parse_solution
+    from evfw_jax.formats.solution_file import format_solution, parse_solution
 
     try:
         instance = _parsed(data, task.path, task.name, task.content, task.problem)
         start = None if task.start is None else parse_solution(task.start, "--start", instance)
-        from evfw_jax.search.solving import solve_with
+        from evfw_jax.api import solve_with
 
         return Outcome(format_solution(solve_with(instance, task.settings, start)))
     except Exception as error:
@@ -71,7 +71,7 @@ def perform(task: Task, data: bytes) -> Outcome:
 
 @functools.lru_cache(maxsize=1)
 def _parsed(data: bytes, path: str, name: str, content: str, problem: str | None) -> Instance:
-    from evfw_jax.problems.formats import parse_instance
+    from evfw_jax.formats.instances import parse_instance
 
     text = decode_text(data, path)
     if text_hash(text) != content:

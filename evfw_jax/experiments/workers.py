@@ -38,7 +38,7 @@ def _serve(connection: Connection, cores: list[int], gpu: str | None, jobs: int)
         os.environ["CUDA_VISIBLE_DEVICES"] = gpu
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, cores)
-    from evfw_jax.search import devices
+    from evfw_jax.device import devices
 
     devices.share_machine(len(cores), jobs)
     with contextlib.suppress(EOFError, OSError):

@@ -8,8 +8,8 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 from numpy.typing import ArrayLike
 
-from evfw_jax.model.errors import InputError
-from evfw_jax.model.limits import MAX_COST
+from evfw_jax.errors import InputError
+from evfw_jax.limits import MAX_COST
 
 Shape = tuple[int | None, ...]
 

@@ -5,22 +5,22 @@ import math
 import numpy as np
 from jaxtyping import Bool
 
+from evfw_jax.errors import CheckError, InputError
 from evfw_jax.model.arrays import padded
-from evfw_jax.model.errors import CheckError, InputError
 from evfw_jax.model.instance import Instance
-from evfw_jax.model.solution import Solution
+from evfw_jax.model.solution import SolutionData
 
 TOLERANCE = 1e-9
 
 
-def _foreign(instance: Instance, solution: Solution, difference: str) -> InputError:
+def _foreign(instance: Instance, solution: SolutionData, difference: str) -> InputError:
     return InputError(
         f"expected a solution for {instance.name!r}, found one for another instance"
         f" ({solution.instance!r}), with {difference}"
     )
 
 
-def first_stage_for(instance: Instance, solution: Solution) -> Bool[np.ndarray, " resource"]:
+def first_stage_for(instance: Instance, solution: SolutionData) -> Bool[np.ndarray, " resource"]:
     """The solution's first stage, if the instance has the same resources."""
     if solution.problem not in ("", instance.problem.name):
         raise _foreign(instance, solution, f"the problem {solution.problem!r}")
@@ -34,7 +34,7 @@ def first_stage_for(instance: Instance, solution: Solution) -> Bool[np.ndarray, 
 
 
 def masks_for(
-    instance: Instance, solution: Solution
+    instance: Instance, solution: SolutionData
 ) -> tuple[Bool[np.ndarray, " resource"], Bool[np.ndarray, "scenario resource"]]:
     """Both stages, if the solution belongs to the instance."""
     first_stage = first_stage_for(instance, solution)
@@ -45,7 +45,7 @@ def masks_for(
     return first_stage, padded(np.asarray(solution.second_stage, bool), instance.resources)
 
 
-def check(instance: Instance, solution: Solution) -> float:
+def check(instance: Instance, solution: SolutionData) -> float:
     """Recompute a solution's cost.
 
     Raises `CheckError` if it is infeasible, misstates its cost or states a bound above it,

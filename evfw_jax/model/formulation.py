@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.sparse import sparray
 
-from evfw_jax.model.errors import InputError
+from evfw_jax.errors import InputError
 
 
 @dataclass(frozen=True)

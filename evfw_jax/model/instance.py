@@ -8,9 +8,9 @@ import numpy as np
 from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike
 
+from evfw_jax.errors import InputError
+from evfw_jax.limits import check_limit
 from evfw_jax.model import arrays
-from evfw_jax.model.errors import InputError
-from evfw_jax.model.limits import check_limit
 from evfw_jax.model.problem import Problem
 
 PROBABILITY_TOLERANCE = 0.01  # files print probabilities rounded

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
 
-from evfw_jax.model.errors import InputError
+from evfw_jax.errors import InputError
 
 METHODS = ("guided", "paper", "paper-thorough", "buy-none", "exact")
-PROBLEMS = ("steiner", "set-cover", "facility-location")
 MAX_SEED = 2**63 - 1
 
 

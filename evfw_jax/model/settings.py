@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from evfw_jax.model.errors import InputError
+from evfw_jax.errors import InputError
 from evfw_jax.model.params import MAX_SEED, Params, real_number, whole_number
 
 DEVICES = ("auto", "cpu", "gpu")

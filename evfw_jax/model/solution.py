@@ -6,9 +6,6 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool
 
-from evfw_jax.model.files import PathLike, write_file
-from evfw_jax.model.instance import Instance
-
 
 def percent_below(value: float | None, reference: float | None) -> float | None:
     if value is None or reference is None:
@@ -33,8 +30,11 @@ class Progress:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Solution:
-    """What to buy now and in each scenario. `second_stage` leaves out what is bought first."""
+class SolutionData:
+    """What to buy now and in each scenario. `second_stage` leaves out what is bought first.
+
+    Users get it as a `Solution`, which can also be saved and loaded.
+    """
 
     first_stage: Bool[np.ndarray, " resource"] = field(repr=False)
     second_stage: Bool[np.ndarray, "scenario resource"] = field(repr=False)
@@ -62,15 +62,3 @@ class Solution:
     def saving(self) -> float | None:
         """How far the cost lies below buying nothing early, in percent."""
         return percent_below(self.cost, self.buy_none)
-
-    def save(self, path: PathLike) -> None:
-        from evfw_jax.model.solution_file import format_solution
-
-        write_file(path, format_solution(self))
-
-    @staticmethod
-    def load(path: PathLike, instance: Instance | None = None) -> "Solution":
-        """Read a solution file. `instance` gives the length of the masks if the file does not."""
-        from evfw_jax.model.solution_file import read_solution
-
-        return read_solution(path, instance)

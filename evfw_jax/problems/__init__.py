@@ -1,1 +1,1 @@
-"""The built-in problems, each with its decoder, dual, formats and generator."""
+"""The built-in problems, each with its decoder, dual and formulation. `registry` lists them."""

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
-from evfw_jax.model.errors import ProblemError
+from evfw_jax.errors import ProblemError
 from evfw_jax.model.problem import Problem, Tensors
 
 _one_call_at_a_time = threading.Lock()

@@ -7,11 +7,10 @@ import subprocess
 import sys
 
 import pytest
-from helpers import CASES, FIGURE1, ROOT, SAMPLES, subcommands
+from helpers import CASES, FIGURE1, ROOT, SAMPLES, SOLUTION, subcommands
 
 import evfw_jax
 
-SOLUTION = SAMPLES / "solution-v1.json"
 NAMES = """CheckError EvfwError HostProblem InputError Instance Params Problem ProblemError Progress Solution Tensors
 check evaluate facility_location_instance from_networkx read set_cover_instance solve steiner_instance write"""
 

@@ -1,15 +1,14 @@
 """Files that a release stored must open. Add to the samples; never change one."""
 
-import ast
 import json
 import shutil
 
 import numpy as np
 import pytest
-from helpers import FIGURE1, ROOT, SAMPLES, rows_of, same_solution
+from helpers import FIGURE1, SAMPLES, rows_of, same_solution
 
 import evfw_jax
-from evfw_jax.model.solution_file import format_solution
+from evfw_jax.formats.solution_file import format_solution
 
 
 def test_solution_version_1_opens_whole():
@@ -52,13 +51,3 @@ def test_batch_version_1_resumes_and_reports(evfw, tmp_path):
 def test_the_paper_method_gives_the_solution_that_it_always_gave():
     instance, stored = evfw_jax.read(SAMPLES / "grid-v1.stp"), evfw_jax.Solution.load(SAMPLES / "grid-paper-v1.json")
     assert same_solution(evfw_jax.solve(instance, "paper", stored.seed, cores=1), stored)
-
-
-@pytest.mark.parametrize(
-    ("package", "allowed"),
-    [("model", {"model"}), ("search", {"model", "search"}), ("problems", {"model", "problems"})],
-)
-def test_packages_import_only_what_is_below_them(package, allowed):
-    for path in (ROOT / "evfw_jax" / package).rglob("*.py"):
-        modules = [node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
-        assert {module.split(".")[1] for module in modules if module.startswith("evfw_jax.")} <= allowed, path

@@ -1,10 +1,17 @@
-"""Facility location for one scenario: open greedily, then close what no longer pays. Plain `vmap` suits it."""
+"""Facility location for one scenario.
+
+It opens the facility that saves the clients most beyond its price, until none saves anything. It then closes the one
+whose price most exceeds its clients' detours, until none does. Each client takes its cheapest open link. The arrays
+are dense, so plain `vmap` is fast here.
+"""
 
 from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float
+
+from evfw_jax.device.compiler import stored
 
 Facilities = Bool[Array, " facility"]
 Links = Float[Array, "client facility"]
@@ -14,7 +21,7 @@ FLIPPED = 1.0  # facilities that a neighbour opens, and closes, on average
 def _split(demand: Bool[Array, " client"], costs: Float[Array, " resource"]) -> tuple[Float[Array, " facility"], Links]:
     facilities = len(costs) // (len(demand) + 1)
     links = jnp.where(demand[:, None], costs[facilities:].reshape(len(demand), facilities), 0)
-    return costs[:facilities], lax.optimization_barrier(links)
+    return costs[:facilities], stored(links)
 
 
 def _opened(prices: Float[Array, " facility"], links: Links, start: Facilities, barred: Facilities) -> Facilities:

@@ -9,11 +9,11 @@ from jaxtyping import Bool, Float, Shaped
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from evfw_jax.errors import InputError
+from evfw_jax.limits import check_limit
 from evfw_jax.model import arrays
-from evfw_jax.model.errors import InputError
 from evfw_jax.model.formulation import Formulation
 from evfw_jax.model.instance import Instance
-from evfw_jax.model.limits import check_limit
 from evfw_jax.model.problem import Problem, Tensors
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, UInt
 
-from evfw_jax.problems.lanes import over_lanes
+from evfw_jax.device.lanes import over_lanes
 from evfw_jax.problems.set_cover.incidence import Incidence
 
 Sets = Bool[Array, "set lane"]

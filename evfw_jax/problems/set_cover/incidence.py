@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 from jaxtyping import Int, Shaped
 
+from evfw_jax.device.lanes import merged_rows
 from evfw_jax.model.arrays import bucket, padded
-from evfw_jax.problems.lanes import merged_rows
 
 
 @jax.tree_util.register_dataclass

@@ -10,8 +10,8 @@ from jaxtyping import Bool, Float, Int, Shaped
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
+from evfw_jax.errors import InputError
 from evfw_jax.model import arrays
-from evfw_jax.model.errors import InputError
 from evfw_jax.model.formulation import Formulation
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.problem import Problem, Tensors

@@ -6,7 +6,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, UInt
 
-from evfw_jax.problems.lanes import over_lanes, rows
+from evfw_jax.device.compiler import stored
+from evfw_jax.device.lanes import over_lanes
+from evfw_jax.device.rows import rows
 from evfw_jax.problems.steiner.decoder import steiner_trees
 from evfw_jax.problems.steiner.graph import Graph
 from evfw_jax.problems.steiner.sweeps import degrees, lower_until_stable
@@ -45,7 +47,7 @@ def _hops_from_tree(
     graph: Graph, terminals: Bool[Array, "node lane"], chosen: Bool[Array, "edge lane"]
 ) -> UInt[Array, "node lane"]:
     """Counted from the terminals with chosen edges free, up to one more than `REACH`."""
-    steps = lax.optimization_barrier((~chosen).astype(jnp.uint8))
+    steps = stored((~chosen).astype(jnp.uint8))
     start = jnp.where(terminals, jnp.uint8(0), jnp.uint8(REACH + 1))
     return lower_until_stable(graph, start, lambda hops, tail, head, edge: rows(hops, tail) + rows(steps, edge))
 

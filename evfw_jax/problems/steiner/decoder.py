@@ -10,9 +10,11 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, UInt
 
-from evfw_jax.problems.lanes import over_lanes, rows
-from evfw_jax.problems.steiner.bridges import Marks, span_regions
+from evfw_jax.device.compiler import stored
+from evfw_jax.device.lanes import over_lanes
+from evfw_jax.device.rows import rows
 from evfw_jax.problems.steiner.graph import Graph
+from evfw_jax.problems.steiner.spanning import Marks, span_regions
 from evfw_jax.problems.steiner.sweeps import lower_once, lower_until_stable, running_count
 
 
@@ -20,10 +22,10 @@ def steiner_trees(
     graph: Graph, terminals: Bool[Array, "node lane"], costs: Float[Array, "edge lane"]
 ) -> Bool[Array, "edge lane"]:
     word, shift = graph.word, graph.word(graph.region_bits)
-    steps = lax.optimization_barrier(_fixed_point(graph, costs) << shift)
+    steps = stored(_fixed_point(graph, costs) << shift)
     rank = running_count(graph, terminals)
 
-    # Distance above region in one word: a single minimum relaxes both.
+    # A node's word has its distance in the high bits and its region in the low ones, so one minimum updates both.
     unreached = word(2**graph.length_bits) << shift
     nearest = lower_until_stable(
         graph,
@@ -31,7 +33,7 @@ def steiner_trees(
         lambda nearest, tail, head, edge: rows(nearest, tail) + rows(steps, edge),
     )
     region = (nearest & word(2**graph.region_bits - 1)).astype(jnp.uint32)
-    marks = span_regions(graph, _bridge_keys(graph, nearest, steps), region, rank[-1])
+    marks = span_regions(graph, _link_keys(graph, nearest, steps), region, rank[-1])
     return _with_paths(graph, marks, _predecessors(graph, nearest, steps))
 
 
@@ -43,27 +45,27 @@ def _longest(graph: Graph) -> int:
 
 
 def _fixed_point(graph: Graph, costs: Float[Array, "edge lane"]) -> UInt[Array, "edge lane"]:
-    """At least one step for each edge, or free edges could be each other's predecessors."""
+    """Costs as whole numbers. Free edges get length 1: at 0, two nodes could be each other's predecessors."""
     signed = jnp.int64 if graph.wide else jnp.int32  # processors convert to signed integers faster
     steps = jnp.clip(costs * graph.scale + 0.5, 1, float(_longest(graph))).astype(signed)
     return jnp.minimum(steps, _longest(graph)).astype(graph.word)
 
 
-def _bridge_keys(
+def _link_keys(
     graph: Graph, nearest: UInt[Array, "node lane"], steps: UInt[Array, "edge lane"]
 ) -> UInt[Array, "edge lane"]:
     shift = graph.word(graph.region_bits)
     left, right = (rows(nearest, side) >> shift for side in jnp.asarray(graph.ends))
     length = jnp.minimum(left + (steps >> shift) + right, graph.word(_longest(graph)))
     edge = lax.broadcasted_iota(graph.word, steps.shape, 0)
-    return lax.optimization_barrier(length << graph.word(graph.edge_bits) | edge)
+    return stored(length << graph.word(graph.edge_bits) | edge)
 
 
 def _predecessors(
     graph: Graph, nearest: UInt[Array, "node lane"], steps: UInt[Array, "edge lane"]
 ) -> UInt[Array, "node lane"]:
     """Each node's first edge towards its terminal; of tied edges, the earliest in the file."""
-    none = jnp.array(graph.edges, np.min_scalar_type(graph.edges))  # narrow, for the sweeps that read it
+    none = jnp.array(graph.edges, np.min_scalar_type(graph.edges))  # a small type makes the sweeps over it faster
 
     def offer(_: Array, tail: Array, head: Array, edge: Array) -> Array:
         return jnp.where(
@@ -74,7 +76,10 @@ def _predecessors(
 
 
 def _with_paths(graph: Graph, marks: Marks, predecessor: UInt[Array, "node lane"]) -> Bool[Array, "edge lane"]:
-    """The bridges, and the paths from their ends back to the terminals."""
+    """The links, and the paths from their ends back to the terminals.
+
+    A node is idle, 1, until a link ends at it or a node on a path has it as its predecessor.
+    """
 
     def offer(idle: Array, tail: Array, head: Array, edge: Array) -> Array:
         return rows(idle, tail) | (rows(predecessor, tail) != edge[..., None].astype(predecessor.dtype)).astype(
@@ -83,8 +88,8 @@ def _with_paths(graph: Graph, marks: Marks, predecessor: UInt[Array, "node lane"
 
     start = lower_once(graph, jnp.ones(predecessor.shape, jnp.uint8), lambda _, tail, head, edge: rows(marks, edge))
     idle = lower_until_stable(graph, start, offer)
-    leaving = lax.optimization_barrier(jnp.where(idle == 0, predecessor, graph.edges))
-    bridge = marks == 0
-    edge = lax.broadcasted_iota(predecessor.dtype, bridge.shape, 0)
+    leaving = stored(jnp.where(idle == 0, predecessor, graph.edges))
+    link = marks == 0
+    edge = lax.broadcasted_iota(predecessor.dtype, link.shape, 0)
     left, right = (rows(leaving, side) == edge for side in jnp.asarray(graph.ends))
-    return bridge | left | right
+    return link | left | right

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from evfw_jax.errors import InputError
 from evfw_jax.model import arrays
-from evfw_jax.model.errors import InputError
 from evfw_jax.model.instance import Instance
 from evfw_jax.problems.steiner.problem import SteinerProblem
 

@@ -24,7 +24,7 @@ class Graph:
     ends: Int[Array | np.ndarray, "2 edge"]
     arcs: Int[Array | np.ndarray, "arc 3"]
     """Rows of (tail, head, edge): all arcs to a higher node in rising order, then the rest falling."""
-    links: Int[Array | np.ndarray, ""]
+    one_way: Int[Array | np.ndarray, ""]
     """How many arcs go each way."""
     scale: Float[Array | np.ndarray, ""]
     """Fixed-point steps per unit of cost; a power of two, so that whole costs stay exact."""
@@ -82,7 +82,7 @@ def padded_sizes(nodes: int, edges: int) -> tuple[int, int]:
 
 
 def arc_table(ends: Int[np.ndarray, "edge 2"], width: int) -> tuple[Int[np.ndarray, "arc 3"], int]:
-    """`Graph.arcs` and `Graph.links`."""
+    """`Graph.arcs` and `Graph.one_way`."""
     edge = np.flatnonzero(ends[:, 0] != ends[:, 1])
     low, high = np.sort(ends[edge], axis=1).T
     rising = np.stack([low, high, edge], axis=1)[np.lexsort((high, low))]
@@ -107,11 +107,11 @@ def device_graph(
         scale = 2.0 ** min(math.floor(math.log2(max(room, 1) / reach)), 100)
         if room > 0 and scale * cheapest >= STEPS_PER_CHEAPEST_EDGE:
             break
-    arcs, links = arc_table(ends, width)
+    arcs, one_way = arc_table(ends, width)
     return Graph(
         ends=padded(ends.T, width).astype(np.int32),
         arcs=arcs,
-        links=np.array(links, np.int32),
+        one_way=np.array(one_way, np.int32),
         scale=np.array(scale, np.float32),
         nodes=padded_nodes,
         wide=wide,

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jaxtyping import Float, Int
 
-from evfw_jax.problems.lanes import native_loop, rows, with_row
+from evfw_jax.device.compiler import native_loop, stored
+from evfw_jax.device.rows import rows, with_row
 
 RAMP = 0.5  # the width over which max(d, 0) is rounded, in temperatures
 UNROLLED_DEPTH = 16
@@ -44,7 +45,7 @@ def _demand(block: Commodities, nodes: int, amount: Float[Array, ""], serial: bo
     empty = jnp.zeros(nodes * count, jnp.float32)
     if not serial:
         return empty.at[places].add(amounts).reshape(nodes, count)
-    places, amounts, empty = lax.optimization_barrier((places, amounts, empty))
+    places, amounts, empty = stored((places, amounts, empty))
     flat = native_loop(0, 2 * count, lambda at, flat: with_row(flat, rows(places, at), rows(amounts, at)), empty)
     return flat.reshape(nodes, count)
 
@@ -59,8 +60,8 @@ def plain_smoothed(
 ) -> tuple[Float[Array, ""], Loads]:
     """The reward, and each scenario's rises and falls along each edge, through a Huber ramp."""
     depth, slots = block.target.shape
-    rises = lax.optimization_barrier(_rises(edges, potentials)).reshape(-1, depth, slots)
-    width, inverse = lax.optimization_barrier((RAMP * temperature[:, None], 1 / (RAMP * temperature[:, None])))
+    rises = stored(_rises(edges, potentials)).reshape(-1, depth, slots)
+    width, inverse = stored((RAMP * temperature[:, None], 1 / (RAMP * temperature[:, None])))
 
     def total(sign: int) -> Float[Array, "edge slot"]:
         def ramp(rise: Array, width: Array) -> Array:
@@ -71,10 +72,10 @@ def plain_smoothed(
             sums = sum(ramp(rises[:, layer], width) for layer in range(depth))
         else:
             sums = ramp(rises, width[:, None]).sum(axis=1)
-        groups = lax.optimization_barrier(sums * inverse).reshape(-1, *block.together.shape[:2])
+        groups = stored(sums * inverse).reshape(-1, *block.together.shape[:2])
         # A matrix product would go to a thread pool, and take five times as long.
-        totals = sum(groups[:, :, slot, None] * block.together[:, slot] for slot in range(groups.shape[2]))
-        return lax.optimization_barrier(totals).reshape(-1, slots)
+        totals: Any = sum(groups[:, :, slot, None] * block.together[:, slot] for slot in range(groups.shape[2]))
+        return stored(totals).reshape(-1, slots)
 
     reward = jnp.sum(_demand(block, len(potentials), jnp.float32(1), serial=False) * potentials)
     return reward, (total(1), total(-1))
@@ -87,11 +88,11 @@ def _with_inputs(*inputs: Any) -> tuple[Any, tuple[Any, ...]]:
 def _net_inflow(inputs: tuple[Any, ...], slopes: tuple[Array, Loads]) -> tuple[None, None, Potentials, None]:
     """The gradient with each scenario's loads counted once, given equal slopes in all its slots."""
     edges, block, potentials, temperature = inputs
-    width, inverse = lax.optimization_barrier((RAMP * temperature[:, None], 1 / (RAMP * temperature[:, None])))
-    forward, backward = (lax.optimization_barrier(capacity * inverse)[:, None] for capacity in slopes[1])
+    width, inverse = stored((RAMP * temperature[:, None], 1 / (RAMP * temperature[:, None])))
+    forward, backward = (stored(capacity * inverse)[:, None] for capacity in slopes[1])
     rises, limit = _rises(edges, potentials).reshape(-1, *block.target.shape), width[:, None]
     flows = jnp.clip(rises, 0, limit) * forward + jnp.clip(rises, -limit, 0) * backward
-    flows = lax.optimization_barrier(flows).reshape(len(flows), -1)
+    flows = stored(flows).reshape(len(flows), -1)
     tails, heads = jnp.asarray(edges.ends)
     demand = _demand(block, len(potentials), slopes[0], edges.serial)
     if not edges.serial:

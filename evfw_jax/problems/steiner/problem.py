@@ -10,10 +10,10 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 from numpy.typing import ArrayLike
 
+from evfw_jax.errors import InputError
+from evfw_jax.limits import check_limit
 from evfw_jax.model import arrays
-from evfw_jax.model.errors import InputError
 from evfw_jax.model.instance import Instance
-from evfw_jax.model.limits import check_limit
 from evfw_jax.model.params import whole_number
 from evfw_jax.model.problem import Problem, Tensors
 

@@ -1,4 +1,9 @@
-"""Passing values along arcs, for all lanes at once."""
+"""Passing values along arcs, for all lanes at once.
+
+Each arc offers its head a value, and the head keeps the least. Repeated until nothing changes, this gives shortest
+paths, and with other offers, marks along paths. A CPU visits the arcs one by one, with a vector operation over the
+lanes for each. A GPU makes all offers at once.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,7 +12,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Int, Shaped, UInt
 
-from evfw_jax.problems.lanes import native, native_loop, rows, with_row
+from evfw_jax.device.compiler import native, native_loop
+from evfw_jax.device.rows import rows, with_row
 from evfw_jax.problems.steiner.graph import Graph
 
 Values = Shaped[Array, "node lane"]
@@ -42,7 +48,7 @@ def _parallel_offers(graph: Graph, values: Values, offer: Offer, neutral: Array)
 def lower_once(graph: Graph, values: Values, offer: Offer) -> Values:
     """Lower each node's value to the least that its arcs offer."""
     if graph.serial:
-        return _serial_pass(graph, values, offer, jnp.minimum, 0, 2 * jnp.asarray(graph.links))
+        return _serial_pass(graph, values, offer, jnp.minimum, 0, 2 * jnp.asarray(graph.one_way))
     head, offers = _parallel_offers(graph, values, offer, jnp.array(jnp.iinfo(values.dtype).max, values.dtype))
     return values.at[head].min(offers, mode="promise_in_bounds")
 
@@ -56,8 +62,8 @@ def lower_until_stable(graph: Graph, values: Values, offer: Offer) -> Values:
 
     def sweep(state: _Progress) -> _Progress:
         if graph.serial:
-            start = (state.sweeps & 1) * graph.links
-            lowered = _serial_pass(graph, state.values, offer, jnp.minimum, start, start + graph.links)
+            start = (state.sweeps & 1) * graph.one_way
+            lowered = _serial_pass(graph, state.values, offer, jnp.minimum, start, start + graph.one_way)
         else:
             lowered = lower_once(graph, state.values, offer)
         total = _total(lowered)
@@ -81,7 +87,7 @@ def degrees(graph: Graph, chosen: Bool[Array, "edge lane"]) -> UInt[Array, "node
 
     counts = jnp.zeros((graph.nodes, chosen.shape[1]), jnp.uint32)
     if graph.serial:
-        return _serial_pass(graph, counts, offer, jnp.add, 0, 2 * jnp.asarray(graph.links))
+        return _serial_pass(graph, counts, offer, jnp.add, 0, 2 * jnp.asarray(graph.one_way))
     head, offers = _parallel_offers(graph, counts, offer, jnp.uint32(0))
     return counts.at[head].add(offers, mode="promise_in_bounds")
 

@@ -1,0 +1,38 @@
+from .api import evaluate, solve
+from .errors import CheckError, EvfwError, InputError, ProblemError
+from .formats.instances import read, write
+from .formats.solution_file import Solution
+from .model.check import check
+from .model.instance import Instance
+from .model.params import Params
+from .model.problem import Problem, Tensors
+from .model.solution import Progress
+from .problems.facility_location.problem import facility_location_instance
+from .problems.host import HostProblem
+from .problems.set_cover.problem import set_cover_instance
+from .problems.steiner.from_networkx import from_networkx
+from .problems.steiner.problem import steiner_instance
+
+__version__: str
+__all__ = [
+    "CheckError",
+    "EvfwError",
+    "HostProblem",
+    "InputError",
+    "Instance",
+    "Params",
+    "Problem",
+    "ProblemError",
+    "Progress",
+    "Solution",
+    "Tensors",
+    "check",
+    "evaluate",
+    "facility_location_instance",
+    "from_networkx",
+    "read",
+    "set_cover_instance",
+    "solve",
+    "steiner_instance",
+    "write",
+]

@@ -1,0 +1,1 @@
+"""The lower bound: its formula, the ascent that raises it, and branching."""

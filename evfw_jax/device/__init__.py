@@ -1,0 +1,1 @@
+"""Devices, kernels and their cache: all that knows XLA's habits."""

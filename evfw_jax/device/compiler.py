@@ -1,0 +1,49 @@
+"""The two ways in which kernels steer XLA's compiler. Neither changes what they compute."""
+
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.experimental.xla_metadata import set_xla_metadata
+from jaxtyping import Int
+
+Arrays = TypeVar("Arrays")
+
+TENSORS_ARE_ARGUMENTS: ContextVar[bool] = ContextVar("tensors_are_arguments", default=False)
+"""True while the search traces a CPU kernel, where no tensor of the problem is a compile-time constant."""
+
+
+def stored(arrays: Arrays) -> Arrays:
+    """Make XLA compute these arrays once and keep them in memory.
+
+    Left alone, XLA fuses a computation into each loop that reads its result. It then repeats that work for every
+    reader and every lane, and one awkward operation, such as a transpose, turns the whole vector loop scalar.
+    """
+    result: Arrays = lax.optimization_barrier(arrays)
+    return result
+
+
+def native(compute: Callable[[], Array]) -> Array:
+    """Run `compute` as one piece of machine code on the CPU.
+
+    XLA otherwise calls a separate kernel for each operation of each loop step, which costs more than
+    a row's work. The attributes change speed only. `compute` may hold no scatter, sort or `stored`, and XLA aborts
+    if it closes over a constant array: create those inside it.
+    """
+    if not TENSORS_ARE_ARGUMENTS.get():
+        return compute()
+    token = TENSORS_ARE_ARGUMENTS.set(False)  # such calls do not nest
+    try:
+        return set_xla_metadata(jax.jit(compute)(), xla_cpu_small_call="true", inlineable="false")
+    finally:
+        TENSORS_ARE_ARGUMENTS.reset(token)
+
+
+def native_loop(
+    start: Int[Array, ""] | int, stop: Int[Array, ""] | int, step: Callable[[Array, Array], Array], state: Array
+) -> Array:
+    """`lax.fori_loop` as one piece of machine code. Give constant bounds as Python integers."""
+    return native(lambda: lax.fori_loop(jnp.int32(start), jnp.int32(stop), step, state))

@@ -1,0 +1,109 @@
+"""Building blocks for kernels whose arrays are `[row, lane]`, where a lane is one decoder call.
+
+With lanes last, reading a row is a contiguous copy and XLA vectorises everything done to it. The same
+algorithms under plain `vmap` gather single elements, and run some 30 times slower.
+"""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_batching import custom_vmap
+from jaxtyping import Int, Shaped
+
+from evfw_jax.device.compiler import native_loop, stored
+from evfw_jax.device.rows import rows, with_row
+
+
+def over_lanes(kernel: Callable[..., Array]) -> Callable[..., Array]:
+    """Turn `kernel(shared, *lanes_last)` into a function of one lane that reaches it whole under `vmap`.
+
+    The kernel may use 64-bit types.
+    """
+
+    def run(shared: Any, *tiles: Shaped[Array, "row lane"]) -> Shaped[Array, "row lane"]:
+        with jax.enable_x64(True):
+            return kernel(shared, *tiles)
+
+    @custom_vmap
+    def one_lane(shared: Any, *vectors: Shaped[Array, " row"]) -> Shaped[Array, " row"]:
+        return run(shared, *(vector[:, None] for vector in vectors))[:, 0]
+
+    @one_lane.def_vmap
+    def all_lanes(lanes: int, batched: list[Any], shared: Any, *arrays: Array) -> tuple[Array, bool]:
+        if any(jax.tree.leaves(batched[0])):
+            raise NotImplementedError("all lanes must share one structure")
+        tiles = [
+            _transposed(array) if is_batched else jnp.broadcast_to(array[:, None], (len(array), lanes))
+            for array, is_batched in zip(arrays, batched[1:], strict=True)
+        ]
+        return _transposed(run(shared, *tiles)), True
+
+    return one_lane
+
+
+def _transposed(array: Shaped[Array, "a b"]) -> Shaped[Array, "b a"]:
+    return stored(stored(array).T)
+
+
+def _flat_places(index: Int[Array, "*picks lane"]) -> Int[Array, "*picks lane"]:
+    lanes = index.shape[-1]
+    return index.astype(jnp.int32) * lanes + lax.broadcasted_iota(jnp.int32, index.shape, index.ndim - 1)
+
+
+def picks(array: Shaped[Array, "row lane"], index: Int[Array, "*picks lane"]) -> Shaped[Array, "*picks lane"]:
+    """Each lane's own rows."""
+    return rows(array.ravel(), _flat_places(index))
+
+
+def lowered_at(
+    array: Shaped[Array, "row lane"],
+    keys: Shaped[Array, "pick lane"],
+    count: Int[Array, ""] | int,
+    update: Callable[..., list[tuple[Array, Array]]],
+    *others: Shaped[Array, "pick lane"],
+    serial: bool,
+) -> Shaped[Array, "row lane"]:
+    """Lower each lane's own rows: `update(key, *others)` lists pairs of a row and a value, for one key or many.
+
+    Keys from row `count` on must change nothing, and may be skipped.
+    """
+    lanes = keys.shape[1]
+    if not serial:
+        for row, value in update(keys, *others):
+            array = array.at[row, jnp.arange(lanes)[None]].min(value, mode="promise_in_bounds")
+        return array
+
+    def lower(entry: Int[Array, ""], flat: Array) -> Array:
+        entry = entry.astype(jnp.uint32)
+        for row, value in update(*(rows(source.ravel(), entry) for source in (keys, *others))):
+            place = row.astype(jnp.uint32) * lanes + entry % lanes
+            flat = with_row(flat, place, jnp.minimum(rows(flat, place), value))
+        return flat
+
+    return native_loop(0, count * lanes, lower, array.ravel()).reshape(array.shape)
+
+
+def merged_rows(
+    start: Shaped[Array, "target lane"],
+    values: Shaped[Array, "source lane"],
+    targets: Int[Array, " pair"],
+    sources: Int[Array, " pair"],
+    count: Int[Array, ""],
+    merge: Literal["add", "min"],
+    serial: bool,
+) -> Shaped[Array, "target lane"]:
+    """For the first `count` pairs, merge the source's row of `values` into the target's row of `start`."""
+    if not serial:
+        place = start.at[jnp.where(jnp.arange(len(targets)) < count, targets, len(start))]
+        return (place.add if merge == "add" else place.min)(rows(values, sources), mode="drop")
+    combine = jnp.add if merge == "add" else jnp.minimum
+    start, values = stored((start, values))
+
+    def visit(pair: Int[Array, ""], merged: Array) -> Array:
+        target = rows(targets, pair)
+        return with_row(merged, target, combine(rows(merged, target), rows(values, rows(sources, pair))))
+
+    return native_loop(0, count, visit, start)

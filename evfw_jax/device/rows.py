@@ -1,0 +1,34 @@
+"""Reading and writing rows of arrays, or of whole pytrees, without JAX's checks on the indices."""
+
+from typing import Any
+
+import jax
+from jax import Array, lax
+from jaxtyping import Int, Shaped
+
+
+def rows(arrays: Any, index: Int[Array, "..."]) -> Any:
+    """`array[index]` for one index or many, all known to be in range."""
+
+    def read(array: Shaped[Array, "row ..."]) -> Shaped[Array, "..."]:
+        if index.ndim == 0:
+            return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+        return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+    return jax.tree.map(read, arrays)
+
+
+def with_row(arrays: Any, index: Int[Array, ""], new: Any) -> Any:
+    return jax.tree.map(
+        lambda array, row: lax.dynamic_update_index_in_dim(array, row, index, 0, allow_negative_indices=False),
+        arrays,
+        new,
+    )
+
+
+def grouped(arrays: Any, size: int) -> Any:
+    return jax.tree.map(lambda array: array.reshape(len(array) // size, size, *array.shape[1:]), arrays)
+
+
+def ungrouped(array: Shaped[Array, "group size ..."]) -> Shaped[Array, "scenario ..."]:
+    return array.reshape(-1, *array.shape[2:])

@@ -1,0 +1,104 @@
+"""An instance's scenarios, dealt out to devices in chunks of one shape."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+from jaxtyping import Float, Int, Shaped
+
+from evfw_jax.device.clock import Clock
+from evfw_jax.device.devices import Device
+from evfw_jax.device.kernel import SPLIT, WHOLE, Team
+from evfw_jax.device.tiling import choose_tiling
+from evfw_jax.device.units import cost_unit
+from evfw_jax.errors import ProblemError
+from evfw_jax.model.arrays import padded
+from evfw_jax.model.instance import Instance
+from evfw_jax.model.problem import Tensors
+
+
+class Chunk(NamedTuple):
+    """One kernel call's scenarios. On each device the first `filled` are real."""
+
+    costs: Float[Array, "scenario resource"]
+    demands: Any
+    filled: Int[Array, " device"]
+
+
+class Scenarios:
+    def __init__(
+        self,
+        instance: Instance,
+        devices: list[Device],
+        clock: Clock,
+        population: int,
+        memory: int,
+        use_cache: bool,
+        backend: str | None = None,
+    ) -> None:
+        self.instance = instance
+        self.backend = backend or devices[0].platform
+        self.unit = cost_unit(instance.second_stage_cost)
+        self.costs: Float[np.ndarray, "scenario resource"] = self.in_unit(instance.second_stage_cost)
+        self.first_stage_cost: Float[np.ndarray, " resource"] = self.in_unit(instance.first_stage_cost)
+        tensors = _checked(instance.problem.tensors(self.costs, self.backend), instance)
+        self.width = tensors.width or max(instance.resources, 1)
+        self.tiling = choose_tiling(self.backend, len(devices), instance.scenarios, self.width, population, memory)
+        self.team = Team(devices[: self.tiling.devices], clock, use_cache)
+        self.members = self._deal(tensors.effort)
+        self.shared = self.team.put(tensors.shared, WHOLE)
+        self.chunks = [
+            Chunk(
+                costs=self.rows(self.costs, index),
+                demands=self.team.put(jax.tree.map(lambda leaf, at=members: leaf[at], tensors.demands), SPLIT),
+                filled=self.team.put((members.reshape(len(self.team), -1) >= 0).sum(axis=1, dtype=np.int32), SPLIT),
+            )
+            for index, members in enumerate(self.members)
+        ]
+
+    def in_unit(self, costs: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
+        with np.errstate(over="ignore"):
+            return np.divide(costs, self.unit, out=np.empty(costs.shape, np.float32), casting="same_kind")
+
+    def _deal(self, effort: Float[np.ndarray, " scenario"] | None) -> Int[np.ndarray, "chunk slot"]:
+        """Like cards, in order of effort: devices get equal work, and a tile's lanes finish together."""
+        order = np.arange(self.instance.scenarios) if effort is None else np.argsort(effort, kind="stable")
+        devices, size = self.tiling.devices, self.tiling.devices * self.tiling.chunk
+        dealt = padded(order, -(-len(order) // size) * size, -1).reshape(-1, self.tiling.chunk, devices)
+        return dealt.transpose(0, 2, 1).reshape(-1, size)
+
+    def rows(self, array: Shaped[np.ndarray, "scenario resource"], chunk: int) -> Shaped[Array, "slot resource"]:
+        """One chunk's rows of a host array, padded and on the devices."""
+        on_devices: Array = self.team.put(padded(array[self.members[chunk]], self.width), SPLIT)
+        return on_devices
+
+    def store(self, target: Shaped[np.ndarray, "scenario n"], chunk: int, rows: Shaped[Array, "slot m"]) -> None:
+        """The reverse of `rows`."""
+        real = self.members[chunk] >= 0
+        target[self.members[chunk][real]] = np.asarray(rows)[real, : target.shape[1]]
+
+    def busiest(self, chunk: int) -> int:
+        """The most real scenarios that a device has in this chunk."""
+        return int((self.members[chunk][: self.tiling.chunk] >= 0).sum())
+
+
+def _checked(tensors: Tensors, instance: Instance) -> Tensors:
+    name = type(instance.problem).__name__
+    if not isinstance(tensors, Tensors):
+        raise ProblemError(f"{name}.tensors: expected it to return Tensors, found {type(tensors).__name__}")
+    shared, demands = jax.tree.map(_narrow, (tensors.shared, tensors.demands))
+    for leaf in jax.tree.leaves(demands):
+        if leaf.shape[:1] != (instance.scenarios,):
+            raise ProblemError(
+                f"{name}.tensors: expected demands with {instance.scenarios} rows, one for each scenario,"
+                f" found the shape {leaf.shape}"
+            )
+    if tensors.width is not None and tensors.width < instance.resources:
+        raise ProblemError(f"{name}.tensors: expected a width of at least {instance.resources}, found {tensors.width}")
+    return Tensors(shared, demands, tensors.width, tensors.effort)
+
+
+def _narrow(leaf: Any) -> Shaped[np.ndarray, "..."]:
+    array = np.asarray(leaf)
+    return array.astype(f"{array.dtype.kind}4") if array.dtype.itemsize == 8 and array.dtype.kind in "fiu" else array

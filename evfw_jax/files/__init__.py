@@ -1,0 +1,1 @@
+"""Bytes and text: encodings, gzip, size limits, atomic writes and streams of numbers."""

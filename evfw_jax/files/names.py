@@ -1,0 +1,22 @@
+"""Paths and users' text, as messages show them."""
+
+import os
+from typing import Any
+
+PathLike = str | os.PathLike[str]
+STANDARD_INPUT = STANDARD_OUTPUT = "-"
+
+
+def shown(path: PathLike) -> str:
+    return "standard input" if os.fspath(path) == STANDARD_INPUT else os.fspath(path)
+
+
+def printable(text: str) -> str:
+    """Text with control characters spelled out, so that it cannot steer a terminal or break a line."""
+    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+def quoted(value: Any) -> str:
+    """A found value, short enough for a one-line message."""
+    text = repr(value)
+    return text if len(text) <= 70 else text[:67] + "..."

@@ -1,0 +1,44 @@
+"""Text as a stream of numbers."""
+
+import re
+
+from evfw_jax.files.lines import Line, lines
+
+
+class Tokens:
+    """A file as a stream of numbers, wherever its lines break. Title lines before the first are skipped."""
+
+    def __init__(self, text: str, source: str) -> None:
+        self._lines = lines(text, source)
+        self.line, self._next = Line(source, 1, []), 0
+        for line in self._lines:
+            if re.fullmatch(r"[-+\d.,eE ]*\d[-+\d.,eE ]*", " ".join(line.words[:2])):
+                self.line = line
+                break
+
+    def advance(self, what: str) -> int:
+        """Move to the next token, and return its index in `line`."""
+        if self._next >= len(self.line.words):
+            following = next(self._lines, None)
+            if following is None:
+                raise self.line.error(what, "the end of the file")
+            self.line, self._next = following, 0
+        self._next += 1
+        return self._next - 1
+
+    def whole(self, what: str, low: int, high: float) -> int:
+        index = self.advance(f"a {what}")
+        return self.line.whole_at(index, what, low, high)
+
+    def count(self, kind: str, low: int = 1) -> int:
+        index = self.advance(f"the {kind} count")
+        return self.line.count_at(index, kind, low)
+
+    def cost(self, what: str = "cost") -> float:
+        index = self.advance(f"a {what}")
+        return self.line.cost_at(index, what)
+
+    def expect_end(self) -> None:
+        rest = self.line if self._next < len(self.line.words) else next(self._lines, None)
+        if rest is not None:
+            raise rest.error("the end of the file", "more than its header announces")

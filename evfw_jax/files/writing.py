@@ -1,0 +1,67 @@
+"""Writing files so that a crash leaves the old one."""
+
+import contextlib
+import gzip
+import os
+import secrets
+import stat
+import sys
+from pathlib import Path
+
+from evfw_jax.errors import InputError
+from evfw_jax.files.names import STANDARD_OUTPUT, PathLike
+
+
+def _is_stream(path: Path) -> bool:
+    """A device or pipe must be written to, never replaced."""
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
+def _temporary_beside(target: Path) -> Path:
+    return target.with_name(f".evfw-{secrets.token_hex(6)}.tmp")
+
+
+def _unwritable(path: PathLike, error: OSError) -> InputError:
+    return InputError(f"{os.fspath(path)}: cannot be written: {error.strerror or error}")
+
+
+def check_writable(path: PathLike) -> None:
+    """Fail now if `write_file` would fail later."""
+    try:
+        target = Path(os.path.realpath(path))
+        if target.is_dir() or os.fspath(path).endswith(os.sep):
+            raise IsADirectoryError("expected a file, found a folder")
+        if os.fspath(path) != STANDARD_OUTPUT and not _is_stream(Path(path)):
+            probe = _temporary_beside(target)
+            probe.touch(exist_ok=False)
+            probe.unlink()
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def write_file(path: PathLike, content: str | bytes) -> None:
+    """Replace a file atomically. Text is gzipped if the name ends in .gz, and "-" is standard output."""
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    if isinstance(content, str) and os.fspath(path).lower().endswith(".gz"):
+        data = gzip.compress(data, compresslevel=6, mtime=0)
+    target = Path(os.path.realpath(path))
+    temporary = _temporary_beside(target / "x" if not target.name else target)
+    try:
+        if os.fspath(path) == STANDARD_OUTPUT:
+            sys.stdout.buffer.write(data)
+            return
+        if _is_stream(Path(path)):
+            Path(path).write_bytes(data)
+            return
+        with open(temporary, "xb") as stream:
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+        os.replace(temporary, target)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()

@@ -1,0 +1,77 @@
+"""CSV files, as we write them and as spreadsheets save them again."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+from evfw_jax.errors import InputError
+from evfw_jax.files.names import PathLike, quoted, shown
+from evfw_jax.files.reading import read_text
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
+
+
+def _is_number(text: str) -> bool:
+    try:
+        return math.isfinite(float(text))
+    except ValueError:
+        return False
+
+
+def guarded(text: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    risky = text.startswith(_FORMULA_STARTS) or text.lstrip().startswith(_FORMULA_STARTS)
+    return "'" + text if risky and not _is_number(text) else text
+
+
+def format_sheet(rows: Iterable[Sequence[str]]) -> str:
+    stream = io.StringIO()
+    csv.writer(stream, lineterminator="\n").writerows([guarded(cell) for cell in row] for row in rows)
+    return stream.getvalue()
+
+
+class Row(dict[str, str]):
+    place = ""
+    decimal_comma = False
+
+    def number(self, column: str) -> float | None:
+        text = self.get(column, "").strip()
+        plain = text.replace(",", ".") if self.decimal_comma else text
+        thousands = self.decimal_comma and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text)
+        if text and (thousands or not _is_number(plain)):
+            hint = "; leave out thousands separators" if re.search(r"\d[.,\s]\d{3}", text) else ""
+            raise InputError(f"{self.place}: expected a number in the column {column}, found {quoted(text)}{hint}")
+        return float(plain) if text else None
+
+
+def read_sheet(path: PathLike, *headers: set[str]) -> tuple[list[str], list[Row]]:
+    """Columns in snake case, and rows. The header is the first line with all the columns of one of `headers`."""
+    text, source = read_text(path), shown(path)
+    for delimiter in ",;\t|":
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        try:
+            records = [(reader.line_num, cells) for cells in reader if any(cell.strip() for cell in cells)]
+        except csv.Error as error:
+            raise InputError(f"{source}, line {reader.line_num}: expected CSV, found that {error}") from None
+        for position, (_, cells) in enumerate(records[:20]):
+            columns = ["_".join(cell.lower().split()) for cell in cells]
+            if any(header <= set(columns) for header in headers):
+                commas = delimiter != "," and any(re.fullmatch(r"\s*-?[\d.]+,\d+\s*", c) for _, r in records for c in r)
+                rows = [
+                    _row(columns, cells, f"{source}, line {line}", commas) for line, cells in records[position + 1 :]
+                ]
+                return [column for column in columns if column], rows
+    wanted = " or ".join(", ".join(sorted(header)) for header in headers)
+    first_line = quoted(text.partition("\n")[0])
+    raise InputError(f"{source}, line 1: expected a header with the columns {wanted}, found {first_line}")
+
+
+def _row(columns: list[str], cells: list[str], place: str, decimal_comma: bool) -> Row:
+    if any(cell.strip() for cell in cells[len(columns) :]):
+        raise InputError(f"{place}: expected {len(columns)} cells, found {len(cells)}")
+    plain = (cell[1:] if cell.startswith("'") and guarded(cell[1:]) == cell else cell for cell in cells)
+    row = Row(dict.fromkeys(columns, "") | dict(zip(columns, plain, strict=False)))
+    row.place, row.decimal_comma = place, decimal_comma
+    return row

@@ -1,0 +1,123 @@
+"""The solution file: JSON, with resources numbered from 1."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool
+
+from evfw_jax.errors import CheckError, InputError
+from evfw_jax.files.names import PathLike, quoted, shown
+from evfw_jax.files.reading import read_text
+from evfw_jax.files.writing import write_file
+from evfw_jax.formats.json_text import format_document, parse_document, typed
+from evfw_jax.limits import LIMITS, check_limit
+from evfw_jax.model.instance import Instance
+from evfw_jax.model.solution import Progress, SolutionData
+
+FORMAT, VERSION = "evfw-solution", 1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution(SolutionData):
+    """What to buy now and in each scenario. `second_stage` leaves out what is bought first."""
+
+    def save(self, path: PathLike) -> None:
+        write_file(path, format_solution(self))
+
+    @staticmethod
+    def load(path: PathLike, instance: Instance | None = None) -> "Solution":
+        """Read a solution file. `instance` gives the length of the masks if the file does not."""
+        return parse_solution(read_text(path), shown(path), instance)
+
+
+def format_solution(solution: SolutionData) -> str:
+    return format_document(
+        {
+            "format": FORMAT,
+            "version": VERSION,
+            "instance": solution.instance,
+            "problem": solution.problem,
+            "fingerprint": solution.fingerprint,
+            "structure_fingerprint": solution.structure_fingerprint,
+            "resources": len(solution.first_stage),
+            "method": solution.method,
+            "seed": solution.seed,
+            "params": solution.params,
+            "cost": solution.cost,
+            "lower_bound": solution.lower_bound,
+            "buy_none": solution.buy_none,
+            "stop_reason": solution.stop_reason,
+            "seconds": solution.seconds,
+            "notes": solution.notes,
+            "first_stage": (np.flatnonzero(solution.first_stage) + 1).tolist(),
+            "second_stage": [(np.flatnonzero(mask) + 1).tolist() for mask in solution.second_stage],
+            "history": [asdict(entry) for entry in solution.history],
+        }
+    )
+
+
+def parse_solution(text: str, source: str, instance: Instance | None = None) -> Solution:
+    document = parse_document(text, source, FORMAT, VERSION)
+
+    def optional(key: str, kind: type, default: Any = None) -> Any:
+        return default if document.get(key) is None else typed(document[key], kind, f"{source}: {key}")
+
+    lists = {"first_stage": document.get("first_stage")}
+    for scenario, numbers in enumerate(typed(document.get("second_stage"), list, f"{source}: second_stage"), 1):
+        lists[f"scenario {scenario}"] = numbers
+    masks = _masks(lists, optional("resources", int, instance.resources if instance else None), source)
+    return Solution(
+        first_stage=masks[0],
+        second_stage=masks[1:],
+        cost=typed(document.get("cost"), float, f"{source}: cost"),
+        lower_bound=optional("lower_bound", float),
+        buy_none=optional("buy_none", float),
+        instance=optional("instance", str, ""),
+        problem=optional("problem", str, ""),
+        fingerprint=optional("fingerprint", str),
+        structure_fingerprint=optional("structure_fingerprint", str),
+        method=optional("method", str, ""),
+        seed=optional("seed", int),
+        params=optional("params", dict, {}),
+        stop_reason=optional("stop_reason", str, ""),
+        seconds={
+            key: typed(value, float, f"{source}: seconds") for key, value in optional("seconds", dict, {}).items()
+        },
+        history=tuple(_progress(entry, f"{source}: history") for entry in optional("history", list, [])),
+        notes=tuple(typed(note, str, f"{source}: notes") for note in optional("notes", list, [])),
+    )
+
+
+def _progress(entry: Any, place: str) -> Progress:
+    bound = typed(entry, dict, place).get("lower_bound")
+    return Progress(
+        step=typed(entry.get("step"), str, f"{place}: step"),
+        cycle=typed(entry.get("cycle"), int, f"{place}: cycle"),
+        seconds=typed(entry.get("seconds"), float, f"{place}: seconds"),
+        cost=typed(entry.get("cost"), float, f"{place}: cost"),
+        lower_bound=None if bound is None else typed(bound, float, f"{place}: lower_bound"),
+    )
+
+
+def _masks(lists: dict[str, Any], resources: int | None, source: str) -> Bool[np.ndarray, "list resource"]:
+    highest = LIMITS["resource"] if resources is None else resources
+    if highest < 0:
+        raise InputError(f"{source}: resources: expected a count, found {highest}")
+    check_limit("resource", highest, source)
+    rows = []
+    for name, values in lists.items():
+        place = f"{source}: {name}"
+        numbers = [typed(value, int, place) for value in typed(values, list, place)]
+        for number in numbers:
+            if not 1 <= number <= highest:
+                raise InputError(f"{place}: expected a resource from 1 to {highest}, found {quoted(number)}")
+        if len(set(numbers)) < len(numbers):
+            raise CheckError(f"{place}: a resource is bought twice")
+        rows.append(numbers)
+    width = max(max(row, default=0) for row in rows) if resources is None else resources
+    check_limit("cost", (len(rows) - 1) * width, source)
+    masks = np.zeros((len(rows), width), bool)
+    for mask, row in zip(masks, rows, strict=True):
+        mask[np.array(row, np.int64) - 1] = True
+    return masks

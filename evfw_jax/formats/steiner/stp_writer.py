@@ -1,0 +1,48 @@
+"""Writing the stochastic STP format of the 11th DIMACS Challenge."""
+
+import re
+from typing import cast
+
+import numpy as np
+from jaxtyping import Float
+
+from evfw_jax.errors import InputError
+from evfw_jax.files.names import printable
+from evfw_jax.model.instance import Instance
+from evfw_jax.problems.steiner.problem import SteinerProblem
+
+
+def _numbers(values: Float[np.ndarray, " n"]) -> str:
+    return re.sub(r"\.0\b", "", " ".join(map(repr, values.tolist())))
+
+
+def _in_quotes(text: str) -> str:
+    return '"' + printable(text).replace('"', "'") + '"'
+
+
+def format_stp(instance: Instance, comment: str) -> str:
+    problem = cast(SteinerProblem, instance.problem)
+    for edge in np.flatnonzero(np.isinf(instance.first_stage_cost))[:1]:
+        raise InputError(f"edge {edge + 1}: the STP format cannot hold an infinite first-stage cost")
+    edges = zip(problem.edges + 1, instance.first_stage_cost[:, None], strict=True)
+    sections = {
+        "Comment": [f"Name {_in_quotes(instance.name)}", 'Problem "Stochastic Steiner Tree Problem"']
+        + [f"Remark {_in_quotes(comment)}"] * bool(comment),
+        "Graph": [
+            f"Nodes {problem.nodes}",
+            f"Edges {instance.resources}",
+            f"Scenarios {instance.scenarios}",
+            f"Root {0 if problem.root is None else problem.root + 1}",
+            *(f"E {first} {second} {_numbers(cost)}" for (first, second), cost in edges),
+        ],
+        "StochasticProbabilities": [f"SP {_numbers(instance.probability)}"],
+        "StochasticWeights": [f"SE {_numbers(costs)}" for costs in instance.second_stage_cost.T],
+        "StochasticTerminals": [
+            f"ST {node} {' '.join(np.where(flags, '1', '0').tolist())}"
+            for node, flags in enumerate(problem.terminals.T, 1)
+        ],
+    }
+    if problem.coordinates is not None:
+        sections["Coordinates"] = [f"DD {node} {_numbers(place)}" for node, place in enumerate(problem.coordinates, 1)]
+    blocks = ("\n".join([f"SECTION {title}", *rows, "END"]) for title, rows in sections.items())
+    return "\n\n".join(["33D32945 STP File, STP Format Version 1.0", *blocks, "EOF\n"])

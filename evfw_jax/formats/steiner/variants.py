@@ -1,0 +1,51 @@
+"""Other problems that are written in STP's syntax, and must not be solved as Steiner trees."""
+
+import re
+
+from evfw_jax.errors import InputError
+from evfw_jax.files.lines import Line
+from evfw_jax.files.names import quoted
+
+# Each feature with the keys that carry it, and a pattern for the names of sections and longer keys.
+_FEATURES: tuple[tuple[str, set[str], str], ...] = (
+    ("directed instances (arcs)", {"a", "aa", "arcs", "sa"}, r"^(stochastic)?arc"),
+    ("prizes", {"tp", "rootp", "tr"}, r"prize|profit|revenue|penalt"),
+    ("node weights", {"nw"}, r"(node|vertex)-?(weight|cost)"),
+    ("hop limits", {"hl"}, r"^hop|hops?$|hoplimit"),
+    ("degree limits", {"md"}, r"degree"),
+    ("budgets, capacities and delays", set(), r"budget|capacit|delay"),
+    ("terminal groups", {"tg"}, r"^group"),
+)
+_STEINER_WORD = re.compile(
+    "the|a|classic(al)?|standard|deterministic|stochastic|two|stage|undirected|weighted|minimum|minimal"
+    "|steiner(tree)?|trees?|problems?|instance|in|on|graphs?|networks?|spg|s?stp"
+)
+
+
+def _refuse_feature(line: Line, name: str) -> None:
+    for feature, keys, pattern in _FEATURES:
+        if name in keys or re.search(pattern, name):
+            found = quoted(" ".join(line.words[:6]))
+            raise InputError(f"{line.place}: expected a plain Steiner tree, found {found}; {feature} are not supported")
+
+
+def refuse_other_section(opening: Line, section: str) -> None:
+    _refuse_feature(opening, section)
+
+
+def refuse_other_problem(line: Line, section: str) -> None:
+    keyword = line.keyword.rstrip(":")
+    if keyword in ("e", "t", "se", "st", "dd"):
+        return
+    if keyword == "problem":
+        declared = " ".join(line.words[1:]).strip("\"'")
+        if not all(map(_STEINER_WORD.fullmatch, re.findall("[a-z]+", declared.lower()))):
+            raise line.error("a Steiner tree problem", f"that the file declares {quoted(declared)}")
+    elif keyword in ("fixed", "offset") and not section.startswith("comment"):
+        if line.number_at(1, "an offset") != 0:
+            raise line.error("an instance that is not presolved", "a presolve offset, which is not supported")
+    elif section in ("", "graph", "terminals") or section.startswith("stochastic"):
+        if keyword in ("arcs", "obstacles") and line.words[1:] == ["0"]:
+            return
+        if section or any(word[0].isdigit() for word in line.words[1:2]):  # prose may stand between sections
+            _refuse_feature(line, keyword)

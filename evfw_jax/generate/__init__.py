@@ -1,0 +1,1 @@
+"""Random deterministic instances, and scenarios for any."""

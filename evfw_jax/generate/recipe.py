@@ -1,0 +1,27 @@
+"""How scenarios are drawn. The command line reads this before NumPy is loaded."""
+
+import math
+from dataclasses import dataclass
+
+from evfw_jax.errors import InputError
+from evfw_jax.limits import LIMITS
+from evfw_jax.model.params import MAX_SEED, check_fields, parameter
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """The defaults of the chances and markups are those of Bernd Zey's DIMACS files."""
+
+    scenarios: int = parameter(20, 1, LIMITS["scenario"], "how many equally likely scenarios to draw")
+    seed: int = parameter(1, 0, MAX_SEED, "the same seed gives the same file")
+    keep_probability: float = parameter(0.33, 0, 1, "chance that a base terminal, element or client is in a scenario")
+    add_probability: float = parameter(0.05, 0, 1, "chance that another node is a terminal in a scenario")
+    min_markup: float = parameter(1.1, 0, math.inf, "least later cost, as a multiple of today's")
+    max_markup: float = parameter(1.3, 0, math.inf, "greatest later cost, as a multiple of today's")
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        if self.max_markup < self.min_markup:
+            raise InputError(
+                f"max_markup: expected at least min_markup, {self.min_markup:g}, found {self.max_markup:g}"
+            )

@@ -1,0 +1,1 @@
+"""The methods: which steps run, in what order, and when to stop."""

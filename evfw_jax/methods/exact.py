@@ -1,0 +1,111 @@
+"""The extensive form: all scenarios in one integer program, solved by HiGHS."""
+
+import contextlib
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool
+from scipy import sparse
+
+from evfw_jax.errors import InputError, ProblemError
+from evfw_jax.model.formulation import check_model_size
+from evfw_jax.steps.run import Run
+
+LARGEST_COEFFICIENT = 1e9
+
+
+def solve_exactly(run: Run) -> str:
+    with run.step("exact"):
+        form = _ExtensiveForm(run)
+        run.best.offer_bound(0.0)
+        if run.stop_reason:
+            return run.stop_reason
+        options: dict[str, Any] = {"mip_rel_gap": run.settings.gap / 100, "random_seed": run.settings.seed % 2**31}
+        options["time_limit"] = max(run.clock.remaining - 0.5, run.clock.remaining / 2)
+        for kind, value in _messages(form.model | {"options": options}, run):
+            if kind == "solution":
+                first_stage, later = form.stages(value)
+                run.best.offer(first_stage, later | first_stage)
+            elif kind == "bound":  # it holds within HiGHS's tolerances
+                run.best.offer_bound(min(value * form.unit, run.best.cost))
+            elif value == "Optimal":
+                return "gap"
+            elif value == "Time limit reached":
+                return "time-limit"
+            else:
+                raise ProblemError(f"HiGHS could not solve the extensive form: {value}")
+        return run.stop_reason or "time-limit"
+
+
+class _ExtensiveForm:
+    """A scenario has a resource if it is bought first or later, so both columns take the resource's entries."""
+
+    def __init__(self, run: Run) -> None:
+        instance = run.instance
+        self._shape = resources, scenarios = instance.resources, instance.scenarios
+        parts, nonzeros = [], 0
+        for scenario in range(scenarios):
+            part = instance.problem.formulation(scenario)
+            if part is None:
+                raise InputError(f"method: the exact method needs a formulation, which {instance.problem.name!r} lacks")
+            parts.append(part)
+            nonzeros += part.matrix.nnz
+            check_model_size(nonzeros)
+        matrices = [sparse.csc_array(part.matrix) for part in parts]
+        own = [matrix[:, :resources] for matrix in matrices]
+        helpers = sparse.block_diag([matrix[:, resources:] for matrix in matrices])
+        purchases = sparse.hstack([sparse.vstack(own), sparse.block_diag(own)], format="csc")
+        costs = np.append(instance.first_stage_cost, instance.probability[:, None] * instance.second_stage_cost)
+        # No optimum buys what costs more than a whole solution, and leaving that out spares HiGHS huge numbers.
+        self._kept = np.flatnonzero((np.diff(purchases.indptr) > 0) & (costs <= run.best.cost * (1 + 1e-9)))
+        self.unit = max(min(run.scenarios.unit, run.best.cost / 1e4), run.best.cost / LARGEST_COEFFICIENT) or 1.0
+        matrix = sparse.hstack([purchases[:, self._kept], helpers], format="csr")
+        self.model = {
+            "costs": np.append(costs[self._kept] / self.unit, np.zeros(helpers.shape[1])),
+            "binaries": len(self._kept),
+            "lower": np.concatenate([part.lower for part in parts]),
+            "upper": np.concatenate([part.upper for part in parts]),
+            "starts": matrix.indptr[:-1].astype(np.int32),
+            "indices": matrix.indices.astype(np.int32),
+            "values": matrix.data.astype(np.float64),
+        }
+
+    def stages(
+        self, bought: Bool[np.ndarray, " column"]
+    ) -> tuple[Bool[np.ndarray, " resource"], Bool[np.ndarray, "scenario resource"]]:
+        resources, scenarios = self._shape
+        masks = np.zeros((scenarios + 1) * resources, bool)
+        masks[self._kept] = bought
+        return masks[:resources], masks[resources:].reshape(scenarios, resources)
+
+
+def _messages(model: dict[str, Any], run: Run) -> Iterator[tuple[str, Any]]:
+    """What the worker says until the run must stop. Ending it does not wait for HiGHS to read its clock."""
+    command = [sys.executable, "-P", str(Path(__file__).with_name("highs_worker.py"))]
+    worker = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+    inbox: queue.Queue[tuple[str, Any]] = queue.Queue()
+
+    def talk() -> None:
+        assert worker.stdin and worker.stdout
+        with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), worker.stdout, worker.stdin:
+            pickle.dump(model, worker.stdin)
+            worker.stdin.flush()
+            while True:
+                inbox.put(pickle.load(worker.stdout))
+        inbox.put(("status", "its process ended early, perhaps out of memory"))
+
+    threading.Thread(target=talk, daemon=True).start()
+    try:
+        while run.keep_going() or not inbox.empty():
+            with contextlib.suppress(queue.Empty):
+                yield inbox.get(timeout=0.1)
+    finally:
+        worker.kill()
+        worker.wait()

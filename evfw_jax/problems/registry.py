@@ -1,0 +1,21 @@
+"""The built-in problems. The command line reads this before NumPy is loaded."""
+
+from importlib import import_module
+from types import ModuleType
+
+PROBLEMS = {
+    "steiner": "steiner",
+    "set-cover": "set_cover",
+    "facility-location": "facility_location",
+}
+"""Each problem's name, and the name of its folder here and of its module in `formats` and, if any, in `generate`."""
+
+
+def module_of(problem: str, package: str) -> ModuleType:
+    return import_module(f"evfw_jax.{package}.{PROBLEMS[problem]}")
+
+
+def built_in_name(problem: object) -> str | None:
+    """Found by the class, because a user's own problem may call itself anything."""
+    homes = {kind.__module__ for kind in type(problem).__mro__}
+    return next((name for name, folder in PROBLEMS.items() if f"evfw_jax.problems.{folder}.problem" in homes), None)

@@ -1,1 +1,0 @@
-"""The search. It knows the `Problem` contract, and no graph and no file format."""

@@ -1,0 +1,89 @@
+"""The best plan and the best bound so far."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Bool
+
+from evfw_jax.errors import ProblemError
+from evfw_jax.model.instance import Instance
+
+ROUNDING = 1e-9  # relative differences below this are float64 noise
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A first stage and the set that each scenario uses, which may include first-stage resources."""
+
+    first_stage: Bool[np.ndarray, " resource"]
+    chosen: Bool[np.ndarray, "scenario resource"]
+    cost: float
+
+    @classmethod
+    def priced(
+        cls,
+        instance: Instance,
+        first_stage: Bool[np.ndarray, " resource"],
+        chosen: Bool[np.ndarray, "scenario resource"],
+    ) -> "Plan":
+        return cls(first_stage, chosen, instance.cost(first_stage, chosen))
+
+
+class Best:
+    """No plan is kept before the host has found it feasible."""
+
+    def __init__(self, instance: Instance, wanted_gap: float, plan: Plan) -> None:
+        self._instance, self._wanted_gap = instance, wanted_gap
+        self.plan = self.verified(plan)
+        self.bound: float | None = None
+
+    @property
+    def cost(self) -> float:
+        return self.plan.cost
+
+    def offer(self, first_stage: Bool[np.ndarray, " resource"], chosen: Bool[np.ndarray, "scenario resource"]) -> Plan:
+        """Price a plan, and keep it if it is the best so far."""
+        plan = Plan.priced(self._instance, first_stage, chosen)
+        if plan.cost < self.cost * (1 - 1e-14):
+            self.plan = self.verified(plan)
+        return plan
+
+    def offer_bound(self, bound: float) -> None:
+        self.bound = max(bound, self.bound or 0.0)
+
+    def verified(self, plan: Plan) -> Plan:
+        problem = self._instance.problem
+        feasible = problem.feasible_scenarios(plan.chosen | plan.first_stage)
+        if not feasible.all():
+            raise ProblemError(
+                f"{type(problem).__name__}: the decoder returned an infeasible set"
+                f" for scenario {np.argmin(feasible) + 1} (index {np.argmin(feasible)})"
+            )
+        return plan
+
+    def shown_bound(self) -> float | None:
+        """The bound for users, which rounding must not lift above the cost."""
+        if self.bound is None:
+            return None
+        if self.bound > self.cost * (1 + 1e-6):
+            raise ProblemError(
+                f"{type(self._instance.problem).__name__}: its dual or formulation gave the bound"
+                f" {self.bound!r}, above the cost {self.cost!r} of a feasible solution"
+            )
+        return min(self.bound, self.cost)
+
+    @property
+    def unproven(self) -> float:
+        """The part of the cost that lies above the bound. A gap is this in percent of the cost."""
+        return max(self.cost - (self.bound or 0), 0)
+
+    def closes_gap(self, bound: float) -> bool:
+        return self.cost - bound <= max(self._wanted_gap / 100, ROUNDING) * self.cost
+
+    @property
+    def gap_closed(self) -> bool:
+        return self.bound is not None and self.closes_gap(self.bound)
+
+    @property
+    def proven_optimal(self) -> bool:
+        return self.unproven <= ROUNDING * self.cost

@@ -1,0 +1,92 @@
+"""The paper's recourse cost F: what each scenario still has to pay after a given first stage.
+
+One call prices several trial first stages. Each pair of a scenario and a trial is a lane, which is decoded with the
+trial's resources free. The lanes are worked through a tile at a time, and the loop ends with the last real pair, so
+one compiled kernel serves any number of trials.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Bool, Float, Int
+
+from evfw_jax.device.compiler import stored
+from evfw_jax.device.kernel import SPLIT, WHOLE, Kernel
+from evfw_jax.device.rows import rows, with_row
+from evfw_jax.device.scenarios import Chunk, Scenarios
+from evfw_jax.steps.decoding import for_lanes, perturbed, price
+
+MAX_WINDOW = 128
+Guide = list[Array]
+"""The costs that the decoder sees, chunk by chunk."""
+
+
+def _recourse(
+    decode: Callable[..., Array],
+    lanes: int,
+    shared: Any,
+    chunk: Chunk,
+    guide: Float[Array, "scenario resource"],
+    trials: Int[Array, "trial resource"],
+) -> tuple[Float[Array, "scenario trial"], Bool[Array, "scenario resource"]]:
+    """A trial is a first stage as 0 and 1, or a row of -1. The masks mean something for a single trial only."""
+    scenarios, width = guide.shape
+    window = jnp.sum(trials[:, 0] >= 0, dtype=jnp.int32)
+    pairs = chunk.filled[0] * window
+
+    def tile(number: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        pair = jnp.minimum(number * lanes + jnp.arange(lanes, dtype=jnp.int32), pairs - 1)
+        scenario, trial = stored((lax.div(pair, window), lax.rem(pair, window)))
+        unbought = rows(trials, trial) == 0
+        seen, costs = (jnp.where(unbought, rows(array, scenario), 0) for array in (guide, chunk.costs))
+        masks = for_lanes(decode, shared, rows(chunk.demands, scenario), seen)
+        return with_row(state, number, stored((price(masks, costs), masks)))
+
+    most = -(-scenarios // lanes)
+    start = (jnp.zeros((most * len(trials), lanes), jnp.float64), jnp.zeros((most, lanes, width), bool))
+    costs, masks = lax.fori_loop(jnp.int32(0), (pairs + lanes - 1) // lanes, tile, start)
+    place = jnp.arange(scenarios)[:, None] * window + jnp.arange(len(trials))[None]
+    return costs.ravel()[place], masks.reshape(-1, width)[:scenarios]
+
+
+class Recourse:
+    def __init__(self, scenarios: Scenarios) -> None:
+        self._scenarios = scenarios
+        static = (scenarios.instance.problem.decode, scenarios.tiling.lanes)
+        self.kernel = Kernel(scenarios.team, _recourse, static, (WHOLE, SPLIT, SPLIT, WHOLE), SPLIT)
+        self.max_window = min(MAX_WINDOW, max(4, 64 * scenarios.tiling.lanes // scenarios.tiling.chunk))
+
+    def true_costs(self) -> Guide:
+        return [chunk.costs for chunk in self._scenarios.chunks]
+
+    def guide(self, chromosomes: Float[np.ndarray, "scenario resource"], perturbation: float) -> Guide:
+        costs = perturbed(self._scenarios.costs, chromosomes, np.float32(perturbation))
+        return [self._scenarios.rows(costs, index) for index in range(len(self._scenarios.chunks))]
+
+    def costs(
+        self, guide: Guide, first_stages: Bool[np.ndarray, "trial resource"]
+    ) -> Float[np.ndarray, "scenario trial"]:
+        """What each scenario pays, at true prices and in the search's unit, for the set that its guide leads to."""
+        costs = np.empty((self._scenarios.instance.scenarios, len(first_stages)))
+        for index, (chunk_costs, _) in enumerate(self._launch(guide, first_stages)):
+            self._scenarios.store(costs, index, chunk_costs)
+        return costs
+
+    def decode(self, guide: Guide, first_stage: Bool[np.ndarray, " resource"]) -> Bool[np.ndarray, "scenario resource"]:
+        chosen = np.empty(self._scenarios.costs.shape, bool)
+        for index, (_, masks) in enumerate(self._launch(guide, first_stage[None])):
+            self._scenarios.store(chosen, index, masks)
+        return chosen
+
+    def _launch(self, guide: Guide, first_stages: Bool[np.ndarray, "trial resource"]) -> list[tuple[Array, Array]]:
+        scenarios = self._scenarios
+        trials = np.zeros((self.max_window, scenarios.width), np.int8)
+        trials[: len(first_stages), : first_stages.shape[1]] = first_stages
+        trials[len(first_stages) :] = -1
+        return [
+            self.kernel(scenarios.shared, chunk, costs, trials)
+            for chunk, costs in zip(scenarios.chunks, guide, strict=True)
+        ]

@@ -1,0 +1,21 @@
+"""From the relaxation's fractional solution to a plan."""
+
+import numpy as np
+
+from evfw_jax.bound.relaxation import Relaxation
+from evfw_jax.steps.best import Plan
+from evfw_jax.steps.refit import refit
+from evfw_jax.steps.run import Run
+
+THRESHOLDS = (0.5, 0.9, 0.7, 0.6, 0.4, 0.3, 0.2, 0.1)
+STEERING = 0.99  # a fully used resource looks this much cheaper to the decoder
+
+
+def rounded(run: Run, relaxation: Relaxation) -> Plan:
+    """Buy what the relaxation buys above the best threshold, and decode with its use as the chromosomes."""
+    guide = run.recourse.guide(1 - relaxation.used(), STEERING)
+    trials = np.unique(relaxation.bought() > np.array(THRESHOLDS[: run.recourse.max_window])[:, None], axis=0)
+    if len(trials) > 1:
+        now = np.where(trials, run.scenarios.first_stage_cost, 0).sum(axis=1, dtype=np.float64)
+        trials = trials[[np.argmin(now + run.instance.probability @ run.recourse.costs(guide, trials))]]
+    return refit(run, run.recourse.decode(guide, trials[0]))

@@ -1,0 +1,204 @@
+import gzip
+import random
+import re
+
+import numpy as np
+import pytest
+from helpers import CASES, EXPECTED, FIGURE1, SAMPLES, run_apart
+
+import evfw_jax
+from evfw_jax import InputError
+from evfw_jax.files.reading import decode_text
+from evfw_jax.formats.instances import parse_instance
+from evfw_jax.formats.solution_file import parse_solution
+
+PLAIN = (CASES / "plain.stp").read_text()
+GR = (
+    "SECTION Graph\nNodes 3\nEdges 2\nE 1 2 7500\nE 2 3 1000\nEND\n\n"
+    "SECTION Terminals\nTerminals 2\nT 1\nT 3\nEND\n\nEOF\n"
+)
+SSTP = (
+    "general\n2 1\nprobabilities\n0.5 0.5\nnode\n1 0 0 1 1\n2 0 1 1 0\n3 1 1 0 1\n"
+    "link\n1 1 2 7500 8000 9000\n2 2 3 1000 2 3\n"
+)
+SCP = " 2 3\n 7500 1000\n 3\n 2\n 1 2\n 2 2\n 3\n"
+CAP = " 2 1\n 10 7500\n capacity 1000\n 5\n 3\n 4\n"
+TEXTS = {
+    "stochastic": (PLAIN, None),
+    "gr": (GR, None),
+    "sstp": (SSTP, None),
+    "scp": (SCP, "set-cover"),
+    "cap": (CAP, "facility-location"),
+}
+DOCUMENTS = {name: ((SAMPLES / f"{name}-v1.json").read_text(), None) for name in ("set-cover", "facility-location")}
+
+
+def parsed(data, problem=None):
+    return parse_instance(decode_text(data.encode() if isinstance(data, str) else data, "f"), "f", "f", problem)
+
+
+ENCODINGS = {
+    "crlf": lambda text: text.replace("\n", "\r\n"),
+    "cr": lambda text: text.replace("\n", "\r"),
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
+    "blank lines and trailing spaces": lambda text: "\n" + text.replace("\n", " \t\n\n  "),
+    "no final newline": lambda text: text.rstrip(),
+    "gzip": lambda text: gzip.compress(text.encode()),
+}
+TYPINGS = {
+    "latin-1 comment": lambda text: ("# Ljubi\xe7 \xe9\x85 5\n" + text).encode("latin-1"),
+    "windows-1252 comment": lambda text: (text + "; \u201cprix\u201d \u20ac\n").encode("cp1252"),
+    "upper case": str.upper,
+    "lower case": str.lower,
+    "tabs": lambda text: text.replace(" ", "\t"),
+    "comments": lambda text: text.replace("\n", " # 1 2\n; E 9 9 9\n"),
+    "title": lambda text: "Network of the north, 2026\n" + text,
+    "no header": lambda text: re.sub("^33D.*", "", text),
+    "no EOF": lambda text: text.replace("EOF", ""),
+    "other numerals": lambda text: text.replace("7500", "7500.").replace("1000", "1e3"),
+    "ST lines reversed": lambda text: re.sub(r"(ST .*\n)+", lambda rows: "".join(rows[0].splitlines(True)[::-1]), text),
+    "unknown key": lambda text: text.replace("\nNodes", "\nOptimal 82\nNodes"),
+    "unknown sections": lambda text: text.replace(
+        "EOF", "SECTION Tree Decomposition\ns td 1 2 3\nb 1 1 2\n1 2\nEND\nSECTION Coordinates\nDD 1 0 0\nEND\nEOF"
+    ),
+}
+
+
+@pytest.mark.parametrize("sample", TEXTS | DOCUMENTS)
+def test_ordinary_files_give_the_clean_files_instance(sample):
+    text, problem = (TEXTS | DOCUMENTS)[sample]
+    for form, save in (ENCODINGS | TYPINGS if sample in TEXTS else ENCODINGS).items():
+        assert parsed(save(text), problem).fingerprint == parsed(text, problem).fingerprint, form
+
+
+def test_each_format_means_what_it_says():
+    sstp, gr, scp, cap = (parsed(*TEXTS[name]) for name in ("sstp", "gr", "scp", "cap"))
+    assert sstp.second_stage_cost.tolist() == [[8000, 2], [9000, 3]]
+    assert sstp.problem.terminals.tolist() == [[True, True, False], [True, False, True]]
+    assert (gr.second_stage_cost.tolist(), gr.problem.terminals.tolist()) == ([[7500, 1000]], [[True, False, True]])
+    assert (scp.first_stage_cost.tolist(), scp.problem.pairs.tolist()) == (
+        [7500, 1000, 3],
+        [[0, 0], [1, 0], [1, 1], [2, 1]],
+    )
+    assert (cap.first_stage_cost.tolist(), cap.second_stage_cost.tolist()) == (
+        [7500, 1000, np.inf, np.inf],
+        [[7500, 1000, 3, 4]],
+    )
+
+
+def test_standard_input_and_awkward_paths(tmp_path):
+    path = tmp_path / "réseau du nord.dat"
+    path.write_bytes(gzip.compress(PLAIN.encode()))
+    fingerprint = evfw_jax.read(CASES / "plain.stp").fingerprint
+    assert evfw_jax.read(path).fingerprint == fingerprint
+    assert fingerprint.encode() in run_apart("info", "-", input=path.read_bytes()).stdout
+
+
+REFUSALS = {
+    "disconnected": r"scenario 2: .*terminal \d+ cannot be reached",
+    "negative-cost": r"line \d+: .*negative cost -",
+    "probabilities-sum-half": r"the sum 0\.5",
+    "short-row": r"line \d+: expected 2 costs, found 1",
+    "cut-off": "ends inside StochasticTerminals",
+    "unknown-node": r"line \d+: .*node 9",
+    "directed": "directed instances .*not supported",
+    "other-problem": "declares '.*(Salesman|TSP)",
+    "absurd-size": "node limit",
+}
+
+
+@pytest.mark.parametrize("name", [row["name"] for row in EXPECTED if not row["optimum"]])
+def test_every_invalid_case_is_refused_by_its_cause(name, evfw):
+    assert re.search(f"{name}.stp.*{REFUSALS[name]}", evfw("solve", CASES / f"{name}.stp").refusal())
+
+
+@pytest.mark.parametrize(
+    ("sample", "old", "new", "message"),
+    [
+        ("gr", "E 1 2", "A 1 2", "line 4: .*arcs"),
+        ("gr", "T 1\n", "TP 1 5\n", "line 10: .*prizes"),
+        ("gr", "EOF", "SECTION NodeWeights\nNW 1\nEND", "node weights"),
+        ("gr", "Edges 2", "Edges 2\nHopLimit 4", "hop limits"),
+        ("gr", "EOF", "SECTION MaximumDegrees\nMD 1\nEND", "degree limits"),
+        ("gr", "EOF", "SECTION Presolve\nFixed 12\nEND", "presolve offset"),
+        ("gr", "Edges 2", "Edges 3", "line 6: expected 3 E lines before END, found 2"),
+        ("gr", "Terminals 2", "Terminals 1", "expected 1 T lines"),
+        ("gr", "7500", "7,5", "line 4: .*decimal comma"),
+        ("gr", "7500", "nan", "line 4: expected a finite cost"),
+        ("gr", "7500", "1e999", "line 4: expected a finite cost"),
+        ("gr", "Edges 2", "Edges 9000000000", "edge limit"),
+        ("gr", GR, "", "empty file"),
+        ("stochastic", "Scenarios 2", "Scenarios 2000000", "scenario limit"),
+        ("sstp", "1000 2 3", "1000 2", "line 11: expected 3 costs"),
+        ("sstp", "2 2 3 ", "2 2 4 ", "line 11: .*node 4"),
+        ("scp", " 2 2\n 3\n", " 0\n", "line 6: .*covers element 2"),
+        ("scp", " 2 2\n 3\n", " 2 2\n", "end of the file"),
+        ("scp", " 2 2\n 3\n", " 2 2 3 1\n", "more than its header"),
+        ("cap", " 4\n", " -4\n", "line 6: .*negative"),
+        ("cap", " 2 1\n", " 4000000 4000000\n", "limit"),
+        ("set-cover", '"version": 1', '"version": 2', "later evfw_jax"),
+        ("set-cover", '"demand": [', '"demand": [0, ', "scenario 1: demand: expected elements from 1"),
+        ("facility-location", '"cost": [', '"cost": [NaN, ', "scenario 1: cost: expected 3 costs"),
+    ],
+)
+def test_wrong_input_names_its_place_and_cause(sample, old, new, message):
+    text, problem = (TEXTS | DOCUMENTS)[sample]
+    assert old in text
+    with pytest.raises(InputError, match=f"^f[,:].*{message}"):
+        parsed(text.replace(old, new), problem)
+
+
+def test_or_library_files_need_the_problem_and_others_must_match_it():
+    with pytest.raises(InputError, match="--problem"):
+        parsed(SCP)
+    with pytest.raises(InputError, match="expected a set-cover instance, found a steiner one"):
+        parsed(PLAIN, "set-cover")
+
+
+def test_a_file_too_large_to_read_back_is_not_written(tmp_path, monkeypatch):
+    monkeypatch.setattr("evfw_jax.formats.instances.MAX_FILE_BYTES", 100)
+    with pytest.raises(InputError, match="cannot be read back"):
+        evfw_jax.write(evfw_jax.read(FIGURE1), tmp_path / "a.stp")
+    assert not list(tmp_path.iterdir())
+
+
+WORDS = ["", "0", "-1", "1e400", "nan", "99999999999", "END", "\n", "1.5", "\x00", "null", "[]", "{}", '"', "٣", "true"]
+
+
+def mutated(text, generator):
+    pieces = re.split(r"([\s,\[\]])", text)
+    for _ in range(generator.randint(1, 3)):
+        place = generator.randrange(len(pieces))
+        pieces[place : place + generator.choice([0, 1, 1, 1, 8])] = [
+            generator.choice([*WORDS, generator.choice(pieces)])
+        ]
+    return "".join(pieces)
+
+
+@pytest.mark.parametrize("sample", [*TEXTS, *DOCUMENTS, "solution"])
+def test_a_mutated_file_gives_something_valid_or_our_own_error(sample):
+    generator, figure1, refused = random.Random(sample), evfw_jax.read(FIGURE1), 0
+    text, problem = (TEXTS | DOCUMENTS).get(sample) or ((SAMPLES / "solution-v1.json").read_text(), None)
+    for _ in range(500):
+        try:
+            if sample == "solution":
+                assert evfw_jax.check(figure1, parse_solution(mutated(text, generator), "f", figure1)) > 47
+            else:
+                instance = parsed(mutated(text, generator), problem)
+                assert instance.problem.feasible_scenarios(np.ones(instance.second_stage_cost.shape, bool)).all()
+                assert np.isfinite(instance.second_stage_cost).all() and instance.probability.sum() == pytest.approx(1)
+        except evfw_jax.EvfwError as error:
+            assert "\n" not in str(error)
+            refused += 1
+    assert 0 < refused < 500
+
+
+@pytest.mark.parametrize("form", ENCODINGS)
+def test_a_solution_saved_again_by_an_editor_opens(form, tmp_path):
+    data = ENCODINGS[form]((SAMPLES / "solution-v1.json").read_text())
+    (tmp_path / "s.json").write_bytes(data if isinstance(data, bytes) else data.encode())
+    assert evfw_jax.check(evfw_jax.read(FIGURE1), evfw_jax.Solution.load(tmp_path / "s.json")) == pytest.approx(
+        47.1197, abs=5e-5
+    )

@@ -1,0 +1,64 @@
+"""Against other people's figures. These skip without EVFW_DATA."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import ROOT, rows_of
+
+import evfw_jax
+
+
+@pytest.mark.parametrize(("file", "cost"), [("K100-5s.stp", 195470.9698), ("K100-1000s.stp.gz", 161921.6797)])
+def test_buy_none_as_markhorst_et_al_report_it(data, file, cost):
+    assert evfw_jax.solve(evfw_jax.read(data / "dimacs/K" / file), "buy-none").cost == pytest.approx(cost, abs=5e-5)
+
+
+@pytest.mark.parametrize("file", ["K/K100.5-20s.stp", "Wrp/wrp3-17-20s.stp"])
+def test_guided_proves_the_best_known_cost(data, file):
+    instance = evfw_jax.read(data / "dimacs" / file)
+    [best] = [
+        float(row["best_known"]) for row in rows_of(data / "dimacs/reference.csv") if row["name"] == instance.name
+    ]
+    solution = evfw_jax.solve(instance, cores=2)
+    assert best * (1 - 3e-4) <= solution.lower_bound <= best + 1e-4
+    assert evfw_jax.check(instance, solution) <= best * (1 + 2e-4)
+
+
+@pytest.mark.parametrize(
+    ("file", "problem"),
+    [
+        ("steinlib/b01.stp", None),
+        ("pace2018/instance027.gr", None),
+        ("orlib-scp/scp41.txt", "set-cover"),
+        ("orlib-uflp/cap131.txt", "facility-location"),
+    ],
+)
+def test_published_optima(data, file, problem):
+    instance = evfw_jax.read(data / file, problem)
+    [optimum] = [
+        float(row["optimum"]) for row in rows_of((data / file).with_name("optima.csv")) if row["name"] == instance.name
+    ]
+    assert evfw_jax.check(instance, evfw_jax.solve(instance)) == pytest.approx(optimum, rel=1e-8)
+
+
+def test_a_vienna_file_is_read(data):
+    instance = evfw_jax.read(data / "vienna/I056-5s.sstp")
+    assert (instance.scenarios, instance.problem.nodes, instance.resources) == (5, 1991, 3176)
+
+
+def test_the_dual_is_at_most_a_fifth_padding(data):
+    paths = list((data / "dimacs").glob("*/*-200s.stp.gz"))
+    assert len(paths) == 40
+    for path in paths:
+        instance = evfw_jax.read(path)
+        assert instance.problem.dual(instance.second_stage_cost.astype(np.float32), 2, "cpu").useful_share >= 0.8, path
+
+
+def test_the_throughput_benchmark_agrees_with_its_peers(tmp_path):
+    script, file = ROOT / "scripts/benchmark_throughput.py", ROOT / "instances/geometric60-20s.stp"
+    subprocess.run([sys.executable, script, file, "--batches", "128", "--peers-only"], cwd=tmp_path, check=True)
+    [result] = json.loads((tmp_path / "throughput.json").read_text())["results"]
+    assert result["peers"]["same_cost_lanes"] > 100 and "rustworkx" in result["peers"]["microseconds"]

@@ -1,0 +1,97 @@
+"""What the search relies on, for every problem."""
+
+import chex
+import jax
+import numpy as np
+import pytest
+from helpers import BUILDERS, cost_of, optimum_by_enumeration, serves
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import evfw_jax
+from evfw_jax.bound.formula import proven_bound
+from evfw_jax.methods.guided import GuidedSteps
+from evfw_jax.methods.loop import evolve
+from evfw_jax.methods.result import result_of
+from evfw_jax.model.arrays import padded
+from evfw_jax.model.settings import Settings
+from evfw_jax.steps.improve import Neighbours
+from evfw_jax.steps.run import Run
+
+pytestmark = pytest.mark.parametrize("build", BUILDERS.values(), ids=BUILDERS)
+seeds = st.integers(0, 10**6)
+
+
+@settings(max_examples=20)
+@given(seeds)
+def test_feasibility_agrees_with_a_plain_test(build, seed):
+    instance = build(seed)
+    masks = np.random.default_rng(seed).random((instance.scenarios, instance.resources)) < 0.6
+    expected = [serves(instance.problem, scenario, mask) for scenario, mask in enumerate(masks)]
+    assert instance.problem.feasible_scenarios(masks).tolist() == expected
+    assert [instance.problem.is_feasible(scenario, mask) for scenario, mask in enumerate(masks)] == expected
+
+
+def test_a_scenario_decodes_the_same_alone_and_batched(build):
+    run = Run(build(3), Settings.checked(cores=1))
+    tensors, decode = run.instance.problem.tensors(run.scenarios.costs, "cpu"), jax.jit(run.instance.problem.decode)
+    for scenario, costs in enumerate(padded(run.scenarios.costs, run.scenarios.width)):
+        alone = decode(tensors.shared, tensors.demands[scenario], costs)
+        chex.assert_equal_shape([alone, costs])
+        assert (np.asarray(alone)[: run.instance.resources] == run.best.plan.chosen[scenario]).all()
+
+
+@settings(max_examples=10)
+@given(seeds)
+def test_polishing_stays_feasible_and_never_costs_more(build, seed):
+    run = Run(build(seed), Settings.checked(cores=1))
+    instance, first_stage = run.instance, run.best.plan.first_stage
+    start = run.best.plan.chosen | (np.random.default_rng(seed).random(run.best.plan.chosen.shape) < 0.5)
+    polished = Neighbours(run.scenarios, instance.problem.improve).run(start, first_stage, 3, run.fresh_seeds())
+    assert all(serves(instance.problem, scenario, mask) for scenario, mask in enumerate(polished))
+    assert (instance.recourse_costs(first_stage, polished) <= instance.recourse_costs(first_stage, start)).all()
+
+
+@settings(max_examples=10)
+@given(seeds)
+def test_bound_then_exact_then_cost(build, seed):
+    instance, random = build(seed), np.random.default_rng(seed)
+    exact = evfw_jax.solve(instance, "exact", cores=1).cost
+    assert exact == pytest.approx(optimum_by_enumeration(instance), rel=1e-9)
+
+    run = Run(instance, Settings.checked(cores=1))
+    steps = GuidedSteps(run, frozenset())
+    for solution in (result_of(run, evolve(run, steps)), evfw_jax.solve(instance, "paper", cores=1)):
+        assert all(
+            serves(instance.problem, s, mask | solution.first_stage) for s, mask in enumerate(solution.second_stage)
+        )
+        assert solution.cost == pytest.approx(cost_of(instance, solution), rel=1e-12)
+        assert exact <= solution.cost * (1 + 1e-12)
+    assert 0.8 * exact <= run.best.bound <= exact * (1 + 1e-12)  # as proven, before it is capped at the cost
+
+    # Noise of every size around good duals, since wholly random ones prove nothing above zero.
+    for spread in (0.001, 0.1, 1, 100):
+        blocks = [(n, good + spread * random.normal(size=good.shape)) for n, good in steps.relaxation.blocks()]
+        assert proven_bound(instance, steps.dual, run.scenarios.unit, blocks) <= exact * (1 + 1e-12)
+
+
+def test_evaluating_holds_the_first_stage(build):
+    instance = build(4)
+    solution = evfw_jax.solve(instance, cores=1)
+    dearer = evfw_jax.Instance(
+        instance.problem, 10 * instance.first_stage_cost, instance.second_stage_cost, instance.probability
+    )
+    priced = evfw_jax.evaluate(dearer, solution, cores=1)
+    extra = 9 * instance.first_stage_cost[solution.first_stage].sum()
+    assert extra > 0 and (priced.first_stage == solution.first_stage).all()
+    assert evfw_jax.check(dearer, priced) == pytest.approx(solution.cost + extra)
+
+
+@settings(max_examples=10)
+@given(seeds, st.sampled_from(["", ".gz"]))
+def test_an_instance_survives_writing_and_reading(build, tmp_path, seed, suffix):
+    plain = build(seed)
+    costs = plain.first_stage_cost * 1e-7 / 3, plain.second_stage_cost * 1e17 / 7
+    instance = evfw_jax.Instance(plain.problem, *costs, plain.probability, name='a "b"\nEND')
+    evfw_jax.write(instance, tmp_path / f"copy{suffix}", "Nodes 3\nEOF")
+    assert evfw_jax.read(tmp_path / f"copy{suffix}").fingerprint == instance.fingerprint
