@@ -17,7 +17,7 @@ from data import data_folder, dimacs_file, dimacs_files, print_table, table
 
 import evfw_jax
 from evfw_jax import Instance, Solution
-from evfw_jax.methods.guided import ADDITIONS, solve_guided
+from evfw_jax.methods.guided import solve_guided
 from evfw_jax.methods.result import result_of
 from evfw_jax.model.settings import Settings
 from evfw_jax.steps.run import Run

@@ -1,36 +1,39 @@
-"""Adam steps on the smoothed bound. docs/method.md derives it.
+"""Gradient ascent on the bound, with Adam. docs/method.md derives the formula:
 
     bound = sum_s p_s (reward_s - sum_r max(load_sr - c_sr, 0)) - sum_r max(charge_r - c_0r, 0),
     charge_r = sum_s p_s min(load_sr, c_sr).
 
-The slope of the last maximum says how much a resource is bought first, and the whole slope in a load says
-how much its scenario uses it. Only `charge` joins the scenarios, so a step visits each block once: it moves
-the variables with the last charge, and adds their new loads to the next.
+Each maximum is rounded off, over a width that shrinks with the temperature. Its slope then lies between 0 and 1, and
+is a fractional solution: the last maximum's says how much of a resource is bought first, and the other's how much of
+the rest a scenario buys later.
+
+Only `charge` joins the scenarios. So a step visits each block of scenarios once: it moves the block's variables, given
+the charge of the step before, and adds their new loads to the next charge.
 """
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, Shaped
 
 from evfw_jax.device.compiler import stored
 from evfw_jax.device.kernel import AXIS
 from evfw_jax.device.rows import rows, with_row
 
 MOMENTUM, MEMORY = 0.95, 0.93  # a short memory lets idle variables speed up again
+EPSILON = 1e-4
 RATE = 1.1  # the learning rate, in temperatures
 KNEE = 3  # a smoothed maximum bends within this many temperatures of the tie
 
 
-class Prices(NamedTuple):
+class Blocks(NamedTuple):
     """Blocks of scenarios. On each device the first `filled` are real."""
 
-    costs: Float[Any, "block resource slot"]
+    costs: Float[Any, "block slot resource"]
     probability: Float[Any, "block slot"]
-    blocks: Any
+    layouts: Shaped[Any, "block ..."]
     filled: Int[Any, " device"]
 
 
@@ -40,7 +43,7 @@ class Common(NamedTuple):
     shared: Any
     first_stage_cost: Float[Any, " resource"]
     resource_scale: Float[Any, " resource"]
-    variable_scale: Float[Any, "..."]
+    variable_scale: Float[Any, " variable"]
 
 
 class Cooling(NamedTuple):
@@ -55,13 +58,16 @@ class Cooling(NamedTuple):
 
 
 class State(NamedTuple):
-    variables: Float[Any, "block ..."]
-    mean: Float[Any, "block ..."]
-    square: Float[Any, "block ..."]
-    used: Float[Any, "block resource slot"]
-    later: Float[Any, "block resource slot"]
-    """The slope of max(load - cost, 0)."""
-    lead: Float[Any, "block resource slot"]
+    """A block's variables are flat here: XLA vectorises one long loop better than many short rows."""
+
+    variables: Float[Any, "block variable"]
+    mean: Float[Any, "block variable"]
+    square: Float[Any, "block variable"]
+    used: Float[Any, "block slot resource"]
+    """This and `bought` are averages over the last steps."""
+    later: Float[Any, "block slot resource"]
+    """How much a scenario buys later of what is not bought first."""
+    lead: Float[Any, "block slot resource"]
     """The share of the first of two candidates for the load."""
     bought: Float[Any, "device resource"]
     charge: Float[Any, "device resource"]
@@ -81,53 +87,55 @@ def soft_positive(
 
 
 def ascend(
-    smoothed: Callable[..., Any], nonnegative: bool, common: Common, prices: Prices, state: State, cooling: Cooling
+    loads: Callable[..., tuple[Array, ...]],
+    gradient: Callable[..., Array],
+    spread: Callable[..., Array] | None,
+    shape: tuple[int, ...],
+    common: Common,
+    blocks: Blocks,
+    state: State,
+    cooling: Cooling,
 ) -> State:
-    import optax  # slow to import, and not needed when the kernel comes from the cache
-
-    adam = optax.scale_by_adam(b1=MOMENTUM, b2=MEMORY, eps=1e-4)
-    count = prices.filled[0]
-
     def step(index: Array, state: State) -> State:
         heat = cooling.temperature * jnp.exp(-cooling.rate * index.astype(jnp.float32))
         temperature = heat * common.resource_scale
-        width = 2 * KNEE * temperature[:, None]
-        bought = slope((state.charge[0] - common.first_stage_cost)[:, None], 1 / width)
-        rate, smoothing = RATE * heat * common.variable_scale, cooling.smoothing
-        temperature, width, inverse, bought, rate = stored((temperature, width, 1 / width, bought, rate))
+        width = 2 * KNEE * temperature
+        bought = slope(state.charge[0] - common.first_stage_cost, 1 / width)
+        temperature, width, inverse, bought = stored((temperature, width, 1 / width, bought))
 
-        def visit(number: Array, carry: tuple[Any, Any, Array]) -> tuple[Any, Any, Array]:
-            (variables, mean, square, average), slopes, charge = carry
-            own, probability, before = stored(rows((prices.blocks, prices.probability, variables), number))
-            later, lead = rows(slopes, number)
-            used = stored(bought + (1 - bought) * later)
-            (_, loads), pull_back = jax.vjp(lambda at: smoothed(common.shared, own, at, temperature), before)
+        def visit(number: Array, carry: tuple[State, Array]) -> tuple[State, Array]:
+            state, layout = carry[0], rows(blocks.layouts, number)
+            later, lead = rows((state.later, state.lead), number)
+            before, used = stored((rows(state.variables, number), bought + (1 - bought) * later))
             # Leaving out the probability gives rare scenarios steps as long as likely ones.
-            [gradient] = pull_back((jnp.float32(1), (-used * lead, used * (lead - 1))[: len(loads)]))
+            slopes = used * lead, used * (1 - lead)
+            uphill = gradient(common.shared, layout, before.reshape(shape), temperature, slopes).ravel()
+            mean = _blend(rows(state.mean, number), uphill, 1 - MOMENTUM)
+            square = _blend(rows(state.square, number), uphill * uphill, 1 - MEMORY)
+            average = _blend(rows(state.used, number), used, cooling.smoothing)
+            # Nothing reads the old values past this point, so XLA overwrites them in place.
+            mean, square, average, state = stored((mean, square, average, state))
+            moves = (RATE * heat * common.variable_scale) * mean / (jnp.sqrt(square) + EPSILON)
+            moves = spread(common.shared, stored(moves).reshape(shape)).ravel() if spread else moves
+            after = stored(jnp.maximum(before + moves, 0))
+            state = State._make((*with_row(state[:4], number, (after, mean, square, average)), *state[4:]))
 
-            def update(moments: Any) -> Any:
-                # A count this high turns off the bias correction, which would add two divisions for each variable.
-                return adam.update(gradient, optax.ScaleByAdamState(jnp.int32(10**6), *rows(moments, number)))
-
-            after = before + rate * update((mean, square))[0]
-            after = jnp.maximum(after, 0) if nonnegative else after
-            # Past this point nothing reads the old values, so XLA overwrites them and copies nothing.
-            after, variables, mean, square, slopes = stored((after, variables, mean, square, slopes))
-            new = *update((mean, square))[1][1:], (1 - smoothing) * rows(average, number) + smoothing * used
-            arrays = with_row((variables, mean, square, average), number, (after, *new))
-
-            load, *others = stored(smoothed(common.shared, own, after, temperature)[1])
+            load, *others = stored(loads(common.shared, layout, after.reshape(shape), temperature))
             lead = jnp.ones_like(load)
             for other in others:
                 load, lead = other + soft_positive(load - other, width, inverse), slope(load - other, inverse)
-            load, costs, weights = stored((load, rows(prices.costs, number), jnp.broadcast_to(probability, load.shape)))
-            charge += weights * (load - soft_positive(load - costs, width, inverse))
-            return arrays, with_row(slopes, number, (slope(load - costs, inverse), lead)), charge
+            load, costs, probability = stored((load, *rows((blocks.costs, blocks.probability), number)))
+            later, lead = with_row((state.later, state.lead), number, (slope(load - costs, inverse), lead))
+            capped = load - soft_positive(load - costs, width, inverse)
+            return state._replace(later=later, lead=lead), carry[1] + probability[:, None] * capped
 
-        start = state[:4], (state.later, state.lead), jnp.zeros_like(state.used[0])
-        arrays, slopes, charge = lax.fori_loop(jnp.int32(0), count, visit, start)
-        average = state.bought + smoothing * (bought.T - state.bought)
-        return State._make((*arrays, *slopes, average, lax.psum(charge.sum(axis=1), AXIS)[None]))
+        state, charge = lax.fori_loop(jnp.int32(0), blocks.filled[0], visit, (state, jnp.zeros_like(state.used[0])))
+        average = _blend(state.bought, bought, cooling.smoothing)
+        return state._replace(bought=average, charge=lax.psum(charge.sum(axis=0), AXIS)[None])
 
     result: State = lax.fori_loop(cooling.start, cooling.stop, step, state)
     return result
+
+
+def _blend(old: Float[Array, "*shape"], new: Float[Array, "*shape"], weight: Array | float) -> Float[Array, "*shape"]:
+    return (1 - weight) * old + weight * new

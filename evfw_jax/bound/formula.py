@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Shaped
 
 from evfw_jax.model.dual import Dual
 from evfw_jax.model.instance import Instance
@@ -18,16 +18,16 @@ def proven_bound(
     instance: Instance,
     dual: Dual,
     unit: float,
-    blocks: Iterable[tuple[int, Float[np.ndarray, "..."]]],
+    blocks: Iterable[tuple[int, Shaped[np.ndarray, "..."], Float[np.ndarray, "..."]]],
     fixed: Fixed = (),
 ) -> float:
-    """`blocks` are pairs of a number and variables. A block that is left out counts as all zeros."""
+    """`blocks` are triples of a number, a layout and variables. A block that is left out counts as all zeros."""
     rewards = excess = size = 0.0
     charge = np.zeros(instance.resources)
-    for number, variables in blocks:
-        scenarios, slots = np.unique(dual.members[number], return_index=True)
-        scenarios, slots = scenarios[scenarios >= 0], slots[scenarios >= 0]
-        reward, load = (unit * array.T[slots] for array in dual.exact(number, variables))
+    for number, layout, variables in blocks:
+        real = dual.members[number] >= 0
+        scenarios = dual.members[number][real]
+        reward, load = (unit * array[real] for array in dual.exact(layout, variables))
         probability = instance.probability[scenarios]
         capped = np.minimum(load, instance.second_stage_cost[scenarios])
         rewards += (probability * reward).sum()

@@ -1,4 +1,4 @@
-"""Search time, which is wall time less compilation."""
+"""Search time, which is wall time less compilation, and work, which is counted and so the same in every run."""
 
 import contextlib
 import math
@@ -12,6 +12,8 @@ class Clock:
     def __init__(self, time_limit: float | None = None, should_stop: Callable[[], bool] | None = None) -> None:
         self.time_limit = math.inf if time_limit is None else time_limit
         self.compile_seconds = 0.0
+        self.work = 0
+        """Resources visited, by one decoder call or in one scenario's step of an ascent."""
         self._should_stop = should_stop
         self._interrupted = False
         self._start = time.perf_counter()

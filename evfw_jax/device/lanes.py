@@ -36,15 +36,15 @@ def over_lanes(kernel: Callable[..., Array]) -> Callable[..., Array]:
         if any(jax.tree.leaves(batched[0])):
             raise NotImplementedError("all lanes must share one structure")
         tiles = [
-            _transposed(array) if is_batched else jnp.broadcast_to(array[:, None], (len(array), lanes))
+            transposed(array) if is_batched else jnp.broadcast_to(array[:, None], (len(array), lanes))
             for array, is_batched in zip(arrays, batched[1:], strict=True)
         ]
-        return _transposed(run(shared, *tiles)), True
+        return transposed(run(shared, *tiles)), True
 
     return one_lane
 
 
-def _transposed(array: Shaped[Array, "a b"]) -> Shaped[Array, "b a"]:
+def transposed(array: Shaped[Array, "a b"]) -> Shaped[Array, "b a"]:
     return stored(stored(array).T)
 
 

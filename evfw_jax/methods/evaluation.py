@@ -13,7 +13,7 @@ from evfw_jax.steps.improve import improve
 from evfw_jax.steps.refit import cheaper_sets, refit
 from evfw_jax.steps.run import Run
 
-PATIENCE = 3
+MOST_PASSES, PATIENCE = 400, 12
 
 
 def price_first_stage(run: Run, first_stage: Bool[np.ndarray, " resource"], origin: SolutionData) -> SolutionData:
@@ -26,5 +26,5 @@ def price_first_stage(run: Run, first_stage: Bool[np.ndarray, " resource"], orig
     with run.step("second-stage"):
         evolve_sets(run, run.best.plan)
     with run.step("improve"):
-        improve(run, run.best.plan, PATIENCE)
+        improve(run, run.best.plan, MOST_PASSES, PATIENCE)
     return dataclasses.replace(result_of(run, run.stop_reason or "finished"), method="evaluate")

@@ -5,23 +5,23 @@ from typing import Protocol
 
 from evfw_jax.steps.run import Run
 
-Step = tuple[str, Callable[[], object]]
+Action = tuple[str, Callable[[], object]]
 
 
 class Steps(Protocol):
-    def cycle(self) -> Iterable[Step]:
+    def cycle(self) -> Iterable[Action]:
         """A cycle's steps. They end early by themselves if they close the gap."""
 
     def converged(self) -> str | None:
         """Called once after each cycle: why to stop, if the cycles have done what they can."""
 
-    def tail(self) -> Iterable[Step]: ...
+    def tail(self) -> Iterable[Action]: ...
 
 
-def evolve(run: Run, steps: Steps) -> str:
+def evolve(run: Run, steps: Steps, until_time_limit: bool = False) -> str:
     """Cycle until convergence, then refine the best cycle. Returns why the search stopped."""
     converged = None
-    while not converged:
+    while not converged or (until_time_limit and run.settings.time_limit is not None):
         run.journal.cycle += 1
         if stopped := _perform(run, steps.cycle()):
             return stopped
@@ -29,7 +29,7 @@ def evolve(run: Run, steps: Steps) -> str:
     return _perform(run, steps.tail()) or converged
 
 
-def _perform(run: Run, steps: Iterable[Step]) -> str | None:
+def _perform(run: Run, steps: Iterable[Action]) -> str | None:
     for name, step in () if run.stop_reason else steps:
         with run.step(name):
             step()

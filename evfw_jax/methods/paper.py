@@ -3,7 +3,7 @@
 import numpy as np
 
 from evfw_jax.methods.convergence import Convergence
-from evfw_jax.methods.loop import Step
+from evfw_jax.methods.loop import Action
 from evfw_jax.steps.best import Plan
 from evfw_jax.steps.brkga import Brkga
 from evfw_jax.steps.local_search import LocalSearch, mean_allele_order
@@ -19,7 +19,7 @@ class PaperSteps:
         self._convergence = Convergence(self.params)
         self._best_cycle: tuple[Plan, np.ndarray] | None = None
 
-    def cycle(self) -> list[Step]:
+    def cycle(self) -> list[Action]:
         return [("local-search", self.local_search), ("second-stage", self.second_stage)]
 
     def converged(self) -> str | None:
@@ -27,7 +27,7 @@ class PaperSteps:
             self._best_cycle = self.plan, self.chromosomes
         return "converged" if self._convergence.reached_after(self.plan.cost) else None
 
-    def tail(self) -> list[Step]:
+    def tail(self) -> list[Action]:
         if self._best_cycle:
             self.plan, self.chromosomes = self._best_cycle
         return [("tail", lambda: self.second_stage(self.params.tail_factor))] if self.params.tail_factor else []

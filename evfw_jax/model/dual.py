@@ -7,40 +7,45 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, Shaped
 
 if TYPE_CHECKING:
     from jax import Array
 
-RewardAndLoad = tuple[Float[np.ndarray, " slot"], Float[np.ndarray, "resource slot"]]
+RewardAndLoad = tuple[Float[np.ndarray, " slot"], Float[np.ndarray, "slot resource"]]
+Variables = Float[np.ndarray, "block ..."]
+KeepGoing = Callable[[], bool]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Dual:
-    """Variables that give each scenario a reward, and each resource a load of at least 0.
+    """Variables of at least 0 that give each scenario a reward, and each resource a load of at least 0.
 
-    Whatever the variables are, every feasible set of a scenario must carry a total load of at least the
-    scenario's reward. Scenarios come in blocks of equal shape. A scenario takes one or more slots of one
-    block, and each of those slots reports the whole scenario's reward and load.
-    All values are in the unit of the costs that `Problem.dual` was given.
+    Whatever the variables are, every feasible set of a scenario must carry a total load of at least the scenario's
+    reward. Scenarios come in blocks of equal shape, and each takes one slot of a block. A block's layout is the
+    arrays that say what its variables mean. All values are in the unit of the costs that `Problem.dual` was given.
     """
 
     members: Int[np.ndarray, "block slot"]
-    """The scenario in each slot, or -1. A scenario that needs nothing may be left out."""
+    """The scenario in each slot, or -1."""
     shape: tuple[int, ...]
     """The shape of one block's variables."""
-    start: Callable[[int], Float[np.ndarray, "..."]]
-    """A block's first variables, given its number."""
-    exact: Callable[[int, Float[np.ndarray, "..."]], RewardAndLoad]
-    """Reward and load from a block's number and variables, in float64. The bound rests on this alone."""
-    smoothed: Callable[..., tuple[Float[Array, ""], tuple[Float[Array, "resource slot"], ...]]]
-    """`smoothed(shared, block, variables, temperature)`: a differentiable JAX version, which only steers.
+    start: Callable[[KeepGoing], tuple[Shaped[np.ndarray, "block ..."], Variables]]
+    """All blocks' first layouts and variables. It may leave variables at 0 once it is told not to go on."""
+    exact: Callable[[Shaped[np.ndarray, "..."], Float[np.ndarray, "..."]], RewardAndLoad]
+    """Reward and load from a block's layout and variables, in float64. The bound rests on this alone."""
+    loads: Callable[..., tuple[Float[Array, "slot resource"], ...]]
+    """`loads(shared, layout, variables, temperature)`: one or two smoothed arrays, of which the load is the larger.
 
-    It returns the block's total reward, and one or two arrays of which the load is the larger.
-    These have as many rows as `resource_scale`, and `temperature` has one value for each row."""
+    This and the next two are JAX functions, and only steer. `temperature` has a value for each resource."""
+    gradient: Callable[..., Float[Array, "..."]]
+    """`gradient(shared, layout, variables, temperature, slopes)`: of the reward less `slopes` times `loads`."""
+    spread: Callable[..., Float[Array, "..."]] | None = None
+    """`spread(shared, moves)`, for variables whose move stands for a move of several others."""
+    regrow: Callable[[Shaped[np.ndarray, "block ..."], list[Variables], float, KeepGoing], None] | None = None
+    """`regrow(layouts, arrays, temperature, keep_going)` fits the layouts to the variables, which are the first of
+    `arrays`. It works in place, and rearranges all the arrays alike."""
     shared: Any
-    blocks: Any
-    """Arrays whose first axis is the block."""
     resource_scale: Float[np.ndarray, " resource"]
     """The size of a cost difference that matters at each resource. It multiplies the temperature.
 
@@ -49,7 +54,3 @@ class Dual:
     """The same for the variables, broadcastable to `shape`. It multiplies the learning rate."""
     work: int
     """Array elements that one step of one block passes over."""
-    nonnegative: bool = False
-    """Whether the ascent should keep the variables at 0 or above."""
-    useful_share: float = 1.0
-    """The share of a step's work that is not padding, for benchmarks."""

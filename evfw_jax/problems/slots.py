@@ -1,4 +1,4 @@
-"""Blocks for duals that give each scenario one slot."""
+"""Dealing scenarios into the blocks of a dual. `work` is the number of array elements that one scenario takes."""
 
 import numpy as np
 from jaxtyping import Int
@@ -6,11 +6,22 @@ from jaxtyping import Int
 from evfw_jax.model.arrays import bucket, padded
 
 CPU_SLOTS = 32
-GPU_BLOCK_WORK = 2**24
+CPU_BLOCK_WORK, GPU_BLOCK_WORK = 2**16, 2**24  # a CPU's block should fit its cache
+PARALLEL_WORK = 2**15  # below this, devices wait for each other longer than they work
 
 
-def one_slot_each(scenarios: int, work: int, devices: int, backend: str) -> Int[np.ndarray, "block slot"]:
-    """`work` is the number of array elements that one scenario takes."""
+def even_blocks(scenarios: int, work: int, devices: int, backend: str) -> Int[np.ndarray, "block slot"]:
+    """Any number of slots, so that each device gets the same number of blocks and little padding."""
+    share = -(-scenarios // devices) if scenarios * work >= PARALLEL_WORK else scenarios
+    blocks = -(-share // max((CPU_BLOCK_WORK if backend == "cpu" else GPU_BLOCK_WORK) // work, 1))
+    return _blocks(scenarios, -(-share // blocks))
+
+
+def vector_blocks(scenarios: int, work: int, devices: int, backend: str) -> Int[np.ndarray, "block slot"]:
+    """Whole vectors of slots, for duals whose last axis is the slot."""
     slots = CPU_SLOTS if backend == "cpu" else bucket(min(-(-scenarios // devices), GPU_BLOCK_WORK // work + 1))
-    slots = slots if scenarios > 1 else 1
+    return _blocks(scenarios, slots if scenarios > 1 else 1)
+
+
+def _blocks(scenarios: int, slots: int) -> Int[np.ndarray, "block slot"]:
     return padded(np.arange(scenarios), -(-scenarios // slots) * slots, -1).reshape(-1, slots)

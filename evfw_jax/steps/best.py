@@ -7,6 +7,7 @@ from jaxtyping import Bool
 
 from evfw_jax.errors import ProblemError
 from evfw_jax.model.instance import Instance
+from evfw_jax.model.prices import Chosen
 
 ROUNDING = 1e-9  # relative differences below this are float64 noise
 
@@ -43,10 +44,13 @@ class Best:
 
     def offer(self, first_stage: Bool[np.ndarray, " resource"], chosen: Bool[np.ndarray, "scenario resource"]) -> Plan:
         """Price a plan, and keep it if it is the best so far."""
-        plan = Plan.priced(self._instance, first_stage, chosen)
+        plan = self._priced(first_stage, chosen)
         if plan.cost < self.cost * (1 - 1e-14):
             self.plan = self.verified(plan)
         return plan
+
+    def _priced(self, first_stage: Bool[np.ndarray, " resource"], chosen: Chosen) -> Plan:
+        return Plan.priced(self._instance, first_stage, chosen)
 
     def offer_bound(self, bound: float) -> None:
         self.bound = max(bound, self.bound or 0.0)
@@ -76,6 +80,10 @@ class Best:
     def unproven(self) -> float:
         """The part of the cost that lies above the bound. A gap is this in percent of the cost."""
         return max(self.cost - (self.bound or 0), 0)
+
+    def whole(self, bound: float) -> float:
+        """A bound on the instance that is searched, as one on the instance that the user gave."""
+        return bound
 
     def closes_gap(self, bound: float) -> bool:
         return self.cost - bound <= max(self._wanted_gap / 100, ROUNDING) * self.cost

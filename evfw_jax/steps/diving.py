@@ -1,82 +1,42 @@
-"""Diving: fix the fractional purchase that matters most, ascend again, round again.
+"""Dives: commit to some of the relaxation's fractional choices, ascend again, and repeat until it is a plan.
 
-Each fixing leaves the opposite choice behind as an open branch. The least bound over all branches is a bound
-for the whole instance, so later dives start from that branch, and raise it.
+A choice is committed by making it free. Purchases of the first stage come first, and then each scenario's own. Noise in
+their order makes each dive end elsewhere, so each is better than the best plan in other regions.
 """
 
-import heapq
-import math
-
 import numpy as np
+from jaxtyping import Bool, Float
 
-from evfw_jax.bound.formula import Fixed
-from evfw_jax.bound.relaxation import FRACTIONAL, Relaxation
-from evfw_jax.steps.improve import improve
+from evfw_jax.bound.relaxation import Relaxation
+from evfw_jax.steps.best import Plan
 from evfw_jax.steps.rounding import rounded
 from evfw_jax.steps.run import Run
 
-BRANCH_STEPS, TIE_STEPS = 150, 300
-LUKEWARM, BRANCH_COLD = 0.04, 0.0003  # an ascent from good variables starts and ends at these temperatures
-BLENDED = 0.1  # a use this far from 0 and 1 is a blend
-FAVOUR = 0.05  # the discount that breaks a tie, as a share of the resource's scale
-WORTH_IMPROVING = 0.003  # a rounded plan this close to the best may beat it once improved
+ROUNDS, COMMITTED_SHARE, NOISE = 8, 0.15, 0.1
+BLENDED = 0.1  # a value this far from 0 and 1 is undecided
+SETTLING = 50, 0.05, 0.005  # steps, and the first and last temperature
 
 
-class Diver:
-    def __init__(self, run: Run, relaxation: Relaxation) -> None:
-        self._run, self._relaxation = run, relaxation
-        self._open: list[tuple[float, Fixed]] = [(0.0, ())]
-        self._settled = math.inf
+def dive(run: Run, relaxation: Relaxation) -> Plan:
+    now, later = relaxation.first_stage_cost.copy(), run.scenarios.costs.copy()
+    for _ in range(ROUNDS):
+        if (first := _committed(run, relaxation.bought()[None], now[None])[0]).any():
+            now[first] = 0
+        elif (second := _committed(run, relaxation.used(), later)).any():
+            later[second] = 0
+        else:
+            break
+        relaxation.ascend(*SETTLING, now=now, later=later)
+    return rounded(run, relaxation)
 
-    @property
-    def exhausted(self) -> bool:
-        """Whether no open branch can still hold a plan that is better by more than the wanted gap."""
-        return not self._open or self._run.best.closes_gap(self._open[0][0])
 
-    def dive(self, steps: int) -> None:
-        """Start new dives until about this many ascent steps are spent."""
-        run, budget = self._run, self._relaxation.steps_taken + steps
-        while not self.exhausted and self._relaxation.steps_taken < budget and not run.stop_reason:
-            branch: tuple[float, Fixed] | None = heapq.heappop(self._open)
-            while branch and self._relaxation.steps_taken < budget + steps and not run.stop_reason:
-                branch = self._visit(*branch)
-            if branch:
-                heapq.heappush(self._open, branch)
-            run.best.offer_bound(min(self._settled, self._open[0][0] if self._open else math.inf, run.best.cost))
-
-    def break_ties(self, rounds: int, cold: float) -> None:
-        """Where the relaxation blends equally good sets, favour one resource in each scenario and round again."""
-        run, relaxation = self._run, self._relaxation
-        shares, used = np.zeros_like(run.scenarios.costs), relaxation.used()
-        for _ in range(rounds):
-            blended = (np.minimum(used, 1 - used) > BLENDED) & (shares == 0)
-            blended[:, len(relaxation.dual.resource_scale) :] = False
-            if run.best.proven_optimal or run.clock.expired or not blended.any():
-                return
-            favoured = np.argmax(np.where(blended, used * run.scenarios.costs, -1), axis=1)
-            shares[np.arange(len(shares)), favoured] += FAVOUR * blended.any(axis=1)
-            with relaxation.discounted(shares):
-                relaxation.ascend(TIE_STEPS, LUKEWARM, cold, run.keep_going)
-            improve(run, rounded(run, relaxation))
-            used = relaxation.used()
-
-    def _visit(self, bound: float, fixed: Fixed) -> tuple[float, Fixed] | None:
-        """Solve a branch's relaxation. Returns the branch to follow, if it splits."""
-        run, relaxation = self._run, self._relaxation
-        if fixed or not relaxation.at_root:
-            relaxation.ascend(BRANCH_STEPS, LUKEWARM, BRANCH_COLD, run.keep_going, fixed)
-        bound, bought = max(bound, relaxation.bound(fixed), run.best.bound or 0.0), relaxation.bought()
-        if fixed and not run.best.closes_gap(bound):
-            plan = rounded(run, relaxation)
-            if plan.cost <= run.best.cost * (1 + WORTH_IMPROVING):
-                improve(run, plan)
-        doubt = np.minimum(bought, 1 - bought)
-        doubt[[resource for resource, _ in fixed]] = 0
-        doubt[np.isinf(run.instance.first_stage_cost)] = 0
-        if run.best.closes_gap(bound) or not (doubt > FRACTIONAL).any():
-            self._settled = min(self._settled, bound)
-            return None
-        weight = doubt * bought * np.where(doubt > 0, run.scenarios.first_stage_cost, 0)
-        resource = int(np.argmax(np.where(doubt > FRACTIONAL, weight, -1)))
-        heapq.heappush(self._open, (bound, (*fixed, (resource, False))))
-        return bound, (*fixed, (resource, True))
+def _committed(
+    run: Run, values: Float[np.ndarray, "row resource"], prices: Float[np.ndarray, "row resource"]
+) -> Bool[np.ndarray, "row resource"]:
+    """In each row, the largest of the undecided values."""
+    row, resource = np.nonzero((np.minimum(values, 1 - values) > BLENDED) & (prices > 0))
+    order = np.lexsort((run.random.normal(-values[row, resource], NOISE), row))
+    first = np.arange(len(row)) - np.searchsorted(row, row) <= COMMITTED_SHARE * np.bincount(row)[row]
+    committed = np.zeros(values.shape, bool)
+    committed[row[first], resource[order][first]] = True
+    return committed

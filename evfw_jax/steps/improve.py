@@ -1,107 +1,83 @@
-"""Better sets for a fixed first stage, by hill climbing.
+"""Better sets, at marginal costs.
 
-In each round, the lanes of a scenario draw random neighbours of its set with `Problem.improve`. The cheapest takes the
-set's place unless it costs more. A tile holds several scenarios, and runs all its rounds before the next starts.
+In a pass, each scenario draws neighbours of its set, at what each resource would add to the whole plan's cost, and
+takes their cheaper pieces. A resource that the others pay for is free to it, and one that it alone tips into the first
+stage is dear, so the first stage moves with the sets. All scenarios move at once, and one may count on a resource that
+another leaves. Crossing the result with the old plan keeps only the regions that gained.
 """
 
-from collections.abc import Callable
-from typing import Any
-
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
-from jaxtyping import Bool, Int, UInt
+from jaxtyping import Bool, Float
 
-from evfw_jax.device.clock import Pace
-from evfw_jax.device.compiler import stored
-from evfw_jax.device.kernel import SPLIT, WHOLE, Kernel
-from evfw_jax.device.random_keys import lane_keys, uniform
-from evfw_jax.device.rows import rows, with_row
-from evfw_jax.device.scenarios import Chunk, Scenarios
-from evfw_jax.model.arrays import padded
+from evfw_jax.model.prices import Chosen, Prices
+from evfw_jax.model.problem import Problem
+from evfw_jax.model.structure import Piecewise
 from evfw_jax.steps.best import Plan
-from evfw_jax.steps.decoding import for_lanes, price
+from evfw_jax.steps.crossover import crossed, with_cheaper_pieces
+from evfw_jax.steps.neighbours import MOST_NEIGHBOURS, neighbours
 from evfw_jax.steps.refit import refit
 from evfw_jax.steps.run import Run
 
-NEIGHBOURS = 16  # at least; with few scenarios, they fill the tile
-ROUNDS_PER_PASS = 4
+THRIFT = 1e-7  # of the later price, added to marginal costs: between two free ways, the shorter is better
+RESOURCES_PER_CHANGE = 24  # a set this many times larger has room for one more neighbour's pieces
+FEWEST_NEIGHBOURS, NEIGHBOURS_WORK = 4, 2048  # large sets get fewer neighbours, since each changes many places
 MIN_GAIN, SLIGHT_GAIN = (
     5e-5,
-    0.03,
-)  # a pass is idle if it gains less than these shares of the cost and of what is unproven
+    0.01,
+)  # a pass is idle if it gains less than these shares of the cost and of its unproven part
 
 
-def _improve(
-    neighbour_of: Callable[..., Array],
-    lanes: int,
-    shared: Any,
-    chunk: Chunk,
-    chosen: Bool[Array, "scenario resource"],
-    seeds: UInt[Array, "scenario 2"],
-    first_stage: Bool[Array, " resource"],
-    span: Int[Array, " 2"],
-) -> Bool[Array, "scenario resource"]:
-    scenarios, width = chosen.shape
-    group = min(lanes // NEIGHBOURS, 1 << (scenarios - 1).bit_length())
-    size = lanes // group
-    owner, neighbour = (jnp.asarray(index) for index in np.divmod(np.arange(lanes, dtype=np.int32), size))
-
-    def improve_tile(number: Array, results: Array) -> Array:
-        scenario = jnp.minimum(number * group + jnp.arange(group, dtype=jnp.int32), chunk.filled[0] - 1)
-        start = rows(chosen, scenario)
-        demands, costs, lane_seeds = rows((chunk.demands, chunk.costs, seeds), scenario[owner])
-        costs = stored(jnp.where(first_stage, 0, costs))
-
-        def round_(index: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            current, cost = state
-            noise = uniform(lane_keys(lane_seeds, index, neighbour), width)
-            masks = for_lanes(neighbour_of, shared, demands, costs, rows(current, owner), noise)
-            prices = price(masks, costs).reshape(group, size)
-            best = jnp.arange(group, dtype=jnp.int32) * size + jnp.argmin(prices, axis=1).astype(jnp.int32)
-            accepted = prices.min(axis=1) <= cost  # equal ones too, to cross plateaus
-            return jnp.where(accepted[:, None], rows(masks, best), current), jnp.minimum(prices.min(axis=1), cost)
-
-        improved, _ = lax.fori_loop(span[0], span[1], round_, (start, price(start, costs[::size])))
-        return with_row(results, number, improved)
-
-    empty = jnp.zeros((-(-scenarios // group), group, width), bool)
-    results = lax.fori_loop(jnp.int32(0), (chunk.filled[0] + group - 1) // group, improve_tile, empty)
-    return results.reshape(-1, width)[:scenarios]
+def improved_sets(
+    run: Run, chosen: Chosen, prices: Prices, steering: Float[np.ndarray, "scenario resource"] | float = 1
+) -> Chosen:
+    """One pass, at any prices. `steering` multiplies the costs at which neighbours are drawn, but not judged."""
+    problem, size = run.instance.problem, max(int(chosen.sum()) // len(chosen), 1)
+    costs = prices.marginal(chosen) + THRIFT * prices.later
+    wanted = min(max(NEIGHBOURS_WORK // size, FEWEST_NEIGHBOURS), MOST_NEIGHBOURS)
+    kept = 1 + size // RESOURCES_PER_CHANGE * isinstance(problem, Piecewise)
+    drawn = neighbours(
+        run.scenarios,
+        chosen,
+        run.scenarios.in_unit(costs * steering),
+        run.fresh_seeds(),
+        wanted,
+        kept,
+    )
+    return crossed(problem, prices, chosen, _merged(problem, chosen, drawn, costs))
 
 
-class Neighbours:
-    def __init__(self, scenarios: Scenarios, neighbour_of: Callable[..., Array]) -> None:
-        self._scenarios = scenarios
-        self._pace = Pace(scenarios.team.clock)
-        specs = (WHOLE, SPLIT, SPLIT, SPLIT, WHOLE, WHOLE)
-        self.kernel = Kernel(scenarios.team, _improve, (neighbour_of, scenarios.tiling.lanes), specs, SPLIT)
+def _merged(
+    problem: Problem,
+    chosen: Chosen,
+    drawn: Bool[np.ndarray, "scenario kept resource"],
+    costs: Float[np.ndarray, "scenario resource"],
+) -> Chosen:
+    """First each neighbour's gains on the set, then those of two at a time, as in a knock-out."""
+    owner = np.arange(len(chosen)).repeat(drawn.shape[1])
+    sets = with_cheaper_pieces(problem, owner, chosen[owner], drawn.reshape(len(owner), -1), costs)
+    left = np.flatnonzero((sets != chosen[owner]).any(axis=1))
+    while True:
+        seat = np.arange(len(left)) - np.searchsorted(owner[left], owner[left])
+        guests = np.flatnonzero(seat % 2)
+        if len(guests) == 0:
+            break
+        hosts = left[guests - 1]
+        sets[hosts] = with_cheaper_pieces(problem, owner[hosts], sets[hosts], sets[left[guests]], costs)
+        left = np.delete(left, guests)
+    merged = chosen.copy()
+    merged[owner[left]] = sets[left]
+    return merged
 
-    def run(
-        self,
-        chosen: Bool[np.ndarray, "scenario resource"],
-        first_stage: Bool[np.ndarray, " resource"],
-        rounds: int,
-        seeds: UInt[np.ndarray, "scenario 2"],
-    ) -> Bool[np.ndarray, "scenario resource"]:
-        scenarios, team, chosen = self._scenarios, self._scenarios.team, chosen.copy()
-        bought = padded(first_stage, scenarios.width)
-        for index, chunk in enumerate(scenarios.chunks):
-            masks, own_seeds = scenarios.rows(chosen, index), team.put(seeds[scenarios.members[index]], SPLIT)
-            for span in self._pace.spans(0, rounds, weight=scenarios.busiest(index)):
-                masks = self.kernel(scenarios.shared, chunk, masks, own_seeds, bought, np.array(span, np.int32))
-                scenarios.store(chosen, index, masks)
-        return chosen
 
-
-def improve(run: Run, plan: Plan, patience: int = 1) -> Plan:
-    """Alternate better sets and a better first stage, until `patience` passes in a row gain nothing."""
-    if (neighbour := run.instance.problem.improve) is None:
-        return plan
-    neighbours, idle = Neighbours(run.scenarios, neighbour), 0
-    while idle < patience and run.keep_going() and not run.best.proven_optimal:
-        chosen = neighbours.run(plan.chosen, plan.first_stage, ROUNDS_PER_PASS, run.fresh_seeds())
-        before, plan = plan, refit(run, chosen)
+def improve(
+    run: Run, plan: Plan, passes: int, patience: int = 1, steering: Float[np.ndarray, "scenario resource"] | float = 1
+) -> Plan:
+    """At most this many passes, and no more after `patience` in a row have gained nothing."""
+    idle = 0
+    for _ in range(passes if run.instance.problem.improve else 0):
+        if idle >= patience or not run.keep_going() or run.best.proven_optimal:
+            break
+        before, plan = plan, refit(run, improved_sets(run, plan.chosen, run.prices, steering))
         slight = min(MIN_GAIN * before.cost, SLIGHT_GAIN * run.best.unproven)
         idle = idle + 1 if plan.cost >= before.cost - slight else 0
     return plan

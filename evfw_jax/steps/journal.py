@@ -14,6 +14,10 @@ class Journal:
         self.history: list[Progress] = []
         self.notes: list[str] = []
 
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
     def report(self, best: Best) -> Progress:
         progress = Progress(self.step, self.cycle, self._clock.seconds, best.cost, best.shown_bound())
         if self._on_progress:

@@ -10,11 +10,11 @@ from collections.abc import Callable
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from evfw_jax.bound.relaxation import FRACTIONAL
 from evfw_jax.device.scenarios import Scenarios
+from evfw_jax.model.prices import TIE
 from evfw_jax.steps.best import Plan
 from evfw_jax.steps.recourse import Guide, Recourse
-from evfw_jax.steps.refit import TIE, cheaper_sets, promise, refit
+from evfw_jax.steps.refit import cheaper_sets, refit
 from evfw_jax.steps.run import Run
 
 PROMISING = 0.4  # from a plan, it tries the resources whose users already pay this share of their price
@@ -94,11 +94,9 @@ class LocalSearch:
         return min(max(max(round(wanted / lanes), 1) * lanes // share, 1), self._recourse.max_window)
 
 
-def search_near(run: Run, plan: Plan, bought: Float[np.ndarray, " resource"] | None = None) -> Plan:
-    """The local search from this plan, over the resources that it or the relaxation nearly buys."""
-    shares = promise(run.instance, plan)
-    if bought is not None:
-        shares = np.maximum(shares, (bought > FRACTIONAL) * (0.5 + bought))
+def search_near(run: Run, plan: Plan) -> Plan:
+    """The local search from this plan, over the resources that it nearly buys."""
+    shares = run.prices.promise(plan.chosen)
     order = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares > PROMISING)]
     guide = run.recourse.guide((~plan.chosen).astype(np.float32), LOYALTY)
     search = LocalSearch(run.scenarios, run.recourse, guide, plan.first_stage, run.keep_going)

@@ -1,32 +1,18 @@
-"""The best first stage for given sets: buy now what costs no more than its users would pay later."""
+"""The best first stage for given sets."""
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool
 
 from evfw_jax.model.instance import Instance
+from evfw_jax.model.prices import TIE, Chosen
 from evfw_jax.steps.best import Plan
 from evfw_jax.steps.run import Run
 
-TIE = 1e-12  # a difference this small, relative to a price, is none
 
-
-def charge(instance: Instance, chosen: Bool[np.ndarray, "scenario resource"]) -> Float[np.ndarray, " resource"]:
-    """What the scenarios that use each resource would pay for it later."""
-    return np.einsum("s,sr,sr->r", instance.probability, instance.second_stage_cost, chosen)
-
-
-def promise(instance: Instance, plan: Plan) -> Float[np.ndarray, " resource"]:
-    """The share of each resource's first-stage price that its users would pay later."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.nan_to_num(charge(instance, plan.chosen) / instance.first_stage_cost)
-
-
-def refit(run: Run, chosen: Bool[np.ndarray, "scenario resource"]) -> Plan:
-    """The sets with their best first stage, or with the one that the run must keep."""
-    if run.held_first_stage is not None:
-        return run.best.offer(run.held_first_stage, chosen)
-    pays = run.instance.first_stage_cost <= charge(run.instance, chosen) * (1 + TIE)
-    return run.best.offer(chosen.any(axis=0) & pays, chosen)
+def refit(run: Run, chosen: Chosen) -> Plan:
+    """Offer the sets with their best first stage, or with the one that the run must keep."""
+    held = run.held_first_stage
+    return run.best.offer(run.prices.first_stage(chosen) if held is None else held, chosen)
 
 
 def cheaper_sets(

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 from evfw_jax.bound.relaxation import Relaxation
 from evfw_jax.model.settings import Settings
-from evfw_jax.problems.steiner import packing, potentials
 from evfw_jax.steps.run import Run
 
 

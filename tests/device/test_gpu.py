@@ -10,7 +10,6 @@ from evfw_jax.device.tiling import choose_tiling
 from evfw_jax.methods.choice import search
 from evfw_jax.methods.result import result_of
 from evfw_jax.model.settings import Settings
-from evfw_jax.steps.improve import Neighbours
 from evfw_jax.steps.run import Run
 
 

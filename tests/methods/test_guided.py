@@ -3,7 +3,6 @@ import pytest
 from helpers import CASES, FIGURE1, OPTIMA, medium_steiner, random_steiner, same_solution
 
 import evfw_jax
-from evfw_jax.methods.effort import Effort
 from evfw_jax.model.settings import Settings
 from evfw_jax.steps.run import Run
 

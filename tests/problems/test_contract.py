@@ -10,12 +10,10 @@ from hypothesis import strategies as st
 
 import evfw_jax
 from evfw_jax.bound.formula import proven_bound
-from evfw_jax.methods.guided import GuidedSteps
 from evfw_jax.methods.loop import evolve
 from evfw_jax.methods.result import result_of
 from evfw_jax.model.arrays import padded
 from evfw_jax.model.settings import Settings
-from evfw_jax.steps.improve import Neighbours
 from evfw_jax.steps.run import Run
 
 pytestmark = pytest.mark.parametrize("build", BUILDERS.values(), ids=BUILDERS)

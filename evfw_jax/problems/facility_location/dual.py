@@ -5,21 +5,33 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float
 
+from evfw_jax.device.compiler import stored
 from evfw_jax.model.dual import Dual, RewardAndLoad
-from evfw_jax.problems.slots import one_slot_each
+from evfw_jax.problems.slots import even_blocks
 
 
-def smoothed(
+def loads(
     links: Float[Array, "client facility"],
-    demand: Bool[Array, "client slot"],
-    offers: Float[Array, "client slot"],
+    demand: Bool[Array, "slot client"],
+    offers: Float[Array, "slot client"],
     temperature: Float[Array, " facility"],
-) -> tuple[Float[Array, ""], tuple[Float[Array, "facility slot"]]]:
-    """Only the facilities steer: a link's load never exceeds its cost."""
-    offers = jnp.where(demand, offers, 0)
-    rest, width = offers[:, None] - links[..., None], temperature[:, None]
-    bend = jnp.clip(rest, 0, width)
-    return offers.sum(), ((bend * (rest - 0.5 * bend)).sum(axis=0) / width,)
+) -> tuple[Float[Array, "slot facility"]]:
+    """What the offers leave for each facility. Only these steer: a link's load never exceeds its cost."""
+    rest = stored(jnp.where(demand, offers, 0))[..., None] - links
+    bend = jnp.clip(rest, 0, temperature)
+    return ((bend * (rest - 0.5 * bend)).sum(axis=1) / temperature,)
+
+
+def gradient(
+    links: Float[Array, "client facility"],
+    demand: Bool[Array, "slot client"],
+    offers: Float[Array, "slot client"],
+    temperature: Float[Array, " facility"],
+    slopes: tuple[Float[Array, "slot facility"], ...],
+) -> Float[Array, "slot client"]:
+    """An offer rises while the facilities that it reaches are open less than once in all."""
+    reached = jnp.clip(offers[..., None] - links, 0, temperature)
+    return jnp.where(demand, 1 - (reached * stored(slopes[0] / temperature)[:, None]).sum(axis=2), 0)
 
 
 def facility_location_dual(
@@ -31,14 +43,14 @@ def facility_location_dual(
     clients = demand.shape[1]
     facilities = costs.shape[1] // (clients + 1)
     links = costs[0, facilities:].reshape(clients, facilities)
-    members = one_slot_each(len(costs), costs.shape[1], devices, backend)
-    asked = (demand[members] & (members >= 0)[..., None]).swapaxes(1, 2)
+    members = even_blocks(len(costs), costs.shape[1], devices, backend)
+    asked = demand[members] & (members >= 0)[..., None]
 
-    def exact(block: int, offers: Float[np.ndarray, "client slot"]) -> RewardAndLoad:
-        offers = np.where(asked[block], np.maximum(offers, 0), 0).astype(np.float64)
-        for_link = np.minimum(offers[:, None], links[..., None])
-        loads = [(offers[:, None] - for_link).sum(axis=0), for_link.reshape(-1, offers.shape[1])]
-        return offers.sum(axis=0), np.concatenate(loads)
+    def exact(wanted: Bool[np.ndarray, "slot client"], offers: Float[np.ndarray, "slot client"]) -> RewardAndLoad:
+        offers = np.where(wanted, np.maximum(offers, 0), 0).astype(np.float64)
+        for_link = np.minimum(offers[..., None], links)
+        for_facility = (offers[..., None] - for_link).sum(axis=1)
+        return offers.sum(axis=1), np.hstack([for_facility, for_link.reshape(len(offers), -1)])
 
     prices = costs[:, :facilities].mean(axis=0, dtype=np.float64)
     typical = float(np.median(prices[prices > 0])) if prices.any() else 1.0
@@ -47,14 +59,12 @@ def facility_location_dual(
     return Dual(
         members=members,
         shape=asked.shape[1:],
-        start=lambda block: asked[block] * (links + prices / max(clients, 1)).min(axis=1, keepdims=True),
+        start=lambda _: (asked, asked * (links + prices / max(clients, 1)).min(axis=1)),
         exact=exact,
-        smoothed=smoothed,
+        loads=loads,
+        gradient=gradient,
         shared=links,
-        blocks=asked,
         resource_scale=np.full(facilities, typical / sharing),
         variable_scale=np.full((1, 1), typical / sharing),
         work=(links.size + facilities) * members.shape[1],
-        nonnegative=True,
-        useful_share=len(costs) / members.size,
     )

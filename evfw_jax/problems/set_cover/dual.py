@@ -2,40 +2,34 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int
 from scipy.sparse import csr_array
 
+from evfw_jax.device.lanes import transposed
 from evfw_jax.model.arrays import padded
 from evfw_jax.model.dual import Dual, RewardAndLoad
 from evfw_jax.problems.set_cover.incidence import Incidence
-from evfw_jax.problems.slots import one_slot_each
+from evfw_jax.problems.slots import vector_blocks
 
 
-@jax.custom_vjp
-def _loads(incidence: Incidence, prices: Float[Array, "element slot"]) -> Float[Array, "set slot"]:
-    return incidence.by_set("add", prices)
-
-
-def _with_incidence(incidence: Incidence, prices: Float[Array, "element slot"]) -> tuple[Array, Incidence]:
-    return incidence.by_set("add", prices), incidence
-
-
-def _transposed(incidence: Incidence, slopes: Float[Array, "set slot"]) -> tuple[None, Float[Array, "element slot"]]:
-    return None, incidence.by_element("add", slopes)
-
-
-_loads.defvjp(_with_incidence, _transposed)
-
-
-def smoothed(
+def loads(
     incidence: Incidence, demand: Bool[Array, "element slot"], prices: Float[Array, "element slot"], temperature: Any
-) -> tuple[Float[Array, ""], tuple[Float[Array, "set slot"]]]:
-    prices = jnp.where(demand, prices, 0)
-    return prices.sum(), (_loads(incidence, prices),)
+) -> tuple[Float[Array, "slot set"]]:
+    return (transposed(incidence.by_set("add", jnp.where(demand, prices, 0))),)
+
+
+def gradient(
+    incidence: Incidence,
+    demand: Bool[Array, "element slot"],
+    prices: Float[Array, "element slot"],
+    temperature: Any,
+    slopes: tuple[Float[Array, "slot set"], ...],
+) -> Float[Array, "element slot"]:
+    """A price rises while its element is covered less than once."""
+    return jnp.where(demand, 1 - incidence.by_element("add", transposed(slopes[0])), 0)
 
 
 def set_cover_dual(
@@ -48,7 +42,7 @@ def set_cover_dual(
     sets, elements = costs.shape[1], demand.shape[1]
     incidence = Incidence.padded(pairs, sets, elements, backend)
     work = len(pairs) // 4 + incidence.sets
-    members = one_slot_each(len(costs), work, devices, backend)
+    members = vector_blocks(len(costs), work, devices, backend)
     asked = padded(demand[members] & (members >= 0)[..., None], incidence.elements).swapaxes(1, 2)
     matrix = csr_array((np.ones(len(pairs)), pairs.T), (sets, incidence.elements))
 
@@ -57,9 +51,9 @@ def set_cover_dual(
         np.minimum.at(least, pairs[:, 1], values[pairs[:, 0]])
         return np.where(np.isfinite(least), least, 0)
 
-    def exact(block: int, prices: Float[np.ndarray, "element slot"]) -> RewardAndLoad:
-        prices = np.where(asked[block], np.maximum(prices, 0), 0).astype(np.float64)
-        return prices.sum(axis=0), matrix @ prices
+    def exact(wanted: Bool[np.ndarray, "element slot"], prices: Float[np.ndarray, "element slot"]) -> RewardAndLoad:
+        prices = np.where(wanted, np.maximum(prices, 0), 0).astype(np.float64)
+        return prices.sum(axis=0), (matrix @ prices).T
 
     mean_cost = costs.mean(axis=0, dtype=np.float64)
     cheapest = least_by_element(mean_cost)
@@ -69,14 +63,12 @@ def set_cover_dual(
     return Dual(
         members=members,
         shape=asked.shape[1:],
-        start=lambda block: asked[block] * fair_share[:, None],
+        start=lambda _: (asked, asked * fair_share[:, None]),
         exact=exact,
-        smoothed=smoothed,
+        loads=loads,
+        gradient=gradient,
         shared=incidence,
-        blocks=asked,
         resource_scale=np.full(incidence.sets, typical),
         variable_scale=np.sqrt(typical * np.maximum(cheapest, typical) / max(sizes.mean() if sets else 1, 1))[:, None],
         work=work * members.shape[1],
-        nonnegative=True,
-        useful_share=len(costs) / members.size,
     )

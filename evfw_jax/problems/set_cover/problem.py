@@ -15,6 +15,7 @@ from evfw_jax.model import arrays
 from evfw_jax.model.formulation import Formulation
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.problem import Problem, Tensors
+from evfw_jax.model.structure import Piecewise
 
 if TYPE_CHECKING:
     from jax import Array
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from evfw_jax.problems.set_cover.incidence import Incidence
 
 
-class SetCoverProblem(Problem):
+class SetCoverProblem(Problem, Piecewise):
     name = "set-cover"
 
     def __init__(self, pairs: Int[np.ndarray, "pair 2"], sets: int, demand: ArrayLike) -> None:
@@ -65,6 +66,20 @@ class SetCoverProblem(Problem):
         from evfw_jax.problems.set_cover.decoder import improve
 
         return improve(shared, demand, costs, chosen, noise)
+
+    def pieces(
+        self, scenarios: Int[np.ndarray, " pair"], old: Bool[np.ndarray, "pair set"], new: Bool[np.ndarray, "pair set"]
+    ) -> Int[np.ndarray, " difference"]:
+        """Sets belong together if they hold a demanded element that the shared sets leave uncovered."""
+        from scipy.sparse.csgraph import connected_components
+
+        uncovered = self.demand[scenarios] & ~(self._holders @ (old & new).T).T
+        pair, differing = np.nonzero(old != new)
+        element, place = self._holders[:, differing].nonzero()
+        joins = uncovered[pair[place], element]
+        links = place[joins], len(pair) + (pair[place] * self.elements + element)[joins]
+        graph = csr_array((np.ones(joins.sum()), np.int32(links)), (len(pair) + uncovered.size,) * 2)
+        return connected_components(graph, directed=False)[1][: len(pair)]
 
     def dual(self, costs: Float[np.ndarray, "scenario set"], devices: int, backend: str) -> Dual:
         from evfw_jax.problems.set_cover.dual import set_cover_dual

@@ -1,4 +1,10 @@
-"""A neighbour of a tree: the tree through its branch nodes, with a few of them added or dropped."""
+"""A random neighbour of a tree, for many lanes at once.
+
+A good tree is nearly the decoder's tree through the terminals and its own branch nodes. So a neighbour drops some
+branch nodes, adds some nodes near the tree, and decodes. It then decodes again through the nodes where that tree
+branches, which removes the detours that did not help. Each lane draws how bold it is: on a large tree it changes many
+places at once, and the search keeps only those that gained.
+"""
 
 import dataclasses
 
@@ -13,7 +19,9 @@ from evfw_jax.problems.steiner.decoder import steiner_trees
 from evfw_jax.problems.steiner.graph import Graph
 from evfw_jax.problems.steiner.sweeps import degrees, lower_until_stable
 
-DROPPED, ADDED = 1.0, 2.0  # how many nodes one move drops and adds, on average
+DROPPED, ADDED = 1.0, 2.0  # how many nodes a neighbour drops and adds on average, at least
+DROPPED_SHARE, ADDED_SHARE = 0.3, 0.1  # and these shares of the candidates, at most
+JITTER = 0.2  # costs are shaken by up to this share, so that equal trees take turns
 REACH = 3  # new branch nodes lie within this many edges of the tree
 
 
@@ -28,17 +36,18 @@ def _neighbours(
     hops = _hops_from_tree(graph, terminals, chosen)
     branches = (degrees(graph, chosen) >= 3) & (hops == 0) & ~terminals
     near = (hops <= REACH) & ~branches & ~terminals
-    draws = jnp.resize(noise, terminals.shape)
+    draws, boldness, jitter = jnp.resize(noise, terminals.shape), stored(noise[-1]), stored(JITTER * noise[-2] ** 2)
+    costs = stored(costs * (1 + jitter * (noise[::-1] - 0.5)))
 
-    def some(nodes: Bool[Array, "node lane"], expected: float) -> Bool[Array, "node lane"]:
-        return nodes & (draws * (nodes.sum(axis=0, dtype=jnp.float32) + expected) < expected)
+    def some(nodes: Bool[Array, "node lane"], least: float, share: float) -> Bool[Array, "node lane"]:
+        chance = jnp.maximum(least / (nodes.sum(axis=0, dtype=jnp.float32) + least), share * boldness)
+        return nodes & (draws < stored(chance))
 
-    # The second tree passes only the nodes where the first still branches, which prunes dead ends.
     def decode(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         tree = steiner_trees(graph, terminals | state[0], costs)
         return degrees(graph, tree) >= 3, tree
 
-    extra = (branches ^ some(branches, DROPPED)) | some(near, ADDED)
+    extra = (branches ^ some(branches, DROPPED, DROPPED_SHARE)) | some(near, ADDED, ADDED_SHARE)
     trees: Array = lax.fori_loop(jnp.int32(0), jnp.int32(2), decode, (extra, chosen))[1]
     return trees
 

@@ -16,6 +16,7 @@ from evfw_jax.model import arrays
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.params import whole_number
 from evfw_jax.model.problem import Problem, Tensors
+from evfw_jax.model.structure import Piecewise, Reducible, Reduction
 
 if TYPE_CHECKING:
     from jax import Array
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 _NODES_PER_PASS = 2**18
 
 
-class SteinerProblem(Problem):
+class SteinerProblem(Problem, Piecewise, Reducible):
     """JAX and SciPy are imported where they are needed, so that reading a file stays quick."""
 
     name = "steiner"
@@ -52,15 +53,9 @@ class SteinerProblem(Problem):
         self._check_reachable()
 
     def _components(self, chosen: Bool[np.ndarray, "copy edge"]) -> Int[np.ndarray, "copy node"]:
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
+        from evfw_jax.problems.steiner.blocks import components
 
-        copy, edge = np.nonzero(chosen)
-        size = len(chosen) * self.nodes
-        matrix = coo_array(
-            (np.ones(len(edge)), (self.edges[edge].T + copy * self.nodes).astype(np.int32)), (size, size)
-        )
-        return connected_components(matrix, directed=False)[1].reshape(len(chosen), self.nodes)
+        return components(self.edges, self.nodes, chosen)
 
     @staticmethod
     def _cut_off(
@@ -132,8 +127,25 @@ class SteinerProblem(Problem):
 
         return improve(shared, demand, costs, chosen, noise)
 
+    def pieces(
+        self,
+        scenarios: Int[np.ndarray, " pair"],
+        old: Bool[np.ndarray, "pair edge"],
+        new: Bool[np.ndarray, "pair edge"],
+    ) -> Int[np.ndarray, " difference"]:
+        from evfw_jax.problems.steiner.blocks import pieces
+
+        return pieces(self.edges, self.nodes, old, new)
+
+    def reduction(self, instance: Instance) -> Reduction:
+        from evfw_jax.problems.steiner.reductions import reduced
+
+        kept, ends, terminals, needed = reduced(self.edges, self.terminals)
+        costs = instance.first_stage_cost[kept], instance.second_stage_cost[:, kept], instance.probability
+        return Reduction(Instance(SteinerProblem(ends, terminals), *costs) if len(kept) else None, kept, needed)
+
     def dual(self, costs: Float[np.ndarray, "scenario edge"], devices: int, backend: str) -> Dual:
-        from evfw_jax.problems.steiner.dual import steiner_dual
+        from evfw_jax.problems.steiner.dual.assembly import steiner_dual
 
         return steiner_dual(*self._swept, costs, devices, backend)
 

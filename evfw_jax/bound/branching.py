@@ -1,0 +1,49 @@
+"""Branching on the first stage: a resource is bought now in one branch, and not in the other.
+
+The least bound over all branches holds for the whole instance, so each visit goes to the branch that has it.
+"""
+
+import heapq
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from evfw_jax.bound.formula import Fixed
+from evfw_jax.bound.relaxation import FRACTIONAL, Relaxation
+
+STEPS, LUKEWARM, COLDEST = 150, 0.04, 0.0003
+
+
+class Branches:
+    def __init__(self, relaxation: Relaxation) -> None:
+        self._relaxation = relaxation
+        self._open: list[tuple[float, Fixed]] = [(0.0, ())]
+        self._closed = math.inf
+
+    @property
+    def least_open(self) -> float:
+        return self._open[0][0] if self._open else math.inf
+
+    @property
+    def bound(self) -> float:
+        return min(self._closed, self.least_open)
+
+    def visit(self, is_enough: Callable[[float], bool]) -> bool:
+        """Ascend in one branch, and split it unless its bound is enough. Says whether it may hold a better plan."""
+        relaxation = self._relaxation
+        bound, fixed = heapq.heappop(self._open)
+        now = relaxation.first_stage_cost.copy()
+        for resource, is_bought in fixed:
+            now[resource] = -np.inf if is_bought else np.inf
+        relaxation.ascend(STEPS, LUKEWARM, COLDEST, now=now)
+        bound, bought = max(bound, relaxation.bound(fixed)), relaxation.bought()
+        doubt = np.where(np.isfinite(now), np.minimum(bought, 1 - bought), 0)
+        if is_enough(bound) or not (doubt > FRACTIONAL).any():
+            self._closed = min(self._closed, bound)
+        else:
+            weight = doubt * np.where(doubt > 0, now, 0)
+            resource = int(np.argmax(np.where(doubt > FRACTIONAL, weight, -1)))
+            for is_bought in (False, True):
+                heapq.heappush(self._open, (bound, (*fixed, (resource, is_bought))))
+        return not is_enough(bound)

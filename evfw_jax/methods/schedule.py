@@ -1,0 +1,92 @@
+"""Sharing a search's work among its steps, by what each has gained.
+
+A cycle goes through the steps in order. One that paid gets twice the work next time, and one that did not sits out more
+and more cycles. Work is counted and never timed, so a run without a time limit repeats.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from evfw_jax.methods.loop import Action
+from evfw_jax.model.settings import DEFAULT_GAP
+from evfw_jax.steps.run import Run
+
+PAYING = 0.1  # a step or a cycle pays if it closes this share of the gap
+MOST_EFFORT = 2**12
+SLIGHT_WORK = 2 * 10**6  # a step that took less is cheap enough to double in any case; two cores do this in 0.1 s
+PATIENCE = 10**7  # the work without pay that a gap is worth, for each time that it exceeds the default one
+
+
+@dataclass
+class Step:
+    name: str
+    perform: Callable[[int], object]
+    """Takes an effort, in the step's own units, which starts at 1."""
+    due: float = 1
+    """The cycle in which it runs next."""
+    longest_rest: float = 0
+    """The most cycles that it sits out."""
+    once: bool = False
+    deepens: bool = False
+    """The same effort again would gain nothing, so it doubles even if it did not pay."""
+    finishes: bool = False
+    """Cheap, and likely to give a better plan, so it is done even if the gap has just closed."""
+    effort: int = field(default=1, init=False)
+    rest: int = field(default=0, init=False)
+    stake: float = field(default=0, init=False)
+    """The work that it will take next, if it did not pay."""
+
+    def settle(self, cycle: int, paid: bool, work: int) -> None:
+        effort, is_slight = self.effort, 0 < work < SLIGHT_WORK
+        self.effort = (
+            min(2 * self.effort, MOST_EFFORT) if paid or is_slight or self.deepens else max(self.effort // 2, 1)
+        )
+        self.stake = 0 if paid else work * self.effort / effort
+        self.rest = 0 if paid or is_slight else int(min(2 * self.rest + 1, self.longest_rest))
+        self.due = math.inf if self.once else cycle + 1 + self.rest
+
+
+class Schedule:
+    """With a time limit it never converges. Without one it stalls after `cycles_since_best` cycles without pay.
+
+    It then also leaves out any step that did not pay, if that would take more work than the gap that remains is worth.
+    """
+
+    def __init__(self, run: Run, steps: list[Step]) -> None:
+        self._run, self._steps = run, steps
+        self._unproven, self._paid_in_cycle, self._paid_at_work = math.inf, 0, 0
+
+    def cycle(self) -> Iterator[Action]:
+        best, cycle, clock = self._run.best, self._run.journal.cycle, self._run.clock
+        for step in self._steps:
+            if best.proven_optimal or (best.gap_closed and not step.finishes):
+                return
+            if step.due <= cycle and (step.finishes or step.stake <= self._spare_work()):
+                unproven, work = best.unproven, clock.work
+                yield step.name, functools.partial(step.perform, step.effort)
+                step.settle(cycle, self._paid_since(unproven), clock.work - work)
+                if self._paid_since(self._unproven):
+                    self._unproven, self._paid_in_cycle, self._paid_at_work = best.unproven, cycle, clock.work
+
+    def _paid_since(self, unproven: float) -> bool:
+        best = self._run.best
+        share = self._run.settings.params.min_improvement if best.bound is None else PAYING
+        return best.unproven < (1 - share) * unproven
+
+    def _spare_work(self) -> float:
+        run = self._run
+        # Asking for a wider gap than the default must not make the search give up before it gets there.
+        wanted = min(run.settings.gap, DEFAULT_GAP) / 100 * run.best.cost
+        if run.settings.time_limit is not None or wanted == 0:
+            return math.inf
+        return PATIENCE * run.best.unproven / wanted - (run.clock.work - self._paid_at_work)
+
+    def converged(self) -> str | None:
+        run = self._run
+        stalled = run.journal.cycle - self._paid_in_cycle >= max(run.settings.params.cycles_since_best, 1)
+        return "stalled" if stalled and run.settings.time_limit is None else None
+
+    def tail(self) -> list[Action]:
+        return []

@@ -1,0 +1,43 @@
+"""What a built-in problem may know beyond `Problem`'s contract, to help the search on large instances.
+
+These are classes of their own, so that no name here can collide with one in a user's subclass of `Problem`.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Bool, Int
+
+from evfw_jax.model.instance import Instance
+
+
+class Piecewise(ABC):
+    @abstractmethod
+    def pieces(
+        self,
+        scenarios: Int[np.ndarray, " pair"],
+        old: Bool[np.ndarray, "pair resource"],
+        new: Bool[np.ndarray, "pair resource"],
+    ) -> Int[np.ndarray, " difference"]:
+        """A label for each place where two feasible sets differ, in the order of `np.nonzero`.
+
+        Taking all places of each label from either set must give a feasible set. No two pairs share a label.
+        """
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """A smaller instance, whose optimum with the settled resources is an optimum of the whole."""
+
+    instance: Instance | None
+    """None if everything is settled."""
+    kept: Int[np.ndarray, " kept"]
+    """The resource of the whole that each of its resources is."""
+    settled: Bool[np.ndarray, "scenario resource"]
+    """What each scenario uses of the other resources."""
+
+
+class Reducible(ABC):
+    @abstractmethod
+    def reduction(self, instance: Instance) -> Reduction: ...

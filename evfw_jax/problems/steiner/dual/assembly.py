@@ -1,0 +1,126 @@
+"""The parts of the Steiner dual, put together as a `Dual`."""
+
+import functools
+import math
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from evfw_jax.model.arrays import bucket, padded
+from evfw_jax.model.dual import Dual, KeepGoing, RewardAndLoad, Variables
+from evfw_jax.problems.slots import even_blocks
+from evfw_jax.problems.steiner.dual import hills
+from evfw_jax.problems.steiner.dual.clusters import Clusters, single_linkage
+from evfw_jax.problems.steiner.dual.layout import Layout
+
+MOST_STEPS = 50  # no edge is longer than this many of its own scale, or its hills could not climb it
+FEWEST_LAYERS, MOST_LAYERS = 16, 64
+LAYERS_PER_DOUBLING = 3  # of the terminals; about this many hills of each round of the ranking overlap
+_EDGES_PER_PASS = 4096
+
+
+def steiner_dual(
+    ends: Int[np.ndarray, "edge 2"],
+    terminals: Bool[np.ndarray, "scenario node"],
+    root: int | None,
+    costs: Float[np.ndarray, "scenario edge"],
+    devices: int,
+    backend: str,
+) -> Dual:
+    nodes, width = terminals.shape[1], bucket(len(ends))
+    popularity = terminals.sum(axis=0) + len(terminals) * (np.arange(nodes) == root)
+    roots = (terminals * popularity).argmax(axis=1)
+    lengths = costs.mean(axis=0, dtype=np.float64)
+    median = float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0
+    edge_scale, node_scale = _scales(ends, lengths, median, nodes)
+    clusters = single_linkage(ends, nodes, lengths, edge_scale, median)
+    height, layers = bucket(nodes + len(clusters.scale)), _layers(int(terminals.sum(axis=1).max()))
+    members = even_blocks(len(terminals), width * layers, devices, backend)
+    blocks, slots = members.shape
+    by_scenario, by_block = (members.size, height, layers), (blocks, slots * height, layers)
+    layout = Layout(ends, terminals, roots, clusters, by_scenario, devices)
+
+    def start(keep_going: KeepGoing) -> tuple[Int[np.ndarray, "block row layer"], Variables]:
+        roles, heights = layout.start(lengths, costs, keep_going)
+        return roles.reshape(by_block), heights.reshape(by_block)
+
+    def regrow(
+        roles: Int[np.ndarray, "block row layer"], arrays: list[Variables], heat: float, keep_going: KeepGoing
+    ) -> None:
+        arrays = [array.reshape(by_scenario) for array in arrays]
+        layout.regrow(roles.reshape(by_scenario), arrays, heat * median, keep_going)
+
+    return Dual(
+        members=members,
+        shape=by_block[1:],
+        start=start,
+        exact=functools.partial(_exact, ends, slots),
+        loads=hills.loads,
+        gradient=hills.gradient,
+        spread=hills.spread,
+        regrow=regrow,
+        shared=_network(padded(ends, width, axis=0), clusters, height, slots, backend),
+        resource_scale=padded(edge_scale, width, 1),
+        variable_scale=np.tile(padded(np.append(node_scale, clusters.scale), height), slots)[:, None],
+        work=slots * width * layers,
+    )
+
+
+def _layers(terminals: int) -> int:
+    wanted = min(terminals - 1, LAYERS_PER_DOUBLING * math.log2(max(terminals, 1)))
+    return min(max(8 * math.ceil(wanted / 8), FEWEST_LAYERS), MOST_LAYERS)
+
+
+def _scales(
+    ends: Int[np.ndarray, "edge 2"], lengths: Float[np.ndarray, " edge"], median: float, nodes: int
+) -> tuple[Float[np.ndarray, " edge"], Float[np.ndarray, " node"]]:
+    """The geometric mean of the median cost and the local one, because one graph can mix 1 and 100,000."""
+    edge_scale = np.maximum(np.sqrt(median * np.maximum(lengths, median)), lengths / MOST_STEPS)
+    node_scale = np.full(nodes, np.inf)
+    np.minimum.at(node_scale, ends, edge_scale[:, None])
+    return edge_scale, np.where(np.isfinite(node_scale), node_scale, 0)
+
+
+def _network(
+    ends: Int[np.ndarray, "edge 2"], clusters: Clusters, height: int, slots: int, backend: str
+) -> hills.Network:
+    """The copies of the graph and of its clusters, each slot's numbers after the last's."""
+    count, nodes = clusters.members.shape
+
+    def for_each_slot(numbers: Int[np.ndarray, " n"], stride: int) -> Int[np.ndarray, " slot*n"]:
+        return (numbers + stride * np.arange(slots)[:, None]).ravel().astype(np.uint32)
+
+    def pairs(cluster: Int[np.ndarray, " pair"], row: Int[np.ndarray, " pair"]) -> hills.Pairs:
+        room = slots * height * (len(row) // height + 1)
+        columns = for_each_slot(cluster, count), for_each_slot(row, height)
+        return hills.Pairs(padded(columns[0], room), padded(columns[1], room), np.array(slots * len(row), np.int32))
+
+    inside, (inner, outer) = np.flatnonzero(clusters.innermost >= 0), clusters.nesting()
+    return hills.Network(
+        ends=np.stack([for_each_slot(side, height) for side in ends.T]),
+        members=pairs(clusters.innermost[inside], inside),
+        nesting=pairs(inner, nodes + outer),
+        clusters=slots
+        * (height // 4)
+        * (count // (height // 4) + 1),  # coarse, so that similar instances share a kernel
+        serial=backend == "cpu",
+    )
+
+
+def _exact(
+    ends: Int[np.ndarray, "edge 2"],
+    slots: int,
+    roles: Int[np.ndarray, "row layer"],
+    heights: Float[np.ndarray, "row layer"],
+) -> RewardAndLoad:
+    layers = roles.shape[1]
+    values = np.multiply(np.maximum(heights, 0), roles != hills.OUTSIDE, dtype=np.float64).reshape(slots, -1, layers)
+    tops = np.flatnonzero(roles == hills.TOP)
+    reward = np.bincount(tops // values[0].size, values.ravel()[tops], slots)
+    load, ones = np.zeros((slots, len(ends))), np.ones(layers)
+    for first in range(0, len(ends), _EDGES_PER_PASS):
+        tails, heads = ends[first : first + _EDGES_PER_PASS].T
+        rises = values.take(heads, axis=1) - values.take(tails, axis=1)
+        # The larger of the rises and the falls is half of their sum and their difference.
+        load[:, first : first + _EDGES_PER_PASS] = (np.abs(rises) @ ones + np.abs(rises @ ones)) / 2
+    return reward, load

@@ -1,0 +1,54 @@
+"""Groups of nodes that cheap edges join and dearer ones surround.
+
+Inside such a cluster a hill must stay flat, so its nodes can only rise together, which steps of single nodes cannot
+do. Each cluster therefore gets a variable of its own, whose move is added to all its nodes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy import sparse
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from evfw_jax.problems.steiner.dual.copies import pattern
+
+RATIO = 8  # between the longest edges of one level of clusters and the next
+
+
+class Clusters(NamedTuple):
+    members: csr_array
+    """[cluster, node]"""
+    innermost: Int[np.ndarray, " node"]
+    """A node's smallest cluster, or -1."""
+    scale: Float[np.ndarray, " cluster"]
+    """The least scale of an edge that leaves it."""
+
+    def nesting(self) -> tuple[Int[np.ndarray, " pair"], Int[np.ndarray, " pair"]]:
+        """Each cluster with itself, and with every cluster that contains it. Those come later."""
+        outer, inner = self.members[:, self.members.indices[self.members.indptr[:-1]]].nonzero()
+        return inner[inner <= outer], outer[inner <= outer]
+
+
+def single_linkage(
+    ends: Int[np.ndarray, "edge 2"],
+    nodes: int,
+    lengths: Float[np.ndarray, " edge"],
+    scale: Float[np.ndarray, " edge"],
+    shortest: float,
+) -> Clusters:
+    members, scales, sizes = [csr_array((0, nodes), dtype=bool)], [np.zeros(0)], np.ones(nodes, int)
+    innermost, threshold = np.full(nodes, -1), shortest
+    while threshold < lengths.max(initial=0):
+        count, label = connected_components(pattern(*ends[lengths <= threshold].T, (nodes, nodes)), directed=False)
+        way_out, leaving = np.full(count, np.inf), label[ends[:, 0]] != label[ends[:, 1]]
+        np.minimum.at(way_out, label[ends[leaving]], scale[leaving, None])
+        before, sizes = sizes, np.bincount(label)[label]
+        new = np.unique(label[(sizes > before) & np.isfinite(way_out[label])])
+        members.append(pattern(label, np.arange(nodes), (count, nodes))[new])
+        entering = np.isin(label, new) & (innermost < 0)
+        innermost[entering] = sum(map(len, scales)) + np.searchsorted(new, label[entering])
+        scales.append(way_out[new])
+        threshold *= RATIO
+    return Clusters(sparse.vstack(members, format="csr"), innermost, np.concatenate(scales))

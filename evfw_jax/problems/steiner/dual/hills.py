@@ -1,0 +1,110 @@
+"""The smoothed loads of a block of scenarios, and their gradient.
+
+A block is one graph with a copy of the network for each scenario. Its arrays are [row, layer], where a row is a node
+or a cluster, so that all work on an edge is a vector operation over the layers. A hill's rise counts through a ramp
+that rounds off max(rise, 0). The ramp's slope, times how much the edge is used, is a flow of the hill's commodity
+along the edge, and the gradient at a node is the flow that fails to arrive there.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float, Int
+
+from evfw_jax.device.compiler import native_loop, stored
+from evfw_jax.device.lanes import merged_rows
+from evfw_jax.device.rows import rows, with_row
+
+RAMP = 0.5  # the ramp's width, in temperatures
+OUTSIDE, INSIDE, TOP = 0, 1, 2  # a variable's role: in no support, in one, or at its commodity's terminal
+Roles = Int[Array, "row layer"]
+Heights = Float[Array, "row layer"]
+
+
+class Pairs(NamedTuple):
+    """Each of the first `real` pairs is a cluster's number and a row."""
+
+    cluster: Int[Any, " pair"]
+    row: Int[Any, " pair"]
+    real: Int[Any, ""]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Network:
+    """Padding edges are loops, along which nothing rises."""
+
+    ends: Int[Array | np.ndarray, "2 slot*edge"]
+    members: Pairs
+    """Each node that is in any cluster, with the smallest of those."""
+    nesting: Pairs
+    """Each cluster with its own row, and with the rows of the clusters that contain it."""
+    clusters: int = field(metadata={"static": True})
+    serial: bool = field(metadata={"static": True})
+
+
+def loads(
+    network: Network, roles: Roles, heights: Heights, temperature: Float[Array, " edge"]
+) -> tuple[Float[Array, "slot edge"], Float[Array, "slot edge"]]:
+    """The sums of the rises, and of the falls."""
+    tails, heads = jnp.asarray(network.ends)
+    width = stored(jnp.tile(RAMP * temperature, len(tails) // len(temperature)))
+
+    def sums(edge: Int[Array, "..."]) -> Float[Array, "... 2"]:
+        rise, limit = rows(heights, rows(heads, edge)) - rows(heights, rows(tails, edge)), rows(width, edge)[..., None]
+        bends = jnp.clip(rise, 0, limit), jnp.clip(rise, -limit, 0)
+        return jnp.stack([(bend * (rise - 0.5 * bend)).sum(axis=-1) for bend in bends], axis=-1)
+
+    if network.serial:
+        empty = jnp.zeros((len(tails), 2), jnp.float32)
+        both = native_loop(0, len(tails), lambda edge, done: with_row(done, edge, sums(edge)), empty)
+    else:
+        both = sums(jnp.arange(len(tails), dtype=jnp.int32))
+    rises, falls = (both[:, side].reshape(-1, len(temperature)) / (RAMP * temperature) for side in (0, 1))
+    return rises, falls
+
+
+def gradient(
+    network: Network,
+    roles: Roles,
+    heights: Heights,
+    temperature: Float[Array, " edge"],
+    slopes: tuple[Float[Array, "slot edge"], ...],
+) -> Heights:
+    tails, heads = jnp.asarray(network.ends)
+    width = jnp.broadcast_to(RAMP * temperature, slopes[0].shape)
+    width, forward, backward = stored([array.ravel() for array in (width, slopes[0] / width, slopes[1] / width)])
+
+    def flow(edge: Int[Array, "..."]) -> Float[Array, "... layer"]:
+        rise = rows(heights, rows(heads, edge)) - rows(heights, rows(tails, edge))
+        limit, up, down = (rows(array, edge)[..., None] for array in (width, forward, backward))
+        return jnp.clip(rise, 0, limit) * up + jnp.clip(rise, -limit, 0) * down
+
+    def carry(edge: Int[Array, ""], lacking: Heights) -> Heights:
+        tail, head, amount = rows(tails, edge), rows(heads, edge), flow(edge)
+        lacking = with_row(lacking, tail, rows(lacking, tail) + amount)
+        return with_row(lacking, head, rows(lacking, head) - amount)
+
+    lacking = stored((roles.ravel() == TOP).astype(jnp.float32)).reshape(roles.shape)
+    if network.serial:
+        lacking = native_loop(0, len(tails), carry, lacking)
+    else:
+        flows = flow(jnp.arange(len(tails), dtype=jnp.int32))
+        lacking = lacking.at[tails].add(flows).at[heads].add(-flows)
+    return jnp.where(roles == OUTSIDE, 0, _through_clusters(network, lacking, network.members, network.nesting))
+
+
+def spread(network: Network, moves: Heights) -> Heights:
+    """Add to each node's move those of all its clusters."""
+    return _through_clusters(network, moves, network.nesting, network.members)
+
+
+def _through_clusters(network: Network, values: Heights, inward: Pairs, outward: Pairs) -> Heights:
+    """Sum rows into their clusters along one list of pairs, and add those sums to the rows of the other."""
+    sums = jnp.zeros((network.clusters, values.shape[1]), jnp.float32)
+    sums = merged_rows(sums, values, inward.cluster, inward.row, inward.real, "add", network.serial)
+    return merged_rows(values, sums, outward.row, outward.cluster, outward.real, "add", network.serial)

@@ -1,0 +1,104 @@
+"""Where each hill may be above 0, and in which layer it is stored.
+
+A support is a hill's core, the nodes where it is high, and two hops around that. Largest first, each takes the lowest
+layer in which it touches no other. The number of layers is fixed, so in crowded places the weaker hill gives way.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from scipy.sparse import csr_array
+
+from evfw_jax.problems.steiner.dual.copies import Copies, find, keys_of, only, pattern, row_of_entry
+from evfw_jax.problems.steiner.dual.ranking import Ranking
+
+_ONE = np.uint64(1)
+
+
+class Supports(NamedTuple):
+    nodes: csr_array
+    """[commodity, node], sorted. No two supports of one layer share a node or an edge."""
+    layer: Int[np.ndarray, " commodity"]
+    source: Int[np.ndarray, " entry"]
+    """Each entry's place among the entries that it was grown from, or -1."""
+
+
+def grown(
+    copies: Copies,
+    ranking: Ranking,
+    old: csr_array,
+    heights: Float[np.ndarray, " entry"],
+    floor: float,
+    layers: int,
+    keep: bool = False,
+) -> Supports:
+    """With `keep`, the old nodes stay too, as far as there is room."""
+    old_keys, tops = keys_of(old), pattern(np.arange(len(ranking.terminals)), ranking.terminals, old.shape)
+    core = only(old, heights > floor) + tops
+    near = core @ copies.one_hop
+    wanted = ranking.allowed(ranking.allowed(near) @ copies.one_hop)
+    wanted = wanted + old if keep else wanted
+    layer = _coloured(ranking.terminals // copies.nodes, layers, (wanted, wanted @ copies.one_hop), (core, near), tops)
+    source = find(old_keys, keys_of(wanted))
+    commodity = row_of_entry(wanted)
+    claims = np.where(ranking.terminals[commodity] == wanted.indices, np.inf, np.append(heights, 0)[source])
+    kept = _apart(copies, wanted.indices, commodity, layer[commodity], claims, layers)
+    return Supports(only(wanted, kept), layer, source[kept])
+
+
+def _coloured(
+    copy: Int[np.ndarray, " commodity"],
+    layers: int,
+    whole: tuple[csr_array, csr_array],
+    cores: tuple[csr_array, csr_array],
+    tops: csr_array,
+) -> Int[np.ndarray, " commodity"]:
+    """Each pair is some nodes of each commodity, and those with their neighbours. The copies take a turn together.
+
+    Failing a free layer, a commodity takes one where no other core touches its core, or at least its terminal.
+    """
+    order = np.lexsort((-np.diff(whole[0].indptr), copy))
+    turn = np.arange(len(order)) - np.searchsorted(copy[order], copy[order])
+    order, bounds = order[np.argsort(turn, kind="stable")], np.append(0, np.cumsum(np.bincount(turn)))
+    taken, firm = np.zeros((2, tops.shape[1]), np.uint64)  # at each node, a bit for each layer
+    tests = [(whole[0][order], taken), (cores[0][order], firm), (tops[order], firm)]
+    marks = [(whole[1][order], taken), (cores[1][order], firm)]
+    every, bits = np.uint64(2**layers - 1), np.zeros(len(order), np.uint64)
+    for first, last in itertools.pairwise(bounds.tolist()):
+        free = np.zeros(last - first, np.uint64)
+        for matrix, blocked in tests:
+            starts = matrix.indptr[first : last + 1]
+            met = np.bitwise_or.reduceat(blocked[matrix.indices[starts[0] : starts[-1]]], starts[:-1] - starts[0])
+            free = np.where(free, free, every & ~met)
+            if free.all():
+                break
+        else:
+            free[free == 0] = 1 << first % layers
+        bits[first:last] = lowest = free & (~free + _ONE)
+        for matrix, blocked in marks:
+            starts = matrix.indptr[first : last + 1]
+            blocked[matrix.indices[starts[0] : starts[-1]]] |= lowest.repeat(starts[1:] - starts[:-1])
+    return np.bitwise_count(bits - _ONE)[np.argsort(order)].astype(np.int32)
+
+
+def _apart(
+    copies: Copies,
+    node: Int[np.ndarray, " entry"],
+    commodity: Int[np.ndarray, " entry"],
+    layer: Int[np.ndarray, " entry"],
+    claims: Float[np.ndarray, " entry"],
+    layers: int,
+) -> Bool[np.ndarray, " entry"]:
+    """The entries that no other commodity outbids, at their node or next to it. The bound's validity rests on this."""
+    bids = np.abs(claims).astype(np.float32).view(np.int32).astype(np.int64) << 32 | commodity + 1
+    places, highest = node.astype(np.int64) * layers + layer, np.zeros((copies.size, layers), np.int64)
+    np.maximum.at(highest.ravel(), places, bids)
+    owner, one_way = highest.astype(np.int32), copies.tails < copies.heads
+    tails, heads = copies.tails[one_way], copies.heads[one_way]
+    left, right = owner[tails], owner[heads]
+    edge, clashing = np.divmod(np.flatnonzero((left != right) & (left > 0) & (right > 0)), layers)
+    loser = np.where(highest[tails[edge], clashing] < highest[heads[edge], clashing], tails[edge], heads[edge])
+    owner[loser, clashing] = 0
+    return owner.ravel()[places] == commodity + 1

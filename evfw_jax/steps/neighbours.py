@@ -1,0 +1,79 @@
+"""Random neighbours of every scenario's set, drawn on the devices with `Problem.improve`.
+
+Each pair of a scenario and a neighbour is a lane with random numbers of its own. The lanes are worked through a tile at
+a time, and the host gets all their sets and prices.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Bool, Float, Int, UInt
+
+from evfw_jax.device.compiler import stored
+from evfw_jax.device.kernel import SPLIT, WHOLE, Kernel
+from evfw_jax.device.random_keys import lane_keys, uniform
+from evfw_jax.device.rows import rows, ungrouped, with_row
+from evfw_jax.device.scenarios import Chunk, Scenarios
+from evfw_jax.model.prices import Chosen
+from evfw_jax.steps.decoding import for_lanes, price
+
+MOST_NEIGHBOURS = 16  # for each scenario, unless more are needed to fill one tile
+
+
+def _draw(
+    neighbour_of: Callable[..., Array],
+    lanes: int,
+    shared: Any,
+    chunk: Chunk,
+    chosen: Bool[Array, "scenario resource"],
+    seeds: UInt[Array, "scenario 2"],
+    count: Int[Array, ""],
+) -> tuple[Bool[Array, "pair resource"], Float[Array, " pair"]]:
+    scenarios, width = chosen.shape
+    pairs = chunk.filled[0] * count
+
+    def tile(number: Array, results: Any) -> Any:
+        pair = jnp.minimum(number * lanes + jnp.arange(lanes, dtype=jnp.int32), pairs - 1)
+        scenario, neighbour = stored((lax.div(pair, count), lax.rem(pair, count)))
+        demands, costs, sets, own_seeds = stored(rows((chunk.demands, chunk.costs, chosen, seeds), scenario))
+        noise = uniform(lane_keys(own_seeds, jnp.int32(0), neighbour), width)
+        masks = for_lanes(neighbour_of, shared, demands, costs, sets, noise)
+        return with_row(results, number, stored((masks, price(masks, costs))))
+
+    most = -(-scenarios * MOST_NEIGHBOURS // lanes)
+    empty = jnp.zeros((most, lanes, width), bool), jnp.zeros((most, lanes), jnp.float64)
+    masks, prices = lax.fori_loop(jnp.int32(0), (pairs + lanes - 1) // lanes, tile, empty)
+    return ungrouped(masks), ungrouped(prices)
+
+
+def neighbours(
+    scenarios: Scenarios,
+    chosen: Chosen,
+    costs: Float[np.ndarray, "scenario resource"],
+    seeds: UInt[np.ndarray, "scenario 2"],
+    wanted: int,
+    kept: int,
+) -> Bool[np.ndarray, "scenario kept resource"]:
+    """The cheapest `kept` of at least `wanted` neighbours. Scenarios that time does not reach keep their set."""
+    team, lanes = scenarios.team, scenarios.tiling.lanes
+    static = scenarios.instance.problem.improve, lanes
+    kernel = Kernel(team, _draw, static, (WHOLE, SPLIT, SPLIT, SPLIT, WHOLE), SPLIT)
+    busiest = scenarios.busiest(0)
+    count = max(wanted, lanes // busiest)
+    best = np.repeat(chosen[:, None], min(kept, count), axis=1)
+    for index, (chunk, members) in enumerate(zip(scenarios.chunks, scenarios.members, strict=True)):
+        if team.clock.expired:
+            break
+        inputs = chunk._replace(costs=scenarios.rows(costs, index)), scenarios.rows(chosen, index)
+        masks, prices = map(
+            np.asarray, kernel(scenarios.shared, *inputs, team.put(seeds[members], SPLIT), np.int32(count))
+        )
+        team.clock.work += 2 * count * np.count_nonzero(members >= 0) * chosen.shape[1]
+        device, place = np.divmod(np.flatnonzero(members >= 0), scenarios.tiling.chunk)
+        first = (device * (len(masks) // len(team)) + place * count)[:, None]
+        order = np.argsort(prices[first + np.arange(count)], axis=1, kind="stable")[:, :kept]
+        best[members[members >= 0]] = masks[first + order, : chosen.shape[1]]
+    return best

@@ -1,0 +1,82 @@
+"""The steps that work with the relaxation: ascents, their rounding, dives and branching."""
+
+from evfw_jax.bound.branching import Branches
+from evfw_jax.bound.relaxation import Relaxation, needed_bytes
+from evfw_jax.model.dual import Dual
+from evfw_jax.steps.best import Plan
+from evfw_jax.steps.diving import dive
+from evfw_jax.steps.evolution import PlanPool
+from evfw_jax.steps.improve import improve
+from evfw_jax.steps.rounding import rounded
+from evfw_jax.steps.run import Run
+
+FIRST_STEPS = 300
+HOT, REHEATED, COLD = 0.35, 0.1, 0.0005  # the first ascent ends this cold, and longer ones colder
+TIME_SHARE = 0.75  # of the time that is left, so that some remains to make a plan of an ascent
+VISITS = 3  # of branches, for each unit of effort: a split and both its sides
+STEERED_PASSES, LEANING = 3, 0.3  # in its first passes, what the relaxation uses looks this much cheaper to a plan
+WORTH_IMPROVING = 0.003  # a branch's plan this close to the best may beat it once improved
+
+
+class RelaxedSteps:
+    """The relaxation is built by the first ascent, so that a plan comes before its cost. Without one, no step acts."""
+
+    def __init__(self, run: Run, pool: PlanPool) -> None:
+        self._run, self._pool = run, pool
+        self.relaxation: Relaxation | None = None
+        self._branches: Branches | None = None
+        self._unrounded = False
+
+    def ascend(self, effort: int) -> None:
+        run, temperature = self._run, REHEATED
+        with run.clock.share(TIME_SHARE):
+            if self.relaxation:
+                self.relaxation.regrow(temperature)
+            elif dual := self._dual_that_fits():
+                self.relaxation, temperature = Relaxation(run.scenarios, dual, run.keep_going), HOT
+            else:
+                return
+            self.relaxation.ascend(effort * FIRST_STEPS, temperature, COLD / effort)
+        run.best.offer_bound(run.best.whole(self.relaxation.bound()))
+        self._unrounded = self.relaxation.steps_taken > 0
+
+    def round(self, effort: int) -> None:
+        if self.relaxation and self._unrounded:
+            self._unrounded = False
+            self._admit(rounded(self._run, self.relaxation), self.relaxation)
+
+    def dive(self, effort: int) -> None:
+        for _ in range(effort):
+            if self.relaxation and not self._run.stop_reason:
+                with self.relaxation.aside():
+                    with self._run.clock.share(TIME_SHARE):
+                        plan = dive(self._run, self.relaxation)
+                    self._admit(plan, self.relaxation)
+
+    def branch(self, effort: int) -> None:
+        run, best = self._run, self._run.best
+        if self.relaxation is None:
+            return
+        self._branches = branches = self._branches or Branches(self.relaxation)
+        for _ in range(effort * VISITS):
+            if run.stop_reason or best.closes_gap(best.whole(branches.least_open)):
+                return
+            with self.relaxation.aside():
+                if branches.visit(lambda bound: best.closes_gap(best.whole(bound))):
+                    plan = rounded(run, self.relaxation)
+                    if plan.cost <= best.cost * (1 + WORTH_IMPROVING):
+                        self._admit(plan, self.relaxation)
+            best.offer_bound(min(best.whole(branches.bound), best.cost))
+
+    def _admit(self, plan: Plan, relaxation: Relaxation) -> None:
+        self._pool.admit(improve(self._run, plan, STEERED_PASSES, steering=1 - LEANING * relaxation.used()))
+
+    def _dual_that_fits(self) -> Dual | None:
+        run, scenarios = self._run, self._run.scenarios
+        dual = run.instance.problem.dual(scenarios.costs, len(scenarios.team), scenarios.backend)
+        if dual and (needed := needed_bytes(dual)) > run.memory:
+            run.journal.note(
+                f"no lower bound: it needs {needed / 1e9:.2g} GB and {run.memory / 1e9:.2g} GB are left; see --memory"
+            )
+            return None
+        return dual
