@@ -1,11 +1,13 @@
 """How much work goes side by side. These sizes change speed and memory, and never a result."""
 
+import math
 from dataclasses import dataclass
 
 from evfw_jax.model.arrays import bucket
 
 VECTOR = 16
 LANE_BYTES = 64  # for each resource in each lane of a tile: keys, costs and the decoder's own arrays
+CPU_LANES = ((1024, 128), (2048, 64), (32768, 32), (math.inf, VECTOR))  # by the number of resources
 CPU_CHUNK_ALLELES = 2**22
 
 
@@ -30,8 +32,8 @@ def choose_tiling(backend: str, devices: int, scenarios: int, width: int, popula
     share = -(-scenarios // devices)
     memory //= 2 * devices  # half for a tile, half for a chunk's populations
     if backend == "cpu":
-        lanes = 128 if width <= 1024 else 64
-        alleles = min(CPU_CHUNK_ALLELES, memory // 8)
+        lanes = next(count for widest, count in CPU_LANES if width <= widest)
+        alleles = min(max(CPU_CHUNK_ALLELES, lanes * population * width), memory // 8)  # a chunk should fill a tile
     else:
         lanes = min(2**15, 1 << (share * 128 - 1).bit_length())
         alleles = memory // 8

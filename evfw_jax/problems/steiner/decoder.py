@@ -46,9 +46,15 @@ def _longest(graph: Graph) -> int:
 
 def _fixed_point(graph: Graph, costs: Float[Array, "edge lane"]) -> UInt[Array, "edge lane"]:
     """Costs as whole numbers. Free edges get length 1: at 0, two nodes could be each other's predecessors."""
-    signed = jnp.int64 if graph.wide else jnp.int32  # processors convert to signed integers faster
-    steps = jnp.clip(costs * graph.scale + 0.5, 1, float(_longest(graph))).astype(signed)
-    return jnp.minimum(steps, _longest(graph)).astype(graph.word)
+    steps = jnp.clip(costs * graph.scale + 0.5, 1, float(_longest(graph)))
+    whole = _truncated(steps) if graph.wide else steps.astype(jnp.int32)  # processors convert to signed integers faster
+    return jnp.minimum(whole.astype(graph.word), graph.word(_longest(graph)))
+
+
+def _truncated(values: Float[Array, "*shape"]) -> UInt[Array, "*shape"]:
+    """`astype(uint64)` for values of at least 1, as a shift of their digits. Few processors convert whole vectors."""
+    bits = lax.bitcast_convert_type(values, jnp.uint32).astype(jnp.uint64)
+    return ((bits | 2**23) << 40) >> (127 + 63 - (bits >> 23))
 
 
 def _link_keys(

@@ -16,6 +16,7 @@ from evfw_jax.problems.steiner.dual.layout import Layout
 MOST_STEPS = 50  # no edge is longer than this many of its own scale, or its hills could not climb it
 FEWEST_LAYERS, MOST_LAYERS = 16, 64
 LAYERS_PER_DOUBLING = 3  # of the terminals; about this many hills of each round of the ranking overlap
+LAYERS_PER_DEGREE = 4  # in a dense graph, more hills touch
 _EDGES_PER_PASS = 4096
 
 
@@ -34,7 +35,10 @@ def steiner_dual(
     median = float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0
     edge_scale, node_scale = _scales(ends, lengths, median, nodes)
     clusters = single_linkage(ends, nodes, lengths, edge_scale, median)
-    height, layers = bucket(nodes + len(clusters.scale)), _layers(int(terminals.sum(axis=1).max()))
+    height, layers = (
+        bucket(nodes + len(clusters.scale)),
+        _layers(int(terminals.sum(axis=1).max()), 2 * len(ends) / nodes),
+    )
     members = even_blocks(len(terminals), width * layers, devices, backend)
     blocks, slots = members.shape
     by_scenario, by_block = (members.size, height, layers), (blocks, slots * height, layers)
@@ -66,8 +70,8 @@ def steiner_dual(
     )
 
 
-def _layers(terminals: int) -> int:
-    wanted = min(terminals - 1, LAYERS_PER_DOUBLING * math.log2(max(terminals, 1)))
+def _layers(terminals: int, degree: float) -> int:
+    wanted = min(terminals - 1, max(LAYERS_PER_DOUBLING * math.log2(max(terminals, 1)), LAYERS_PER_DEGREE * degree))
     return min(max(8 * math.ceil(wanted / 8), FEWEST_LAYERS), MOST_LAYERS)
 
 

@@ -5,11 +5,15 @@ from jaxtyping import Bool, Float, Int, Shaped
 from scipy import sparse
 from scipy.sparse import csr_array
 
+MOST_OVERLAP = 128  # keeps memory from growing with terminals times nodes
+
 
 class Copies:
     """Node v of copy c has the number c * nodes + v. Arcs are sorted by their tails."""
 
-    def __init__(self, ends: Int[np.ndarray, "edge 2"], nodes: int, count: int) -> None:
+    def __init__(self, ends: Int[np.ndarray, "edge 2"], clusters: csr_array, count: int) -> None:
+        nodes = clusters.shape[1]
+        self.clusters = sparse.block_diag([clusters] * count, format="csr")
         self.nodes, self.count, self.size = nodes, count, nodes * count
         edges = np.tile(np.flatnonzero(ends[:, 0] != ends[:, 1]), 2)
         tails, heads = ends[edges[: len(edges) // 2]].T
@@ -27,6 +31,11 @@ class Copies:
 
     def matrix(self, values: Shaped[np.ndarray, " arc"]) -> csr_array:
         return csr_array((values, self.heads.copy(), self.first_arc.copy()), (self.size, self.size))
+
+    def widened(self, supports: csr_array) -> csr_array:
+        """Each row's nodes with their neighbours. Around a hub, only so many rows get those."""
+        crowded = np.bincount(supports.indices).max(initial=0) > MOST_OVERLAP
+        return supports + uncrowded(supports, MOST_OVERLAP) @ self.one_hop if crowded else supports @ self.one_hop
 
     def arcs_from(self, nodes: Int[np.ndarray, " node"]) -> tuple[Int[np.ndarray, " arc"], Int[np.ndarray, " node+1"]]:
         """The arcs that leave each of these nodes, and where each node's begin."""
@@ -58,3 +67,9 @@ def find(keys: Int[np.ndarray, " entry"], wanted: Int[np.ndarray, " query"]) -> 
 def only(matrix: csr_array, kept: Bool[np.ndarray, " entry"]) -> csr_array:
     starts = np.append(0, np.cumsum(kept))[matrix.indptr].astype(np.int32)
     return csr_array((matrix.data[kept], matrix.indices[kept], starts), matrix.shape)
+
+
+def uncrowded(matrix: csr_array, most: int) -> csr_array:
+    """The matrix with only the first `most` entries of each column."""
+    columns = matrix.T.tocsr()
+    return only(columns, np.arange(columns.nnz) - columns.indptr[row_of_entry(columns)] < most).T.tocsr()

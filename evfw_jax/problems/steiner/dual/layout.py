@@ -44,7 +44,7 @@ class Layout:
         scenarios, self._nodes = terminals.shape
         size = min(max(BATCH_NODES // self._nodes, 1), -(-scenarios // threads))
         self._parts = [slice(first, min(first + size, scenarios)) for first in range(0, scenarios, size)]
-        self._copies = functools.cache(functools.partial(Copies, ends, self._nodes))
+        self._copies = functools.cache(functools.partial(Copies, ends, clusters.members))
         self._batches: dict[int, _Batch] = {}
 
     def start(
@@ -59,8 +59,7 @@ class Layout:
                 return
             terminals = terminals & (terminals.sum(axis=1) > 1)[:, None]
             roots = asking * self._nodes + self._roots[part][asking]
-            # The square root keeps a few very dear edges from deciding what is near.
-            ranking, surroundings = ranked(copies, np.sqrt(lengths), terminals.ravel(), roots)
+            ranking, surroundings = ranked(copies, lengths, terminals.ravel(), roots)
             first = cones(copies, ranking, surroundings, CONE_SHARE * costs[part])
             batch = _Batch(copies, ranking, grown(copies, ranking, surroundings, first, 0, self._shape[2], keep=True))
             self._store(part, batch, roles, [(heights, first)])

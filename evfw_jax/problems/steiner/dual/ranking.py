@@ -12,7 +12,9 @@ from scipy import sparse
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from evfw_jax.problems.steiner.dual.copies import Copies, only, pattern, row_of_entry
+from evfw_jax.problems.steiner.dual.copies import Copies, only, pattern, row_of_entry, uncrowded
+
+SHARERS = 12  # commodities that one cell or cluster surrounds, at most
 
 
 class Ranking(NamedTuple):
@@ -32,7 +34,7 @@ def ranked(
     terminals: Bool[np.ndarray, " node"],
     roots: Int[np.ndarray, " root"],
 ) -> tuple[Ranking, csr_array]:
-    """Also each commodity's surroundings: its cell in its own round, and the cells that touch that."""
+    """Also each commodity's surroundings: its cell in its own round, the cells that touch that, and its clusters."""
     matrix, waiting = copies.matrix(copies.by_arc(lengths)), terminals.copy()
     waiting[roots] = False
     rounds, owners = [roots], []
@@ -49,8 +51,21 @@ def ranked(
     ranking = Ranking(order, np.full(copies.size, len(order), np.int32))
     ranking.of_node[order], ranking.of_node[roots] = np.arange(len(order)), -1
     cells = [pattern(owner[owner >= 0], np.flatnonzero(owner >= 0), matrix.shape) for owner in owners]
-    surroundings = [cell[new] @ copies.one_hop @ cell.T @ cell for new, cell in zip(rounds[1:], cells[1:], strict=True)]
-    return ranking, ranking.allowed(sparse.vstack([cells[0][:0], *surroundings], format="csr"))
+    around = [
+        cell[new] + uncrowded(cell[new] @ copies.one_hop @ cell.T, SHARERS) @ cell
+        for new, cell in zip(rounds[1:], cells[1:], strict=True)
+    ]
+    return ranking, ranking.allowed(sparse.vstack(around, format="csr") + _own_clusters(copies, ranking))
+
+
+def _own_clusters(copies: Copies, ranking: Ranking) -> csr_array:
+    """A hill can rise over a cluster only as a whole. So each goes to its earliest terminal, and to those next to it."""
+    clusters, commodities = copies.clusters, len(ranking.terminals)
+    earliest = np.minimum.reduceat(ranking.of_node[clusters.indices], clusters.indptr[:-1])
+    owned = np.flatnonzero((earliest >= 0) & (earliest < commodities))
+    nodes = pattern(earliest[owned], owned, (commodities, len(earliest))) @ clusters
+    touched = copies.widened(nodes) @ clusters.T
+    return nodes + uncrowded(only(touched, earliest[touched.indices] >= row_of_entry(touched)), SHARERS) @ clusters
 
 
 def _farthest(

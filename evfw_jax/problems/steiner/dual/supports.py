@@ -37,10 +37,10 @@ def grown(
     """With `keep`, the old nodes stay too, as far as there is room."""
     old_keys, tops = keys_of(old), pattern(np.arange(len(ranking.terminals)), ranking.terminals, old.shape)
     core = only(old, heights > floor) + tops
-    near = core @ copies.one_hop
-    wanted = ranking.allowed(ranking.allowed(near) @ copies.one_hop)
+    near = copies.widened(core)
+    wanted = ranking.allowed(copies.widened(ranking.allowed(near)))
     wanted = wanted + old if keep else wanted
-    layer = _coloured(ranking.terminals // copies.nodes, layers, (wanted, wanted @ copies.one_hop), (core, near), tops)
+    layer = _coloured(ranking.terminals // copies.nodes, layers, (wanted, copies.widened(wanted)), (core, near), tops)
     source = find(old_keys, keys_of(wanted))
     commodity = row_of_entry(wanted)
     claims = np.where(ranking.terminals[commodity] == wanted.indices, np.inf, np.append(heights, 0)[source])
