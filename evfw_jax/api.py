@@ -7,13 +7,14 @@ import numpy as np
 
 from evfw_jax.errors import InputError
 from evfw_jax.formats.solution_file import Solution
+from evfw_jax.methods.checkpoints import Checkpoints
 from evfw_jax.methods.choice import search
 from evfw_jax.methods.result import result_of
 from evfw_jax.model.check import check, first_stage_for, masks_for
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.params import Params
 from evfw_jax.model.settings import Settings
-from evfw_jax.model.solution import Progress
+from evfw_jax.model.solution import Progress, SolutionData
 from evfw_jax.steps.run import Run
 
 
@@ -48,7 +49,9 @@ def solve_with(
     start: Solution | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
+    save: Callable[[SolutionData], None] | None = None,
 ) -> Solution:
+    """`save` is given the best solution so far about once a minute."""
     _expect("instance", instance, Instance)
     if start is not None:
         _expect("start", start, Solution)
@@ -59,6 +62,8 @@ def solve_with(
             with run.step("start"):
                 first_stage, second_stage = masks_for(instance, start)
                 run.best.offer(first_stage, second_stage | first_stage)
+        if save:
+            run.journal.listeners.append(Checkpoints(run, save))
         return Solution(**vars(result_of(run, search(run))))
 
 

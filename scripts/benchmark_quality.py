@@ -3,8 +3,6 @@
 python scripts/benchmark_quality.py                   the 120 DIMACS instances with 5, 20 and 100 scenarios
 python scripts/benchmark_quality.py --scenarios 1000 --only K100 lin10
 python scripts/benchmark_quality.py --optima          the deterministic SteinLib, PACE and OR-Library files
-python scripts/benchmark_quality.py --ablation --scenarios 5 20
-python scripts/benchmark_quality.py --ablation-hard   the same under a time limit, and on the PACE files
 python scripts/benchmark_quality.py --against-highs   set cover and facility location beside the exact method
 """
 
@@ -13,26 +11,18 @@ import sys
 from collections import defaultdict
 from statistics import mean
 
-from data import data_folder, dimacs_file, dimacs_files, print_table, table
+from data import data_folder, dimacs_files, print_table, table
 
 import evfw_jax
 from evfw_jax import Instance, Solution
-from evfw_jax.methods.guided import solve_guided
-from evfw_jax.methods.result import result_of
-from evfw_jax.model.settings import Settings
-from evfw_jax.steps.run import Run
 
 PRINTED = 1e-4  # the reference values have four decimals
 OPTIMA = {"steinlib": None, "pace2018": None, "orlib-scp": "set-cover", "orlib-uflp": "facility-location"}
 COLUMNS = ["Mean % above best known", "Worst %", "Mean gap %", "Mean search s"]
 
 
-def solved(instance: Instance, without: str | None = None, time_limit: float | None = None) -> Solution:
-    if without:
-        run = Run(instance, Settings.checked(time_limit=time_limit))
-        solution = result_of(run, solve_guided(run, frozenset([without])))
-    else:
-        solution = evfw_jax.solve(instance, time_limit=time_limit)
+def solved(instance: Instance, time_limit: float | None = None) -> Solution:
+    solution = evfw_jax.solve(instance, time_limit=time_limit)
     evfw_jax.check(instance, solution)
     return solution
 
@@ -55,7 +45,7 @@ def summary(results: list[tuple[float, float, float]]) -> list[str]:
     return [f"{mean(above):+.4f}", f"{max(above):+.4f}", f"{mean(gaps):.4f}", f"{mean(seconds):.1f}"]
 
 
-def dimacs(scenario_counts: list[int], only: list[str], ablation: bool) -> None:
+def dimacs(scenario_counts: list[int], only: list[str]) -> None:
     folder = data_folder() / "dimacs"
     reference = {row["name"]: row for row in table(folder / "reference.csv")}
     published = {(row["family"].lower(), int(row["scenarios"])): row for row in table(folder / "published.csv")}
@@ -71,8 +61,6 @@ def dimacs(scenario_counts: list[int], only: list[str], ablation: bool) -> None:
             savings[path.parent.name, count].append(100 * (1 - solution.cost / buy_none))
             if solution.cost < best * (1 - 1e-5):
                 better.append([instance.name, f"{best:.4f}", f"{solution.cost:.4f}"])
-            for addition in ADDITIONS if ablation else ():
-                results[addition].append(measure(f"  without {addition}", solved(instance, addition), best))
     rows: list[list[object]] = []
     for (family, count), values in savings.items():
         theirs = published.get((family.lower(), count), {})
@@ -81,35 +69,19 @@ def dimacs(scenario_counts: list[int], only: list[str], ablation: bool) -> None:
     overall = summary([result for key in savings for result in results[key]])
     print_table(["Family", "Scenarios", *COLUMNS, "Saving %", "EvFW", "MH"], [*rows, ["All", "", *overall, "", "", ""]])
     print_table(["Instance", "Best known", "Ours"], better)
-    if ablation:
-        print_table(
-            ["Left out", *COLUMNS], [["nothing", *overall], *([key, *summary(results[key])] for key in ADDITIONS)]
-        )
 
 
-def ablation_without_diving() -> None:
-    """Where diving has no time or nothing to fix, and cannot make up for a missing step."""
-    large = [evfw_jax.read(dimacs_file("lin10-100s")), evfw_jax.read(data_folder() / "vienna/I056-5s.sstp")]
-    folder = data_folder() / "pace2018"
-    pace = [
-        (evfw_jax.read(folder / f"{row['name']}.gr"), float(row["optimum"])) for row in table(folder / "optima.csv")
-    ]
-    rows: list[list[object]] = []
-    for key in (None, *ADDITIONS, "consensus"):
-        savings = [f"{solved(instance, key, 10).saving:.3f}" for instance in large]
-        rows.append(
-            [key or "nothing", *savings, sum(solved(instance, key).cost == optimum for instance, optimum in pace)]
-        )
-    print_table(["Left out", *(f"Saving % on {instance.name} in 10 s" for instance in large), "PACE optima"], rows)
-
-
-def optima() -> None:
+def optima(only: list[str], time_limit: float | None) -> None:
     rows: list[list[object]] = []
     for folder, problem in OPTIMA.items():
         results = []
         for row in table(data_folder() / folder / "optima.csv"):
+            if only and row["name"] not in only:
+                continue
             instance = evfw_jax.read(next((data_folder() / folder).glob(row["name"] + ".*")), problem)
-            results.append(measure(row["name"], solved(instance), float(row["optimum"])))
+            results.append(measure(row["name"], solved(instance, time_limit), float(row["optimum"])))
+        if not results:
+            continue
         found = sum(above < 1e-6 for above, _, _ in results)
         rows.append([folder, f"{found} of {len(results)}", *summary(results), f"{max(r[2] for r in results):.1f}"])
     print_table(["Set", "Optima found", *COLUMNS, "Longest s"], rows)
@@ -137,14 +109,13 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--scenarios", type=int, nargs="+", default=[5, 20, 100])
     parser.add_argument("--only", nargs="+", default=[], metavar="GRAPH")
-    for flag in ("--ablation", "--ablation-hard", "--optima", "--against-highs"):
+    parser.add_argument("--time-limit", type=float, help="for --optima")
+    for flag in ("--optima", "--against-highs"):
         parser.add_argument(flag, action="store_true")
     options = parser.parse_args()
     if options.optima:
-        optima()
-    elif options.ablation_hard:
-        ablation_without_diving()
+        optima(options.only, options.time_limit)
     elif options.against_highs:
         against_highs()
     else:
-        dimacs(options.scenarios, options.only, options.ablation)
+        dimacs(options.scenarios, options.only)

@@ -1,6 +1,6 @@
-"""Whole runs: speed beside the authors' program, start-up, growth, memory and large graphs.
+"""Whole runs: speed beside the authors' program, start-up, growth and memory.
 
-python scripts/benchmark_runs.py yardstick cores start-up growth hub peak padding reading large vienna
+python scripts/benchmark_runs.py yardstick cores start-up growth hub peak reading large
 """
 
 import argparse
@@ -14,7 +14,7 @@ from pathlib import Path
 from statistics import geometric_mean, mean
 
 import numpy as np
-from data import data_folder, dimacs_file, dimacs_files, print_table, table
+from data import data_folder, dimacs_file, print_table, table
 from jax import Array, lax
 from measuring import best_seconds, megabytes, pinned
 
@@ -160,15 +160,6 @@ def peak(scratch: Path) -> None:
     print_table(["Graph", "Billion operations a second"], results)
 
 
-def padding(scratch: Path) -> None:
-    results = []
-    for count in (5, 20, 100, 1000):
-        instances = map(evfw_jax.read, dimacs_files(count))
-        shares = [100 * (1 - each.problem.dual(each.second_stage_cost, 2, "cpu").useful_share) for each in instances]
-        results.append([count, f"{mean(shares):.1f}", f"{max(shares):.1f}", sum(share > 20 for share in shares)])
-    print_table(["Scenarios", "Mean padding of the dual step %", "Worst %", "Instances above 20%"], results)
-
-
 def _summaries(scratch: Path, runs: list[tuple[Path, list[object]]]) -> None:
     rows = []
     for file, flags in runs:
@@ -184,14 +175,10 @@ def large(scratch: Path) -> None:
     _summaries(scratch, [(small, []), (big, []), (big, ["--gap", 0.4]), (big, ["--method", "paper"])])
 
 
-def vienna(scratch: Path) -> None:
-    _summaries(scratch, [(file, ["--time-limit", 120]) for file in sorted((data_folder() / "vienna").glob("*.sstp*"))])
-
-
 if __name__ == "__main__":
     parts = {
         part.__name__.replace("_", "-"): part
-        for part in (yardstick, cores, start_up, growth, hub, peak, padding, reading, large, vienna)
+        for part in (yardstick, cores, start_up, growth, hub, peak, reading, large)
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="+", choices=parts)

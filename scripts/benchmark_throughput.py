@@ -103,9 +103,9 @@ def beside_peers(batch: Batch, problem: SteinerProblem) -> dict[str, Any]:
 def dual_speed(run: Run) -> dict[str, float]:
     dual = run.instance.problem.dual(run.scenarios.costs, len(run.scenarios.team), run.scenarios.backend)
     assert dual
-    relaxation = Relaxation(run.scenarios, dual)
-    seconds = best_seconds({"dual": lambda: relaxation.ascend(DUAL_STEPS, 0.1, 0.01, lambda: True)})["dual"]
-    return {"steps_per_second": DUAL_STEPS / seconds, "padding_percent": 100 * (1 - dual.useful_share)}
+    relaxation = Relaxation(run.scenarios, dual, lambda: True)
+    seconds = best_seconds({"dual": lambda: relaxation.ascend(DUAL_STEPS, 0.1, 0.01)})["dual"]
+    return {"steps_per_second": DUAL_STEPS / seconds}
 
 
 def measure(instance: Instance, options: argparse.Namespace) -> dict[str, Any]:
@@ -151,15 +151,13 @@ def show_own(results: list[dict[str, Any]]) -> None:
     for result in results:
         speeds, dual = result["decodes_per_second"], result["dual"]
         rates = (f"{speeds[key] / 1000:.1f}" if key in speeds else "" for key in columns)
-        rest = dual["steps_per_second"], dual["padding_percent"], result["peak_megabytes"]
+        rest = dual["steps_per_second"], result["peak_megabytes"]
         rows.append([result["instance"], *rates, *(f"{value:.0f}" for value in rest)])
         for method in ("paper", "guided"):
             seconds = result[method]
             parts = ", ".join(f"{step} {time:.2f}" for step, time in seconds["steps"].items())
             steps.append([result["instance"], method, f"{seconds['compile']:.1f}", f"{seconds['search']:.2f}", parts])
-    print_table(
-        ["1,000 decodes/s by batch on devices", *columns, "Dual steps/s", "Dual padding %", "Peak MB so far"], rows
-    )
+    print_table(["1,000 decodes/s by batch on devices", *columns, "Dual steps/s", "Peak MB so far"], rows)
     print_table(["Instance", "Method", "Compile s", "Search s", "By step"], steps)
 
 
@@ -178,7 +176,7 @@ def main() -> None:
     instances = [evfw_jax.read(file, options.problem) for file in options.files]
     instances = instances or [generate(random_base(base, 1), Recipe(scenarios=100)) for base in GENERATED]
     results = [measure(instance, options) for instance in instances]
-    document = {"format": "evfw-throughput", "version": 1, **environment(), "devices": [d.device_kind for d in devices]}
+    document = {"format": "evfw-throughput", "version": 2, **environment(), "devices": [d.device_kind for d in devices]}
     Path(options.json).write_text(json.dumps(document | {"results": results}, indent=1) + "\n")
     show_peers(results)
     if not options.peers_only:

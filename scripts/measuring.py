@@ -65,7 +65,7 @@ def megabytes(max_rss: int) -> float:
 
 def environment() -> dict[str, object]:
     versions = {"python": platform.python_version()}
-    for package in ("evfw_jax", "jax", "jaxlib", "numpy", "optax", "rustworkx"):
+    for package in ("evfw_jax", "jax", "jaxlib", "numpy", "rustworkx"):
         with contextlib.suppress(PackageNotFoundError):
             versions[package] = version(package)
     hardware = {

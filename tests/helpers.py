@@ -11,7 +11,10 @@ import networkx as nx
 import numpy as np
 
 import evfw_jax
+from evfw_jax.bound.relaxation import Relaxation
 from evfw_jax.cli.parser import build_parser
+from evfw_jax.model.settings import Settings
+from evfw_jax.steps.run import Run
 
 ROOT = Path(__file__).parents[1]
 CASES, SAMPLES, FIGURE1 = ROOT / "tests/cases", ROOT / "tests/samples", ROOT / "instances/figure1.stp"
@@ -119,3 +122,13 @@ def optimum_by_enumeration(instance):
 
 def same_solution(first, second):
     return (first.first_stage == second.first_stage).all() and (first.second_stage == second.second_stage).all()
+
+
+def relaxation_of(instance, cores=1):
+    scenarios = Run(instance, Settings.checked(cores=cores)).scenarios
+    return Relaxation(scenarios, instance.problem.dual(scenarios.costs, cores, "cpu"), lambda: True)
+
+
+def triangle_cover(now=(1, 1, 1), later=5):
+    """Three elements in a ring of three sets: the relaxation buys half of each, and any solution two."""
+    return evfw_jax.set_cover_instance([[0, 1], [1, 2], [0, 2]], now, np.full((2, 3), later), np.ones((2, 3)))

@@ -18,6 +18,7 @@ from evfw_jax.model.arrays import bucket, padded
 from evfw_jax.model.dual import Dual, KeepGoing, Variables
 
 FRACTIONAL = 0.03  # values within this of 0 or 1 are smoothing, not doubt
+STEP_WORK = 300  # what a step takes besides its resources
 AVERAGED = 0.05  # the fractional solution is an average over about this share of the steps
 
 
@@ -112,7 +113,7 @@ class Relaxation:
             cooling = Cooling(*rates, *np.array([start - origin, stop - origin], np.int32))
             self._state = jax.block_until_ready(self.kernel(common, blocks, self._state, cooling))
             self.steps_taken += stop - start
-            clock.work += (stop - start) * self._scenarios.costs.size
+            clock.work += (stop - start) * (STEP_WORK + self._scenarios.costs.size)
             self._keep_going()
 
     @contextlib.contextmanager

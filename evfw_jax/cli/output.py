@@ -15,8 +15,8 @@ from evfw_jax.model.solution import Progress, SolutionData
 LISTED_PURCHASES = 40
 STOP_REASONS = {
     "gap": "the wanted gap is proven",
-    "time-limit": "the time limit is reached",
-    "stalled": "progress stalled",
+    "time-limit": "the time limit is reached; to go on, give a longer one, or save with -o and pass that as --start",
+    "stalled": "the last cycles gained little; with --time-limit SECONDS it searches on until then",
     "converged": "the cycles converged",
     "interrupted": "interrupted",
     "finished": "finished",

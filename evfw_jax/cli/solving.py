@@ -16,11 +16,12 @@ from evfw_jax.cli.output import check_output, live_progress, number, print_rows,
 from evfw_jax.cli.parser import given_fields
 from evfw_jax.errors import InputError, located
 from evfw_jax.files.names import STANDARD_OUTPUT, shown
+from evfw_jax.files.writing import is_stream, write_file
 from evfw_jax.formats.solution_file import Solution, format_solution
 from evfw_jax.model.check import first_stage_for
 from evfw_jax.model.params import Params
 from evfw_jax.model.settings import Settings
-from evfw_jax.model.solution import percent_below
+from evfw_jax.model.solution import SolutionData, percent_below
 
 
 def settings_from(options: Namespace, method: str, seed: int) -> Settings:
@@ -38,7 +39,7 @@ def solve(options: Namespace) -> int:
         with live_progress(options.quiet) as show:
             from evfw_jax.api import solve_with
 
-            solution = solve_with(instance, settings, start, show, should_stop)
+            solution = solve_with(instance, settings, start, show, should_stop, _saver(options.output))
         _deliver(solution, summary(instance, solution), options)
         return INTERRUPTED if should_stop() else DONE
 
@@ -66,6 +67,18 @@ def evaluate(options: Namespace) -> int:
         priced = dataclasses.replace(priced, notes=(note,))
         _deliver(priced, summary(instance, priced), options)
         return INTERRUPTED if should_stop() else DONE
+
+
+def _saver(path: str | None) -> Callable[[SolutionData], None] | None:
+    """A stream gets only the final solution. A failure is reported with that too, and does not end the search."""
+    if path is None or is_stream(path):
+        return None
+
+    def save(solution: SolutionData) -> None:
+        with contextlib.suppress(InputError):
+            write_file(path, format_solution(solution))
+
+    return save
 
 
 def _deliver(solution: Solution, rows: dict[str, str], options: Namespace) -> None:

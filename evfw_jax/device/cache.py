@@ -51,7 +51,7 @@ def processor() -> dict[str, str]:
 @functools.cache
 def _environment() -> bytes:
     """Everything besides a kernel's signature that its machine code depends on."""
-    facts = [version(name) for name in ("jax", "jaxlib", "optax")]
+    facts = [version(name) for name in ("jax", "jaxlib")]
     facts += [platform.python_version(), platform.machine(), os.environ.get("XLA_FLAGS", "")]
     facts += [processor().get(key, "") for key in ("model name", "flags", "Features")]
     hasher = hashlib.sha256(repr(facts).encode())

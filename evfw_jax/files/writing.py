@@ -12,9 +12,11 @@ from evfw_jax.errors import InputError
 from evfw_jax.files.names import STANDARD_OUTPUT, PathLike
 
 
-def _is_stream(path: Path) -> bool:
-    """A device or pipe must be written to, never replaced."""
-    return path.exists() and not path.is_file() and not path.is_dir()
+def is_stream(path: PathLike) -> bool:
+    """Standard output, a device or a pipe must be written to, never replaced."""
+    return os.fspath(path) == STANDARD_OUTPUT or (
+        os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+    )
 
 
 def _temporary_beside(target: Path) -> Path:
@@ -31,7 +33,7 @@ def check_writable(path: PathLike) -> None:
         target = Path(os.path.realpath(path))
         if target.is_dir() or os.fspath(path).endswith(os.sep):
             raise IsADirectoryError("expected a file, found a folder")
-        if os.fspath(path) != STANDARD_OUTPUT and not _is_stream(Path(path)):
+        if not is_stream(path):
             probe = _temporary_beside(target)
             probe.touch(exist_ok=False)
             probe.unlink()
@@ -50,7 +52,7 @@ def write_file(path: PathLike, content: str | bytes) -> None:
         if os.fspath(path) == STANDARD_OUTPUT:
             sys.stdout.buffer.write(data)
             return
-        if _is_stream(Path(path)):
+        if is_stream(path):
             Path(path).write_bytes(data)
             return
         with open(temporary, "xb") as stream:

@@ -18,35 +18,39 @@ from evfw_jax.steps.refit import refit
 from evfw_jax.steps.relaxed import RelaxedSteps
 from evfw_jax.steps.run import Run
 
-OPENING_PASSES, PASSES = 2, 8
+PASSES, IDLE_PASSES = 8, 4
+OPENING_GAIN = 0.002  # the first plan is improved while a pass gains this share of its cost
 
 
 def guided_steps(run: Run) -> list[Step]:
     best, pool = run.best, PlanPool(run)
     relaxed = RelaxedSteps(run, pool)
-    opening = [Step("consensus", lambda _: improve(run, consensus(run, best.plan), OPENING_PASSES), once=True)]
-    bounding = [
-        Step("relaxation", relaxed.ascend, longest_rest=math.inf, deepens=True),
-        Step("rounding", relaxed.round, finishes=True),
+
+    def first_plan(effort: int) -> None:
+        improve(run, consensus(run, best.plan), PASSES, min_gain=OPENING_GAIN)
+
+    def improve_best(effort: int) -> None:
+        improve(run, best.plan, effort * PASSES, effort * IDLE_PASSES)
+
+    if has_dual(run):
+        guides = [
+            Step("relaxation", relaxed.ascend, longest_rest=math.inf, deepens=True),
+            Step("rounding", relaxed.round, finishes=True),
+            Step("improve", improve_best, due=2, longest_rest=3),
+            Step("diving", relaxed.dive, due=2, longest_rest=1),
+            Step("branching", relaxed.branch, due=2, longest_rest=7),
+        ]
+    else:
+        guides = [
+            Step("improve", improve_best),
+            Step("local-search", lambda _: pool.admit(search_near(run, best.plan)), longest_rest=3),
+            Step("second-stage", lambda _: pool.admit(evolve_sets(run, best.plan)), longest_rest=3),
+        ]
+    return [
+        Step("consensus", first_plan, once=True),
+        *guides,
+        Step("evolution", pool.evolve, due=2),
     ]
-    improving = [
-        Step(
-            "improve",
-            lambda effort: improve(run, best.plan, PASSES * effort, patience=4 * effort),
-            due=2,
-            longest_rest=3,
-        )
-    ]
-    exploring = [
-        Step("diving", relaxed.dive, due=2, longest_rest=1),
-        Step("branching", relaxed.branch, due=2, longest_rest=7),
-    ]
-    from_the_paper = [
-        Step("local-search", lambda _: pool.admit(search_near(run, best.plan)), longest_rest=3),
-        Step("second-stage", lambda _: pool.admit(evolve_sets(run, best.plan)), longest_rest=3),
-    ]
-    evolving = [Step("evolution", pool.evolve, due=2)] if run.instance.problem.improve else []
-    return opening + (bounding + improving + exploring if has_dual(run) else improving + from_the_paper) + evolving
 
 
 def has_dual(run: Run) -> bool:
@@ -55,8 +59,8 @@ def has_dual(run: Run) -> bool:
 
 def solve_guided(run: Run, steps: Callable[[Run], list[Step]] = guided_steps) -> str:
     """A test or an ablation may pass other steps."""
-    if not (has_dual(run) or run.instance.problem.improve):
-        return evolve(run, PaperSteps(run), until_time_limit=True)
+    if not run.instance.problem.improve:
+        return _repeat_the_paper(run)
     _note_unused_params(run)
     with run.step("refit"):
         refit(run, run.best.plan.chosen)
@@ -66,6 +70,13 @@ def solve_guided(run: Run, steps: Callable[[Run], list[Step]] = guided_steps) ->
     stop_reason = evolve(run, Schedule(run, steps(run)))
     if has_dual(run) and run.best.bound is None and not any("bound" in note for note in run.journal.notes):
         run.journal.note("no lower bound: there was no time for one")
+    return stop_reason
+
+
+def _repeat_the_paper(run: Run) -> str:
+    """A problem that has only a decoder gets EvFW itself, again and again if there is a time limit to use."""
+    while (stop_reason := evolve(run, PaperSteps(run))) == "converged" and run.settings.time_limit is not None:
+        pass
     return stop_reason
 
 

@@ -18,10 +18,10 @@ class Steps(Protocol):
     def tail(self) -> Iterable[Action]: ...
 
 
-def evolve(run: Run, steps: Steps, until_time_limit: bool = False) -> str:
+def evolve(run: Run, steps: Steps) -> str:
     """Cycle until convergence, then refine the best cycle. Returns why the search stopped."""
     converged = None
-    while not converged or (until_time_limit and run.settings.time_limit is not None):
+    while not converged:
         run.journal.cycle += 1
         if stopped := _perform(run, steps.cycle()):
             return stopped

@@ -44,7 +44,7 @@ class Step:
             min(2 * self.effort, MOST_EFFORT) if paid or is_slight or self.deepens else max(self.effort // 2, 1)
         )
         self.stake = 0 if paid else work * self.effort / effort
-        self.rest = 0 if paid or is_slight else int(min(2 * self.rest + 1, self.longest_rest))
+        self.rest = 0 if paid or is_slight else int(min(3 * self.rest + 1, self.longest_rest))
         self.due = math.inf if self.once else cycle + 1 + self.rest
 
 
@@ -85,6 +85,8 @@ class Schedule:
 
     def converged(self) -> str | None:
         run = self._run
+        if run.best.proven_optimal:  # a plan that costs nothing needs no bound
+            return "gap"
         stalled = run.journal.cycle - self._paid_in_cycle >= max(run.settings.params.cycles_since_best, 1)
         return "stalled" if stalled and run.settings.time_limit is None else None
 

@@ -54,7 +54,7 @@ def crossed(problem: Problem, prices: Prices, old: Chosen, new: Chosen) -> Chose
     _, resource, piece = _pieces(problem, np.arange(len(old)), old, new)
     resources = old.shape[1]
     size = resources + piece.max(initial=0) + 1
-    links = coo_array((np.ones(len(piece)), np.int32([resource, resources + piece])), (size, size))
+    links = coo_array((np.ones(len(piece)), np.array([resource, resources + piece], np.int32)), (size, size))
     region = connected_components(links, directed=False)[1][:resources]
     change = np.bincount(region, prices.by_resource(new) - prices.by_resource(old))
     return np.where(change[region] <= 0, new, old)

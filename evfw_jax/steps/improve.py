@@ -21,10 +21,8 @@ from evfw_jax.steps.run import Run
 THRIFT = 1e-7  # of the later price, added to marginal costs: between two free ways, the shorter is better
 RESOURCES_PER_CHANGE = 24  # a set this many times larger has room for one more neighbour's pieces
 FEWEST_NEIGHBOURS, NEIGHBOURS_WORK = 4, 2048  # large sets get fewer neighbours, since each changes many places
-MIN_GAIN, SLIGHT_GAIN = (
-    5e-5,
-    0.01,
-)  # a pass is idle if it gains less than these shares of the cost and of its unproven part
+# A pass is idle if it gains less than these shares of the cost and of its unproven part.
+MIN_GAIN, SLIGHT_GAIN = 5e-5, 0.01
 
 
 def improved_sets(
@@ -70,14 +68,20 @@ def _merged(
 
 
 def improve(
-    run: Run, plan: Plan, passes: int, patience: int = 1, steering: Float[np.ndarray, "scenario resource"] | float = 1
+    run: Run,
+    plan: Plan,
+    passes: int,
+    patience: int = 1,
+    *,
+    steering: Float[np.ndarray, "scenario resource"] | float = 1,
+    min_gain: float = MIN_GAIN,
 ) -> Plan:
-    """At most this many passes, and no more after `patience` in a row have gained nothing."""
+    """At most this many passes, and no more after `patience` in a row have been idle."""
     idle = 0
     for _ in range(passes if run.instance.problem.improve else 0):
         if idle >= patience or not run.keep_going() or run.best.proven_optimal:
             break
         before, plan = plan, refit(run, improved_sets(run, plan.chosen, run.prices, steering))
-        slight = min(MIN_GAIN * before.cost, SLIGHT_GAIN * run.best.unproven)
+        slight = min(min_gain * before.cost, SLIGHT_GAIN * run.best.unproven)
         idle = idle + 1 if plan.cost >= before.cost - slight else 0
     return plan

@@ -9,7 +9,8 @@ from evfw_jax.steps.best import Best
 
 class Journal:
     def __init__(self, clock: Clock, on_progress: Callable[[Progress], None] | None) -> None:
-        self._clock, self._on_progress = clock, on_progress
+        self._clock = clock
+        self.listeners = [on_progress] if on_progress else []
         self.step, self.cycle = "", 0
         self.history: list[Progress] = []
         self.notes: list[str] = []
@@ -20,6 +21,6 @@ class Journal:
 
     def report(self, best: Best) -> Progress:
         progress = Progress(self.step, self.cycle, self._clock.seconds, best.cost, best.shown_bound())
-        if self._on_progress:
-            self._on_progress(progress)
+        for listener in self.listeners:
+            listener(progress)
         return progress

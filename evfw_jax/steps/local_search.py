@@ -21,7 +21,7 @@ PROMISING = 0.4  # from a plan, it tries the resources whose users already pay t
 LOYALTY = 0.2  # and what a scenario uses looks this much cheaper to its decoder
 FORGETTING = 0.03  # of the running estimate of how often a guess is wrong
 CALL_OVERHEAD = 20_000  # one kernel call costs about as much as decoding this many resources
-CALL_WORK = 2**21  # resources decoded by a device in one call, at most, to keep calls short
+LONGEST_CALL = 2**21  # resources decoded by a device in one call, at most, to keep calls short
 
 
 def mean_allele_order(
@@ -90,7 +90,7 @@ class LocalSearch:
         scenarios, lanes = self._scenarios, self._scenarios.tiling.lanes
         share = -(-scenarios.instance.scenarios // len(scenarios.team))
         overhead = len(scenarios.chunks) * (CALL_OVERHEAD / scenarios.width + lanes / 4)
-        wanted = min(math.sqrt(2 * overhead * share / max(self._surprise, 1e-3)), CALL_WORK / scenarios.width)
+        wanted = min(math.sqrt(2 * overhead * share / max(self._surprise, 1e-3)), LONGEST_CALL / scenarios.width)
         return min(max(max(round(wanted / lanes), 1) * lanes // share, 1), self._recourse.max_window)
 
 

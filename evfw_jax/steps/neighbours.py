@@ -20,6 +20,7 @@ from evfw_jax.device.scenarios import Chunk, Scenarios
 from evfw_jax.model.prices import Chosen
 from evfw_jax.steps.decoding import for_lanes, price
 
+CALL_WORK = 30_000  # what a call and the merging of its sets take besides their resources
 MOST_NEIGHBOURS = 16  # for each scenario, unless more are needed to fill one tile
 
 
@@ -71,7 +72,7 @@ def neighbours(
         masks, prices = map(
             np.asarray, kernel(scenarios.shared, *inputs, team.put(seeds[members], SPLIT), np.int32(count))
         )
-        team.clock.work += 2 * count * np.count_nonzero(members >= 0) * chosen.shape[1]
+        team.clock.work += CALL_WORK + 2 * count * np.count_nonzero(members >= 0) * chosen.shape[1]
         device, place = np.divmod(np.flatnonzero(members >= 0), scenarios.tiling.chunk)
         first = (device * (len(masks) // len(team)) + place * count)[:, None]
         order = np.argsort(prices[first + np.arange(count)], axis=1, kind="stable")[:, :kept]

@@ -6,10 +6,24 @@ import re
 import shlex
 import signal
 import subprocess
+import sys
 
 import jax
+import numpy as np
 import pytest
-from helpers import CASES, COMMAND, FIGURE1, OPTIMA, ROOT, SAMPLES, SOLUTION, run_apart, subcommands
+from helpers import (
+    CASES,
+    COMMAND,
+    FIGURE1,
+    OPTIMA,
+    ROOT,
+    SAMPLES,
+    SOLUTION,
+    run_apart,
+    subcommands,
+    triangle_cover,
+    wait_until,
+)
 
 import evfw_jax
 
@@ -162,3 +176,22 @@ def test_every_flag_is_in_the_manual():
     commands = subcommands().values()
     flags = {flag for command in commands for action in command._actions for flag in action.option_strings}
     assert [flag for flag in flags - {"-h"} if flag not in manual] == []
+
+
+def test_kill_9_leaves_a_plan_to_start_from(evfw, tmp_path):
+    program = "import evfw_jax.methods.checkpoints as c, evfw_jax.cli.main as m; c.INTERVAL_SECONDS = 0; m.run()"
+    saved = tmp_path / "s.json"
+    endless = ["solve", FIGURE1, "--method", "paper", "--generations", "1000000", "--cores", "1", "-o", saved]
+    with subprocess.Popen([sys.executable, "-c", program, *endless]) as process:
+        try:
+            wait_until(lambda: saved.exists() and evfw_jax.Solution.load(saved).saving > 0)
+        finally:
+            process.kill()
+    solution = evfw_jax.Solution.load(saved)
+    resumed = json.loads(evfw("solve", FIGURE1, "--method", "buy-none", "--start", saved, "--json").out)
+    assert solution.stop_reason == "interrupted" and resumed["cost"] == solution.cost
+
+
+def test_a_stall_says_what_to_try(evfw, tmp_path):
+    evfw_jax.write(triangle_cover([np.inf] * 3, 1), tmp_path / "a.json")
+    assert re.search("stopped .*gained little.*--time-limit", evfw("solve", tmp_path / "a.json").out)

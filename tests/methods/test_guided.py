@@ -1,9 +1,12 @@
+import networkx as nx
 import numpy as np
 import pytest
-from helpers import CASES, FIGURE1, OPTIMA, medium_steiner, random_steiner, same_solution
+from helpers import CASES, FIGURE1, OPTIMA, medium_steiner, random_steiner, same_solution, triangle_cover
 
 import evfw_jax
+from evfw_jax.methods.guided import guided_steps, solve_guided
 from evfw_jax.model.settings import Settings
+from evfw_jax.steps.relaxed import RelaxedSteps
 from evfw_jax.steps.run import Run
 
 
@@ -36,12 +39,7 @@ def test_the_currency_changes_nothing(factor):
     assert second.lower_bound == pytest.approx(factor * first.lower_bound, rel=1e-9)
 
 
-def triangle_cover():
-    """Three elements in a ring of three sets: the relaxation buys half of each, and any solution two."""
-    return evfw_jax.set_cover_instance([[0, 1], [1, 2], [0, 2]], [1, 1, 1], [[5, 5, 5]] * 2, [[1, 1, 1]] * 2)
-
-
-def test_diving_proves_more_than_the_relaxation():
+def test_branching_proves_more_than_the_relaxation():
     solution = evfw_jax.solve(triangle_cover())
     assert next(entry.lower_bound for entry in solution.history if entry.step == "relaxation") <= 1.5
     assert (solution.cost, solution.stop_reason) == (2, "gap")
@@ -53,16 +51,8 @@ def test_one_scenarios_bound_rounds_up_to_a_multiple_of_its_prices(costs, bound)
     assert evfw_jax.solve(instance).lower_bound == pytest.approx(bound, rel=1e-3)
 
 
-def test_a_wider_wanted_gap_never_makes_an_ascent_less_worth_it():
-    longest = []
-    for gap in (0.001, 0.01, 0.4):
-        effort = Effort(Run(medium_steiner(), Settings.checked(gap=gap, cores=1)), None)
-        longest.append(max(power for power in range(60) if effort.is_worth(2**power)))
-    assert longest[0] > longest[1] == longest[2]
-
-
 def test_a_gap_that_cannot_close_is_a_stall_and_a_wide_one_stops_early():
-    instance = evfw_jax.Instance(triangle_cover().problem, [np.inf] * 3, [[1, 1, 1]] * 2)
+    instance = triangle_cover([np.inf] * 3, 1)
     stalled, content = evfw_jax.solve(instance), evfw_jax.solve(instance, gap=30)
     assert (stalled.stop_reason, stalled.cost, stalled.lower_bound) == ("stalled", 2, pytest.approx(1.5, rel=1e-3))
     assert content.stop_reason == "gap" and len(content.history) < len(stalled.history)
@@ -83,12 +73,6 @@ def test_without_memory_for_the_bound_it_says_so_and_goes_on():
     assert evfw_jax.check(instance, solution) < solution.buy_none
 
 
-def test_under_a_short_time_limit_the_solution_comes_before_the_bound(monkeypatch):
-    monkeypatch.setattr("evfw_jax.methods.effort.WORK_PER_SECOND", 5e5)
-    steps = [entry.step for entry in evfw_jax.solve(medium_steiner(), time_limit=100, cores=1).history]
-    assert steps.index("local-search") < steps.index("relaxation")
-
-
 def test_exact_refuses_a_model_that_is_too_large(monkeypatch):
     monkeypatch.setattr("evfw_jax.model.formulation.MAX_NONZEROS", 1000)
     with pytest.raises(evfw_jax.InputError, match="too large for the exact method"):
@@ -102,3 +86,68 @@ def test_nothing_to_do_costs_nothing(method):
     no_terminals = evfw_jax.steiner_instance(problem.edges, np.ones(11), np.ones((3, 11)), problem.terminals & False)
     for instance in (no_edges, no_terminals, evfw_jax.Instance(problem, np.zeros(11), np.zeros((3, 11)))):
         assert evfw_jax.check(instance, evfw_jax.solve(instance, method, cores=1)) == 0
+
+
+def test_a_good_plan_comes_before_any_work_on_the_bound(monkeypatch):
+    def interrupt(*_):
+        asked.append(True)
+
+    asked = []
+    monkeypatch.setattr(RelaxedSteps, "ascend", interrupt)
+    solution = evfw_jax.solve(medium_steiner(), cores=1, should_stop=lambda: bool(asked))
+    assert solution.stop_reason == "interrupted" and solution.notes == ("no lower bound: there was no time for one",)
+    assert solution.cost < 1.03 * evfw_jax.solve(medium_steiner(), cores=1).cost < solution.buy_none
+    assert evfw_jax.solve(medium_steiner(), time_limit=0, cores=1).cost < solution.buy_none
+
+
+def test_a_time_limit_is_used_where_the_gap_cannot_close():
+    cycles = [0]
+    watch = {"on_progress": lambda now: cycles.append(now.cycle), "should_stop": lambda: cycles[-1] > 6}
+    instance = triangle_cover([np.inf] * 3, 1)
+    assert evfw_jax.solve(instance).history[-1].cycle < 6
+    assert evfw_jax.solve(instance, time_limit=10**6, **watch).stop_reason == "interrupted"
+
+
+def test_the_hypercubes_published_optimum():
+    edges = [(node, node | 1 << bit) for node in range(64) for bit in range(6) if not node >> bit & 1]
+    even = [node.bit_count() % 2 == 0 for node in range(64)]
+    instance = evfw_jax.steiner_instance(edges, np.ones(192), np.ones((1, 192)), [even])
+    assert evfw_jax.solve(instance, cores=1).cost == 39  # SteinLib's hc6u
+
+
+def test_a_tree_is_solved_by_its_formula_without_a_search():
+    random = np.random.default_rng(1)
+    terminals = np.column_stack([np.ones(40, bool), random.random((40, 29)) < 0.1])
+    edges, lengths = [(node // 2, node) for node in range(1, 30)], random.uniform(1, 9, 29)
+    solution = evfw_jax.solve(evfw_jax.steiner_instance(edges, lengths, [2 * lengths] * 40, terminals), cores=1)
+    outwards = nx.DiGraph(edges)
+    chance = [terminals[:, [node, *nx.descendants(outwards, node)]].any(axis=1).mean() for _, node in edges]
+    assert solution.cost == solution.lower_bound == pytest.approx(lengths @ np.minimum(2 * np.array(chance), 1))
+    assert solution.history[-1].step == "reduce"
+
+
+def test_a_reduced_search_answers_for_the_whole_network(proven):
+    instance = random_steiner(5, nodes=40, edges=48, scenarios=4, lowest=5, share=0.3)
+    assert 0 < len(instance.problem.reduction(instance).kept) < 40
+    solution, exact = (evfw_jax.solve(instance, method, cores=1) for method in ("guided", "exact"))
+    assert evfw_jax.check(instance, solution) == pytest.approx(exact.cost) and solution.buy_none == exact.buy_none
+    assert solution.stop_reason == "gap" and max(proven) <= exact.cost * (1 + 1e-9)
+
+
+def test_a_run_without_a_time_limit_repeats():
+    first, second = (evfw_jax.solve(medium_steiner(3), gap=0, cores=1) for _ in range(2))
+    assert same_solution(first, second) and first.lower_bound == second.lower_bound
+    assert len(first.history) == len(second.history) and first.history[-1].cycle > 1
+
+
+def test_other_steps_can_be_passed():
+    run = Run(medium_steiner(), Settings.checked(cores=1))
+    solve_guided(run, lambda run: [step for step in guided_steps(run) if step.name == "evolution"])
+    assert [entry.step for entry in run.journal.history[:4]] == ["buy-none", "refit", "reduce", "evolution"]
+    assert run.best.cost < run.journal.history[2].cost
+
+
+@pytest.mark.parametrize("name", ["tail_factor", "cycles_since_improvement", "generations"])
+def test_a_parameter_that_guided_does_not_use_is_named(name):
+    [note] = evfw_jax.solve(evfw_jax.read(FIGURE1), params=evfw_jax.Params(**{name: 20})).notes
+    assert name.replace("_", "-") in note

@@ -4,7 +4,6 @@ import json
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 from helpers import ROOT, rows_of
 
@@ -49,16 +48,18 @@ def test_a_vienna_file_is_read(data):
     assert (instance.scenarios, instance.problem.nodes, instance.resources) == (5, 1991, 3176)
 
 
-def test_the_dual_is_at_most_a_fifth_padding(data):
-    paths = list((data / "dimacs").glob("*/*-200s.stp.gz"))
-    assert len(paths) == 40
-    for path in paths:
-        instance = evfw_jax.read(path)
-        assert instance.problem.dual(instance.second_stage_cost.astype(np.float32), 2, "cpu").useful_share >= 0.8, path
-
-
 def test_the_throughput_benchmark_agrees_with_its_peers(tmp_path):
     script, file = ROOT / "scripts/benchmark_throughput.py", ROOT / "instances/geometric60-20s.stp"
     subprocess.run([sys.executable, script, file, "--batches", "128", "--peers-only"], cwd=tmp_path, check=True)
     [result] = json.loads((tmp_path / "throughput.json").read_text())["results"]
     assert result["peers"]["same_cost_lanes"] > 100 and "rustworkx" in result["peers"]["microseconds"]
+
+
+@pytest.mark.parametrize("file", ["vienna/I056-5s.sstp", "streets/Adliswil-high-20s.stp.gz"])
+def test_a_real_network_is_proven_to_half_a_percent(data, file, proven):
+    instance = evfw_jax.read(data / file)
+    [known] = [float(row["prototype_cost"]) for row in rows_of(data / "large.csv") if row["name"] == instance.name]
+    solution = evfw_jax.solve(instance, gap=0.5, cores=2)
+    assert (
+        solution.stop_reason == "gap" and max(proven) <= known and evfw_jax.check(instance, solution) <= 1.005 * known
+    )

@@ -4,16 +4,17 @@ import chex
 import jax
 import numpy as np
 import pytest
-from helpers import BUILDERS, cost_of, optimum_by_enumeration, serves
+from helpers import BUILDERS, cost_of, optimum_by_enumeration, relaxation_of, serves
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evfw_jax
 from evfw_jax.bound.formula import proven_bound
-from evfw_jax.methods.loop import evolve
+from evfw_jax.methods.guided import solve_guided
 from evfw_jax.methods.result import result_of
 from evfw_jax.model.arrays import padded
 from evfw_jax.model.settings import Settings
+from evfw_jax.steps.improve import improved_sets
 from evfw_jax.steps.run import Run
 
 pytestmark = pytest.mark.parametrize("build", BUILDERS.values(), ids=BUILDERS)
@@ -41,13 +42,12 @@ def test_a_scenario_decodes_the_same_alone_and_batched(build):
 
 @settings(max_examples=10)
 @given(seeds)
-def test_polishing_stays_feasible_and_never_costs_more(build, seed):
+def test_improving_stays_feasible_and_never_costs_more(build, seed):
     run = Run(build(seed), Settings.checked(cores=1))
-    instance, first_stage = run.instance, run.best.plan.first_stage
     start = run.best.plan.chosen | (np.random.default_rng(seed).random(run.best.plan.chosen.shape) < 0.5)
-    polished = Neighbours(run.scenarios, instance.problem.improve).run(start, first_stage, 3, run.fresh_seeds())
-    assert all(serves(instance.problem, scenario, mask) for scenario, mask in enumerate(polished))
-    assert (instance.recourse_costs(first_stage, polished) <= instance.recourse_costs(first_stage, start)).all()
+    improved = improved_sets(run, start, run.prices)
+    assert all(serves(run.instance.problem, scenario, mask) for scenario, mask in enumerate(improved))
+    assert run.prices.by_resource(improved).sum() <= run.prices.by_resource(start).sum() + 1e-9
 
 
 @settings(max_examples=10)
@@ -58,8 +58,7 @@ def test_bound_then_exact_then_cost(build, seed):
     assert exact == pytest.approx(optimum_by_enumeration(instance), rel=1e-9)
 
     run = Run(instance, Settings.checked(cores=1))
-    steps = GuidedSteps(run, frozenset())
-    for solution in (result_of(run, evolve(run, steps)), evfw_jax.solve(instance, "paper", cores=1)):
+    for solution in (result_of(run, solve_guided(run)), evfw_jax.solve(instance, "paper", cores=1)):
         assert all(
             serves(instance.problem, s, mask | solution.first_stage) for s, mask in enumerate(solution.second_stage)
         )
@@ -68,9 +67,13 @@ def test_bound_then_exact_then_cost(build, seed):
     assert 0.8 * exact <= run.best.bound <= exact * (1 + 1e-12)  # as proven, before it is capped at the cost
 
     # Noise of every size around good duals, since wholly random ones prove nothing above zero.
+    relaxation = relaxation_of(instance)
+    relaxation.ascend(300, 0.3, 0.001)
     for spread in (0.001, 0.1, 1, 100):
-        blocks = [(n, good + spread * random.normal(size=good.shape)) for n, good in steps.relaxation.blocks()]
-        assert proven_bound(instance, steps.dual, run.scenarios.unit, blocks) <= exact * (1 + 1e-12)
+        blocks = [
+            (n, layout, good + spread * random.normal(size=good.shape)) for n, layout, good in relaxation.blocks()
+        ]
+        assert proven_bound(instance, relaxation.dual, run.scenarios.unit, blocks) <= exact * (1 + 1e-12)
 
 
 def test_evaluating_holds_the_first_stage(build):

@@ -78,7 +78,7 @@ class SetCoverProblem(Problem, Piecewise):
         element, place = self._holders[:, differing].nonzero()
         joins = uncovered[pair[place], element]
         links = place[joins], len(pair) + (pair[place] * self.elements + element)[joins]
-        graph = csr_array((np.ones(joins.sum()), np.int32(links)), (len(pair) + uncovered.size,) * 2)
+        graph = csr_array((np.ones(joins.sum()), np.array(links, np.int32)), (len(pair) + uncovered.size,) * 2)
         return connected_components(graph, directed=False)[1][: len(pair)]
 
     def dual(self, costs: Float[np.ndarray, "scenario set"], devices: int, backend: str) -> Dual:

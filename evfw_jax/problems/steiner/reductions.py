@@ -31,7 +31,7 @@ def reduced(edges: Int[np.ndarray, "edge 2"], terminals: Bool[np.ndarray, "scena
     needed = np.zeros((len(terminals), len(edges)), bool)
     needed[:, is_bridge] = _separating(island[edges[is_bridge]], _sums(terminals, island))
     stops = terminals | (_sums(np.repeat(needed, 2, axis=1), edges.ravel(), nodes) > 0)
-    is_useful = (_sums(stops, island) > 1).any(axis=0)
+    is_useful = _sums(stops, island).max(axis=0) > 1
     is_kept = ~is_bridge & ~is_loop & is_useful[island[edges[:, 0]]]
     [merged] = components(edges, nodes, ~is_kept[None])
     return Reduced(np.flatnonzero(is_kept), merged[edges[is_kept]], _sums(stops, merged) > 0, needed)

@@ -100,8 +100,9 @@ def _network(
         return hills.Pairs(padded(columns[0], room), padded(columns[1], room), np.array(slots * len(row), np.int32))
 
     inside, (inner, outer) = np.flatnonzero(clusters.innermost >= 0), clusters.nesting()
+    order = np.argsort(ends.min(axis=1), kind="stable")
     return hills.Network(
-        ends=np.stack([for_each_slot(side, height) for side in ends.T]),
+        edges=np.stack([*(for_each_slot(side, height) for side in ends[order].T), for_each_slot(order, len(ends))]),
         members=pairs(clusters.innermost[inside], inside),
         nesting=pairs(inner, nodes + outer),
         clusters=slots

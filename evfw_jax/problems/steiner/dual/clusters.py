@@ -10,8 +10,8 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy import sparse
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
+from evfw_jax.problems.steiner.blocks import components
 from evfw_jax.problems.steiner.dual.copies import pattern
 
 RATIO = 8  # between the longest edges of one level of clusters and the next
@@ -41,7 +41,8 @@ def single_linkage(
     members, scales, sizes = [csr_array((0, nodes), dtype=bool)], [np.zeros(0)], np.ones(nodes, int)
     innermost, threshold = np.full(nodes, -1), shortest
     while threshold < lengths.max(initial=0):
-        count, label = connected_components(pattern(*ends[lengths <= threshold].T, (nodes, nodes)), directed=False)
+        [label] = components(ends, nodes, (lengths <= threshold)[None])
+        count = label.max() + 1
         way_out, leaving = np.full(count, np.inf), label[ends[:, 0]] != label[ends[:, 1]]
         np.minimum.at(way_out, label[ends[leaving]], scale[leaving, None])
         before, sizes = sizes, np.bincount(label)[label]

@@ -59,7 +59,7 @@ def ranked(
 
 
 def _own_clusters(copies: Copies, ranking: Ranking) -> csr_array:
-    """A hill can rise over a cluster only as a whole. So each goes to its earliest terminal, and to those next to it."""
+    """A hill can rise over a cluster only as a whole. So each goes to its earliest terminal, and to its neighbours."""
     clusters, commodities = copies.clusters, len(ranking.terminals)
     earliest = np.minimum.reduceat(ranking.of_node[clusters.indices], clusters.indptr[:-1])
     owned = np.flatnonzero((earliest >= 0) & (earliest < commodities))

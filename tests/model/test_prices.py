@@ -1,0 +1,28 @@
+import itertools
+
+import numpy as np
+import pytest
+from helpers import random_steiner
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from evfw_jax.model.prices import Prices
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 10**6))
+def test_a_marginal_cost_is_what_one_more_use_adds_to_the_best_first_stage(seed):
+    instance = random_steiner(seed)
+    chosen = np.random.default_rng(seed).random((3, 11)) < 0.5
+    prices = Prices(instance.first_stage_cost, instance.second_stage_cost, instance.probability)
+    firsts = np.array(list(itertools.product([False, True], repeat=11)))
+
+    def least(sets):
+        return (firsts @ prices.now + ~firsts @ (prices.probability @ (prices.later * sets))).min()
+
+    assert instance.cost(prices.first_stage(chosen), chosen) == pytest.approx(least(chosen))
+    assert prices.by_resource(chosen).sum() == pytest.approx(least(chosen))
+    for (scenario, resource), marginal in np.ndenumerate(prices.marginal(chosen)):
+        place = np.outer(np.arange(3) == scenario, np.arange(11) == resource)
+        added = least(chosen | place) - least(chosen & ~place)
+        assert prices.probability[scenario] * marginal == pytest.approx(added, abs=1e-9)
