@@ -6,5 +6,7 @@ imports no JAX.
 
 import lazy_loader
 
-__version__ = "0.1.0"
+from evfw_jax.device import process as _process  # noqa: F401  (it notes when we were loaded, and watches for forks)
+
+__version__ = "0.2.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

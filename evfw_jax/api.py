@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from evfw_jax.device.devices import our_jax_settings
 from evfw_jax.errors import InputError
 from evfw_jax.formats.solution_file import Solution
 from evfw_jax.methods.checkpoints import Checkpoints
 from evfw_jax.methods.choice import search
 from evfw_jax.methods.result import result_of
 from evfw_jax.model.check import check, first_stage_for, masks_for
-from evfw_jax.model.instance import Instance
+from evfw_jax.model.instance import Instance, obstacle_to
 from evfw_jax.model.params import Params
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import Progress, SolutionData
@@ -56,7 +57,7 @@ def solve_with(
     if start is not None:
         _expect("start", start, Solution)
         check(instance, start)
-    with _memory_errors():
+    with _memory_errors(), our_jax_settings():
         run = Run(instance, settings, on_progress, should_stop)
         if start is not None:
             with run.step("start"):
@@ -91,10 +92,16 @@ def evaluate(
     first_stage = first_stage_for(instance, solution)
     for resource in np.flatnonzero(first_stage & np.isinf(instance.first_stage_cost))[:1]:
         raise InputError(f"expected a first stage that this instance sells, found resource {resource + 1}")
+    if obstacle := obstacle_to(instance, first_stage):
+        raise InputError(f"expected a first stage that can be completed, found that {obstacle}")
+    known = None
+    if solution.fingerprint == instance.fingerprint:
+        check(instance, solution)
+        known = masks_for(instance, solution)[1] | first_stage
     settings = Settings.checked("guided", seed, None, time_limit, None, device, cores, memory, cache)
-    with _memory_errors():
+    with _memory_errors(), our_jax_settings():
         run = Run(instance, settings, on_progress, should_stop)
-        return Solution(**vars(price_first_stage(run, first_stage, solution)))
+        return Solution(**vars(price_first_stage(run, first_stage, known)))
 
 
 def _expect(name: str, value: object, kind: type) -> None:

@@ -171,7 +171,7 @@ def main() -> None:
     parser.add_argument("--peers-only", action="store_true", help="time nothing but the decoder beside its peers")
     parser.add_argument("--json", default="throughput.json", metavar="FILE")
     options = parser.parse_args()
-    devices = select_devices(options.device, None)
+    devices, _ = select_devices(options.device, None)
     options.batches = sorted(options.batches or [256, 4096, *([65536] if devices[0].platform != "cpu" else [])])
     instances = [evfw_jax.read(file, options.problem) for file in options.files]
     instances = instances or [generate(random_base(base, 1), Recipe(scenarios=100)) for base in GENERATED]

@@ -116,7 +116,9 @@ def optimum_by_enumeration(instance):
     total = np.where(firsts, instance.first_stage_cost, 0).sum(axis=1)
     for scenario, costs in enumerate(instance.second_stage_cost):
         feasible = masks[[serves(instance.problem, scenario, mask) for mask in masks]]
-        total += instance.probability[scenario] * ((~firsts * costs) @ feasible.T).min(axis=1)
+        later = (~firsts * np.where(np.isinf(costs), 0, costs)) @ feasible.T
+        unsold = (~firsts & np.isinf(costs)) @ feasible.T
+        total += np.where(unsold, np.inf, instance.probability[scenario] * later).min(axis=1)
     return total.min()
 
 

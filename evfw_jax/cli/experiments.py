@@ -8,7 +8,7 @@ from argparse import Namespace
 from pathlib import Path
 
 import evfw_jax
-from evfw_jax.cli.main import DONE, FAILED
+from evfw_jax.cli.main import DONE, FAILED, say
 from evfw_jax.cli.output import check_output
 from evfw_jax.cli.parser import given_fields
 from evfw_jax.errors import InputError
@@ -61,11 +61,11 @@ def batch(options: Namespace) -> int:
     hidden = options.quiet or not sys.stderr.isatty()
     with progress.Progress(*columns, console=Console(stderr=True), disable=hidden, speed_estimate_period=3600) as bar:
         runs = bar.add_task("", total=work.missing)
-        workers = Cluster(options.scheduler) if options.scheduler else LocalWorkers(jobs, options.device)
+        workers = Cluster(options.scheduler, say) if options.scheduler else LocalWorkers(jobs, options.device)
         for row in work.run(workers):
             bar.advance(runs)
             if row["status"] == "failed":
-                print(printable(f"evfw: {row['method']}, seed {row['seed']}: {row['error']}"), file=sys.stderr)
+                say(f"{row['method']}, seed {row['seed']}: {row['error']}")
     counts = f"{work.solved} solved, {work.skipped} already done, {work.failed} failed"
     print(printable(f"{counts}; results in {work.folder.results}"))
     return FAILED if work.failed else DONE

@@ -5,6 +5,7 @@ import io
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
@@ -38,16 +39,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(f"{error.filename or 'standard output'}: {error.strerror or error}", BAD_INPUT)
 
 
-def _fail(message: str, status: int) -> int:
+def say(message: str) -> None:
     with contextlib.suppress(OSError):
         print(f"evfw: {printable(message)}", file=sys.stderr)
+
+
+def _fail(message: str, status: int) -> int:
+    say(message)
     return status
 
 
 def run() -> NoReturn:
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin on the kernels' cores
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     sys.exit(main())

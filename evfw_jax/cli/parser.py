@@ -9,7 +9,7 @@ from evfw_jax.errors import InputError
 from evfw_jax.generate.recipe import Recipe
 from evfw_jax.model.params import METHODS, Params
 from evfw_jax.model.settings import DEFAULT_GAP, DEVICES
-from evfw_jax.problems.registry import PROBLEMS
+from evfw_jax.problems.registry import PROBLEMS, spelled
 
 TABLE_FORMATS = ("table", "markdown", "csv", "latex")
 PICTURES = ("first-stage", "use", "scenario", "history")
@@ -35,7 +35,7 @@ def build_parser() -> argparse.ArgumentParser:
         for file in files:
             sub.add_argument(file, metavar=file.upper(), help=meanings[file])
         if name != "report":
-            sub.add_argument("--problem", choices=list(PROBLEMS), help="needed only for OR-Library files")
+            sub.add_argument("--problem", type=spelled, choices=list(PROBLEMS), help="needed only for OR-Library files")
         return sub
 
     solve = command("solve", "solving", "solve an instance", "file")

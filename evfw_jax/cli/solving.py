@@ -1,7 +1,6 @@
 """`evfw solve` and `evfw evaluate`."""
 
 import contextlib
-import dataclasses
 import signal
 import sys
 import threading
@@ -12,7 +11,7 @@ from typing import Any
 import evfw_jax
 from evfw_jax.cli.inspecting import checked_solution
 from evfw_jax.cli.main import DONE, INTERRUPTED
-from evfw_jax.cli.output import check_output, live_progress, number, print_rows, summary
+from evfw_jax.cli.output import check_output, live_progress, print_rows, summary
 from evfw_jax.cli.parser import given_fields
 from evfw_jax.errors import InputError, located
 from evfw_jax.files.names import STANDARD_OUTPUT, shown
@@ -21,7 +20,7 @@ from evfw_jax.formats.solution_file import Solution, format_solution
 from evfw_jax.model.check import first_stage_for
 from evfw_jax.model.params import Params
 from evfw_jax.model.settings import Settings
-from evfw_jax.model.solution import SolutionData, percent_below
+from evfw_jax.model.solution import SolutionData
 
 
 def settings_from(options: Namespace, method: str, seed: int) -> Settings:
@@ -49,22 +48,19 @@ def evaluate(options: Namespace) -> int:
     check_output(options.output, options.file, options.solution)
     instance, given = evfw_jax.read(options.file, options.problem), Solution.load(options.solution)
     with located(shown(options.solution)):
-        nothing = dataclasses.replace(given, first_stage=first_stage_for(instance, given) & False, fingerprint=None)
-    half = settings.time_limit and settings.time_limit / 2
+        first_stage_for(instance, given)
     machine: dict[str, Any] = {key: getattr(settings, key) for key in ("device", "cores", "memory", "cache")}
     with _stop_requests() as should_stop:
         with live_progress(options.quiet) as show:
-            priced, waiting = (
-                evfw_jax.evaluate(
-                    instance, plan, settings.seed, half, **machine, on_progress=show, should_stop=should_stop
-                )
-                for plan in (given, nothing)
+            priced = evfw_jax.evaluate(
+                instance,
+                given,
+                settings.seed,
+                settings.time_limit,
+                **machine,
+                on_progress=show,
+                should_stop=should_stop,
             )
-        saving = percent_below(priced.cost, waiting.cost)
-        note = (
-            f"with the same second-stage search, buying nothing now costs {number(waiting.cost)} (saving {saving:.2f}%)"
-        )
-        priced = dataclasses.replace(priced, notes=(note,))
         _deliver(priced, summary(instance, priced), options)
         return INTERRUPTED if should_stop() else DONE
 

@@ -11,15 +11,17 @@ import os
 import pickle
 import platform
 import zlib
-from importlib.metadata import version
 from pathlib import Path
 
+import jax
+import jaxlib
 import platformdirs
 from jax.experimental import serialize_executable
 from jax.stages import Compiled
 
 import evfw_jax
 from evfw_jax.device.devices import Device
+from evfw_jax.device.process import LOADED_AT
 from evfw_jax.errors import InputError
 from evfw_jax.files.writing import write_file
 
@@ -49,19 +51,29 @@ def processor() -> dict[str, str]:
 
 
 @functools.cache
+def _sources() -> list[Path]:
+    return sorted(Path(evfw_jax.__file__).parent.rglob("*.py"))
+
+
+def _runs_what_is_on_disk() -> bool:
+    """Not so after an upgrade under this process, whose kernels would then be filed under the wrong source."""
+    return bool(_sources()) and all(source.stat().st_ctime <= LOADED_AT for source in _sources())
+
+
+@functools.cache
 def _environment() -> bytes:
     """Everything besides a kernel's signature that its machine code depends on."""
-    facts = [version(name) for name in ("jax", "jaxlib")]
+    facts = [jax.__version__, jaxlib.__version__]
     facts += [platform.python_version(), platform.machine(), os.environ.get("XLA_FLAGS", "")]
     facts += [processor().get(key, "") for key in ("model name", "flags", "Features")]
     hasher = hashlib.sha256(repr(facts).encode())
-    for source in sorted(Path(evfw_jax.__file__).parent.rglob("*.py")):
+    for source in _sources():
         hasher.update(source.read_bytes())
     return hasher.digest()
 
 
 def _entry(signature: str) -> Path | None:
-    folder = _folder()
+    folder = _folder() if _runs_what_is_on_disk() else None
     return folder and folder / (hashlib.sha256(_environment() + signature.encode()).hexdigest()[:40] + _SUFFIX)
 
 
@@ -80,6 +92,8 @@ def load(signature: str, devices: list[Device]) -> Compiled | None:
 
 
 def store(signature: str, compiled: Compiled) -> None:
+    if jax.config.values["jax_compilation_cache_dir"]:
+        return  # a kernel that came from JAX's cache serialises without its machine code
     with contextlib.suppress(OSError, InputError, ValueError, RuntimeError, pickle.PicklingError):
         if entry := _entry(signature):
             content = zlib.compress(pickle.dumps(serialize_executable.serialize(compiled)), 1)

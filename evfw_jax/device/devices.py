@@ -2,32 +2,26 @@
 
 import contextlib
 import logging
-import math
 import os
-from pathlib import Path
+import pkgutil
+import sys
+from collections.abc import Iterator
 from typing import Any
 
 import jax
 
+from evfw_jax.device.cgroups import core_limit
+from evfw_jax.device.process import refuse_after_fork
+from evfw_jax.device.share import OURS
 from evfw_jax.errors import InputError
 
 Device = Any
-
-
-_share = {"cores": math.inf, "processes": 1}
-
-
-def share_machine(cores: int, processes: int) -> None:
-    """Tell a batch worker how many cores are its own, and how many processes divide the memory."""
-    _share.update(cores=cores, processes=processes)
+_plugin_failures: list[str] = []
 
 
 def available_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with contextlib.suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cores = min(cores, math.ceil(int(quota) / int(period)))
-    return int(min(cores, _share["cores"]))
+    return int(min(cores, core_limit(), OURS.cores))
 
 
 def _make_cores_devices() -> None:
@@ -38,24 +32,78 @@ def _make_cores_devices() -> None:
             jax.config.update("jax_num_cpu_devices", available_cores())
 
 
-def select_devices(device: str, cores: int | None) -> list[Device]:
+def select_devices(device: str, cores: int | None) -> tuple[list[Device], list[str]]:
+    """The devices, and a remark if a GPU was to be expected and cannot be used."""
     _make_cores_devices()
-    if device != "cpu":
-        bridge = logging.getLogger("jax._src.xla_bridge")
-        level = bridge.level
-        bridge.setLevel(logging.CRITICAL)  # it logs a traceback for a CUDA plugin that finds no GPU
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # or JAX takes most of every GPU at once
+    remarks = []
+    with _quiet_plugins() as failures:
         try:
-            return list(jax.local_devices(backend="gpu"))
-        except RuntimeError:
+            if device != "cpu":
+                return list(jax.local_devices(backend="gpu")), []
+        except RuntimeError as error:
+            cause = (failures[0] if failures else str(error)).strip().partition("\n")[0][:200]
+            if _has_gpu_plugin():
+                remarks = [f"JAX has a GPU plugin, but it does not work ({cause})"]
             if device == "gpu":
+                advice = (
+                    f"{remarks[0]}; mend that"
+                    if remarks
+                    else "install the cuda12 or cuda13 extra on a machine with an NVIDIA GPU"
+                )
                 raise InputError(
-                    "device: expected a GPU, but JAX finds none; install the cuda12 or cuda13 extra on a machine"
-                    " with an NVIDIA GPU, or use the device cpu"
+                    f"device: expected a GPU, but JAX finds none; {advice}, or use the device cpu"
                 ) from None
-        finally:
-            bridge.setLevel(level)
-    return list(jax.local_devices(backend="cpu"))[:cores]
+        try:
+            return list(jax.local_devices(backend="cpu"))[:cores], [f"ran on the CPU: {remark}" for remark in remarks]
+        except RuntimeError as error:
+            raise InputError(
+                f"device: JAX cannot start ({str(error).splitlines()[0][:200]}); set JAX_PLATFORMS=cpu"
+            ) from None
 
 
-def sharing_processes() -> int:
-    return int(_share["processes"])
+@contextlib.contextmanager
+def _quiet_plugins() -> Iterator[list[str]]:
+    """JAX logs a traceback for a plugin that fails, and only when it starts. This keeps the causes instead."""
+
+    def keep(record: logging.LogRecord) -> bool:
+        if record.exc_info:
+            _plugin_failures.append(str(record.exc_info[1]))
+        return False
+
+    bridge = logging.getLogger("jax._src.xla_bridge")
+    bridge.addFilter(keep)
+    try:
+        yield _plugin_failures
+    finally:
+        bridge.removeFilter(keep)
+
+
+def _has_gpu_plugin() -> bool:
+    platforms = jax.config.values["jax_platforms"]
+    if platforms == "cpu" or os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1"):
+        return False
+    plugins = pkgutil.iter_modules(getattr(sys.modules.get("jax_plugins"), "__path__", []))
+    return any("cuda" in plugin.name or "rocm" in plugin.name for plugin in plugins)
+
+
+def described(devices: list[Device]) -> str:
+    count = len(devices)
+    if devices[0].platform == "cpu":
+        return f"cpu ({count} core{'s' * (count > 1)})"
+    return f"gpu ({count} x {devices[0].device_kind})"
+
+
+@contextlib.contextmanager
+def our_jax_settings() -> Iterator[None]:
+    """Set aside what the caller has set for its own JAX code."""
+    refuse_after_fork()
+    with (
+        jax.core.eval_context(),
+        jax.set_mesh(None),
+        jax.disable_jit(False),
+        jax.transfer_guard("allow"),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+    ):
+        yield

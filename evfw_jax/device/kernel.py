@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import hashlib
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
@@ -10,33 +11,17 @@ from typing import Any
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
-from jax.stages import Compiled
+from jax.stages import Compiled, Lowered
 
 from evfw_jax.device import cache
 from evfw_jax.device.clock import Clock
 from evfw_jax.device.compiler import TENSORS_ARE_ARGUMENTS
 from evfw_jax.device.devices import Device
+from evfw_jax.device.options import compiled_for
 
 AXIS = "scenarios"
 SPLIT, WHOLE = PartitionSpec(AXIS), PartitionSpec()
 KEPT_KERNELS = 24  # bounds the memory of a long batch
-
-CPU_OPTIONS: dict[str, Any] = {
-    "xla_cpu_prefer_vector_width": 512,
-    # At level 3, LLVM unrolls the loop over a short row into scalar code, which it then fails to vectorise.
-    "xla_backend_optimization_level": 2,
-    # The older emitters give the same speed in half the compile time.
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_cpu_enable_fast_min_max": True,
-    "xla_cpu_enable_concurrency_optimized_scheduler": False,
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_disable_hlo_passes": (
-        "cse_barrier_expander,"  # would drop `stored` before fusion, where it is needed
-        "tree_reduction_rewriter,"  # would split a sum into several passes over memory
-        "cpu-parallel-task-assigner,"  # would spread one device's work over the other devices' cores
-        "small-while-loop-hoisting"  # would do what `native` does, to loops of its own choosing
-    ),
-}
 
 _compiled: OrderedDict[Hashable, Compiled] = OrderedDict()
 _lock = threading.Lock()
@@ -48,6 +33,7 @@ class Team:
     def __init__(self, devices: list[Device], clock: Clock, use_cache: bool) -> None:
         self.devices, self.clock, self.use_cache = devices, clock, use_cache
         self.mesh = Mesh(np.array(devices), (AXIS,))
+        self.kernels: dict[Hashable, Compiled] = {}
 
     def __len__(self) -> int:
         return len(self.devices)
@@ -99,11 +85,24 @@ class Kernel:
         leaves, structure = jax.tree.flatten(arrays)
         shapes = tuple((leaf.shape, str(leaf.dtype)) for leaf in leaves)
         key = (self._function, self._static, structure, shapes, tuple(self._team.devices))
+        if key not in self._team.kernels:
+            self._team.kernels[key] = self._shared(key, arrays, f"{structure}{shapes}")
+        return self._team.kernels[key]
+
+    def _shared(self, key: Hashable, arrays: tuple[Any, ...], shapes: str) -> Compiled:
+        """From an earlier run if it can be. A user's code may read globals, so it is traced again in every run."""
+        team, names = self._team, [_name(part) for part in (self._function, *self._static)]
+        lowered = signature = None
+        if None in names:
+            lowered = self.lowered(arrays)
+            key = key, hashlib.sha256(lowered.as_text().encode()).digest()
+        elif team.use_cache:
+            devices = [(device.id, device.device_kind, device.client.platform_version) for device in team.devices]
+            signature = f"{names}{shapes}{devices}"
         if key not in _compiled:
-            signature = self._signature(f"{structure}{shapes}")
-            compiled = cache.load(signature, self._team.devices) if signature else None
+            compiled = cache.load(signature, team.devices) if signature else None
             if compiled is None:
-                compiled = self._compile(arrays)
+                compiled = compiled_for(team.devices[0].platform, lowered or self.lowered(arrays))
                 if signature:
                     cache.store(signature, compiled)
             _compiled[key] = compiled
@@ -112,20 +111,15 @@ class Kernel:
         _compiled.move_to_end(key)
         return _compiled[key]
 
-    def _compile(self, arrays: tuple[Any, ...]) -> Compiled:
-        platform = self._team.devices[0].platform
-        with tracing(platform):
-            lowered = self.jitted().lower(*arrays)
-        compiled: Compiled = lowered.compile(CPU_OPTIONS if platform == "cpu" else None)
-        return compiled
+    def lowered(self, arrays: tuple[Any, ...]) -> Lowered:
+        with tracing(self._team.devices[0].platform):
+            lowered: Lowered = self.jitted().lower(*arrays)
+        return lowered
 
-    def _signature(self, shapes: str) -> str | None:
-        """A key for the disk, unless the kernel holds code that the package's source does not determine."""
-        names = []
-        for part in (self._function, *self._static):
-            name = f"{part.__module__}.{getattr(part, '__qualname__', '<>')}" if callable(part) else repr(part)
-            if callable(part) and (not name.startswith("evfw_jax.") or "<" in name):
-                return None
-            names.append(name)
-        devices = [(device.id, device.device_kind, device.client.platform_version) for device in self._team.devices]
-        return f"{names}{shapes}{devices}" if self._team.use_cache else None
+
+def _name(part: Hashable) -> str | None:
+    """None for code that the package's source does not determine."""
+    if not callable(part):
+        return repr(part)
+    name = f"{part.__module__}.{getattr(part, '__qualname__', '<>')}"
+    return name if name.startswith("evfw_jax.") and "<" not in name else None

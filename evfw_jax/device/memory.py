@@ -3,9 +3,10 @@
 import contextlib
 import math
 import os
-from pathlib import Path
 
-from evfw_jax.device.devices import Device, sharing_processes
+from evfw_jax.device.cgroups import memory_limit
+from evfw_jax.device.devices import Device
+from evfw_jax.device.share import OURS
 from evfw_jax.errors import InputError
 
 GIGABYTE = 10**9
@@ -17,18 +18,18 @@ def machine_memory() -> int:
     sizes = []
     with contextlib.suppress(AttributeError, ValueError, OSError):
         sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with contextlib.suppress(OSError, ValueError):
-        sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
     with contextlib.suppress(ImportError):
         import resource
 
         sizes.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    return min((size for size in sizes if size > 0), default=8 * GIGABYTE)
+    return int(min(min((size for size in sizes if size > 0), default=8 * GIGABYTE), memory_limit()))
 
 
 def working_memory(gigabytes: float | None, costs: int, devices: list[Device]) -> int:
     """Bytes left for kernels and duals, given the process's budget and the number of scenario costs."""
-    budget = 0.75 * machine_memory() / sharing_processes() if gigabytes is None else gigabytes * GIGABYTE
+    budget = (
+        0.75 * min(machine_memory() / OURS.processes, OURS.memory_bytes) if gigabytes is None else gigabytes * GIGABYTE
+    )
     # For each cost: float64 and float32 copies, chromosomes of this and the best cycle, guide costs and masks.
     resident = RUNTIME_BYTES + 48 * costs
     if gigabytes is not None and budget < resident:
@@ -38,5 +39,5 @@ def working_memory(gigabytes: float | None, costs: int, devices: list[Device]) -
     left = max(budget - resident, 0)
     if devices[0].platform != "cpu":
         limit = min((device.memory_stats() or {}).get("bytes_limit", 4 * GIGABYTE) for device in devices)
-        left = min(left, 0.7 * limit * len(devices) - 12 * costs)
+        left = min(left, 0.7 * limit * len(devices) / OURS.gpu_users - 12 * costs)
     return int(max(left, 0))

@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
-from filelock import FileLock
-
 from evfw_jax.errors import EvfwError, InputError
 from evfw_jax.experiments.tasks import Outcome, Task
+from evfw_jax.files.locks import locked
 from evfw_jax.files.names import PathLike, printable
 from evfw_jax.files.writing import write_file
 from evfw_jax.formats.sheets import Row, format_sheet, read_sheet
@@ -20,7 +19,7 @@ RESULTS, VERSION = "results.csv", 1
 FIGURES = ("cost", "lower_bound", "gap", "buy_none", "saving", "seconds", "compile_seconds")
 COLUMNS = (
     *("instance", "family", "scenarios", "method", "seed", "status", *FIGURES, "stop_reason", "options"),
-    *("error", "file", "content", "solution", "run", "format_version"),
+    *("error", "file", "content", "solution", "run", "format_version", "device", "evfw_version"),
 )
 
 
@@ -65,7 +64,7 @@ class Folder:
     def _locked(self) -> Iterator[None]:
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            with FileLock(self.path / ".lock"):
+            with locked(self.path):
                 yield
         except OSError as error:
             raise InputError(f"{self.path}: cannot be written: {error.strerror or error}") from None
@@ -123,7 +122,9 @@ class Folder:
         values.update(method=task.settings.method, seed=task.settings.seed, options=_options(task))
         values.update(status="ok" if solution else "failed", error=error, format_version=VERSION)
         if solution:
-            values.update({key: getattr(solution, key) for key in (*FIGURES[:5], "stop_reason")})
+            values.update(
+                {key: getattr(solution, key) for key in (*FIGURES[:5], "stop_reason", "device", "evfw_version")}
+            )
             values.update(seconds=solution.seconds.get("search"), compile_seconds=solution.seconds.get("compile"))
             values.update(scenarios=len(solution.second_stage), solution=self.solution_name(task))
         return Row({key: "" if value is None else printable(str(value)) for key, value in values.items()})

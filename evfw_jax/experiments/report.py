@@ -33,7 +33,7 @@ def summarise(results: PathLike, reference: PathLike | None = None) -> Table:
     body = []
     for (family, scenarios, method), group in sorted(groups.items(), key=lambda item: (item[0][0].lower(), item[0])):
         runs = list(group.values())
-        savings = ([row.number("saving") or 0.0 for row in seeds] for seeds in runs)
+        savings = ([saving for row in seeds if (saving := row.number("saving")) is not None] for seeds in runs)
         deviations = [stdev(values) for values in savings if len(values) > 1]
         body.append(
             [

@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Iterator
 from multiprocessing.connection import Connection, wait
 
+from evfw_jax.device.share import OURS, Share
 from evfw_jax.experiments.tasks import Outcome, Task, file_content, perform
 
 INSTANCES_PER_PROCESS = 25  # XLA never returns all of a compiled kernel's memory
@@ -31,16 +32,14 @@ def core_shares(cores: list[int], jobs: int) -> list[list[int]]:
     return [cores[job * size // jobs : (job + 1) * size // jobs] or [cores[job % size]] for job in range(jobs)]
 
 
-def _serve(connection: Connection, cores: list[int], gpu: str | None, jobs: int) -> None:
+def _serve(connection: Connection, cores: list[int], gpu: str | None, share: Share) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     if gpu is not None:
         os.environ["CUDA_VISIBLE_DEVICES"] = gpu
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, cores)
-    from evfw_jax.device import devices
-
-    devices.share_machine(len(cores), jobs)
+    vars(OURS).update(vars(share))
     with contextlib.suppress(EOFError, OSError):
         while True:
             connection.send(perform(*connection.recv()))
@@ -53,8 +52,8 @@ def _exit_with_parent() -> None:
 
 
 class _Worker:
-    def __init__(self, cores: list[int], gpu: str | None, jobs: int) -> None:
-        self._place = cores, gpu, jobs
+    def __init__(self, cores: list[int], gpu: str | None, share: Share) -> None:
+        self._place = cores, gpu, share
         self._process: multiprocessing.process.BaseProcess | None = None
         self._seen: set[str] = set()
         self.queue: deque[Task] = deque()
@@ -102,9 +101,10 @@ class LocalWorkers:
         cores = (
             sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else list(range(os.cpu_count() or 1))
         )
+        owned = [",".join(gpus[job % len(gpus) :: jobs]) if gpus else None for job in range(jobs)]
         self._workers = [
-            _Worker(share, ",".join(gpus[job % len(gpus) :: jobs]) if gpus else None, jobs)
-            for job, share in enumerate(core_shares(cores, jobs))
+            _Worker(own, gpu, Share(len(own), processes=jobs, gpu_users=owned.count(gpu)))
+            for own, gpu in zip(core_shares(cores, jobs), owned, strict=True)
         ]
 
     def perform(self, groups: list[list[Task]]) -> Iterator[tuple[Task, Outcome]]:

@@ -17,6 +17,11 @@ _COMMENT = re.compile(r"[#;]")
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*,\d[\d,.]*([eE][-+]?\d+)?")
 
 
+def spells_infinity(word: str) -> bool:
+    """A number that merely overflows, such as 1e999, does not."""
+    return word.strip().lstrip("+").lower() in ("inf", "infinity")
+
+
 @dataclass(frozen=True, slots=True)
 class Line:
     source: str
@@ -68,8 +73,9 @@ class Line:
         value = self.number_at(index, f"a {what}")
         if value < 0:
             raise self.error(f"a {what} of at least 0", f"the negative {what} {self.words[index][:30]}")
-        if not value <= MAX_COST:
-            raise self.error(f"a finite {what} up to {MAX_COST:g}", quoted(self.words[index]))
+        if not value <= MAX_COST and not (what == "cost" and spells_infinity(self.words[index])):
+            way_out = ", or inf" * (what == "cost")
+            raise self.error(f"a finite {what} up to {MAX_COST:g}{way_out}", quoted(self.words[index]))
         return value
 
     def costs_from(self, start: int, what: str = "cost") -> Float[np.ndarray, " n"]:

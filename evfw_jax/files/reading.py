@@ -5,6 +5,7 @@ import contextlib
 import gzip
 import io
 import os
+import re
 import sys
 import zlib
 
@@ -19,6 +20,18 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f\x7f\ufffd]")
+_OTHER_FILES = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Office file; save it as CSV",
+    b"SQLite format 3": "a GeoPackage or another SQLite database",
+    b"%PDF-": "a PDF",
+    b"\x89PNG": "a PNG image",
+    b"\x93NUMPY": "a NumPy array",
+    b"\xfd7zXZ": "an xz archive; unpack it",
+    b"BZh91AY": "a bzip2 archive; unpack it",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive; unpack it",
+}
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -59,16 +72,25 @@ def decode_text(data: bytes, source: str) -> str:
     """Unpack gzip, detect the encoding, and end every line with a plain newline."""
     if data.startswith(b"\x1f\x8b"):
         data = _unpacked(data, source)
+    for mark, kind in _OTHER_FILES.items():
+        if data.startswith(mark):
+            raise InputError(f"{source}: expected a text file, found {kind}")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:200]
     if encoding is None and head.count(0) * 4 > len(head):
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        odd, even = head[1::2].count(0), head[::2].count(0)
+        if min(odd, even) * 8 < max(odd, even):
+            encoding = "utf-16-le" if odd > even else "utf-16-be"
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         # Numbers and keywords are ASCII, so a wrong guess at the code page can only garble a comment.
         text = data.removeprefix(codecs.BOM_UTF8).decode(encoding or "cp1252", errors="replace")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+    sample = text[:_BLOCK]
+    if len(_CONTROL.findall(sample)) > max(len(sample) // 50, 1) or (data.startswith(b"\0") and not sample):
+        raise InputError(f"{source}: expected a text file, found binary data")
+    return text
 
 
 def read_text(path: PathLike) -> str:

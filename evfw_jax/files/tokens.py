@@ -4,6 +4,8 @@ import re
 
 from evfw_jax.files.lines import Line, lines
 
+NONE, WRAPPED, EXACT = range(3)
+
 
 class Tokens:
     """A file as a stream of numbers, wherever its lines break. Title lines before the first are skipped."""
@@ -11,6 +13,8 @@ class Tokens:
     def __init__(self, text: str, source: str) -> None:
         self._lines = lines(text, source)
         self.line, self._next = Line(source, 1, []), 0
+        self.fit = EXACT
+        """How well the file's lines have matched the records that were read."""
         for line in self._lines:
             if re.fullmatch(r"[-+\d.,eE ]*\d[-+\d.,eE ]*", " ".join(line.words[:2])):
                 self.line = line
@@ -37,6 +41,27 @@ class Tokens:
     def cost(self, what: str = "cost") -> float:
         index = self.advance(f"a {what}")
         return self.line.cost_at(index, what)
+
+    def wholes(self, count: int, what: str, high: int) -> list[int]:
+        """Numbers from 1 to `high`."""
+        numbers: list[int] = []
+        while len(numbers) < count:
+            first = self.advance(f"a {what}")
+            self._next = min(first + count - len(numbers), len(self.line.words))
+            words = self.line.words[first : self._next]
+            digits = "".join(words)
+            part = list(map(int, words)) if digits.isdecimal() and len(digits) < 4000 else [0]
+            if not 1 <= min(part) <= max(part) <= high:
+                part = [self.line.whole_at(index, what, 1, high) for index in range(first, self._next)]
+            numbers += part
+        return numbers
+
+    def end_record(self, words: int | None = None) -> None:
+        """A record should end with its line. Give its length if it should also have the line to itself."""
+        if self._next < len(self.line.words):
+            self.fit = NONE
+        elif words not in (None, len(self.line.words)):
+            self.fit = min(self.fit, WRAPPED)
 
     def expect_end(self) -> None:
         rest = self.line if self._next < len(self.line.words) else next(self._lines, None)

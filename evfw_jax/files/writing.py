@@ -1,11 +1,13 @@
 """Writing files so that a crash leaves the old one."""
 
 import contextlib
+import errno
 import gzip
 import os
 import secrets
 import stat
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from evfw_jax.errors import InputError
@@ -25,6 +27,16 @@ def _temporary_beside(target: Path) -> Path:
 
 def _unwritable(path: PathLike, error: OSError) -> InputError:
     return InputError(f"{os.fspath(path)}: cannot be written: {error.strerror or error}")
+
+
+@contextlib.contextmanager
+def _if_supported() -> Iterator[None]:
+    """Some network and FUSE file systems can neither sync nor change a mode."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL, errno.ENOLCK, errno.EPERM):
+            raise
 
 
 def check_writable(path: PathLike) -> None:
@@ -58,9 +70,11 @@ def write_file(path: PathLike, content: str | bytes) -> None:
         with open(temporary, "xb") as stream:
             stream.write(data)
             stream.flush()
-            os.fsync(stream.fileno())
+            with _if_supported():
+                os.fsync(stream.fileno())
         if target.exists():
-            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+            with _if_supported():
+                temporary.chmod(stat.S_IMODE(target.stat().st_mode))
         os.replace(temporary, target)
     except OSError as error:
         raise _unwritable(path, error) from None

@@ -8,17 +8,18 @@ from jaxtyping import Bool, Float
 
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import quoted
-from evfw_jax.formats.json_text import format_document, parse_document, typed
+from evfw_jax.formats.json_text import format_document, is_infinite, parse_document, typed
 from evfw_jax.limits import MAX_COST, check_limit
 from evfw_jax.model.instance import Instance
+from evfw_jax.problems.registry import spelled
 
-FORMAT, VERSION = "evfw-instance", 1
+FORMAT, VERSION = "evfw-instance", 2
 
 
 class Document:
     def __init__(self, text: str, source: str) -> None:
         self.source, self._fields = source, parse_document(text, source, FORMAT, VERSION)
-        self.problem: str = self._typed("problem", self._fields.get("problem"), str)
+        self.problem: str = spelled(self._typed("problem", self._fields.get("problem"), str))
 
     def _typed(self, place: str, value: Any, kind: type) -> Any:
         return typed(value, kind, f"{self.source}: {place}")
@@ -44,16 +45,19 @@ class Document:
                 raise self._error(place, f"{what}s from 1 to {highest}", number)
         return [number - 1 for number in numbers]
 
-    def costs(self, place: str, values: Any, count: int, allow_null: bool = False) -> list[float]:
+    def costs(self, place: str, values: Any, count: int) -> list[float]:
         if len(self._typed(place, values, list)) != count:
             raise self._error(place, f"{count} costs", len(values))
-        for value in values:
-            if not (type(value) in (int, float) and 0 <= value <= MAX_COST) and not (allow_null and value is None):
-                raise self._error(place, f"a number from 0 to {MAX_COST:g}", value)
-        return [math.inf if value is None else value for value in values]
+        return [math.inf if is_infinite(value) else self._amount(place, value) for value in values]
+
+    def _amount(self, place: str, value: Any) -> float:
+        amount: float = value if type(value) in (int, float) else self._typed(place, value, float)
+        if not 0 <= amount <= MAX_COST:
+            raise self._error(place, f"a number from 0 to {MAX_COST:g}", value)
+        return amount
 
     def first_stage_cost(self, count: int) -> list[float]:
-        return self.costs("first_stage_cost", self._fields.get("first_stage_cost"), count, allow_null=True)
+        return self.costs("first_stage_cost", self._fields.get("first_stage_cost"), count)
 
     def scenarios(
         self, what: str, items: int, priced: int
@@ -66,7 +70,7 @@ class Document:
         for index, entry in enumerate(entries):
             place = f"scenario {index + 1}"
             self._typed(place, entry, dict)
-            probability += self.costs(f"{place}: probability", [entry.get("probability")], 1)
+            probability.append(self._amount(f"{place}: probability", entry.get("probability")))
             demand[index, self.numbers(f"{place}: demand", entry.get("demand"), what, items)] = True
             costs.append(self.costs(f"{place}: cost", entry.get("cost"), priced))
         return probability, demand, np.array(costs, np.float64).reshape(len(entries), priced)
@@ -89,6 +93,7 @@ def format_fields(
         }
         for chance, asked, costs in zip(instance.probability, demand, instance.second_stage_cost, strict=True)
     ]
-    header = {"format": FORMAT, "version": VERSION, "problem": instance.problem.name, "comment": comment}
+    version = 2 if np.isinf(instance.second_stage_cost).any() else 1  # so that older releases read what they can
+    header = {"format": FORMAT, "version": version, "problem": instance.problem.name, "comment": comment}
     prices = {"first_stage_cost": plain_numbers(instance.first_stage_cost[:priced]), "scenarios": scenarios}
     return format_document(header | fields | prices)

@@ -3,10 +3,12 @@
 from typing import cast
 
 import numpy as np
+from jaxtyping import Float
 
 from evfw_jax.errors import located
 from evfw_jax.files.tokens import Tokens
 from evfw_jax.formats.document import Document, format_fields, plain_numbers
+from evfw_jax.formats.layouts import in_fitting_layout
 from evfw_jax.limits import check_limit
 from evfw_jax.model.instance import Instance
 from evfw_jax.problems.facility_location.problem import FacilityLocationProblem, facility_location_instance, link_costs
@@ -15,12 +17,22 @@ SUFFIXES = ("txt", "json")
 
 
 def parse_text(text: str, source: str, name: str) -> Instance:
-    """Capacities and demands are read and ignored, as in the uncapacitated benchmark."""
-    tokens = Tokens(text, source)
+    instance = in_fitting_layout(text, source, {"OR-Library's": _by_client, "UflLib's": _by_facility})
+    instance.name = name
+    return instance
+
+
+def _sizes(tokens: Tokens) -> tuple[int, int]:
     facilities, clients = tokens.count("facility"), tokens.count("client")
     check_limit("resource", facilities * (clients + 1), tokens.line.place)
-    prices, links = [], []
+    return facilities, clients
+
+
+def _by_client(tokens: Tokens) -> Instance:
+    """The cap files. Capacities and demands are read and ignored, as in the uncapacitated benchmark."""
+    (facilities, clients), prices, links = _sizes(tokens), [], []
     for _ in range(facilities):
+        tokens.end_record()
         index = tokens.advance("a capacity")
         if tokens.line.words[index].lower() != "capacity":  # the largest files have this word for a number
             tokens.line.cost_at(index, "capacity")
@@ -28,8 +40,26 @@ def parse_text(text: str, source: str, name: str) -> Instance:
     for _ in range(clients):
         tokens.cost("demand")
         links.append([tokens.cost() for _ in range(facilities)])
+    return _instance(tokens, np.array(links), prices)
+
+
+def _by_facility(tokens: Tokens) -> Instance:
+    """UflLib's simple layout: a 0 ends the header, and each facility has its number, its cost and its links."""
+    (facilities, clients), prices, links = _sizes(tokens), [], []
+    tokens.whole("last number of the header", 0, 0)
+    tokens.end_record(3)
+    for facility in range(1, facilities + 1):
+        tokens.whole("facility", facility, facility)
+        prices.append(tokens.cost())
+        links.append([tokens.cost() for _ in range(clients)])
+        tokens.end_record()
+    return _instance(tokens, np.array(links).T, prices)
+
+
+def _instance(tokens: Tokens, links: Float[np.ndarray, "client facility"], prices: list[float]) -> Instance:
     tokens.expect_end()
-    return facility_location_instance(links, prices, [prices], np.ones((1, clients), bool), name=name)
+    with located(tokens.line.source):
+        return facility_location_instance(links, prices, [prices], np.ones((1, len(links)), bool))
 
 
 def from_document(document: Document, name: str) -> Instance:

@@ -17,7 +17,7 @@ from evfw_jax.files.writing import write_file
 from evfw_jax.formats.document import Document
 from evfw_jax.limits import MAX_FILE_BYTES
 from evfw_jax.model.instance import Instance
-from evfw_jax.problems.registry import PROBLEMS, built_in_name, module_of
+from evfw_jax.problems.registry import PROBLEMS, built_in_name, module_of, spelled
 
 
 def _formats(having: str) -> dict[str, ModuleType]:
@@ -52,9 +52,10 @@ def write(instance: Instance, path: PathLike, comment: str = "") -> None:
 
 
 def parse_instance(text: str, source: str, name: str, problem: str | None = None) -> Instance:
+    problem = spelled(problem) if isinstance(problem, str) else problem
     if problem not in (None, *PROBLEMS):
         raise InputError(f"problem: expected one of {', '.join(PROBLEMS)}, found {problem!r}")
-    is_json = re.match(r"\s*\{", text) or re.search(r'"format":\s*"evfw-instance"', text[:1000])
+    is_json = re.match(r"\s*\{", text) or re.search(r'"format"\s*:\s*"evfw-instance"', text[:1000])
     document = Document(text, source) if is_json else None
     found = _problem_of_document(document) if document else _problem_of_text(text, source, problem)
     if problem not in (None, found):

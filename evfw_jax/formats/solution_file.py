@@ -54,6 +54,7 @@ def format_solution(solution: SolutionData) -> str:
             "second_stage": [(np.flatnonzero(mask) + 1).tolist() for mask in solution.second_stage],
             "history": [asdict(entry) for entry in solution.history],
         }
+        | {key: value for key in ("device", "evfw_version", "resource_names") if (value := getattr(solution, key))}
     )
 
 
@@ -86,6 +87,12 @@ def parse_solution(text: str, source: str, instance: Instance | None = None) -> 
         },
         history=tuple(_progress(entry, f"{source}: history") for entry in optional("history", list, [])),
         notes=tuple(typed(note, str, f"{source}: notes") for note in optional("notes", list, [])),
+        resource_names=tuple(
+            typed(name, str, f"{source}: resource_names") for name in optional("resource_names", list, [])
+        )
+        or None,
+        device=optional("device", str, ""),
+        evfw_version=optional("evfw_version", str, ""),
     )
 
 

@@ -1,6 +1,7 @@
 """How scenarios are drawn. The command line reads this before NumPy is loaded."""
 
 import math
+import warnings
 from dataclasses import dataclass
 
 from evfw_jax.errors import InputError
@@ -21,6 +22,11 @@ class Recipe:
 
     def __post_init__(self) -> None:
         check_fields(self)
+        if self.min_markup <= self.max_markup < 1:
+            low = self.max_markup
+            warnings.warn(
+                f"a markup of {low:g} makes waiting cheaper; for {low:.0%} more, write {1 + low:g}", stacklevel=3
+            )
         if self.max_markup < self.min_markup:
             raise InputError(
                 f"max_markup: expected at least min_markup, {self.min_markup:g}, found {self.max_markup:g}"

@@ -1,6 +1,7 @@
 """The extensive form: all scenarios in one integer program, solved by HiGHS."""
 
 import contextlib
+import math
 import pickle
 import queue
 import subprocess
@@ -18,30 +19,40 @@ from evfw_jax.errors import InputError, ProblemError
 from evfw_jax.model.formulation import check_model_size
 from evfw_jax.steps.run import Run
 
-LARGEST_COEFFICIENT = 1e9
+OBJECTIVE = 2**22  # the best known cost is scaled to about this, far above HiGHS's absolute tolerances
+COLUMN_TOLERANCE, PRUNING_TOLERANCE = 1e-7, 1e-6  # HiGHS's defaults, for a reduced cost and for cutting a branch off
+RESCALE = 8  # a plan this many times cheaper than the one that set the scale is proven again at its own
 
 
 def solve_exactly(run: Run) -> str:
     with run.step("exact"):
-        form = _ExtensiveForm(run)
-        run.best.offer_bound(0.0)
-        if run.stop_reason:
-            return run.stop_reason
-        options: dict[str, Any] = {"mip_rel_gap": run.settings.gap / 100, "random_seed": run.settings.seed % 2**31}
-        options["time_limit"] = max(run.clock.remaining - 0.5, run.clock.remaining / 2)
-        for kind, value in _messages(form.model | {"options": options}, run):
-            if kind == "solution":
-                first_stage, later = form.stages(value)
-                run.best.offer(first_stage, later | first_stage)
-            elif kind == "bound":  # it holds within HiGHS's tolerances
-                run.best.offer_bound(min(value * form.unit, run.best.cost))
-            elif value == "Optimal":
-                return "gap"
-            elif value == "Time limit reached":
-                return "time-limit"
-            else:
-                raise ProblemError(f"HiGHS could not solve the extensive form: {value}")
-        return run.stop_reason or "time-limit"
+        while True:
+            run.cap_prices()
+            scale, stop_reason = run.best.cost, _solve_at_scale(run)
+            if stop_reason != "gap" or run.best.cost * RESCALE >= scale:
+                return stop_reason
+
+
+def _solve_at_scale(run: Run) -> str:
+    form = _ExtensiveForm(run)
+    run.best.offer_bound(0.0)
+    if run.stop_reason:
+        return run.stop_reason
+    options: dict[str, Any] = {"mip_rel_gap": run.settings.gap / 100, "random_seed": run.settings.seed % 2**31}
+    options["time_limit"] = max(run.clock.remaining - 0.5, run.clock.remaining / 2)
+    for kind, value in _messages(form.model | {"options": options}, run):
+        if kind == "solution":
+            first_stage, later = form.stages(value)
+            run.best.offer(first_stage, later | first_stage)
+        elif kind == "bound":
+            run.best.offer_bound(min((value - form.tolerance) * form.unit, run.best.cost))
+        elif value == "Optimal":
+            return "gap"
+        elif value == "Time limit reached":
+            return "time-limit"
+        else:
+            raise ProblemError(f"HiGHS could not solve the extensive form: {value}")
+    return run.stop_reason or "time-limit"
 
 
 class _ExtensiveForm:
@@ -65,7 +76,9 @@ class _ExtensiveForm:
         costs = np.append(instance.first_stage_cost, instance.probability[:, None] * instance.second_stage_cost)
         # No optimum buys what costs more than a whole solution, and leaving that out spares HiGHS huge numbers.
         self._kept = np.flatnonzero((np.diff(purchases.indptr) > 0) & (costs <= run.best.cost * (1 + 1e-9)))
-        self.unit = max(min(run.scenarios.unit, run.best.cost / 1e4), run.best.cost / LARGEST_COEFFICIENT) or 1.0
+        # A power of two times the instance's unit keeps whole costs exact.
+        self.unit = run.scenarios.unit * 2.0 ** math.frexp(run.best.cost / run.scenarios.unit / OBJECTIVE)[1]
+        self.tolerance = PRUNING_TOLERANCE + COLUMN_TOLERANCE * len(self._kept)
         matrix = sparse.hstack([purchases[:, self._kept], helpers], format="csr")
         self.model = {
             "costs": np.append(costs[self._kept] / self.unit, np.zeros(helpers.shape[1])),

@@ -13,7 +13,7 @@ from evfw_jax.steps.consensus import consensus
 from evfw_jax.steps.evolution import PlanPool
 from evfw_jax.steps.improve import improve
 from evfw_jax.steps.local_search import search_near
-from evfw_jax.steps.reduce import reduced
+from evfw_jax.steps.reduce import reduce
 from evfw_jax.steps.refit import refit
 from evfw_jax.steps.relaxed import RelaxedSteps
 from evfw_jax.steps.run import Run
@@ -64,9 +64,10 @@ def solve_guided(run: Run, steps: Callable[[Run], list[Step]] = guided_steps) ->
     _note_unused_params(run)
     with run.step("refit"):
         refit(run, run.best.plan.chosen)
+        run.cap_prices()
     if not run.stop_reason:
         with run.step("reduce"):
-            run = reduced(run)
+            reduce(run)
     stop_reason = evolve(run, Schedule(run, steps(run)))
     if has_dual(run) and run.best.bound is None and not any("bound" in note for note in run.journal.notes):
         run.journal.note("no lower bound: there was no time for one")

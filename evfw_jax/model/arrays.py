@@ -1,6 +1,7 @@
 """Validation of the arrays that users hand in, and the padding that lets instances share kernels."""
 
 import hashlib
+import itertools
 from collections.abc import Iterable
 from typing import Any
 
@@ -16,6 +17,7 @@ Shape = tuple[int | None, ...]
 
 def numbers(name: str, values: ArrayLike, shape: Shape) -> Float[np.ndarray, "..."]:
     """A read-only float64 copy. `None` in `shape` allows any length."""
+    values = values.toarray() if hasattr(values, "toarray") else values
     try:
         if np.iscomplexobj(values):
             raise TypeError
@@ -33,9 +35,13 @@ def numbers(name: str, values: ArrayLike, shape: Shape) -> Float[np.ndarray, "..
 
 
 def costs(name: str, values: ArrayLike, shape: Shape, allow_infinite: bool = False) -> Float[np.ndarray, "..."]:
+    if hasattr(values, "toarray"):
+        raise InputError(f"{name}: expected a dense array, found a sparse one, whose gaps could mean 0 or inf")
     array = numbers(name, values, shape)
     valid = (array >= 0) & ((array <= MAX_COST) | (allow_infinite & (array == np.inf)))
-    _require(name, array, valid, f"a number from 0 to {MAX_COST:g}")
+    _require(
+        name, array, valid, f"a number from 0 to {MAX_COST:g}" + ", or inf for what cannot be bought" * allow_infinite
+    )
     return array
 
 
@@ -81,3 +87,14 @@ def padded(array: Shaped[np.ndarray, "..."], length: int, fill: Any = 0, axis: i
     shape = list(array.shape)
     shape[axis] = length - shape[axis]
     return np.concatenate([array, np.full(shape, fill, array.dtype)], axis=axis)
+
+
+def check_same_order(what: str, **tables: tuple[Any, str]) -> None:
+    """Arrays are matched by position. Refuse pandas tables whose axes have the same labels in different orders."""
+    sides: dict[str, Any] = {name: getattr(table, side, None) for name, (table, side) in tables.items()}
+    axes = {name: list(axis) for name, axis in sides.items() if hasattr(axis, "is_unique")}
+    for (first, ours), (second, theirs) in itertools.combinations(axes.items(), 2):
+        if ours != theirs and set(ours) == set(theirs):
+            raise InputError(
+                f"{second}: expected the {what} in the order that {first} has them, found another; reindex it"
+            )

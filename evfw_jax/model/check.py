@@ -1,6 +1,7 @@
 """Checking a solution against its instance, on the host and in float64."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Bool
@@ -9,14 +10,40 @@ from evfw_jax.errors import CheckError, InputError
 from evfw_jax.model.arrays import padded
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.solution import SolutionData
+from evfw_jax.model.structure import Named
 
 TOLERANCE = 1e-9
 
 
 def _foreign(instance: Instance, solution: SolutionData, difference: str) -> InputError:
-    return InputError(
-        f"expected a solution for {instance.name!r}, found one for another instance"
-        f" ({solution.instance!r}), with {difference}"
+    name = "of the same name" if solution.instance == instance.name else f"({solution.instance!r})"
+    other = f"another instance {name}" if solution.instance else "another instance"
+    return InputError(f"expected a solution for {instance.name!r}, found one for {other}, with {difference}")
+
+
+def names_of(instance: Instance) -> tuple[str, ...] | None:
+    return instance.problem.resource_names if isinstance(instance.problem, Named) else None
+
+
+def _matched(instance: Instance, solution: SolutionData) -> SolutionData:
+    """The solution in the instance's order, if both name their resources. Wholly other names count as a renaming."""
+    ours, theirs = names_of(instance), solution.resource_names
+    if ours is None or theirs is None or ours == theirs or set(ours).isdisjoint(theirs):
+        return solution
+    if sorted(ours) != sorted(theirs) or len(set(ours)) < len(ours) or len(theirs) != len(solution.first_stage):
+        example = min(set(ours) ^ set(theirs), default="parallel edges")
+        raise _foreign(instance, solution, f"other resources, such as {example}")
+    place = {name: number for number, name in enumerate(theirs)}
+    order = [place[name] for name in ours]
+    # Fingerprints depend on the order. Feasibility and cost are still recomputed.
+    first_stage, second_stage = solution.first_stage[order], solution.second_stage[:, order]
+    return replace(
+        solution,
+        first_stage=first_stage,
+        second_stage=second_stage,
+        resource_names=ours,
+        fingerprint=None,
+        structure_fingerprint=None,
     )
 
 
@@ -24,10 +51,9 @@ def first_stage_for(instance: Instance, solution: SolutionData) -> Bool[np.ndarr
     """The solution's first stage, if the instance has the same resources."""
     if solution.problem not in ("", instance.problem.name):
         raise _foreign(instance, solution, f"the problem {solution.problem!r}")
-    if len(solution.first_stage) > instance.resources or solution.structure_fingerprint not in (
-        None,
-        instance.structure_fingerprint,
-    ):
+    solution = _matched(instance, solution)
+    is_same = solution.structure_fingerprint in (None, instance.structure_fingerprint)
+    if len(solution.first_stage) > instance.resources or not is_same:
         raise _foreign(instance, solution, "other resources")
     # A file that does not state the number of resources gives masks that end at its last one.
     return padded(np.asarray(solution.first_stage, bool), instance.resources)
@@ -37,6 +63,7 @@ def masks_for(
     instance: Instance, solution: SolutionData
 ) -> tuple[Bool[np.ndarray, " resource"], Bool[np.ndarray, "scenario resource"]]:
     """Both stages, if the solution belongs to the instance."""
+    solution = _matched(instance, solution)
     first_stage = first_stage_for(instance, solution)
     if len(solution.second_stage) != instance.scenarios:
         raise _foreign(instance, solution, f"{len(solution.second_stage)} scenarios, not {instance.scenarios}")
@@ -56,6 +83,8 @@ def check(instance: Instance, solution: SolutionData) -> float:
         raise CheckError(f"scenario {scenario + 1}: resource {resource + 1} is bought twice")
     for resource in np.flatnonzero(first_stage & np.isinf(instance.first_stage_cost))[:1]:
         raise CheckError(f"resource {resource + 1} cannot be bought in the first stage")
+    for scenario, resource in np.argwhere(second_stage & np.isinf(instance.second_stage_cost))[:1]:
+        raise CheckError(f"scenario {scenario + 1}: resource {resource + 1} cannot be bought later")
     for scenario in np.flatnonzero(~instance.problem.feasible_scenarios(second_stage | first_stage))[:1]:
         raise CheckError(f"scenario {scenario + 1}: the resources bought do not meet its demand")
     cost = instance.cost(first_stage, second_stage)

@@ -12,6 +12,7 @@ from evfw_jax.errors import InputError
 from evfw_jax.limits import check_limit
 from evfw_jax.model import arrays
 from evfw_jax.model.problem import Problem
+from evfw_jax.model.structure import Explaining, Named
 
 PROBABILITY_TOLERANCE = 0.01  # files print probabilities rounded
 
@@ -19,7 +20,7 @@ PROBABILITY_TOLERANCE = 0.01  # files print probabilities rounded
 class Instance:
     """A problem with prices for today and for each scenario.
 
-    An infinite first-stage cost means that the resource cannot be bought early.
+    An infinite cost means that the resource cannot be bought in that stage and scenario.
     Without `probability`, all scenarios are equally likely.
     """
 
@@ -40,7 +41,10 @@ class Instance:
             "first_stage_cost", first_stage_cost, (sizes.get("resources"),), allow_infinite=True
         )
         self.second_stage_cost: Float[np.ndarray, "scenario resource"] = arrays.costs(
-            "second_stage_cost", second_stage_cost, (sizes.get("scenarios"), len(self.first_stage_cost))
+            "second_stage_cost",
+            second_stage_cost,
+            (sizes.get("scenarios"), len(self.first_stage_cost)),
+            allow_infinite=True,
         )
         self.scenarios, self.resources = self.second_stage_cost.shape
         if self.scenarios == 0:
@@ -53,24 +57,36 @@ class Instance:
         self.probability: Float[np.ndarray, " scenario"] = rescaled(
             arrays.costs("probability", probability, (self.scenarios,))
         )
+        self._all_sold_later = bool(np.isfinite(self.second_stage_cost).all())
+        if obstacle := obstacle_to(self, np.isfinite(self.first_stage_cost)):
+            raise InputError(f"no plan is feasible: {obstacle}")
 
     def __repr__(self) -> str:
         return f"Instance({self.name!r}, {self.problem.name}, {self.resources} resources, {self.scenarios} scenarios)"
 
-    def labels(self, mask: Bool[np.ndarray, " resource"]) -> list[Any]:
-        """The resources of a mask by name; for a Steiner instance, pairs of node labels."""
-        return [self.problem.label(int(r)) for r in np.flatnonzero(arrays.flags("mask", mask, (self.resources,)))]
+    def labels(self, mask: Bool[np.ndarray, " resource"], *, keys: bool = False) -> list[Any]:
+        """The resources of a mask by name; for a Steiner instance, pairs of node labels.
+
+        With `keys`, an edge also has its key among parallel ones, as in a NetworkX multigraph.
+        """
+        problem, resources = self.problem, np.flatnonzero(arrays.flags("mask", mask, (self.resources,))).tolist()
+        label = problem.keyed_label if keys and isinstance(problem, Named) else problem.label
+        return [label(resource) for resource in resources]
 
     def recourse_costs(
         self, first_stage: Bool[np.ndarray, " resource"], chosen: Bool[np.ndarray, "scenario resource"]
     ) -> Float[np.ndarray, " scenario"]:
         """What each scenario pays for the chosen resources that were not bought first."""
-        return np.einsum("sr,sr->s", self.second_stage_cost, chosen & ~first_stage)
+        if self._all_sold_later:  # the quicker form, but infinity times 0 is not 0
+            return np.einsum("sr,sr->s", self.second_stage_cost, chosen & ~first_stage)
+        return np.where(chosen & ~first_stage, self.second_stage_cost, 0).sum(axis=1)
 
     def cost(self, first_stage: Bool[np.ndarray, " resource"], chosen: Bool[np.ndarray, "scenario resource"]) -> float:
         """The expected cost, in float64."""
-        later = self.probability * self.recourse_costs(first_stage, chosen)
-        return math.fsum([*self.first_stage_cost[first_stage], *later])
+        later = self.recourse_costs(first_stage, chosen)
+        if np.isinf(later).any():  # whatever the scenario's probability
+            return math.inf
+        return math.fsum([*self.first_stage_cost[first_stage], *(self.probability * later)])
 
     @cached_property
     def fingerprint(self) -> str:
@@ -90,3 +106,16 @@ def rescaled(probability: Float[np.ndarray, " scenario"]) -> Float[np.ndarray, "
         raise InputError(f"expected probabilities that sum to 1 within 1%, found the sum {total:g}")
     # Leaving an exact sum alone keeps the fingerprint of an instance that is written and read again.
     return probability if abs(total - 1) < 1e-13 else arrays.frozen(probability / total)
+
+
+def obstacle_to(instance: Instance, first_stage: Bool[np.ndarray, " resource"]) -> str | None:
+    """Why no plan with this first stage can serve every scenario, if infinite later prices are in the way."""
+    if instance._all_sold_later:
+        return None
+    problem, usable = instance.problem, first_stage | np.isfinite(instance.second_stage_cost)
+    for scenario in np.flatnonzero(~problem.feasible_scenarios(usable)).tolist():
+        cause = (
+            problem.unmet(scenario, usable[scenario]) if isinstance(problem, Explaining) else "its demand is not met"
+        )
+        return f"in scenario {scenario + 1}, {cause} without what has an infinite price"
+    return None

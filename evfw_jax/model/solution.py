@@ -52,6 +52,9 @@ class SolutionData:
     seconds: dict[str, float] = field(default_factory=dict, repr=False)
     history: tuple[Progress, ...] = field(default=(), repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
+    resource_names: tuple[str, ...] | None = field(default=None, repr=False)
+    device: str = field(default="", repr=False)
+    evfw_version: str = field(default="", repr=False)
 
     @property
     def gap(self) -> float | None:

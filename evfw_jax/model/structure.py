@@ -1,15 +1,19 @@
-"""What a built-in problem may know beyond `Problem`'s contract, to help the search on large instances.
+"""What a built-in problem may know beyond `Problem`'s contract, for a faster search and for clearer answers.
 
 These are classes of their own, so that no name here can collide with one in a user's subclass of `Problem`.
 """
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import Bool, Int
 
-from evfw_jax.model.instance import Instance
+if TYPE_CHECKING:
+    from evfw_jax.model.instance import Instance
 
 
 class Piecewise(ABC):
@@ -41,3 +45,21 @@ class Reduction:
 class Reducible(ABC):
     @abstractmethod
     def reduction(self, instance: Instance) -> Reduction: ...
+
+
+class Explaining(ABC):
+    @abstractmethod
+    def unmet(self, scenario: int, chosen: Bool[np.ndarray, " resource"]) -> str:
+        """One demand that an infeasible set fails to meet, as a clause."""
+
+    def remarks(self) -> list[str]:
+        """What is valid, but probably not what the user meant."""
+        return []
+
+
+class Named(ABC):
+    resource_names: tuple[str, ...] | None
+    """If the resources' order is an accident of how the user built them: a text for each, whatever the order."""
+
+    @abstractmethod
+    def keyed_label(self, resource: int) -> Any: ...

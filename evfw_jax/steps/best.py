@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Bool
 
 from evfw_jax.errors import ProblemError
+from evfw_jax.model.capping import Capped
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.prices import Chosen
 
@@ -95,3 +96,35 @@ class Best:
     @property
     def proven_optimal(self) -> bool:
         return self.unproven <= ROUNDING * self.cost
+
+
+class BestInPlace(Best):
+    """The best of an instance that is searched in place of another, whose `Best` gets every better plan and bound."""
+
+    def __init__(
+        self, instance: Instance, outer: Best, first_stage: Bool[np.ndarray, " resource"], chosen: Chosen
+    ) -> None:
+        self._instance, self._outer = instance, outer
+        super().__init__(instance, outer._wanted_gap, self._priced(first_stage, chosen))
+
+    def verified(self, plan: Plan) -> Plan:
+        self._outer.offer(*self._lifted(plan))
+        return plan
+
+    def _lifted(self, plan: Plan) -> tuple[Bool[np.ndarray, " resource"], Chosen]:
+        return plan.first_stage, plan.chosen
+
+    def offer_bound(self, bound: float) -> None:
+        super().offer_bound(bound)
+        self._outer.offer_bound(bound)
+
+
+class BestOfCapped(BestInPlace):
+    """Never buys later what was made cheaper there, so a plan that can be the best costs the same at both prices."""
+
+    def __init__(self, stand_in: Capped, outer: Best) -> None:
+        self._only_now = stand_in.only_now
+        super().__init__(stand_in.instance, outer, outer.plan.first_stage, outer.plan.chosen)
+
+    def _priced(self, first_stage: Bool[np.ndarray, " resource"], chosen: Chosen) -> Plan:
+        return super()._priced(first_stage | (chosen & self._only_now).any(axis=0), chosen)

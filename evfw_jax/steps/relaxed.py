@@ -1,5 +1,7 @@
 """The steps that work with the relaxation: ascents, their rounding, dives and branching."""
 
+import numpy as np
+
 from evfw_jax.bound.branching import Branches
 from evfw_jax.bound.relaxation import Relaxation, needed_bytes
 from evfw_jax.model.dual import Dual
@@ -8,7 +10,7 @@ from evfw_jax.steps.diving import dive
 from evfw_jax.steps.evolution import PlanPool
 from evfw_jax.steps.improve import improve
 from evfw_jax.steps.rounding import rounded
-from evfw_jax.steps.run import Run
+from evfw_jax.steps.run import NEEDLESS, Run
 
 FIRST_STEPS = 300
 HOT, REHEATED, COLD = 0.35, 0.1, 0.0005  # the first ascent ends this cold, and longer ones colder
@@ -73,7 +75,9 @@ class RelaxedSteps:
 
     def _dual_that_fits(self) -> Dual | None:
         run, scenarios = self._run, self._run.scenarios
-        dual = run.instance.problem.dual(scenarios.costs, len(scenarios.team), scenarios.backend)
+        # A dual takes its scales from these, and today's price limits what a much higher later one can matter.
+        costs = np.minimum(scenarios.costs, NEEDLESS * scenarios.first_stage_cost)
+        dual = run.instance.problem.dual(costs, len(scenarios.team), scenarios.backend)
         if dual and (needed := needed_bytes(dual)) > run.memory:
             run.journal.note(
                 f"no lower bound: it needs {needed / 1e9:.2g} GB and {run.memory / 1e9:.2g} GB are left; see --memory"

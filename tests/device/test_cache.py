@@ -1,20 +1,24 @@
+import json
 import os
 from pathlib import Path
 
+import jax.numpy as jnp
+import numpy as np
 import pytest
-from helpers import random_steiner
+from helpers import FIGURE1, random_steiner, run_apart
 
 import evfw_jax
 from evfw_jax import Params
 from evfw_jax.device import kernel
+from evfw_jax.device.options import CPU_OPTIONS
 
 
 @pytest.fixture
 def compilations(monkeypatch, tmp_path):
     """Counts the kernels that a call compiles, as a new process would."""
     monkeypatch.setenv("EVFW_CACHE_DIR", str(tmp_path))
-    compile_, count = kernel.Kernel._compile, []
-    monkeypatch.setattr(kernel.Kernel, "_compile", lambda *arguments: count.append(1) or compile_(*arguments))
+    compile_, count = kernel.compiled_for, []
+    monkeypatch.setattr(kernel, "compiled_for", lambda *arguments: count.append(1) or compile_(*arguments))
 
     def solve(instance=None, method="buy-none", **options):
         monkeypatch.setattr(kernel, "_compiled", type(kernel._compiled)())
@@ -57,3 +61,49 @@ def test_a_folder_that_others_can_write_is_not_trusted(compilations, tmp_path):
     compilations()
     Path(tmp_path / "kernels").chmod(0o777)
     assert compilations() == 1
+
+
+def test_a_process_whose_source_has_been_replaced_keeps_off_the_disk(compilations, tmp_path, monkeypatch):
+    compilations()
+    stored = set(tmp_path.rglob("*.kernel"))
+    monkeypatch.setattr("evfw_jax.device.cache.LOADED_AT", 0)
+    assert compilations(method="paper") == 2
+    assert set(tmp_path.rglob("*.kernel")) == stored
+
+
+def test_the_cache_of_jax_does_not_poison_ours(tmp_path):
+    theirs = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+    for folder, settings in [("one", theirs), ("two", theirs), ("two", {})]:
+        environment = os.environ | settings | {"EVFW_CACHE_DIR": str(tmp_path / folder)}
+        result = run_apart("solve", FIGURE1, "--method", "buy-none", "--json", env=environment)
+        assert json.loads(result.stdout)["cost"] == pytest.approx(51.0477, abs=1e-4)
+
+
+def test_an_option_that_xla_lacks_is_left_out(compilations, monkeypatch):
+    monkeypatch.setitem(CPU_OPTIONS, "xla_cpu_of_another_release", True)
+    assert compilations() == 1
+    assert "xla_cpu_of_another_release" not in CPU_OPTIONS and "xla_cpu_enable_fast_min_max" in CPU_OPTIONS
+
+
+def test_a_users_decoder_sees_a_changed_closure_and_is_otherwise_compiled_once():
+    wanted = [3]
+
+    class TakeCheapest(evfw_jax.Problem):
+        def tensors(self, costs, backend):
+            return evfw_jax.Tensors(shared=np.zeros(1), demands=np.zeros(1))
+
+        @staticmethod
+        def decode(shared, demand, costs):
+            return jnp.argsort(jnp.argsort(costs)) < wanted[0]
+
+        def is_feasible(self, scenario, chosen):
+            return chosen.sum() >= wanted[0]
+
+    def cost():
+        return evfw_jax.solve(evfw_jax.Instance(TakeCheapest(), [1, 2, 4, 8], [[1, 2, 4, 8]]), "buy-none").cost
+
+    assert cost() == 7
+    known = set(kernel._compiled)
+    assert cost() == 7 and set(kernel._compiled) == known
+    wanted[0] = 1
+    assert cost() == 1

@@ -1,9 +1,11 @@
 import contextlib
+import errno
 import os
 import shutil
 import socket
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -155,48 +157,90 @@ def test_workers_divide_the_cores_and_gpus(monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,5,6")
     gpus = [[worker._place[1] for worker in LocalWorkers(jobs, "auto")._workers] for jobs in (None, 1, 4)]
     assert gpus == [["4", "5", "6"], ["4,5,6"], ["4", "5", "6", "4"]]
+    assert [worker._place[2].gpu_users for worker in LocalWorkers(4, "auto")._workers] == [2, 1, 1, 2]
 
 
-def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
+def test_a_file_system_without_locks_or_sync_holds_a_batch(evfw, tmp_path, monkeypatch):
+    def refusing(number):
+        def refuse(*_):
+            raise OSError(number, os.strerror(number))
+
+        return refuse
+
+    monkeypatch.setattr("fcntl.flock", refusing(errno.ENOLCK))
+    monkeypatch.setattr(os, "fsync", refusing(errno.EINVAL))
+    monkeypatch.setattr("evfw_jax.files.locks.STALE_SECONDS", 0.1)
+    (tmp_path / ".busy").write_text(f"{os.getpid()}\nanother-host\n")  # left by a process that died
+    assert evfw("batch", FIGURE1, "--out", tmp_path, "--seeds", "1-2", *QUICK).status == 0
+    assert_whole(tmp_path, [1, 2])
+    assert not (tmp_path / ".busy").exists()
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler on loopback that cannot import our package, and ways to start workers and a batch."""
     import distributed
 
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    address, out = f"tcp://127.0.0.1:{port}", tmp_path / "out"
+    address, processes = f"tcp://127.0.0.1:{port}", []
     (tmp_path / "elsewhere").mkdir()
     shutil.copy(FIGURE1, tmp_path / "only-here.stp")
 
-    def dask(role, *flags):
+    def dask(role, prelude, *flags):
         common = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *flags, *common]
-        return subprocess.Popen(command, cwd=tmp_path / "elsewhere", stderr=subprocess.DEVNULL)
+        command = [sys.executable, "-c", f"{prelude}\nfrom distributed.cli.dask_{role} import main; main()"]
+        processes.append(
+            subprocess.Popen([*command, *flags, *common], cwd=tmp_path / "elsewhere", stderr=subprocess.DEVNULL)
+        )
+        return processes[-1]
 
-    processes = [dask("scheduler", "--port", str(port))]
-    processes += [dask("worker", address, "--no-nanny", "--nthreads", "1", "--name", str(number)) for number in (1, 2)]
+    def worker(prelude="", memory="0"):
+        return dask("worker", prelude, address, "--no-nanny", "--nthreads", "1", "--memory-limit", memory)
+
+    def batch(*flags):
+        # A relative path, which the workers cannot open from their own folder.
+        command = [*COMMAND, "batch", "only-here.stp", "--out", "out", "--scheduler", address, *flags]
+        with open(tmp_path / "errors", "w") as errors:
+            processes.append(subprocess.Popen(command, cwd=tmp_path, stderr=errors))
+        return processes[-1]
+
     try:
+        dask("scheduler", "import sys; sys.modules['evfw_jax'] = None", "--port", str(port))
         with distributed.Client(address, timeout=100) as client:
-            client.wait_for_workers(2, timeout=100)
-            # A relative path, which the workers cannot open from their own folder.
-            command = [
-                *COMMAND,
-                "batch",
-                "only-here.stp",
-                "--out",
-                out,
-                "--seeds",
-                "1-8",
-                "--scheduler",
-                address,
-                *SLOW,
-            ]
-            processes.append(subprocess.Popen(command, cwd=tmp_path))
-            wait_until(lambda: rows(out))
-            assert all(client.processing().values())
-            processes[1].kill()
-            assert processes[-1].wait(200) == 0
+            yield SimpleNamespace(client=client, worker=worker, batch=batch, said=(tmp_path / "errors").read_text)
     finally:
         for process in processes:
             process.kill()
             process.wait()
-    assert_whole(out, range(1, 9))
+
+
+def test_a_cluster_waits_aloud_uses_late_workers_and_survives_a_killed_one(cluster, tmp_path):
+    batch = cluster.batch("--seeds", "1-3", "--method", "paper", "--cycles-since-best", "1", "--tail-factor", "0")
+    wait_until(lambda: "has no workers" in cluster.said())
+    stuck = cluster.worker("import evfw_jax.api, time; evfw_jax.api.solve_with = lambda *_: time.sleep(1000)")
+    wait_until(lambda: any(cluster.client.processing().values()))
+    cluster.worker()
+    wait_until(lambda: len(rows(tmp_path / "out")) == 2)
+    stuck.kill()
+    assert batch.wait(200) == 0
+    assert_whole(tmp_path / "out", [1, 2, 3])
+
+
+def test_a_worker_with_another_version_is_refused(cluster, tmp_path):
+    cluster.worker("import evfw_jax; evfw_jax.__version__ = '0.0.7'")
+    assert cluster.batch(*QUICK).wait(200) == 2
+    assert "found 0.0.7" in cluster.said() and not rows(tmp_path / "out")
+
+
+def test_a_workers_memory_limit_is_the_budget(cluster):
+    def budget():
+        from evfw_jax.device.devices import select_devices
+        from evfw_jax.device.memory import RUNTIME_BYTES, working_memory
+
+        return working_memory(None, 0, select_devices("cpu", 1)[0]) + RUNTIME_BYTES
+
+    cluster.worker(memory="2GB")
+    assert cluster.batch(*QUICK).wait(200) == 0
+    assert list(cluster.client.run(budget).values()) == [0.75 * 2e9]

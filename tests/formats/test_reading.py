@@ -5,6 +5,8 @@ import re
 import numpy as np
 import pytest
 from helpers import CASES, EXPECTED, FIGURE1, SAMPLES, run_apart
+from hypothesis import given
+from hypothesis import strategies as st
 
 import evfw_jax
 from evfw_jax import InputError
@@ -23,7 +25,13 @@ SSTP = (
 )
 SCP = " 2 3\n 7500 1000\n 3\n 2\n 1 2\n 2 2\n 3\n"
 CAP = " 2 1\n 10 7500\n capacity 1000\n 5\n 3\n 4\n"
+RAIL = "3 4\n7500 1 2\n1000 2 2 3\n1 2 1 2\n2 3 1 2 3\n"
+TRIPLES = "4 2\n1 2 3\n2 3 4\n"
+SIMPLE = "FILE: depots.txt\n2 3 0\n1 7500 2 3 20\n2 12 19 17 1000\n"
 TEXTS = {
+    "rail": (RAIL, "set-cover"),
+    "triples": (TRIPLES, "set-cover"),
+    "simple": (SIMPLE, "facility-location"),
     "stochastic": (PLAIN, None),
     "gr": (GR, None),
     "sstp": (SSTP, None),
@@ -88,6 +96,62 @@ def test_each_format_means_what_it_says():
     )
 
 
+def test_the_other_layouts_mean_what_they_say():
+    rail, triples, simple = (parsed(*TEXTS[name]) for name in ("rail", "triples", "simple"))
+    assert rail.first_stage_cost.tolist() == [7500, 1000, 1, 2]
+    assert rail.problem.pairs.tolist() == [[0, 1], [1, 1], [1, 2], [2, 0], [2, 1], [3, 0], [3, 1], [3, 2]]
+    assert triples.first_stage_cost.tolist() == [1] * 4
+    assert triples.problem.pairs.tolist() == [[0, 0], [1, 0], [1, 1], [2, 0], [2, 1], [3, 1]]
+    assert simple.second_stage_cost.tolist() == [[7500, 12, 2, 19, 3, 17, 20, 1000]]
+
+
+def test_numbers_that_fit_two_layouts_are_read_by_their_lines_or_refused():
+    by_set = "3 4\n1 1 2\n3 2 2 3\n2 2 1 3\n2 1 3\n"
+    assert parsed(by_set, "set-cover").first_stage_cost.tolist() == [1, 3, 2, 2]
+    assert parsed("3 4\n1 1 2 3\n2 2 3\n2 2 1\n3 2 1 3\n", "set-cover").first_stage_cost.tolist() == [1, 1, 2, 3]
+    with pytest.raises(InputError, match="both row-wise and column-wise"):
+        parsed(by_set.replace("\n", " "), "set-cover")
+
+
+@given(st.integers(0, 10**6), st.integers(1, 4), st.integers(1, 5), st.booleans())
+def test_no_layout_is_read_as_another(seed, elements, sets, by_set):
+    generator = np.random.default_rng(seed)
+    holds, costs = generator.random((sets, elements)) < 0.6, generator.integers(1, 4, sets)
+    holds[0] |= ~holds.any(axis=0)
+    if by_set:
+        records = [[cost, row.sum(), *np.flatnonzero(row) + 1] for cost, row in zip(costs, holds, strict=True)]
+    else:
+        records = [costs, *([column.sum(), *np.flatnonzero(column) + 1] for column in holds.T)]
+    text = "\n".join(" ".join(map(str, record)) for record in [(elements, sets), *records])
+    try:
+        found = parsed(text, "set-cover")
+    except InputError as error:
+        assert "fit both" in str(error)
+    else:
+        assert (found.first_stage_cost.tolist(), found.problem.pairs.tolist()) == (
+            costs.tolist(),
+            np.argwhere(holds).tolist(),
+        )
+
+
+@pytest.mark.parametrize("sample", DOCUMENTS)
+def test_json_may_quote_its_numbers_and_spell_its_problem_otherwise(sample):
+    text = DOCUMENTS[sample][0]
+    quoted = re.sub(r"(?<=[ \[])(\d[\d.]*)(?=[,\]])", r'"\1"', text)
+    spellings = sample.replace("-", "_"), sample.replace("-", " ").title(), "stochastic " + sample.replace("-", "")
+    for variant in (quoted, text.replace("null", "Infinity"), *(text.replace(sample, other) for other in spellings)):
+        assert parsed(variant).fingerprint == parsed(text).fingerprint
+    assert '"version": "1"' in quoted
+
+
+@pytest.mark.parametrize(
+    "data", [b"PK\x03\x04secret", b"secret" + bytes(range(256)), random.Random(1).randbytes(999), bytes(50)]
+)
+def test_a_binary_file_is_named_without_its_bytes(data):
+    with pytest.raises(InputError, match=r"^f: expected a text file, found [a-zA-Z ;,]+$"):
+        parsed(data)
+
+
 def test_standard_input_and_awkward_paths(tmp_path):
     path = tmp_path / "réseau du nord.dat"
     path.write_bytes(gzip.compress(PLAIN.encode()))
@@ -138,7 +202,20 @@ def test_every_invalid_case_is_refused_by_its_cause(name, evfw):
         ("scp", " 2 2\n 3\n", " 2 2 3 1\n", "more than its header"),
         ("cap", " 4\n", " -4\n", "line 6: .*negative"),
         ("cap", " 2 1\n", " 4000000 4000000\n", "limit"),
-        ("set-cover", '"version": 1', '"version": 2', "later evfw_jax"),
+        ("set-cover", '"version": 1', '"version": 3', "later evfw_jax"),
+        ("set-cover", '"version": 1', '"version": "one"', "version 1 or 2 of evfw-instance, found 'one'"),
+        ("set-cover", '"version": 1,', '"version": 1, // ours', "a comment"),
+        ("set-cover", "]]", "],]", "trailing comma"),
+        ("set-cover", "null", "inf", "write null or Infinity"),
+        ("set-cover", "3.5", '"3,5"', "first_stage_cost: expected a finite number"),
+        ("set-cover", "3.5", "-Infinity", "first_stage_cost"),
+        ("set-cover", "0.25", "null", "scenario 1: probability"),
+        ("sstp", "0.5 0.5", "inf 0.5", "line 4: expected a finite probability"),
+        ("gr", "7500", "inf", "in scenario 1, terminal 3 cannot be reached"),
+        ("cap", " 3\n 4\n", " inf\n inf\n", "in scenario 1, client 1 cannot be served"),
+        ("scp", "7500 1000", "inf inf", "in scenario 1, element 1 cannot be covered"),
+        ("rail", "1 2 1 2", "1 2 1 9", "line 4: .*element 9"),
+        ("simple", "2 12", "3 12", "line 4: .*facility 3"),
         ("set-cover", '"demand": [', '"demand": [0, ', "scenario 1: demand: expected elements from 1"),
         ("facility-location", '"cost": [', '"cost": [NaN, ', "scenario 1: cost: expected 3 costs"),
     ],
@@ -188,7 +265,7 @@ def test_a_mutated_file_gives_something_valid_or_our_own_error(sample):
             else:
                 instance = parsed(mutated(text, generator), problem)
                 assert instance.problem.feasible_scenarios(np.ones(instance.second_stage_cost.shape, bool)).all()
-                assert np.isfinite(instance.second_stage_cost).all() and instance.probability.sum() == pytest.approx(1)
+                assert (instance.second_stage_cost >= 0).all() and instance.probability.sum() == pytest.approx(1)
         except evfw_jax.EvfwError as error:
             assert "\n" not in str(error)
             refused += 1

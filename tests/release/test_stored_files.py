@@ -38,6 +38,11 @@ def test_instance_version_1_opens_whole():
         assert evfw_jax.read(SAMPLES / f"{instance.problem.name}-v1.json").fingerprint == instance.fingerprint
 
 
+def test_instance_version_2_opens_whole():
+    sites = evfw_jax.facility_location_instance([[1, np.inf], [np.inf, 2]], [5, 6], [[9, np.inf]], [[1, 1]])
+    assert evfw_jax.read(SAMPLES / "facility-location-v2.json").fingerprint == sites.fingerprint
+
+
 def test_batch_version_1_resumes_and_reports(evfw, tmp_path):
     folder = shutil.copytree(SAMPLES / "batch-v1", tmp_path / "batch")
     assert (

@@ -6,7 +6,6 @@ from typing import cast
 import numpy as np
 from jaxtyping import Float
 
-from evfw_jax.errors import InputError
 from evfw_jax.files.names import printable
 from evfw_jax.model.instance import Instance
 from evfw_jax.problems.steiner.problem import SteinerProblem
@@ -22,8 +21,6 @@ def _in_quotes(text: str) -> str:
 
 def format_stp(instance: Instance, comment: str) -> str:
     problem = cast(SteinerProblem, instance.problem)
-    for edge in np.flatnonzero(np.isinf(instance.first_stage_cost))[:1]:
-        raise InputError(f"edge {edge + 1}: the STP format cannot hold an infinite first-stage cost")
     edges = zip(problem.edges + 1, instance.first_stage_cost[:, None], strict=True)
     sections = {
         "Comment": [f"Name {_in_quotes(instance.name)}", 'Problem "Stochastic Steiner Tree Problem"']

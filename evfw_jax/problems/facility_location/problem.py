@@ -15,6 +15,7 @@ from evfw_jax.model import arrays
 from evfw_jax.model.formulation import Formulation
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.problem import Problem, Tensors
+from evfw_jax.model.structure import Explaining
 
 if TYPE_CHECKING:
     from jax import Array
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from evfw_jax.model.dual import Dual
 
 
-class FacilityLocationProblem(Problem):
+class FacilityLocationProblem(Problem, Explaining):
     name = "facility-location"
 
     def __init__(self, facilities: int, demand: Bool[np.ndarray, "scenario client"]) -> None:
@@ -37,6 +38,9 @@ class FacilityLocationProblem(Problem):
 
     def feasible_scenarios(self, chosen: Bool[np.ndarray, "scenario resource"]) -> Bool[np.ndarray, " scenario"]:
         return ~(self.demand & ~self._served(chosen)).any(axis=1)
+
+    def unmet(self, scenario: int, chosen: Bool[np.ndarray, " resource"]) -> str:
+        return f"client {(self.demand[scenario] & ~self._served(chosen[None])).argmax() + 1} cannot be served"
 
     def tensors(self, costs: Float[np.ndarray, "scenario resource"], backend: str) -> Tensors:
         return Tensors((), self.demand, effort=self.demand.sum(axis=1))
@@ -112,16 +116,24 @@ def facility_location_instance(
 ) -> Instance:
     """A stochastic uncapacitated facility location instance from arrays.
 
-    `link_cost` is [client, facility]. The two other costs open facilities: [facility] today, and
+    `link_cost` is [client, facility], and inf where a facility cannot serve a client.
+    The two other costs open facilities: [facility] today, and
     [scenario, facility] later. `demand` is a mask [scenario, client].
     """
-    links = arrays.costs("link_cost", link_cost, (None, None))
+    arrays.check_same_order("clients", link_cost=(link_cost, "index"), demand=(demand, "columns"))
+    arrays.check_same_order(
+        "facilities",
+        link_cost=(link_cost, "columns"),
+        first_stage_cost=(first_stage_cost, "index"),
+        second_stage_cost=(second_stage_cost, "columns"),
+    )
+    links = arrays.costs("link_cost", link_cost, (None, None), allow_infinite=True)
     clients, facilities = links.shape
     if links.size == 0:
         raise InputError(f"link_cost: expected at least one client and one facility, found the shape {links.shape}")
     asked = arrays.flags("demand", demand, (None, clients))
     now = arrays.costs("first_stage_cost", first_stage_cost, (facilities,), allow_infinite=True)
-    later = arrays.costs("second_stage_cost", second_stage_cost, (len(asked), facilities))
+    later = arrays.costs("second_stage_cost", second_stage_cost, (len(asked), facilities), allow_infinite=True)
     check_limit("cost", len(asked) * (links.size + facilities))
     later = np.hstack([later, np.broadcast_to(links.ravel(), (len(asked), links.size))])
     problem = FacilityLocationProblem(facilities, asked)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 from numpy.typing import ArrayLike
+from scipy import sparse
 from scipy.sparse import csr_array
 
 from evfw_jax.errors import InputError
@@ -15,7 +16,7 @@ from evfw_jax.model import arrays
 from evfw_jax.model.formulation import Formulation
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import Piecewise
+from evfw_jax.model.structure import Explaining, Piecewise
 
 if TYPE_CHECKING:
     from jax import Array
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from evfw_jax.problems.set_cover.incidence import Incidence
 
 
-class SetCoverProblem(Problem, Piecewise):
+class SetCoverProblem(Problem, Piecewise, Explaining):
     name = "set-cover"
 
     def __init__(self, pairs: Int[np.ndarray, "pair 2"], sets: int, demand: ArrayLike) -> None:
@@ -40,6 +41,9 @@ class SetCoverProblem(Problem, Piecewise):
 
     def feasible_scenarios(self, chosen: Bool[np.ndarray, "scenario set"]) -> Bool[np.ndarray, " scenario"]:
         return ~(self.demand & ~(self._holders @ chosen.T).T).any(axis=1)
+
+    def unmet(self, scenario: int, chosen: Bool[np.ndarray, " set"]) -> str:
+        return f"element {(self.demand[scenario] & ~(self._holders @ chosen)).argmax() + 1} cannot be covered"
 
     def tensors(self, costs: Float[np.ndarray, "scenario set"], backend: str) -> Tensors:
         from evfw_jax.problems.set_cover.incidence import Incidence
@@ -111,10 +115,32 @@ def set_cover_instance(
 ) -> Instance:
     """A stochastic set cover instance from arrays.
 
-    `sets` lists each set's elements, numbered from 0, or is a bool matrix [set, element].
+    `sets` lists each set's elements, numbered from 0, or is a matrix [set, element]: of bools, sparse, or a DataFrame.
     `second_stage_cost` is [scenario, set], and `demand` is a mask [scenario, element].
     """
-    elements = arrays.flags("demand", demand, (None, None)).shape[1]
+    arrays.check_same_order("elements", sets=(sets, "columns"), demand=(demand, "columns"))
+    arrays.check_same_order(
+        "sets",
+        sets=(sets, "index"),
+        first_stage_cost=(first_stage_cost, "index"),
+        second_stage_cost=(second_stage_cost, "columns"),
+    )
+    pairs, count = _pairs(sets, arrays.flags("demand", demand, (None, None)).shape[1])
+    return Instance(SetCoverProblem(pairs, count, demand), first_stage_cost, second_stage_cost, probability, name)
+
+
+def _pairs(sets: Any, elements: int) -> tuple[Int[np.ndarray, "pair 2"], int]:
+    if sparse.issparse(sets):
+        entries = sparse.coo_array(sets)
+        if entries.shape[1:] != (elements,):
+            raise InputError(f"sets: expected shape (any, {elements}), found {entries.shape}")
+        return np.column_stack(entries.coords)[arrays.flags("sets.data", entries.data, (None,))].astype(
+            np.int64
+        ), entries.shape[0]
+    if hasattr(sets, "columns"):
+        return np.argwhere(arrays.flags("sets", sets, (None, elements))), len(sets)
+    if isinstance(sets, Mapping):
+        raise InputError("sets: expected a list, found a mapping; pass list(sets.values())")
     pairs = [np.zeros((0, 2), np.int64)]
     for number, given in enumerate(sets):
         members, place = list(given) if isinstance(given, set | frozenset) else given, f"sets[{number}]"
@@ -124,5 +150,4 @@ def set_cover_instance(
         elif len(np.unique(values)) < len(values):
             raise InputError(f"{place}: expected distinct elements, found repeats; give a 0/1 matrix the type bool")
         pairs.append(np.column_stack([np.full(len(values), number), arrays.indices(place, values, (None,), elements)]))
-    problem = SetCoverProblem(np.concatenate(pairs), len(sets), demand)
-    return Instance(problem, first_stage_cost, second_stage_cost, probability, name)
+    return np.concatenate(pairs), len(pairs) - 1

@@ -1,15 +1,34 @@
 """Steiner instances from NetworkX graphs."""
 
-from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
+import contextlib
+import warnings
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from evfw_jax.errors import InputError
 from evfw_jax.model import arrays
 from evfw_jax.model.instance import Instance
 from evfw_jax.problems.steiner.problem import SteinerProblem
+
+
+class _Edge(NamedTuple):
+    first: Hashable
+    second: Hashable
+    key: Hashable
+    data: dict[str, Any]
+
+    def costs(self, attribute: str, count: int) -> Float[np.ndarray, " count"]:
+        place = f"edge {(self.first, self.second)!r}"
+        if attribute not in self.data:
+            hint = "; for OSMnx, pass weight='length' and a factor as later" * ("length" in self.data)
+            raise InputError(f"{place}: expected the attribute {attribute!r}, found none{hint}")
+        return _repeated(f"{place}: {attribute}", self.data[attribute], count)
 
 
 def from_networkx(
@@ -21,16 +40,19 @@ def from_networkx(
     later: str | ArrayLike = "later",
     root: Hashable | None = None,
     name: str = "instance",
+    source: Hashable | None = None,
 ) -> Instance:
-    """An instance on an undirected `Graph` or `MultiGraph`, with a list of terminal nodes for each scenario.
+    """An instance on a `Graph`, a `MultiGraph` or OSMnx's `MultiDiGraph`, with each scenario's terminal nodes.
 
     The edge attribute `weight` is today's cost. `later` names an attribute with the later cost, or is a factor
-    on today's; either may be one number or one for each scenario. Masks follow the order of `graph.edges`,
-    and `Instance.labels` turns them into pairs of your nodes.
+    on today's; either may be one number or one for each scenario. `source` is a node that every scenario must connect.
+    Masks follow the order of `graph.edges`, and `Instance.labels` turns them into pairs of your nodes.
     """
-    if graph.is_directed():
-        raise InputError("graph: expected an undirected graph; directed instances are not supported")
-    nodes, edges = list(graph.nodes), list(graph.edges(data=True))
+    if graph.is_directed() and not graph.is_multigraph():
+        raise InputError(
+            "graph: directed instances are not supported; if each edge serves both ways, use to_undirected()"
+        )
+    nodes = list(graph.nodes)
     index = {node: position for position, node in enumerate(nodes)}
 
     def position(node: Hashable, place: str) -> int:
@@ -38,32 +60,118 @@ def from_networkx(
             raise InputError(f"{place}: expected a node of the graph, found {node!r}")
         return index[node]
 
-    def each_scenario(place: str, values: Any) -> np.ndarray:
-        row: Any = [values] * len(terminals) if np.isscalar(values) else values
-        return arrays.costs(place, row, (len(terminals),))
-
-    def attribute(key: str) -> Iterable[tuple[str, Any]]:
-        for first, second, data in edges:
-            if key not in data:
-                raise InputError(f"edge {(first, second)!r}: expected the attribute {key!r}, found none")
-            yield f"edge {(first, second)!r}: {key}", data[key]
-
-    asked = np.zeros((len(terminals), len(nodes)), bool)
-    for scenario, members in enumerate(terminals):
-        if isinstance(members, str) or not isinstance(members, Iterable):
-            raise InputError(f"terminals[{scenario}]: expected a list of nodes, found {members!r}")
-        asked[scenario, [position(node, f"terminals[{scenario}]") for node in members]] = True
-    now = np.array([arrays.costs(place, [value], (1,), allow_infinite=True)[0] for place, value in attribute(weight)])
+    scenarios = [row for _, row in terminals.iterrows()] if hasattr(terminals, "iterrows") else list(terminals)
+    asked = np.zeros((len(scenarios), len(nodes)), bool)
+    for scenario, members in enumerate(scenarios):
+        place = f"terminals[{scenario}]"
+        asked[scenario, [position(node, place) for node in _listed(members, nodes, place)]] = True
+    if source is not None:
+        asked[:, position(source, "source")] = True
+    edges = _edges(graph, weight, later, len(scenarios))
+    now = np.array([edge.costs(weight, 1)[0] for edge in edges])
     if isinstance(later, str):
-        costs = np.array([each_scenario(*pair) for pair in attribute(later)]).reshape(len(edges), len(terminals)).T
+        costs = np.array([edge.costs(later, len(scenarios)) for edge in edges]).reshape(len(edges), len(scenarios)).T
     else:
-        costs = each_scenario("later", later)[:, None] * now
-    places = [data.get("pos") for _, data in graph.nodes(data=True)]
+        costs = _marked_up(now, _repeated("later", later, len(scenarios)))
+    hint = source if root is None else root
     problem = SteinerProblem(
-        edges=[(index[first], index[second]) for first, second, _ in edges],
+        edges=[(index[edge.first], index[edge.second]) for edge in edges],
         terminals=asked,
-        root=None if root is None else position(root, "root"),
-        coordinates=places if all(np.shape(place) == (2,) for place in places) else None,
+        root=None if hint is None else position(hint, "root"),
+        coordinates=_coordinates(graph),
         node_labels=nodes,
+        edge_keys=[edge.key for edge in edges],
+        resource_names=_names(edges, now),
     )
+    for remark in problem.remarks():
+        warnings.warn(remark, stacklevel=2)
     return Instance(problem, now, costs, probability, name)
+
+
+def _repeated(place: str, values: Any, count: int) -> Float[np.ndarray, " count"]:
+    row: Any = [values] * count if np.isscalar(values) else values
+    return arrays.costs(place, row, (count,), allow_infinite=True)
+
+
+def _marked_up(
+    now: Float[np.ndarray, " edge"], factors: Float[np.ndarray, " scenario"]
+) -> Float[np.ndarray, "scenario edge"]:
+    if len(factors) and factors.max() < 1:
+        low = float(factors[0])
+        message = f"later={low:g} makes waiting cheaper than buying now; for {low:.0%} more, write later={1 + low:g}"
+        warnings.warn(message, stacklevel=3)
+    with np.errstate(invalid="ignore"):
+        return np.nan_to_num(factors[:, None] * now, nan=np.inf, posinf=np.inf)
+
+
+def _listed(members: Any, nodes: list[Hashable], place: str) -> list[Hashable]:
+    """The nodes of a list, or of a mask: True would otherwise be taken for node 1."""
+    if isinstance(members, str) or not isinstance(members, Iterable):
+        raise InputError(f"{place}: expected a list of nodes, found {members!r}")
+    keys, values = nodes, list(members)
+    if hasattr(members, "items"):  # a dict, or a pandas Series
+        keys, values = [key for key, _ in members.items()], [value for _, value in members.items()]
+    if values and all(isinstance(value, bool | np.bool_) for value in values):
+        if len(values) != len(keys):
+            raise InputError(
+                f"{place}: expected a mask with {len(keys)} entries, one for each node, found {len(values)}"
+            )
+        return [key for key, value in zip(keys, values, strict=True) if value]
+    zeros_and_ones = all(isinstance(value, Real) and value in (0, 1) for value in values)
+    if zeros_and_ones and len(values) == len(keys) and len(values) > len(set(values)):
+        raise InputError(f"{place}: expected a list of nodes, found what looks like a 0/1 mask; give it the type bool")
+    return keys if isinstance(members, Mapping) else values
+
+
+def _edges(graph: Any, weight: str, later: Any, scenarios: int) -> list[_Edge]:
+    """Two opposite arcs with the same costs and geometry are one street, and any other arc is a street of its own."""
+    if not graph.is_multigraph():
+        return [_Edge(first, second, 0, data) for first, second, data in graph.edges(data=True)]
+    arcs = [_Edge(*arc) for arc in graph.edges(keys=True, data=True)]
+    if not graph.is_directed():
+        return arcs
+
+    def is_same_street(one: _Edge, other: _Edge) -> bool:
+        shapes = [list(getattr(arc.data.get("geometry"), "coords", ())) for arc in (one, other)]
+        priced = [(weight, 1), (later, scenarios)] if isinstance(later, str) else [(weight, 1)]
+        same_costs = all(np.allclose(one.costs(*price), other.costs(*price), rtol=1e-6, atol=0) for price in priced)
+        return same_costs and (not all(shapes) or shapes[0] in (shapes[1], shapes[1][::-1]))
+
+    streets, unpaired = [], defaultdict[tuple[Hashable, Hashable], list[_Edge]](list)
+    for arc in arcs:
+        opposite = unpaired[arc.second, arc.first]
+        twin = next((place for place, other in enumerate(opposite) if is_same_street(arc, other)), None)
+        if twin is None:
+            streets.append(arc)
+            unpaired[arc.first, arc.second].append(arc)
+        else:
+            del opposite[twin]
+    return streets
+
+
+def _coordinates(graph: Any) -> Float[np.ndarray, "node 2"] | None:
+    nodes = [data for _, data in graph.nodes(data=True)]
+    for places in ([data.get("pos") for data in nodes], [(data.get("x", ""), data.get("y", "")) for data in nodes]):
+        with contextlib.suppress(InputError):  # they only serve plots
+            return arrays.numbers("coordinates", places, (len(nodes), 2))
+    return None
+
+
+def _names(edges: list[_Edge], now: Float[np.ndarray, " edge"]) -> tuple[str, ...]:
+    """Whole-number keys only tell the order of insertion, so such parallel edges are named by price rank too."""
+    names = [" - ".join(sorted(map(_text, edge[:2]))) for edge in edges]
+    parallel = defaultdict(list)
+    for number in np.argsort(now, kind="stable").tolist():
+        parallel[names[number]].append(number)
+    for numbers in parallel.values():
+        for rank, number in enumerate(numbers if len(numbers) > 1 else (), 1):
+            key = edges[number].key
+            names[number] += f", key {_text(key)}" + f", price rank {rank}" * isinstance(key, Integral)
+    return tuple(names)
+
+
+def _text(label: Any) -> str:
+    if isinstance(label, tuple):
+        return f"({', '.join(map(_text, label))})"
+    label = label.item() if isinstance(label, np.generic) else label
+    return repr(int(label) if isinstance(label, float) and label.is_integer() else label)

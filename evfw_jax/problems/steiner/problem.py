@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+import itertools
+import warnings
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +19,7 @@ from evfw_jax.model import arrays
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.params import whole_number
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import Piecewise, Reducible, Reduction
+from evfw_jax.model.structure import Explaining, Named, Piecewise, Reducible, Reduction
 
 if TYPE_CHECKING:
     from jax import Array
@@ -28,7 +31,7 @@ if TYPE_CHECKING:
 _NODES_PER_PASS = 2**18
 
 
-class SteinerProblem(Problem, Piecewise, Reducible):
+class SteinerProblem(Problem, Piecewise, Reducible, Explaining, Named):
     """JAX and SciPy are imported where they are needed, so that reading a file stays quick."""
 
     name = "steiner"
@@ -40,7 +43,10 @@ class SteinerProblem(Problem, Piecewise, Reducible):
         root: int | None = None,
         coordinates: ArrayLike | None = None,
         node_labels: Sequence[Hashable] | None = None,
+        edge_keys: Sequence[Hashable] | None = None,
+        resource_names: tuple[str, ...] | None = None,
     ) -> None:
+        self._edge_keys, self.resource_names = edge_keys, resource_names
         self.terminals: Bool[np.ndarray, "scenario node"] = arrays.flags("terminals", terminals, (None, None))
         self.nodes = self.terminals.shape[1]
         check_limit("node", self.nodes)
@@ -68,12 +74,9 @@ class SteinerProblem(Problem, Piecewise, Reducible):
         if self.nodes == 0:
             raise InputError("terminals: expected at least one node, found none")
         components = np.broadcast_to(self._components(np.ones((1, len(self.edges)), bool)), self.terminals.shape)
-        for scenario, node in np.argwhere(self._cut_off(components, self.terminals))[:1]:
-            first = self.node_labels[self.terminals[scenario].argmax()]
-            raise InputError(
-                f"scenario {scenario + 1}: expected connected terminals, found that terminal"
-                f" {self.node_labels[node]!r} cannot be reached from terminal {first!r}"
-            )
+        for scenario in np.flatnonzero(self._cut_off(components, self.terminals).any(axis=1))[:1]:
+            cause = self.unmet(scenario, np.ones(len(self.edges), bool))
+            raise InputError(f"scenario {scenario + 1}: expected connected terminals, found that {cause}")
 
     def reachable_from(self, node: int) -> Bool[np.ndarray, " node"]:
         [components] = self._components(np.ones((1, len(self.edges)), bool))
@@ -169,6 +172,30 @@ class SteinerProblem(Problem, Piecewise, Reducible):
         first, second = self.edges[resource]
         return self.node_labels[first], self.node_labels[second]
 
+    def keyed_label(self, resource: int) -> tuple[Any, Any, Hashable]:
+        return *self.label(resource), self._keys[resource]
+
+    @cached_property
+    def _keys(self) -> Sequence[Hashable]:
+        """As NetworkX numbers them, unless the user gave some."""
+        counters: dict[frozenset[int], Iterator[int]] = defaultdict(itertools.count)
+        return self._edge_keys or [next(counters[frozenset(ends)]) for ends in self.edges.tolist()]
+
+    def unmet(self, scenario: int, chosen: Bool[np.ndarray, " edge"]) -> str:
+        terminals = self.terminals[scenario]
+        node = int(self._cut_off(self._components(chosen[None]), terminals[None]).argmax())
+        first = self.node_labels[int(terminals.argmax())]
+        return f"terminal {self.node_labels[node]!r} cannot be reached from terminal {first!r}"
+
+    def remarks(self) -> list[str]:
+        if self.root is None or self.terminals[:, self.root].all():
+            return []
+        return [
+            f"the root {self.node_labels[self.root]!r} is not a terminal in scenario"
+            f" {self.terminals[:, self.root].argmin() + 1}, so it need not be connected there;"
+            " if it must be, make it a terminal (source= in Python)"
+        ]
+
     def structure_arrays(self) -> list[Shaped[np.ndarray, "..."]]:
         return [np.sort(self.edges, axis=1)]
 
@@ -186,11 +213,18 @@ def steiner_instance(
     root: int | None = None,
     coordinates: ArrayLike | None = None,
     name: str = "instance",
+    source: int | None = None,
 ) -> Instance:
     """A stochastic Steiner instance from arrays.
 
     `edges` is [edge, 2] with nodes numbered from 0, `second_stage_cost` is [scenario, edge], and
-    `terminals` is a mask [scenario, node]. `root` is a hint for the bound.
+    `terminals` is a mask [scenario, node]. `source` is a node that every scenario must connect.
+    `root` connects nothing, and is only a hint for the bound.
     """
-    problem = SteinerProblem(edges, terminals, root, coordinates)
+    if source is not None:
+        terminals = np.array(arrays.flags("terminals", terminals, (None, None)))
+        terminals[:, whole_number("source", source, 0, terminals.shape[1] - 1)] = True
+    problem = SteinerProblem(edges, terminals, source if root is None else root, coordinates)
+    for remark in problem.remarks():
+        warnings.warn(remark, stacklevel=2)
     return Instance(problem, first_stage_cost, second_stage_cost, probability, name)
