@@ -7,6 +7,8 @@ from .model.instance import Instance
 from .model.params import Params
 from .model.problem import Problem, Tensors
 from .model.solution import Progress
+from .planning.api import plan
+from .planning.result import Plan
 from .problems.facility_location.problem import facility_location_instance
 from .problems.host import HostProblem
 from .problems.set_cover.problem import set_cover_instance
@@ -21,6 +23,7 @@ __all__ = [
     "InputError",
     "Instance",
     "Params",
+    "Plan",
     "Problem",
     "ProblemError",
     "Progress",
@@ -30,6 +33,7 @@ __all__ = [
     "evaluate",
     "facility_location_instance",
     "from_networkx",
+    "plan",
     "read",
     "set_cover_instance",
     "solve",

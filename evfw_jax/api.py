@@ -57,7 +57,7 @@ def solve_with(
     if start is not None:
         _expect("start", start, Solution)
         check(instance, start)
-    with _memory_errors(), our_jax_settings():
+    with guarded():
         run = Run(instance, settings, on_progress, should_stop)
         if start is not None:
             with run.step("start"):
@@ -99,7 +99,7 @@ def evaluate(
         check(instance, solution)
         known = masks_for(instance, solution)[1] | first_stage
     settings = Settings.checked("guided", seed, None, time_limit, None, device, cores, memory, cache)
-    with _memory_errors(), our_jax_settings():
+    with guarded():
         run = Run(instance, settings, on_progress, should_stop)
         return Solution(**vars(price_first_stage(run, first_stage, known)))
 
@@ -110,9 +110,11 @@ def _expect(name: str, value: object, kind: type) -> None:
 
 
 @contextlib.contextmanager
-def _memory_errors() -> Iterator[None]:
+def guarded() -> Iterator[None]:
+    """Around any search: our own settings of JAX, and a clear error if memory runs out."""
     try:
-        yield
+        with our_jax_settings():
+            yield
     except (MemoryError, RuntimeError) as error:
         exhausted = any(word in str(error).lower() for word in ("resource_exhausted", "out of memory", "bad_alloc"))
         if not (exhausted or isinstance(error, MemoryError)):

@@ -1,16 +1,13 @@
 """What the commands print, and where they may write."""
 
-import contextlib
 import os
-import sys
-from collections.abc import Callable, Iterator
 from typing import Any
 
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import printable
 from evfw_jax.files.writing import check_writable
 from evfw_jax.model.instance import Instance
-from evfw_jax.model.solution import Progress, SolutionData
+from evfw_jax.model.solution import SolutionData
 
 LISTED_PURCHASES = 40
 STOP_REASONS = {
@@ -61,23 +58,3 @@ def _purchases(instance: Instance, solution: SolutionData) -> str:
     names = ["-".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in labels]
     more = f" and {len(names) - LISTED_PURCHASES} more, which -o saves" if len(names) > LISTED_PURCHASES else ""
     return ", ".join(names[:LISTED_PURCHASES]) + more if names else "nothing"
-
-
-@contextlib.contextmanager
-def live_progress(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
-    if quiet or not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-
-    with Console(stderr=True).status("compiling", refresh_per_second=5) as status:
-
-        def show(progress: Progress) -> None:
-            text = (
-                f"cycle {progress.cycle}  {progress.step:<12}  {progress.seconds:.1f} s  cost {number(progress.cost)}"
-            )
-            if progress.lower_bound is not None:
-                text += f"  bound {number(progress.lower_bound)}  gap {progress.gap:.3f}%"
-            status.update(text)
-
-        yield show

@@ -1,6 +1,7 @@
 """The command line's grammar. It imports nothing heavy, so that `--help` is instant."""
 
 import argparse
+import re
 from dataclasses import fields
 from typing import Any, NoReturn
 
@@ -9,6 +10,7 @@ from evfw_jax.errors import InputError
 from evfw_jax.generate.recipe import Recipe
 from evfw_jax.model.params import METHODS, Params
 from evfw_jax.model.settings import DEFAULT_GAP, DEVICES
+from evfw_jax.planning import brief
 from evfw_jax.problems.registry import PROBLEMS, spelled
 
 TABLE_FORMATS = ("table", "markdown", "csv", "latex")
@@ -34,10 +36,11 @@ def build_parser() -> argparse.ArgumentParser:
         meanings = {"file": "an instance, plain or gzipped; - is standard input", "solution": "a solution file"}
         for file in files:
             sub.add_argument(file, metavar=file.upper(), help=meanings[file])
-        if name != "report":
+        if name not in ("plan", "report"):
             sub.add_argument("--problem", type=spelled, choices=list(PROBLEMS), help="needed only for OR-Library files")
         return sub
 
+    _plan(command("plan", "planning", "plan a network from streets and possible customers"))
     solve = command("solve", "solving", "solve an instance", "file")
     solve.add_argument("--method", choices=METHODS, default="guided", help="default: guided")
     _one_run(solve)
@@ -61,7 +64,7 @@ def _json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON and not a summary")
 
 
-def _resources(parser: argparse.ArgumentParser) -> None:
+def _resources(parser: Any) -> None:
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="of search; compilation is not counted")
     parser.add_argument("--device", choices=DEVICES, default="auto", help="default: every GPU, else the CPU")
     parser.add_argument("--cores", type=int, metavar="N", help="default: all")
@@ -94,6 +97,44 @@ def _flags(parser: Any, record: type) -> None:
 
 def given_fields(options: argparse.Namespace, record: type) -> dict[str, Any]:
     return {entry.name: value for entry in fields(record) if (value := getattr(options, entry.name, None)) is not None}
+
+
+def _plan(parser: argparse.ArgumentParser) -> None:
+    parser._negative_number_matcher = re.compile(r"-\.?\d")  # so that -0.12,51.5 is a source and not a flag
+    formats = "GeoPackage, GeoJSON, Shapefile or GraphML; FILE:LAYER picks a layer"
+    parser.add_argument("streets", metavar="STREETS", help=formats)
+    points = "points or polygons, or a CSV file with coordinates"
+    parser.add_argument("--customers", required=True, metavar="FILE", help=points)
+    parser.add_argument("--source", required=True, action="append", metavar="FILE|X,Y", help="may be given again")
+    outputs = f"a {', '.join(brief.OUTPUTS)} file; may be given again"
+    parser.add_argument("-o", "--output", action="append", default=[], metavar="FILE", help=outputs)
+    _json(parser)
+
+    costs = parser.add_argument_group("demand and prices")
+    for name, meaning in (
+        ("chance", "that a customer signs up: 0.4, 0,4 or 40%%"),
+        ("price", "of a metre today"),
+        ("later", "the factor on that price for building later"),
+    ):
+        costs.add_argument(f"--{name}", metavar="X|COLUMN", help=f"{meaning} (default: {brief.DEFAULTS[name]})")
+    costs.add_argument("--existing", metavar="FILE|COLUMN", help="pipes that are already there")
+    costs.add_argument("--correlation", type=float, metavar="METRES", help="neighbours this near tend to decide alike")
+    costs.add_argument("--demand", metavar="TABLE", help="your own scenarios, in place of chances")
+    costs.add_argument("--id", dest="id_column", metavar="COLUMN", help="what names the customers")
+
+    drawing = parser.add_argument_group("the drawing")
+    drawing.add_argument("--crs", help="for layers that name none, such as EPSG:25832")
+    snap = f"join an end to a line this near (default: {brief.SNAP})"
+    drawing.add_argument("--snap", type=float, default=brief.SNAP, metavar="METRES", help=snap)
+    drawing.add_argument("--join-crossings", action="store_true", help="also join lines that only cross")
+
+    search = parser.add_argument_group("the search")
+    fitted, fresh = (f"default: {most}, fewer in a large town" for most in (brief.SCENARIOS, brief.FRESH))
+    search.add_argument("--scenarios", type=int, metavar="N", help=f"to fit the plan to ({fitted})")
+    search.add_argument("--fresh", type=int, metavar="N", help=f"scenarios to price it on ({fresh})")
+    search.add_argument("--gap", type=float, metavar="PERCENT", help=f"to prove on the sample (default: {brief.GAP})")
+    search.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
+    _resources(search)
 
 
 def _batch(parser: argparse.ArgumentParser) -> None:

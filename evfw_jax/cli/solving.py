@@ -1,18 +1,17 @@
 """`evfw solve` and `evfw evaluate`."""
 
 import contextlib
-import signal
 import sys
-import threading
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import evfw_jax
 from evfw_jax.cli.inspecting import checked_solution
 from evfw_jax.cli.main import DONE, INTERRUPTED
-from evfw_jax.cli.output import check_output, live_progress, print_rows, summary
+from evfw_jax.cli.output import check_output, print_rows, summary
 from evfw_jax.cli.parser import given_fields
+from evfw_jax.cli.progress import live_progress, stop_requests
 from evfw_jax.errors import InputError, located
 from evfw_jax.files.names import STANDARD_OUTPUT, shown
 from evfw_jax.files.writing import is_stream, write_file
@@ -34,8 +33,8 @@ def solve(options: Namespace) -> int:
     check_output(options.output, options.file)
     instance = evfw_jax.read(options.file, options.problem)
     start = None if options.start is None else checked_solution(instance, options.start)
-    with _stop_requests() as should_stop:
-        with live_progress(options.quiet) as show:
+    with stop_requests() as should_stop:
+        with live_progress(options.quiet, settings.time_limit) as show:
             from evfw_jax.api import solve_with
 
             solution = solve_with(instance, settings, start, show, should_stop, _saver(options.output))
@@ -50,8 +49,8 @@ def evaluate(options: Namespace) -> int:
     with located(shown(options.solution)):
         first_stage_for(instance, given)
     machine: dict[str, Any] = {key: getattr(settings, key) for key in ("device", "cores", "memory", "cache")}
-    with _stop_requests() as should_stop:
-        with live_progress(options.quiet) as show:
+    with stop_requests() as should_stop:
+        with live_progress(options.quiet, settings.time_limit) as show:
             priced = evfw_jax.evaluate(
                 instance,
                 given,
@@ -88,15 +87,3 @@ def _deliver(solution: Solution, rows: dict[str, str], options: Namespace) -> No
         sys.stdout.write(format_solution(solution))
     else:
         print_rows(rows)
-
-
-@contextlib.contextmanager
-def _stop_requests() -> Iterator[Callable[[], bool]]:
-    """Let Ctrl-C and SIGTERM ask the search to stop, so that the best solution is still saved."""
-    asked = threading.Event()
-    before = {kind: signal.signal(kind, lambda *_: asked.set()) for kind in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield asked.is_set
-    finally:
-        for kind, handler in before.items():
-            signal.signal(kind, handler)

@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Iterator
 
 CALL_SECONDS = 0.25  # kernels cannot be interrupted, so each call is sized to about this
+COMPILING: set["Clock"] = set()
+"""The clocks that wait for a kernel now."""
 
 
 class Clock:
@@ -39,9 +41,11 @@ class Clock:
     @contextlib.contextmanager
     def compiling(self) -> Iterator[None]:
         start = time.perf_counter()
+        COMPILING.add(self)
         try:
             yield
         finally:
+            COMPILING.discard(self)
             self.compile_seconds += time.perf_counter() - start
 
     @contextlib.contextmanager

@@ -20,3 +20,11 @@ def quoted(value: Any) -> str:
     """A found value, short enough for a one-line message."""
     text = repr(value)
     return text if len(text) <= 70 else text[:67] + "..."
+
+
+def split_layer(given: str) -> tuple[str, str | None]:
+    """FILE:LAYER, unless a file has that whole name."""
+    for colon in reversed([at for at, char in enumerate(given) if char == ":"]) if not os.path.exists(given) else ():
+        if os.path.exists(given[:colon]):
+            return given[:colon], given[colon + 1 :]
+    return given, None

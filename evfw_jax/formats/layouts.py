@@ -12,7 +12,7 @@ Layout = Callable[[Tokens], Instance]
 def in_fitting_layout(text: str, source: str, layouts: Mapping[str, Layout]) -> Instance:
     """The first layout is the usual one, and the only one whose lines may break anywhere."""
     readings: list[tuple[int, str, Instance]] = []
-    errors: list[tuple[int, InputError]] = []
+    errors: list[tuple[tuple[int, int], InputError]] = []
     usual = next(iter(layouts))
     for name, read in layouts.items():
         tokens = Tokens(text, source)
@@ -21,7 +21,8 @@ def in_fitting_layout(text: str, source: str, layouts: Mapping[str, Layout]) -> 
             readings.append((tokens.fit, name, instance))
         except InputError as error:
             # The layout that got furthest explains the error best.
-            errors.append((tokens.line.number if tokens.fit == EXACT or name == usual else 0, error))
+            reached = tokens.line.number if tokens.fit == EXACT or name == usual else 0
+            errors.append(((reached, tokens.fit), error))
     best_fit = max((fit for fit, _, _ in readings), default=NONE)
     best = {name: instance for fit, name, instance in readings if fit == best_fit}
     if best_fit == NONE and usual not in best:

@@ -4,7 +4,8 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import PathLike, quoted, shown
@@ -46,8 +47,20 @@ class Row(dict[str, str]):
         return float(plain) if text else None
 
 
-def read_sheet(path: PathLike, *headers: set[str]) -> tuple[list[str], list[Row]]:
-    """Columns in snake case, and rows. The header is the first line with all the columns of one of `headers`."""
+class Sheet(NamedTuple):
+    header: list[str]
+    """As it is written."""
+    rows: list[tuple[str, list[str]]]
+    """Each row's place, and a cell for each column."""
+    decimal_comma: bool
+
+
+def snake_case(name: str) -> str:
+    return "_".join(name.lower().split())
+
+
+def read_cells(path: PathLike, is_header: Callable[[list[str]], bool], wanted: str) -> Sheet:
+    """The header is the first line whose names, in snake case, pass the test."""
     text, source = read_text(path), shown(path)
     for delimiter in ",;\t|":
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -55,23 +68,28 @@ def read_sheet(path: PathLike, *headers: set[str]) -> tuple[list[str], list[Row]
             records = [(reader.line_num, cells) for cells in reader if any(cell.strip() for cell in cells)]
         except csv.Error as error:
             raise InputError(f"{source}, line {reader.line_num}: expected CSV, found that {error}") from None
-        for position, (_, cells) in enumerate(records[:20]):
-            columns = ["_".join(cell.lower().split()) for cell in cells]
-            if any(header <= set(columns) for header in headers):
+        for position, (_, header) in enumerate(records[:20]):
+            if is_header(list(map(snake_case, header))):
                 commas = delimiter != "," and any(re.fullmatch(r"\s*-?[\d.]+,\d+\s*", c) for _, r in records for c in r)
-                rows = [
-                    _row(columns, cells, f"{source}, line {line}", commas) for line, cells in records[position + 1 :]
-                ]
-                return [column for column in columns if column], rows
-    wanted = " or ".join(", ".join(sorted(header)) for header in headers)
+                rows = [_row(f"{source}, line {line}", cells, len(header)) for line, cells in records[position + 1 :]]
+                return Sheet([name.strip() for name in header], rows, commas)
     first_line = quoted(text.partition("\n")[0])
-    raise InputError(f"{source}, line 1: expected a header with the columns {wanted}, found {first_line}")
+    raise InputError(f"{source}, line 1: expected a header with {wanted}, found {first_line}")
 
 
-def _row(columns: list[str], cells: list[str], place: str, decimal_comma: bool) -> Row:
-    if any(cell.strip() for cell in cells[len(columns) :]):
-        raise InputError(f"{place}: expected {len(columns)} cells, found {len(cells)}")
-    plain = (cell[1:] if cell.startswith("'") and guarded(cell[1:]) == cell else cell for cell in cells)
-    row = Row(dict.fromkeys(columns, "") | dict(zip(columns, plain, strict=False)))
-    row.place, row.decimal_comma = place, decimal_comma
-    return row
+def _row(place: str, cells: list[str], width: int) -> tuple[str, list[str]]:
+    if any(cell.strip() for cell in cells[width:]):
+        raise InputError(f"{place}: expected {width} cells, found {len(cells)}")
+    plain = [cell[1:] if cell.startswith("'") and guarded(cell[1:]) == cell else cell for cell in cells[:width]]
+    return place, plain + [""] * (width - len(plain))
+
+
+def read_sheet(path: PathLike, *headers: set[str]) -> tuple[list[str], list[Row]]:
+    """Columns in snake case, and rows. The header must have all the columns of one of `headers`."""
+    wanted = "the columns " + " or ".join(", ".join(sorted(header)) for header in headers)
+    sheet = read_cells(path, lambda names: any(header <= set(names) for header in headers), wanted)
+    columns, rows = list(map(snake_case, sheet.header)), []
+    for place, cells in sheet.rows:
+        rows.append(row := Row(zip(columns, cells, strict=True)))
+        row.place, row.decimal_comma = place, sheet.decimal_comma
+    return [column for column in columns if column], rows

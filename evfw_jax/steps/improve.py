@@ -29,19 +29,22 @@ def improved_sets(
     run: Run, chosen: Chosen, prices: Prices, steering: Float[np.ndarray, "scenario resource"] | float = 1
 ) -> Chosen:
     """One pass, at any prices. `steering` multiplies the costs at which neighbours are drawn, but not judged."""
-    problem, size = run.instance.problem, max(int(chosen.sum()) // len(chosen), 1)
     costs = prices.marginal(chosen) + THRIFT * prices.later
+    return crossed(run.instance.problem, prices, chosen, better_sets(run, chosen, costs, costs * steering))
+
+
+def better_sets(
+    run: Run,
+    chosen: Chosen,
+    costs: Float[np.ndarray, "scenario resource"],
+    drawn_at: Float[np.ndarray, "scenario resource"],
+) -> Chosen:
+    """Each scenario on its own takes the cheaper pieces of some neighbours."""
+    problem, size = run.instance.problem, max(int(chosen.sum()) // len(chosen), 1)
     wanted = min(max(NEIGHBOURS_WORK // size, FEWEST_NEIGHBOURS), MOST_NEIGHBOURS)
     kept = 1 + size // RESOURCES_PER_CHANGE * isinstance(problem, Piecewise)
-    drawn = neighbours(
-        run.scenarios,
-        chosen,
-        run.scenarios.in_unit(costs * steering),
-        run.fresh_seeds(),
-        wanted,
-        kept,
-    )
-    return crossed(problem, prices, chosen, _merged(problem, chosen, drawn, costs))
+    drawn = neighbours(run.scenarios, chosen, run.scenarios.in_unit(drawn_at), run.fresh_seeds(), wanted, kept)
+    return _merged(problem, chosen, drawn, costs)
 
 
 def _merged(

@@ -63,7 +63,9 @@ class Recourse:
         return [chunk.costs for chunk in self._scenarios.chunks]
 
     def guide(self, chromosomes: Float[np.ndarray, "scenario resource"], perturbation: float) -> Guide:
-        costs = perturbed(self._scenarios.costs, chromosomes, np.float32(perturbation))
+        return self.seeing(perturbed(self._scenarios.costs, chromosomes, np.float32(perturbation)))
+
+    def seeing(self, costs: Float[np.ndarray, "scenario resource"]) -> Guide:
         return [self._scenarios.rows(costs, index) for index in range(len(self._scenarios.chunks))]
 
     def costs(

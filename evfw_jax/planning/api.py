@@ -1,0 +1,73 @@
+"""`plan`: its arguments, and the extra that it needs."""
+
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Any
+
+from evfw_jax.errors import InputError
+from evfw_jax.model.settings import Settings
+from evfw_jax.model.solution import Progress
+from evfw_jax.planning.brief import GAP, SNAP, Brief
+from evfw_jax.planning.result import Plan
+
+_NEEDED = ("geopandas", "pyogrio", "pyproj", "shapely", "networkx", "jinja2")
+
+
+def plan(
+    streets: Any,
+    customers: Any,
+    source: Any,
+    *,
+    chance: float | str | None = None,
+    price: float | str | None = None,
+    later: float | str | None = None,
+    existing: Any = None,
+    correlation: float | None = None,
+    demand: Any = None,
+    snap: float = SNAP,
+    join_crossings: bool = False,
+    crs: Any = None,
+    id_column: str | None = None,
+    scenarios: int | None = None,
+    fresh: int | None = None,
+    seed: int = 1,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    device: str = "auto",
+    cores: int | None = None,
+    memory: float | None = None,
+    cache: bool = True,
+    on_progress: Callable[[Progress], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+) -> Plan:
+    """Decide which pipes to lay now, while it is uncertain who will sign up.
+
+    The layers are paths, "FILE:LAYER" or GeoDataFrames; `source` may also be (x, y), or a list of any of these.
+    `chance` is a number or a column of the customers. `price`, for a metre, and `later`, a factor on it, are numbers or
+    columns of the streets. The other arguments are the flags of `evfw plan`; docs/planning.md explains them.
+    """
+    settings = Settings.checked(
+        "guided", seed, None, time_limit, GAP if gap is None else gap, device, cores, memory, cache
+    )
+    if missing := [package for package in _NEEDED if find_spec(package) is None]:
+        raise InputError(f"plan needs {missing[0]}: install the extra evfw_jax[gis]")
+    from evfw_jax.planning.study import study
+
+    brief = Brief(
+        streets=streets,
+        customers=customers,
+        source=source,
+        chance=chance,
+        price=price,
+        later=later,
+        existing=existing,
+        correlation=correlation,
+        demand=demand,
+        snap=snap,
+        join_crossings=join_crossings,
+        crs=crs,
+        id_column=id_column,
+        scenarios=scenarios,
+        fresh=fresh,
+    )
+    return study(brief, settings, on_progress, should_stop)

@@ -1,0 +1,116 @@
+"""A plan's numbers, and its assumptions in words."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from geopandas import GeoDataFrame
+from jaxtyping import Bool, Float
+
+from evfw_jax.model.solution import SolutionData
+from evfw_jax.planning.brief import Brief
+from evfw_jax.planning.demand import Chances
+from evfw_jax.planning.network.drawing import HOUSE, STREET
+from evfw_jax.planning.pricing import EVERYONE, FORESIGHT, LIKELY, PLAN, WAIT, Outcomes
+from evfw_jax.planning.reading.layer import counted
+from evfw_jax.planning.result import FORMAT, VERSION
+from evfw_jax.planning.tables import EXISTING, NOW
+from evfw_jax.planning.town import Town
+
+
+def comparison_of(
+    town: Town, built: dict[str, Bool[np.ndarray, " edge"]], outcomes: Outcomes, likely: int
+) -> pd.DataFrame:
+    titles = {
+        PLAN: "This plan",
+        WAIT: "Wait, and build nothing now",
+        EVERYONE: "Build for everyone now",
+        LIKELY: f"Build for the likely customers ({likely:,})",
+        FORESIGHT: "With perfect foresight",
+    }
+    rows, metres = {}, np.where(town.drawing.segments["existing"], 0, town.metres)
+    for name, title in titles.items():
+        costs, now = outcomes.costs[name], built[name][: len(metres)] if name in built else None
+        rows[name] = {
+            "title": title,
+            "build_now_metres": np.nan if now is None else metres[now].sum(),
+            "spend_now": np.nan if now is None else (metres * town.price)[now].sum(),
+            "expected_cost": outcomes.mean(costs),
+            **dict(zip(("low", "high"), outcomes.interval(costs), strict=True)),
+            "worst_tenth_cost": outcomes.worst(costs),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
+
+
+def figures_of(
+    town: Town, network: GeoDataFrame, comparison: pd.DataFrame, outcomes: Outcomes, solution: SolutionData
+) -> dict[str, Any]:
+    def metres(column: str, value: str) -> float:
+        return float(network["metres"][network[column] == value].sum())
+
+    rows = comparison.astype(object).where(comparison.notna(), None).to_dict("index")
+    ours, saved, customers = rows[PLAN], outcomes.costs[WAIT] - outcomes.costs[PLAN], town.customers
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "name": solution.instance,
+        "crs": town.plane.crs.name,
+        "street_metres": metres("kind", STREET),
+        "street_pieces": town.pieces,
+        "connection_metres": metres("kind", HOUSE),
+        "existing_metres": metres("action", EXISTING),
+        "customers": len(customers.names),
+        "unreachable": [
+            name for name, is_reached in zip(customers.names, customers.reached, strict=True) if not is_reached
+        ],
+        "sources": len(town.sources.names),
+        "build_now_metres": metres("action", NOW),
+        "spend_now": ours["spend_now"],
+        "expected_later_cost": float(network["expected_later_cost"].sum()),
+        "expected_cost": ours["expected_cost"],
+        "expected_cost_interval": [ours["low"], ours["high"]],
+        "worst_tenth_cost": ours["worst_tenth_cost"],
+        **{f"{name}_cost": rows[name]["expected_cost"] for name in (WAIT, EVERYONE, LIKELY, FORESIGHT)},
+        "saving": outcomes.mean(saved),
+        "saving_interval": list(outcomes.interval(saved)),
+        "comparison": rows,
+        "fresh_scenarios": len(saved) if outcomes.is_sample else 0,
+        "scenarios": len(solution.second_stage),
+        "sample_cost": solution.cost,
+        "sample_lower_bound": solution.lower_bound,
+        **{key: getattr(solution, key) for key in ("gap", "stop_reason", "seed", "device", "evfw_version")},
+    }
+
+
+def _span(values: Float[np.ndarray, " n"], style: str, scale: float = 1) -> str:
+    low, high = (style.format(scale * value) for value in (values.min(), values.max()))
+    return low if low == high else f"{low} to {high}"
+
+
+def assumptions_of(brief: Brief, town: Town, figures: dict[str, Any]) -> list[str]:
+    demand, new = town.demand, ~town.drawing.segments["existing"].to_numpy()
+    new = new if new.any() else ~new
+    if isinstance(demand, Chances):
+        how = "on their own" if demand.is_independent else f"and much like neighbours within {brief.correlation:g} m"
+        who = f"Each customer signs up with a chance of {_span(demand.chance, '{:.3g}%', 100)}, {how}."
+    else:
+        who = f"Customers sign up as in one of the {counted(len(demand.asked), 'scenario')} given, and in no other way."
+    if town.street_layer.topology is None:
+        joined = (
+            f"Streets are joined where they share a point, and where one ends within {brief.snap:g} m of another."
+            f" Where they only cross, they are {'joined too' if brief.join_crossings else 'not joined'}."
+        )
+    else:
+        joined = "Streets are joined at the graph's nodes, and nowhere else."
+    return [
+        who,
+        f"A metre costs {_span(town.price[new], '{:,.10g}')} today, and {_span(town.later[new], '{:.4g}')} times that"
+        " once it is known who signs up.",
+        f"Everyone who signs up must be connected to {'the source' if figures['sources'] == 1 else 'any one source'},"
+        " along the streets and by a straight house connection at the price of its street.",
+        *[f"{figures['existing_metres']:,.0f} m of pipe exist already, and cost nothing."]
+        * bool(figures["existing_metres"]),
+        joined,
+        "The likely customers are those with a chance of at least 50%.",
+        "Not modelled: pipe sizes, flows, revenue, interest, and more than two stages.",
+    ]

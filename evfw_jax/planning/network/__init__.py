@@ -1,0 +1,1 @@
+"""From lines and points to a network of segments."""

@@ -1,0 +1,122 @@
+"""The user's own scenarios, as a CSV table or a DataFrame in one of three layouts. docs/planning.md shows them."""
+
+import os
+import unicodedata
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float
+
+from evfw_jax.errors import InputError, located
+from evfw_jax.files.names import quoted, shown
+from evfw_jax.formats.sheets import Sheet, read_cells, snake_case
+from evfw_jax.limits import check_limit
+from evfw_jax.model.instance import rescaled
+from evfw_jax.planning.reading.layer import Layer, counted, listed
+from evfw_jax.planning.reading.values import Quantity, amount, mark, number_in, text_of
+
+PROBABILITY = Quantity("probability", "a probability from 0 to 1, such as 0.25 or 25%", 1)
+_CUSTOMER, _SCENARIO, _PROBABILITY = ("customer", "customer_id", "id", "name"), "scenario", "probability"
+Entry = tuple[str, str, str, str]
+"""A place, a scenario, a customer or the word probability, and a value."""
+
+
+def read_demand(
+    given: Any, customers: Layer, names: list[str], notes: list[str]
+) -> tuple[Bool[np.ndarray, "scenario customer"], Float[np.ndarray, " scenario"]]:
+    keys = {*_CUSTOMER, *(snake_case(str(column)) for column in customers.columns)}
+    source, sheet = _sheet(given, keys)
+    header = list(map(snake_case, sheet.header))
+    key = next((name for name in header if name in keys - {_SCENARIO, _PROBABILITY}), None)
+    if key and (column := customers.find_column(key)):
+        names = list(map(text_of, customers.frame[column].tolist()))
+    row_of, scenarios, chances = _finder(names, customers), dict[str, int](), dict[int, float]()
+    answers: dict[tuple[int, int], bool] = {}
+    for place, scenario, customer, value in _entries(sheet, header, key):
+        if not scenario:
+            raise InputError(f"{place}: expected the name of a scenario, found nothing")
+        number = scenarios.setdefault(_plain(scenario), len(scenarios))
+        if customer.lower() == _PROBABILITY:
+            if value and chances.setdefault(number, chance := amount(value, PROBABILITY, place)) != chance:
+                raise InputError(f"{place}: expected one probability for {quoted(scenario)}, found a second")
+        elif customer:
+            answer = mark(value, place)
+            if answers.setdefault((number, row_of(customer, place)), answer) != answer:
+                raise InputError(f"{place}: expected one answer of {quoted(customer)} in {quoted(scenario)}, found two")
+        elif value:
+            raise InputError(f"{place}: expected a customer, found nothing")
+    if not scenarios:
+        raise InputError(f"{source}: expected at least one scenario, found none")
+    check_limit("demand", len(scenarios) * len(names), source)
+    asked = np.zeros((len(scenarios), len(names)), bool)
+    for place_in_table, answer in answers.items():
+        asked[place_in_table] = answer
+    if absent := [names[row] for row in np.setdiff1d(np.arange(len(names)), [row for _, row in answers])]:
+        notes.append(f"{counted(len(absent), 'customer')} not in {source} never sign up: {listed(absent)}")
+    for scenario, number in scenarios.items() if chances else ():
+        if number not in chances:
+            raise InputError(f"{source}: expected a probability for {quoted(scenario)} as for the others, found none")
+    with located(source):
+        return asked, rescaled(np.array([chances.get(number, 1 / len(asked)) for number in range(len(asked))]))
+
+
+def _sheet(given: Any, keys: set[str]) -> tuple[str, Sheet]:
+    def is_header(names: list[str]) -> bool:
+        return len(set(names) - {""}) > 1 and not (keys | {_SCENARIO}).isdisjoint(names)
+
+    wanted = "the column scenario or customer"
+    if isinstance(given, str | os.PathLike):
+        return shown(given), read_cells(given, is_header, wanted)
+    if not isinstance(given, pd.DataFrame):
+        raise InputError(f"demand: expected a path or a DataFrame, found a {type(given).__name__}")
+    table = given.reset_index(drop=given.index.name is None)
+    header = list(map(text_of, table.columns))
+    if not is_header(list(map(snake_case, header))):
+        raise InputError(f"demand: expected {wanted}, found {listed(header)}")
+    rows = [(f"demand, row {at}", list(map(text_of, row))) for at, row in enumerate(table.itertuples(index=False), 1)]
+    return "demand", Sheet(header, rows, False)
+
+
+def _entries(sheet: Sheet, header: list[str], key: str | None) -> list[Entry]:
+    entries: list[Entry] = []
+    others = [at for at, name in enumerate(header) if name not in (_SCENARIO, key)]
+    for place, cells in sheet.rows:
+        cells = [cell.strip() for cell in cells]
+        scenario, customer = (cells[header.index(name)] if name in header else None for name in (_SCENARIO, key))
+        filled = [(sheet.header[at], cells[at]) for at in others if sheet.header[at] or cells[at]]
+        if scenario is None:
+            entries += [(f"{place}: {name}", name, customer or "", value) for name, value in filled]
+        elif customer is None:
+            entries += [(f"{place}: {name}", scenario, name, value) for name, value in filled]
+        else:
+            answers = [value for name, value in filled if name.lower() != _PROBABILITY]
+            if len(answers) > 1:
+                raise InputError(f"{place}: expected at most one column for the answer, found {listed(sheet.header)}")
+            entries.append((place, scenario, customer, (answers or ["yes"])[0] if customer else ""))
+            entries += [(place, scenario, name, value) for name, value in filled if name.lower() == _PROBABILITY]
+    return entries
+
+
+def _plain(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _finder(names: list[str], customers: Layer) -> Callable[[str, str], int]:
+    """A name matches as it is written. Failing that, as a spreadsheet may have changed it: 007 to 7, or in its case."""
+    spellings: list[Callable[[str], object]] = [str.strip, _plain, number_in]
+    indexes: list[dict[object, list[int]]] = [{} for _ in spellings]
+    for spelling, index in zip(spellings, indexes, strict=True):
+        for row, name in enumerate(names):
+            if (spelt := spelling(name)) == spelt:  # NaN is no name
+                index.setdefault(spelt, []).append(row)
+
+    def row_of(name: str, place: str) -> int:
+        rows = next((rows for way, index in zip(spellings, indexes, strict=True) if (rows := index.get(way(name)))), [])
+        if len(rows) != 1:
+            found = f"{quoted(name)}, which {len(rows)} are called" if rows else quoted(name)
+            raise InputError(f"{place}: expected a customer of {customers.name} ({listed(names, 3)}), found {found}")
+        return rows[0]
+
+    return row_of

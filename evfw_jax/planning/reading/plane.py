@@ -1,0 +1,147 @@
+"""One plane in metres for all layers, whatever their CRS, and the checks that find a wrong CRS."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from geopandas import GeoSeries
+from jaxtyping import Float
+from pyproj import CRS, Geod
+from pyproj.exceptions import CRSError, ProjError
+
+from evfw_jax.errors import InputError
+from evfw_jax.files.names import quoted
+from evfw_jax.planning.reading.layer import Layer, Shapes, finite
+from evfw_jax.planning.reading.points import DEGREES
+
+NEAR, TOO_FAR = (
+    2_000,
+    50_000,
+)  # metres from the streets: beyond the first a swap is suspected, beyond the second certain
+
+
+def parsed_crs(given: Any) -> CRS | None:
+    try:
+        crs = None if given is None else CRS.from_user_input(given)
+    except CRSError:
+        raise InputError(f"crs: expected a CRS such as EPSG:25832, found {quoted(given)}") from None
+    if crs is not None and not (crs.is_geographic or crs.is_projected):
+        raise InputError(f"crs: expected a geographic or projected CRS, found {quoted(crs.name)}")
+    return crs
+
+
+def _moved(shapes: Shapes, source: Any, target: Any) -> Shapes:
+    try:
+        return GeoSeries(shapely.force_2d(shapes), crs=source).to_crs(target).to_numpy()
+    except ProjError as error:
+        raise InputError(f"crs: expected one of the Earth, found that PROJ cannot convert it ({error})") from None
+
+
+def _swapped(shapes: Shapes) -> Shapes:
+    return shapely.transform(shapes, lambda points: points[:, ::-1])
+
+
+def _fits_degrees(shapes: Shapes) -> bool:
+    """By the median, so that one stray row is reported as that."""
+    return bool((np.median(np.abs(shapely.get_coordinates(shapes)), axis=0) <= (360, 90)).all())
+
+
+def _stated_crs(layer: Layer) -> CRS | None:
+    """None also if it says degrees and cannot mean it, as GeoJSON does when it says nothing."""
+    crs = layer.frame.crs
+    if crs is None or not (crs.is_geographic or crs.is_projected) or crs.name.lower().startswith("undefined"):
+        return None
+    if crs.is_geographic and not _fits_degrees(layer.shapes) and not _fits_degrees(_swapped(layer.shapes)):
+        return None
+    return crs
+
+
+def _no_crs(layer: Layer) -> InputError:
+    x, y = shapely.get_coordinates(layer.shapes)[0]
+    degrees = " and coordinates that cannot be degrees" * bool(layer.frame.crs and layer.frame.crs.is_geographic)
+    return InputError(
+        f"{layer.name}: expected a coordinate reference system (CRS), found none{degrees}; name the one of"
+        f" {x:.10g},{y:.10g} with --crs, such as --crs EPSG:25832, or EPSG:4326 for longitude and latitude"
+    )
+
+
+def _swap_error(layer: Layer, crs: CRS, suspects: str = "") -> InputError:
+    order = "longitude and then latitude" if crs.is_geographic else "easting and then northing"
+    x, y = shapely.get_coordinates(layer.shapes)[0]
+    return InputError(f"{layer.name}: expected {order}, found {x:.10g},{y:.10g}, which looks swapped{suspects}")
+
+
+class Plane:
+    """An equidistant projection around the streets. It serves for what is near to what; lengths are geodesic."""
+
+    def __init__(self, streets: Layer, fallback: CRS | None, notes: list[str]) -> None:
+        crs = _stated_crs(streets) or fallback
+        if crs is None:
+            raise _no_crs(streets)
+        self.crs, self._fallback, self._notes = crs, fallback, notes
+        points = shapely.get_coordinates(streets.shapes)
+        if crs.is_geographic and not _fits_degrees(streets.shapes):
+            raise _swap_error(streets, crs) if _fits_degrees(_swapped(streets.shapes)) else _no_crs(streets)
+        if crs.is_projected and _fits_degrees(streets.shapes) and np.ptp(points, axis=0).max() < 1:
+            raise InputError(
+                f"{streets.name}: expected coordinates in the CRS {crs.name}, found what look like degrees"
+            )
+        [middle] = _moved(np.array([shapely.Point(np.quantile(points, 0.5, axis=0, method="lower"))]), crs, DEGREES)
+        if not np.isfinite([middle.x, middle.y]).all():
+            raise InputError(f"{streets.name}: expected coordinates in the CRS {crs.name}, found some outside it")
+        self._local = CRS.from_dict({"proj": "aeqd", "lon_0": middle.x, "lat_0": middle.y, "datum": "WGS84"})
+        self.streets = _moved(streets.shapes, crs, self._local)
+        points, rows = shapely.get_coordinates(self.streets, return_index=True)
+        for row in rows[~np.isfinite(points).all(axis=1)][:1]:
+            raise InputError(f"{streets.place(row)}: expected coordinates in the CRS {crs.name}, found some outside it")
+        self._extent = shapely.box(*points.min(axis=0), *points.max(axis=0))
+
+    def placed(self, layer: Layer) -> Shapes:
+        """Another layer's shapes. They must lie near the streets."""
+        stated = _stated_crs(layer)
+        guesses = [self._fallback, self.crs, CRS(DEGREES)] if layer.may_lack_crs else [self._fallback]
+        candidates = [crs for crs in ([stated] if stated else guesses) if crs]
+        if not candidates:
+            raise _no_crs(layer)
+        (distance, crs), (swapped, swapped_crs) = (
+            min(((self._distance(shapes, crs), crs) for crs in candidates), key=lambda pair: pair[0])
+            for shapes in (layer.shapes, _swapped(layer.shapes))
+        )
+        if distance > NEAR and swapped < min(distance / 10, TOO_FAR):
+            raise _swap_error(layer, swapped_crs, ", here or in the streets")
+        if distance > TOO_FAR:
+            if not stated and not self._fallback:
+                raise _no_crs(layer)
+            away = f"{distance / 1000:,.0f} km from them" if np.isfinite(distance) else "outside it"
+            raise InputError(
+                f"{layer.name}: expected places near the streets, found that in the CRS {crs.name} they lie {away};"
+                " check both layers' CRS, and that latitude and longitude are not swapped"
+            )
+        if not stated and crs is not self._fallback:
+            self._notes.append(f"{layer.name} names no CRS, and was read in {crs.name}, where it fits the streets")
+        return _moved(layer.shapes, crs, self._local)
+
+    def _distance(self, shapes: Shapes, crs: CRS) -> float:
+        points = shapely.get_coordinates(shapes)
+        sample = shapely.points(points[:: len(points) // 500 + 1])
+        return float(np.quantile(self.beyond(_moved(sample, crs, self._local)), 0.5, method="lower"))
+
+    def beyond(self, points: Shapes) -> Float[np.ndarray, " point"]:
+        """Metres from the box around the streets. Infinite for a point that is missing."""
+        return np.nan_to_num(shapely.distance(finite(points), self._extent), nan=np.inf)
+
+    def metres(self, lines: Shapes) -> Float[np.ndarray, " line"]:
+        points, line = shapely.get_coordinates(_moved(lines, self._local, DEGREES), return_index=True)
+        steps = Geod(ellps="WGS84").inv(*points[:-1].T.tolist(), *points[1:].T.tolist())[2]
+        return np.bincount(line[1:], np.where(line[1:] == line[:-1], steps, 0), len(lines))
+
+    def in_streets_crs(self, shapes: Shapes) -> GeoSeries:
+        return GeoSeries(_moved(shapes, self._local, self.crs), crs=self.crs)
+
+    def from_streets_crs(self, shapes: Shapes) -> Shapes:
+        return _moved(shapes, self.crs, self._local)
+
+    def described(self, point: Any) -> str:
+        """A point as the user's GIS shows it."""
+        [place], digits = self.in_streets_crs(np.array([point])), 6 if self.crs.is_geographic else 1
+        return f"{place.x:.{digits}f},{place.y:.{digits}f}"

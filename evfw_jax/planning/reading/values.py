@@ -1,0 +1,92 @@
+"""Numbers and marks as people write them, given once or as a column."""
+
+import math
+import re
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float
+
+from evfw_jax.errors import InputError
+from evfw_jax.files.names import quoted
+from evfw_jax.planning.reading.layer import Layer
+
+_NUMBER = re.compile(r"([-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?)\s*(%?)")
+_THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
+_YES = {"true", "t", "yes", "y", "x", "ja", "j", "wahr", "oui", "vrai", "existing"}
+_NO = {"false", "f", "no", "n", "", "-", "nein", "falsch", "non", "faux", "new"}
+
+
+class Quantity(NamedTuple):
+    option: str
+    expected: str
+    highest: float
+    in_thousands: bool = False
+    """Whether 1,200 could mean either of two numbers."""
+
+
+CHANCE = Quantity("chance", "a chance from 0 to 1, such as 0.4 or 40%", 1)
+PRICE = Quantity("price", "a price of at least 0 for a metre, without thousands separators", 1e15, True)
+LATER = Quantity("later", "a factor on today's price, such as 1.5", 1e9)
+
+
+def is_missing(value: Any) -> bool:
+    return not value.strip() if isinstance(value, str) else pd.isna(value) is True
+
+
+def number_in(value: Any) -> float:
+    """NaN for what is no number."""
+    if isinstance(value, Real | np.bool_):
+        return float(value)
+    match = _NUMBER.fullmatch(str(value).strip().replace("\u2212", "-"))
+    return float(match[1].replace(",", ".")) / (100 if match[2] else 1) if match else math.nan
+
+
+def amount(value: Any, quantity: Quantity, place: str, in_percent: bool = False) -> float:
+    number = number_in(value) / (100 if in_percent and "%" not in str(value) else 1)
+    is_ambiguous = quantity.in_thousands and _THOUSANDS.fullmatch(str(value).strip())
+    if is_ambiguous or not 0 <= number <= quantity.highest:
+        raise InputError(f"{place}: expected {quantity.expected}, found {_found(value)}")
+    return number
+
+
+def amounts(
+    given: float | str, quantity: Quantity, layer: Layer, needed: Bool[np.ndarray, " row"]
+) -> Float[np.ndarray, " row"]:
+    """A number for each row. One that is not `needed` may be left empty, and is then the others' median."""
+    if not isinstance(given, str) or (not math.isnan(number_in(given)) and given not in layer.columns):
+        return np.full(len(layer.frame), amount(given, quantity, quantity.option))
+    column = layer.column(given, quantity.option, f"{quantity.expected}, or ")
+    in_percent = quantity is CHANCE and bool(re.search("%|percent", str(column), re.IGNORECASE))
+    values = np.full(len(layer.frame), np.nan)
+    for row, value in enumerate(layer.frame[column].tolist()):
+        if needed[row] or not is_missing(value):
+            values[row] = amount(value, quantity, f"{layer.place(row)}: {column}", in_percent)
+    if np.isnan(values).all():
+        raise InputError(f"{layer.name}: {column}: expected {quantity.expected}, found an empty column")
+    return np.where(np.isnan(values), np.nanmedian(values), values)
+
+
+def mark(value: Any, place: str) -> bool:
+    word, number = "" if is_missing(value) else str(value).strip().lower(), number_in(value)
+    if word not in _YES | _NO and number not in (0, 1):
+        raise InputError(f"{place}: expected yes or no, true or false, 1 or 0, found {_found(value)}")
+    return word in _YES or number == 1
+
+
+def marks(column: str, layer: Layer) -> Bool[np.ndarray, " row"]:
+    values = layer.frame[column].tolist()
+    return np.array([mark(value, f"{layer.place(row)}: {column}") for row, value in enumerate(values)], bool)
+
+
+def text_of(value: Any) -> str:
+    """A cell as text. A column of whole numbers that has a gap is stored as floats."""
+    if is_missing(value):
+        return ""
+    return str(int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value)
+
+
+def _found(value: Any) -> str:
+    return "nothing" if is_missing(value) else quoted(value)

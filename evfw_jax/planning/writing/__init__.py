@@ -1,0 +1,1 @@
+"""A plan as maps, a bill of quantities and a report."""
