@@ -79,7 +79,7 @@ def report(options: Namespace) -> int:
     results = os.path.join(options.folder, RESULTS) if os.path.isdir(options.folder) else options.folder
     check_output(options.output, results, options.reference)
     style = options.format or _FORMAT_OF_SUFFIX.get(Path(options.output or "").suffix.lower(), "table")
-    text = render(summarise(results, options.reference), style)
+    text = render(summarise(results, options.reference, options.by), style)
     if options.output:
         write_file(options.output, text)
     else:
@@ -118,6 +118,14 @@ def plot(options: Namespace) -> int:
     except ImportError as error:
         raise InputError(f"plots need {error.name}: install the extra evfw_jax[plot]") from None
     instance = evfw_jax.read(options.file, options.problem)
-    figure = plots.draw(instance, checked_solution(instance, options.solution), options.show, options.scenario)
+    solution, size = checked_solution(instance, options.solution), options.size and _pixels(options.size)
+    figure = plots.draw(instance, solution, options.show, options.scenario, size)
     plots.save(figure, options.output)
     return DONE
+
+
+def _pixels(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"([0-9]{3,5})[xX]([0-9]{3,5})", text)
+    if not match or not all(300 <= int(side) <= 10_000 for side in match.groups()):
+        raise InputError(f"size: expected pixels from 300 to 10000 each way, such as 1600x1200, found {text!r}")
+    return int(match[1]), int(match[2])

@@ -14,6 +14,7 @@ STOP_REASONS = {
     "gap": "the wanted gap is proven",
     "time-limit": "the time limit is reached; to go on, give a longer one, or save with -o and pass that as --start",
     "stalled": "the last cycles gained little; with --time-limit SECONDS it searches on until then",
+    "work-limit": "its default effort is spent; with --time-limit SECONDS it searches on until then",
     "converged": "the cycles converged",
     "interrupted": "interrupted",
     "finished": "finished",

@@ -51,12 +51,13 @@ def build_parser() -> argparse.ArgumentParser:
         command("evaluate", "solving", "price a solution's first stage on this file's scenarios", "file", "solution")
     )
     _batch(command("batch", "experiments", "solve many instances, and resume where it stopped"))
-    _report(command("report", "experiments", "summarise a batch by family and scenario count"))
+    _report(command("report", "experiments", "summarise a batch by instance or family"))
     _generate(command("generate", "experiments", "draw a stochastic instance"))
     plot = command("plot", "experiments", "draw a solution", "file", "solution")
     plot.add_argument("-o", "--output", required=True, metavar="IMAGE", help="a .png, .svg or .pdf file")
     plot.add_argument("--show", choices=PICTURES, help="default: first-stage for a network, else history")
     plot.add_argument("--scenario", type=int, metavar="N", help="draw this scenario's tree, counted from 1")
+    plot.add_argument("--size", metavar="WIDTHxHEIGHT", help="in pixels (default: by the network's size and shape)")
     return parser
 
 
@@ -155,6 +156,8 @@ def _batch(parser: argparse.ArgumentParser) -> None:
 def _report(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", metavar="DIR", help="a batch's folder, or its results.csv")
     parser.add_argument("--format", choices=TABLE_FORMATS, help="default: by the output's suffix, else table")
+    by = "default: DIMACS files by family, and any other by instance, with its cost"
+    parser.add_argument("--by", choices=("instance", "family"), help=by)
     parser.add_argument("--reference", metavar="CSV", help="values by instance name, or by family and scenarios")
     parser.add_argument("-o", "--output", metavar="FILE", help="write the table to this file")
 

@@ -5,14 +5,13 @@ import warnings
 from pathlib import Path
 
 import matplotlib
-import networkx
 import numpy as np
 from jaxtyping import Bool, Float
-from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from evfw_jax.errors import InputError
+from evfw_jax.experiments.layout import laid_out
 from evfw_jax.files.names import PathLike, printable
 from evfw_jax.files.writing import write_file
 from evfw_jax.model.check import masks_for
@@ -23,26 +22,33 @@ from evfw_jax.problems.steiner.problem import SteinerProblem
 
 NOW, LATER, IDLE = "#d55e00", "#0072b2", "#d9d9d9"
 LABELLED_NODES = 40
+DPI, HISTORY_PIXELS = 110, (880, 660)
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps")
 
 
-def draw(instance: Instance, solution: SolutionData, show: str | None = None, scenario: int | None = None) -> Figure:
+def draw(
+    instance: Instance,
+    solution: SolutionData,
+    show: str | None = None,
+    scenario: int | None = None,
+    pixels: tuple[int, int] | None = None,
+) -> Figure:
     problem = instance.problem
     show = show or (
         "scenario" if scenario is not None else "first-stage" if isinstance(problem, SteinerProblem) else "history"
     )
     if scenario is not None and show != "scenario":
         raise InputError(f"scenario: expected it only with --show scenario, found --show {show}")
-    figure = Figure(figsize=(8, 4.8 if show == "history" else 6.5), layout="constrained")
-    axes = figure.subplots()
+    figure = Figure(figsize=np.divide(pixels or HISTORY_PIXELS, DPI).tolist(), layout="constrained")
     if show == "history":
-        subject = _history(axes, solution)
+        subject = _history(figure, solution)
     elif isinstance(problem, SteinerProblem):
-        subject = _Network(axes, instance, problem, solution).draw(show, 1 if scenario is None else scenario)
+        network = _Network(figure, instance, problem, solution, pixels)
+        subject = network.draw(show, 1 if scenario is None else scenario)
     else:
         raise InputError(f"show: expected history for {problem.name}, which has no network, found {show}")
-    axes.set_title(f"{printable(instance.name)}: {subject}", parse_math=False, usetex=False)
-    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    figure.axes[0].set_title(f"{printable(instance.name)}: {subject}", parse_math=False, usetex=False)
+    figure.legend(loc="outside lower center", ncols=int(np.clip(figure.get_figwidth() // 1.6, 1, 6)), frameon=False)
     return figure
 
 
@@ -53,51 +59,73 @@ def save(figure: Figure, path: PathLike) -> None:
     stream = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
-        figure.savefig(stream, format=kind, dpi=110)
+        figure.savefig(stream, format=kind, dpi=DPI)
     write_file(path, stream.getvalue())
 
 
-def _history(axes: Axes, solution: SolutionData) -> str:
+def _history(figure: Figure, solution: SolutionData) -> str:
     if not solution.history:
         raise InputError("expected a solution with a history, found none")
     seconds = [entry.seconds for entry in solution.history]
+    gaps = np.array([entry.gap if entry.lower_bound else np.nan for entry in solution.history])
+    costs, *others = panels = figure.subplots(1 + bool(np.isfinite(gaps).any()), sharex=True, squeeze=False).ravel()
     colours: dict[str, object] = {}
     for start, entry in zip([0.0, *seconds], solution.history, strict=False):
         label = None if entry.step in colours else printable(entry.step).replace("$", r"\$")
-        colour = colours.setdefault(entry.step, matplotlib.colormaps["Pastel1"](len(colours) % 9))
-        axes.axvspan(start, entry.seconds, color=colour, linewidth=0, label=label)
-    axes.step(
+        colour = colours.setdefault(entry.step, matplotlib.colormaps["Set3"](len(colours) % 12))
+        for axes in panels:
+            axes.axvspan(
+                start, entry.seconds, color=colour, alpha=0.5, linewidth=0, label=label if axes is costs else None
+            )
+    costs.step(
         seconds, [entry.cost for entry in solution.history], "o-", where="post", color="k", ms=3, label="best cost"
     )
-    if solution.lower_bound is not None:
+    costs.set(ylabel="expected cost", xlim=(0, 1.02 * max(*seconds, 1e-3)))
+    costs.ticklabel_format(useOffset=False)
+    for axes in others:
         bounds = [entry.lower_bound or np.nan for entry in solution.history]
-        axes.step(seconds, bounds, "o--", where="post", color=LATER, ms=3, label="lower bound")
-    axes.set(xlabel="seconds of search", ylabel="expected cost", xlim=(0, 1.02 * max(*seconds, 1e-3)))
-    axes.ticklabel_format(useOffset=False)
+        costs.step(seconds, bounds, "o--", where="post", color=LATER, ms=3, label="lower bound")
+        floor = 10 ** np.floor(np.log10(gaps[gaps > 1e-7].min(initial=1)) - 0.2)  # a closed gap is drawn there
+        axes.step(seconds, np.maximum(gaps, floor), "o-", where="post", color=NOW, ms=3, clip_on=False)
+        axes.set(yscale="log", ylabel="proven gap, %", ylim=(floor, max(2 * np.nanmax(gaps), 10 * floor)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("")
+        axes.grid(axis="y", color="white")
+    panels[-1].set_xlabel("seconds of search")
     return "cost over time"
 
 
-def _places(problem: SteinerProblem) -> Float[np.ndarray, "node 2"]:
-    if problem.coordinates is not None and np.isfinite(problem.coordinates).all():
-        return problem.coordinates
-    graph = networkx.empty_graph(problem.nodes)
-    graph.add_edges_from(problem.edges.tolist())
-    if problem.nodes <= 500 and networkx.is_connected(graph):
-        layout = networkx.kamada_kawai_layout(graph)
-    else:
-        layout = networkx.spring_layout(graph, seed=1)
-    return np.array([layout[node] for node in range(problem.nodes)])
+def _fitting_pixels(places: Float[np.ndarray, "node 2"]) -> tuple[float, float]:
+    """More for more nodes, in the network's own proportions."""
+    width, height = np.maximum(np.ptp(places, axis=0), 1e-300)
+    side, shape = np.clip(28 * len(places) ** 0.5, 780, 2000), np.clip(width / height, 0.5, 2) ** 0.5
+    return max(side * shape, 700), side / shape + 80
 
 
 class _Network:
-    def __init__(self, axes: Axes, instance: Instance, problem: SteinerProblem, solution: SolutionData) -> None:
-        self._axes, self._instance, self._problem, self._places = axes, instance, problem, _places(problem)
+    def __init__(
+        self,
+        figure: Figure,
+        instance: Instance,
+        problem: SteinerProblem,
+        solution: SolutionData,
+        pixels: tuple[int, int] | None,
+    ) -> None:
+        places = problem.coordinates
+        if places is None or not np.isfinite(places).all():
+            places = laid_out(problem.edges, instance.first_stage_cost, problem.nodes)
+        size = np.array(pixels or _fitting_pixels(places))
+        figure.set_size_inches(*size / DPI)
+        self._axes, self._instance, self._problem, self._places = figure.subplots(), instance, problem, places
         self._first, self._later = masks_for(instance, solution)
-        self._size = float(np.clip(12 / problem.nodes**0.5, 0.25, 1.2))
+        # Marks shrink with the room that a typical edge has on the page.
+        lengths = np.linalg.norm(np.diff(places[problem.edges], axis=1), axis=2)
+        scale = (size / np.maximum(np.ptp(places, axis=0), 1e-300)).min()
+        self._size = float(np.clip(np.median(lengths) * scale / 60, 0.12, 1.2)) if len(lengths) else 1
 
     def draw(self, show: str, scenario: int) -> str:
         probability, terminals = self._instance.probability, self._problem.terminals
-        self._edges(np.ones_like(self._first), IDLE, 0.8, None)
+        self._edges(np.ones_like(self._first), IDLE, 1.2, None).set_zorder(1)
         self._edges(self._first, NOW, 3.5, "bought now")
         if show == "scenario":
             index = whole_number("scenario", scenario, 1, len(probability)) - 1
@@ -124,8 +152,12 @@ class _Network:
     def _nodes(self, weight: Float[np.ndarray, " node"], label: str) -> None:
         axes, places = self._axes, self._places
         x, y = places[weight > 0].T
-        axes.scatter(places[:, 0], places[:, 1], s=5 * self._size, color="#999999", linewidths=0, zorder=3)
-        axes.scatter(x, y, s=110 * self._size * weight[weight > 0], color="k", lw=0, zorder=4, label=label)
+        if is_sparse := self._size > 0.5:
+            axes.scatter(places[:, 0], places[:, 1], s=5 * self._size, color="#999999", linewidths=0, zorder=3)
+        areas = 110 * max(self._size, 0.35) ** 2 * weight[weight > 0]
+        axes.scatter(
+            x, y, s=areas, color="k" if is_sparse else "#777777", lw=0, zorder=4 if is_sparse else 1.5, label=label
+        )
         for name, place in zip(self._problem.node_labels, places, strict=True) if len(places) <= LABELLED_NODES else ():
             axes.annotate(
                 printable(str(name)), place, (6, 6), textcoords="offset points", parse_math=False, usetex=False

@@ -1,12 +1,15 @@
-"""A batch's results by family and scenario count, as in the paper's tables."""
+"""A batch's results by instance, or by family and scenario count as in the paper's tables."""
 
+import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
+from operator import methodcaller
 from statistics import fmean, stdev
+from typing import NamedTuple
 
 from evfw_jax.errors import InputError
-from evfw_jax.experiments.folder import read_results
+from evfw_jax.experiments.folder import family_of, read_results
 from evfw_jax.files.names import PathLike, shown
 from evfw_jax.formats.sheets import Row, read_sheet
 from evfw_jax.formats.tables import Table
@@ -14,56 +17,86 @@ from evfw_jax.formats.tables import Table
 COST_COLUMNS = ("best_known", "optimum", "cost")
 Runs = list[list[Row]]
 """For each instance, its runs over the seeds."""
+PAPERS_FAMILIES = ("k", "p", "lin", "wrp")
 
 
-def summarise(results: PathLike, reference: PathLike | None = None) -> Table:
-    groups: dict[tuple[str, float, str], dict[tuple[str, str], list[Row]]] = defaultdict(lambda: defaultdict(list))
+class _Group(NamedTuple):
+    name: str
+    scenarios: float
+    method: str
+    is_single: bool
+
+
+class _Reference(NamedTuple):
+    header: list[str]
+    cells: Callable[[str, float, Runs], Iterable[str]]
+    is_by_family: bool = False
+
+
+def summarise(results: PathLike, reference: PathLike | None = None, by: str | None = None) -> Table:
     rows = read_results(results)[1]
     finished = [row for row in rows if row.get("status", "").strip().lower() == "ok"]
     if not finished:
         raise InputError(f"{shown(results)}: expected at least one finished run, found none")
-    spellings: dict[str, str] = {}
-    for row in finished:
-        method = f"{row.get('method', '')} {row.get('options', '')}".strip()
-        family = spellings.setdefault(_key(row.get("family", "")), row.get("family", "").strip())
-        group = groups[family, row.number("scenarios") or 0, method]
-        group[row["instance"], row.get("content", "")].append(row)
-    header = ["Family", "Scenarios", "Method", "Instances", "Runs", "Saving %", "Deviation", "Gap %", "Seconds"]
-    extra_header, extra_cells = _reference(reference)
+    extra = _reference(reference)
+    groups = _grouped(finished, by or ("family" if extra.is_by_family else None))
+    has_costs = any(group.is_single for group in groups)
+    header = ["Instance" if by == "instance" else "Family", "Scenarios", "Method", "Instances", "Runs", "Saving %"]
+    header += ["Deviation", "Gap %", "Seconds", *["Cost", "Lower bound"] * has_costs]
     body = []
-    for (family, scenarios, method), group in sorted(groups.items(), key=lambda item: (item[0][0].lower(), item[0])):
-        runs = list(group.values())
+    for group in sorted(groups, key=lambda group: (group.name.lower(), group)):
+        runs = list(groups[group].values())
         savings = ([saving for row in seeds if (saving := row.number("saving")) is not None] for seeds in runs)
         deviations = [stdev(values) for values in savings if len(values) > 1]
+        costs = [_average(runs, methodcaller("number", column), ".10g") for column in ("cost", "lower_bound")]
         body.append(
             [
-                *(family, f"{scenarios:.0f}", method, str(len(runs)), str(sum(map(len, runs)))),
-                _average(runs, lambda row: row.number("saving"), 2),
+                *(group.name, f"{group.scenarios:.0f}", group.method, str(len(runs)), str(sum(map(len, runs)))),
+                _average(runs, lambda row: row.number("saving"), ".2f"),
                 f"{fmean(deviations):.2f}" if deviations else "",
-                _average(runs, lambda row: row.number("gap"), 3),
-                _average(runs, lambda row: row.number("seconds"), 2),
-                *extra_cells(family, scenarios, runs),
+                _average(runs, lambda row: row.number("gap"), ".3f"),
+                _average(runs, lambda row: row.number("seconds"), ".2f"),
+                *(cost * group.is_single for cost in costs if has_costs),
+                *extra.cells(runs[0][0].get("family", ""), group.scenarios, runs),
             ]
         )
-    failed, unmatched = len(rows) - len(finished), sum(not any(row[len(header) :]) for row in body) * bool(extra_header)
+    failed, unmatched = len(rows) - len(finished), sum(not any(row[len(header) :]) for row in body) * bool(extra.header)
     notes = [f"{failed} failed runs are left out."] * bool(failed)
     notes += [f"The reference lacks values for {unmatched} rows."] * bool(unmatched)
-    return Table(header + extra_header, body, {0, 2}, " ".join(notes))
+    return Table(header + extra.header, body, {0, 2}, " ".join(notes))
+
+
+def _grouped(rows: list[Row], by: str | None) -> dict[_Group, dict[tuple[str, str], list[Row]]]:
+    """Unasked, only the paper's families are averaged, and those that a user has written into the table."""
+    groups: dict[_Group, dict[tuple[str, str], list[Row]]] = defaultdict(lambda: defaultdict(list))
+    identities = {(row["instance"], row.get("content", "")): row.get("file", "") for row in rows}
+    namesakes, spellings = Counter(name for name, _ in identities), dict[str, str]()
+    for row in rows:
+        name, family = row["instance"], row.get("family", "").strip()
+        identity, family = (name, row.get("content", "")), spellings.setdefault(_key(family), family)
+        is_known = _key(family) in PAPERS_FAMILIES and re.search(r"-\d+s$", name)
+        is_single = by == "instance" or (by is None and not is_known and _key(family) in ("", _key(family_of(name))))
+        own = f"{name} ({identities[identity]}, {identity[1][:6]})" if namesakes[name] > 1 else name
+        method = f"{row.get('method', '')} {row.get('options', '')}".strip()
+        groups[_Group(own if is_single else family, row.number("scenarios") or 0, method, is_single)][identity].append(
+            row
+        )
+    return groups
 
 
 def _key(name: str) -> str:
     return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
-def _average(runs: Runs, value: Callable[[Row], float | None], digits: int) -> str:
+def _average(runs: Runs, value: Callable[[Row], float | None], style: str) -> str:
     """Every instance counts the same. Empty if any run lacks the value, since a part would mislead."""
     values = [[number for row in seeds if (number := value(row)) is not None] for seeds in runs]
-    return f"{fmean(map(fmean, values)):z.{digits}f}" if list(map(len, values)) == list(map(len, runs)) else ""
+    return f"{fmean(map(fmean, values)):z{style}}" if list(map(len, values)) == list(map(len, runs)) else ""
 
 
-def _reference(path: PathLike | None) -> tuple[list[str], Callable[[str, float, Runs], Iterable[str]]]:
+def _reference(path: PathLike | None) -> _Reference:
     if path is None:
-        return [], lambda *_: []
+        return _Reference([], lambda *_: [])
     by_name = [{name, cost} for name in ("name", "instance") for cost in COST_COLUMNS]
     columns, rows = read_sheet(path, {"family", "scenarios"}, *by_name)
     if not any(header <= set(columns) for header in by_name):
@@ -75,7 +108,7 @@ def _reference(path: PathLike | None) -> tuple[list[str], Callable[[str, float, 
             cells = (row.get(key, "").strip() for key in shown_columns)
             return (cell.replace(",", ".") if row.decimal_comma and "." not in cell else cell for cell in cells)
 
-        return shown_columns, as_written
+        return _Reference(shown_columns, as_written, is_by_family=True)
     name, cost = "name" if "name" in columns else "instance", next(key for key in COST_COLUMNS if key in columns)
     costs = {_key(row[name]): row.number(cost) for row in rows}
 
@@ -83,4 +116,4 @@ def _reference(path: PathLike | None) -> tuple[list[str], Callable[[str, float, 
         theirs, ours = costs.get(_key(row["instance"])), row.number("cost")
         return 100 * (ours / theirs - 1) if theirs and ours is not None else None
 
-    return [f"% above {cost}"], lambda family, scenarios, runs: [_average(runs, above, 3)]
+    return _Reference([f"% above {cost}"], lambda family, scenarios, runs: [_average(runs, above, ".3f")])

@@ -8,8 +8,10 @@ from evfw_jax.methods.paper import PaperSteps
 from evfw_jax.methods.schedule import Schedule, Step
 from evfw_jax.model.params import Params
 from evfw_jax.model.problem import Problem
+from evfw_jax.model.structure import Coordinating
 from evfw_jax.steps.brkga import evolve_sets
 from evfw_jax.steps.consensus import consensus
+from evfw_jax.steps.coordination import Coordination
 from evfw_jax.steps.evolution import PlanPool
 from evfw_jax.steps.improve import improve
 from evfw_jax.steps.local_search import search_near
@@ -46,11 +48,10 @@ def guided_steps(run: Run) -> list[Step]:
             Step("local-search", lambda _: pool.admit(search_near(run, best.plan)), longest_rest=3),
             Step("second-stage", lambda _: pool.admit(evolve_sets(run, best.plan)), longest_rest=3),
         ]
-    return [
-        Step("consensus", first_plan, once=True),
-        *guides,
-        Step("evolution", pool.evolve, due=2),
-    ]
+    problem = run.instance.problem
+    if isinstance(problem, Coordinating) and (common := problem.common_costs(run.prices)) is not None:
+        guides.insert(0, Step("coordination", Coordination(run, pool, common), longest_rest=1))
+    return [Step("consensus", first_plan, once=True), *guides, Step("evolution", pool.evolve, due=2)]
 
 
 def has_dual(run: Run) -> bool:

@@ -16,6 +16,7 @@ from evfw_jax.steps.run import Run
 PAYING = 0.1  # a step or a cycle pays if it closes this share of the gap
 MOST_EFFORT = 2**12
 SLIGHT_WORK = 2 * 10**6  # a step that took less is cheap enough to double in any case; two cores do this in 0.1 s
+SMALLEST_SWEEP = 10**4  # so that a limit on the work does not cut small instances short
 PATIENCE = 10**7  # the work without pay that a gap is worth, for each time that it exceeds the default one
 
 
@@ -35,15 +36,15 @@ class Step:
     """Cheap, and likely to give a better plan, so it is done even if the gap has just closed."""
     effort: int = field(default=1, init=False)
     rest: int = field(default=0, init=False)
-    stake: float = field(default=0, init=False)
-    """The work that it will take next, if it did not pay."""
+    paid: bool = field(default=True, init=False)
+    next_work: float = field(default=0, init=False)
 
     def settle(self, cycle: int, paid: bool, work: int) -> None:
         effort, is_slight = self.effort, 0 < work < SLIGHT_WORK
         self.effort = (
             min(2 * self.effort, MOST_EFFORT) if paid or is_slight or self.deepens else max(self.effort // 2, 1)
         )
-        self.stake = 0 if paid else work * self.effort / effort
+        self.paid, self.next_work = paid, work * self.effort / effort
         self.rest = 0 if paid or is_slight else int(min(3 * self.rest + 1, self.longest_rest))
         self.due = math.inf if self.once else cycle + 1 + self.rest
 
@@ -63,7 +64,7 @@ class Schedule:
         for step in self._steps:
             if best.proven_optimal or (best.gap_closed and not step.finishes):
                 return
-            if step.due <= cycle and (step.finishes or step.stake <= self._spare_work()):
+            if step.due <= cycle and (step.finishes or self._affords(step)):
                 unproven, work = best.unproven, clock.work
                 yield step.name, functools.partial(step.perform, step.effort)
                 step.settle(cycle, self._paid_since(unproven), clock.work - work)
@@ -74,6 +75,14 @@ class Schedule:
         best = self._run.best
         share = self._run.settings.params.min_improvement if best.bound is None else PAYING
         return best.unproven < (1 - share) * unproven
+
+    def _affords(self, step: Step) -> bool:
+        return step.next_work <= self._allowed_work() and (0 if step.paid else step.next_work) <= self._spare_work()
+
+    def _allowed_work(self) -> float:
+        run = self._run
+        sweeps = run.settings.sweeps if run.settings.time_limit is None else math.inf
+        return sweeps * max(run.scenarios.costs.size, SMALLEST_SWEEP) - run.clock.work
 
     def _spare_work(self) -> float:
         run = self._run
@@ -88,6 +97,8 @@ class Schedule:
         if run.best.proven_optimal:  # a plan that costs nothing needs no bound
             return "gap"
         stalled = run.journal.cycle - self._paid_in_cycle >= max(run.settings.params.cycles_since_best, 1)
+        if self._allowed_work() < math.inf and not any(self._affords(step) for step in self._steps if step.deepens):
+            return "work-limit"
         return "stalled" if stalled and run.settings.time_limit is None else None
 
     def tail(self) -> list[Action]:

@@ -1,5 +1,6 @@
 """Everything that one run is asked to do, validated."""
 
+import math
 from dataclasses import dataclass
 
 from evfw_jax.errors import InputError
@@ -20,6 +21,8 @@ class Settings:
     cores: int | None
     memory: float | None
     cache: bool
+    sweeps: float = math.inf
+    """The most work for `guided` without a time limit, in visits of every resource in every scenario."""
 
     @classmethod
     def checked(

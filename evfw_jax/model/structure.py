@@ -10,10 +10,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 
 if TYPE_CHECKING:
     from evfw_jax.model.instance import Instance
+    from evfw_jax.model.prices import Prices
 
 
 class Piecewise(ABC):
@@ -45,6 +46,12 @@ class Reduction:
 class Reducible(ABC):
     @abstractmethod
     def reduction(self, instance: Instance) -> Reduction: ...
+
+
+class Coordinating(ABC):
+    @abstractmethod
+    def common_costs(self, prices: Prices) -> Float[np.ndarray, " resource"] | None:
+        """Costs at which all scenarios choose sets that share a good first stage, if the instance suggests any."""
 
 
 class Explaining(ABC):

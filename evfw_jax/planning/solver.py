@@ -16,6 +16,7 @@ from evfw_jax.model.solution import Progress
 from evfw_jax.problems.steiner.problem import SteinerProblem
 from evfw_jax.steps.run import Run
 
+SWEEPS = 4500  # without a time limit: enough for three ascents and the steps between them
 PASSES = 4  # of improvement, for each fresh scenario's tree
 
 
@@ -33,7 +34,7 @@ class Solver:
 
     def _settings(self, share: float) -> Settings:
         limit = None if self.settings.time_limit is None else max(share * self.clock.remaining, 0)
-        return dataclasses.replace(self.settings, time_limit=limit)
+        return dataclasses.replace(self.settings, time_limit=limit, sweeps=SWEEPS)
 
     def _listener(self, step: str | None) -> Callable[[Progress], None]:
         start = self.clock.seconds

@@ -1,7 +1,13 @@
+import matplotlib.image
+import numpy as np
 import pytest
 from helpers import FIGURE1, SOLUTION
+from scipy.spatial.distance import pdist
 
 import evfw_jax
+from evfw_jax.experiments import plots
+from evfw_jax.experiments.layout import laid_out
+from evfw_jax.generate.instances import random_base
 
 
 @pytest.mark.parametrize("show", ["first-stage", "use", "scenario", "history"])
@@ -13,8 +19,26 @@ def test_plots_keep_names_as_text(show, evfw, tmp_path):
 
 
 def test_a_plot_draws_the_edges_that_were_bought():
-    from evfw_jax.experiments import plots
-
     instance, solution = evfw_jax.read(FIGURE1), evfw_jax.Solution.load(SOLUTION)
     drawn = plots.draw(instance, solution, scenario=2).axes[0].collections[:3]
     assert [len(lines.get_segments()) for lines in drawn] == [instance.resources, 2, solution.second_stage[1].sum()]
+
+
+def test_the_size_can_be_chosen(evfw, tmp_path):
+    assert evfw("plot", FIGURE1, SOLUTION, "--size", "1100x440", "-o", tmp_path / "a.png").status == 0
+    assert matplotlib.image.imread(tmp_path / "a.png").shape[:2] == (440, 1100)
+    assert (
+        "size: expected pixels" in evfw("plot", FIGURE1, SOLUTION, "--size", "8x6", "-o", tmp_path / "a.png").refusal()
+    )
+
+
+def test_the_history_has_the_gap_on_a_log_scale():
+    figure = plots.draw(evfw_jax.read(FIGURE1), evfw_jax.solve(evfw_jax.read(FIGURE1)), "history")
+    assert [axes.get_yscale() for axes in figure.axes] == ["linear", "log"]
+
+
+def test_a_large_graph_without_coordinates_is_laid_out_like_its_map():
+    town = random_base("geometric:1500", 1)
+    places = laid_out(town.problem.edges, town.first_stage_cost, 1503)
+    assert np.corrcoef(pdist(places[:1500]), pdist(town.problem.coordinates))[0, 1] > 0.97
+    assert pdist(places[1499:]).min() > 0

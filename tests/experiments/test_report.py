@@ -1,3 +1,5 @@
+import csv
+
 import pytest
 
 HEADER = "instance,family,scenarios,method,seed,status,cost,saving,gap,seconds,options,run,format_version\n"
@@ -58,3 +60,19 @@ def test_a_reference_is_never_silently_misread_or_ignored(report):
 
 def test_a_later_version_is_refused(report):
     assert "line 2: expected a run with format_version 1" in report(HEADER + RUNS.replace("r1,1", "r1,2")).refusal()
+
+
+def test_other_instances_get_rows_of_their_own_with_costs_unless_families_are_asked_for(report, evfw, tmp_path):
+    runs = "village1,village,5,guided,1,ok,100,4,0,1,,r1,1\nvillage1,village,5,guided,2,ok,103,6,0,1,,r2,1\n"
+    runs += "village2,village,5,guided,1,ok,7000.25,9,0,1,,r3,1\n"
+    rows = list(csv.DictReader(report(HEADER + RUNS + runs).out.splitlines()))
+    assert [(row["Family"], row["Cost"]) for row in rows[2:]] == [
+        ("K", ""),
+        ("village1", "101.5"),
+        ("village2", "7000.25"),
+    ]
+    by = {
+        way: evfw("report", tmp_path, "--format", "csv", "--by", way).out.splitlines() for way in ("family", "instance")
+    }
+    assert by["family"][-1] == "village,5,guided,2,3,7.00,1.41,0.000,1.00"
+    assert by["instance"][1] == "K1-5s,5,guided,1,2,5.00,1.41,0.200,2.00,102,"

@@ -74,8 +74,10 @@ def _file(path: str, name: str | None, kind: Kind) -> Layer:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Measured|Several features with id|Non closed ring")
-            layer = _chosen(pyogrio.list_layers(content).tolist(), name, kind, path)
-            frame = pyogrio.read_dataframe(content, layer=layer, force_2d=True, on_invalid="ignore")
+            layers = pyogrio.list_layers(content).tolist()
+            # By number, since GDAL names a nameless layer anew each time.
+            number = [layer for layer, _ in layers].index(_chosen(layers, name, kind, path))
+            frame = pyogrio.read_dataframe(content, layer=number, force_2d=True, on_invalid="ignore")
     except (DataSourceError, DataLayerError, UnicodeDecodeError) as error:
         cause = re.sub(r"'?/vsimem/\S*|;? It might help.*| Set SHAPE_RESTORE.*", "", str(error).partition("\n")[0])
         formats = "GeoPackage, GeoJSON, Shapefile, GraphML or CSV"

@@ -35,7 +35,7 @@ def _geopackage(plan: Plan) -> bytes:
     layers = {"network": plan.network, "customers": plan.customers, "sources": plan.sources}
     metadata = {"format": FORMAT, "version": str(VERSION)}
     # Older QGIS warns about a later version of the standard.
-    return _through_gdal("plan.gpkg", layers, dataset_metadata=metadata, dataset_options={"VERSION": "1.2"})
+    return _through_gdal("plan.gpkg", layers, layer_metadata=metadata, dataset_options={"VERSION": "1.2"})
 
 
 def _geojson(plan: Plan) -> bytes:

@@ -17,7 +17,7 @@ function boxOf(shape) {
   return box;
 }
 const boxes = network.shapes.map(boxOf);
-const extent = boxOf([...boxes, ...customers.shapes, ...sources.shapes].flat());
+const extent = boxOf([...boxes.filter((_, row) => network.columns.action[row] !== "never"), ...customers.shapes, ...sources.shapes].flat());
 
 // One stroke for each look, from the bottom up.
 const strokes = new Map();

@@ -19,19 +19,20 @@ from evfw_jax.model import arrays
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.params import whole_number
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import Explaining, Named, Piecewise, Reducible, Reduction
+from evfw_jax.model.structure import Coordinating, Explaining, Named, Piecewise, Reducible, Reduction
 
 if TYPE_CHECKING:
     from jax import Array
 
     from evfw_jax.model.dual import Dual
     from evfw_jax.model.formulation import Formulation
+    from evfw_jax.model.prices import Prices
     from evfw_jax.problems.steiner.graph import Graph
 
 _NODES_PER_PASS = 2**18
 
 
-class SteinerProblem(Problem, Piecewise, Reducible, Explaining, Named):
+class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Explaining, Named):
     """JAX and SciPy are imported where they are needed, so that reading a file stays quick."""
 
     name = "steiner"
@@ -146,6 +147,11 @@ class SteinerProblem(Problem, Piecewise, Reducible, Explaining, Named):
         kept, ends, terminals, needed = reduced(self.edges, self.terminals)
         costs = instance.first_stage_cost[kept], instance.second_stage_cost[:, kept], instance.probability
         return Reduction(Instance(SteinerProblem(ends, terminals), *costs) if len(kept) else None, kept, needed)
+
+    def common_costs(self, prices: Prices) -> Float[np.ndarray, " edge"] | None:
+        from evfw_jax.problems.steiner.chains import opening_costs
+
+        return opening_costs(self.edges, self.terminals, prices)
 
     def dual(self, costs: Float[np.ndarray, "scenario edge"], devices: int, backend: str) -> Dual:
         from evfw_jax.problems.steiner.dual.assembly import steiner_dual

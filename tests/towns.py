@@ -1,0 +1,30 @@
+"""Small invented towns, drawn in metres around a point where the CRS's scale is 1."""
+
+import shapely
+from geopandas import GeoDataFrame
+from helpers import ROOT
+
+from evfw_jax.planning.brief import Brief
+from evfw_jax.planning.town import read_town
+
+CRS = "+proj=tmerc +lon_0=9 +lat_0=50 +datum=WGS84 +units=m"
+VILLAGE = [ROOT / "instances/village" / name for name in ("streets.geojson", "houses.csv", "plant.csv")]
+
+
+def lines(*courses, **columns):
+    return GeoDataFrame(columns, geometry=[shapely.LineString(course) for course in courses], crs=CRS)
+
+
+def points(*places, **columns):
+    return GeoDataFrame(columns, geometry=[place and shapely.Point(place) for place in places], crs=CRS)
+
+
+ROAD, HOUSES, PLANT = lines([(0, 0), (1000, 0)]), points((200, 10), (700, -20)), points((0, 0))
+
+
+def town(streets=ROAD, customers=HOUSES, source=PLANT, **options):
+    return read_town(Brief(streets=streets, customers=customers, source=source, **options))
+
+
+def metres(town, kind):
+    return town.metres[town.drawing.of_kind(kind)].sum()
