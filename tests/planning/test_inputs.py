@@ -53,7 +53,7 @@ def test_a_missing_crs_is_named_and_can_be_supplied(saved, name):
     ],
 )
 def test_swapped_coordinates_are_named(layers):
-    with pytest.raises(InputError, match="looks swapped|latitude and longitude are not swapped"):
+    with pytest.raises(InputError, match=r"looks swapped|latitude and longitude are not swapped"):
         town(**layers)
 
 

@@ -21,7 +21,7 @@ def opening_costs(
     edges: Int[np.ndarray, "edge 2"], terminals: Bool[np.ndarray, "scenario node"], prices: Prices
 ) -> Float[np.ndarray, " edge"] | None:
     """At each chain's best opening, what it costs to close it; 0 at its other edges."""
-    order, chain, joint = _chains(edges, terminals.all(axis=0))
+    order, chain, joint = _chains(edges, np.asarray(terminals.all(axis=0)))
     if np.mean(joint >= 0) < WORTH_OPENING:
         return None
     # Two edges are in one stretch of a scenario if no terminal lies between them. An opening spares its stretch.
