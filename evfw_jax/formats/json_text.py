@@ -13,14 +13,18 @@ _NUMBER = re.compile(r"[-+]?([0-9]{1,40}(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?"
 _KINDS = {float: "a finite number", int: "a whole number", str: "text", list: "a list", dict: "an object"}
 
 
-def parse_document(text: str, source: str, kind: str, version: int) -> dict[str, Any]:
-    """One of our JSON formats, no newer than `version`."""
+def parse_json(text: str, source: str, kind: str) -> Any:
     try:
-        document = json.loads(text, parse_constant=str)
+        return json.loads(text, parse_constant=str)
     except json.JSONDecodeError as error:
         raise InputError(f"{source}, line {error.lineno}: expected JSON, found {_fault(text, error)}") from None
     except (RecursionError, ValueError):
-        raise InputError(f"{source}: expected an {kind} file, found JSON too deep or too long to read") from None
+        raise InputError(f"{source}: expected {kind}, found JSON too deep or too long to read") from None
+
+
+def parse_document(text: str, source: str, kind: str, version: int) -> dict[str, Any]:
+    """One of our JSON formats, no newer than `version`."""
+    document = parse_json(text, source, f"an {kind} file")
     found_kind = document.get("format") if isinstance(document, dict) else None
     if found_kind != kind:
         raise InputError(f'{source}: expected "format": "{kind}", found {quoted(found_kind)}')

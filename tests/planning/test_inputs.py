@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import shapely
 from pytest import approx
-from towns import CRS, HOUSES, PLANT, ROAD, lines, metres, points, town
+from towns import CRS, HOUSES, PLANT, ROAD, VILLAGE, lines, metres, points, town
 
 from evfw_jax import InputError
 
@@ -79,7 +79,7 @@ def test_a_layer_is_picked_by_name_or_is_the_only_one_that_fits(saved):
     ("text", "encoding"),
     [
         ("name,x,y,chance\nMüller,200,10,0.4\n007,700,-20,1\n", "utf-8-sig"),
-        ("Our list\n\nName;X [m];Y [m];Chance\nMüller;200,0;10;0,4\n007;700;-20;100 %\n;;;\n", "cp1252"),
+        ("Our list\n\nName;X [m];Y [m];Chance\nMüller;200,0;10;0,4\n007;700;-20;100 %\n;;;\nTotal;;;1,4\n", "cp1252"),
         (f"name\tLatitude\tLongitude\tchance\nMüller\t{LAT[0]}\t{LON[0]}\t40%\n007\t{LAT[1]}\t{LON[1]}\t1\n", "utf-16"),
         ('WKT,name,chance\nPOINT (200 10),Müller,"0,4"\nPOINT Z (700 -20 5),007,1.\n', "utf-8"),
     ],
@@ -121,6 +121,12 @@ def test_wrong_input_names_its_place_and_cause(options, message):
         town(**options)
 
 
+@pytest.mark.parametrize(("old", "new"), [("LineString", "Line"), ("[[6.0,", "[[null,")])
+def test_a_damaged_geojson_street_is_refused_and_not_lost(saved, old, new):
+    with pytest.raises(InputError, match="feature 1: expected a GeoJSON geometry"):
+        town(saved(VILLAGE[0].read_text().replace(old, new, 1), "streets.geojson"))
+
+
 def test_columns_give_prices_and_existing_pipes_which_need_none():
     streets = lines([(0, 0), (500, 0)], [(500, 0), (1000, 0)], Cost=[None, "7,5"], f=[None, "150%"], old=["Yes", None])
     found = town(streets, price="cost", later="f", existing="old")
@@ -136,7 +142,7 @@ NAMED = points((1, 1), (2, 2), (3, 3), plot=["01", "b", "c"])
         "scenario,plot,probability\nboom,01,0.25\nboom,c,0.25\nslump,,0.5\nother,B,25%\n",
         "Scenario;Customer;Signs;Probability\nboom;1;1;0,25\nboom;3;1;\nslump;1;0;0,5\nother;2;ja;0,25\n",
         "plot,boom,slump,other\n1,1,0,0\nb,no,,x\nc,TRUE,0,0\nprobability,0.25,0.5,0.25\n",
-        "scenario,probability,3,2,1\nboom,0.25,1,0,1\nslump,0.5,0,0,0\nother,0.25,0,1,0\n",
+        "scenario,probability,3,2,1,remark\nboom,0.25,1,0,1,if the school joins\nslump,0.5,0,0,0\nother,0.25,0,1,0\n",
     ],
 )
 def test_each_layout_of_a_demand_table(saved, text):

@@ -1,5 +1,6 @@
 """The user's own scenarios, as a CSV table or a DataFrame in one of three layouts. docs/planning.md shows them."""
 
+import math
 import os
 import unicodedata
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from evfw_jax.formats.sheets import Sheet, read_cells, snake_case
 from evfw_jax.limits import check_limit
 from evfw_jax.model.instance import rescaled
 from evfw_jax.planning.reading.layer import Layer, counted, listed
-from evfw_jax.planning.reading.values import Quantity, amount, mark, number_in, text_of
+from evfw_jax.planning.reading.values import Quantity, amount, is_mark, mark, number_in, text_of
 
 PROBABILITY = Quantity("probability", "a probability from 0 to 1, such as 0.25 or 25%", 1)
 _CUSTOMER, _SCENARIO, _PROBABILITY = ("customer", "customer_id", "id", "name"), "scenario", "probability"
@@ -34,7 +35,7 @@ def read_demand(
         names = list(map(text_of, customers.frame[column].tolist()))
     row_of, scenarios, chances = _finder(names, customers), dict[str, int](), dict[int, float]()
     answers: dict[tuple[int, int], bool] = {}
-    for place, scenario, customer, value in _entries(sheet, header, key):
+    for place, scenario, customer, value in _entries(sheet, header, key, notes):
         if not scenario:
             raise InputError(f"{place}: expected the name of a scenario, found nothing")
         number = scenarios.setdefault(_plain(scenario), len(scenarios))
@@ -79,9 +80,16 @@ def _sheet(given: Any, keys: set[str]) -> tuple[str, Sheet]:
     return "demand", Sheet(header, rows, False)
 
 
-def _entries(sheet: Sheet, header: list[str], key: str | None) -> list[Entry]:
+def _entries(sheet: Sheet, header: list[str], key: str | None, notes: list[str]) -> list[Entry]:
     entries: list[Entry] = []
     others = [at for at, name in enumerate(header) if name not in (_SCENARIO, key)]
+    if remarks := [
+        at for at in others if header[at] != _PROBABILITY and _is_prose([cells[at] for _, cells in sheet.rows])
+    ]:
+        notes.append(
+            f"left out the demand's columns that hold no answers: {listed([sheet.header[at] for at in remarks])}"
+        )
+        others = [at for at in others if at not in remarks]
     for place, cells in sheet.rows:
         cells = [cell.strip() for cell in cells]
         scenario, customer = (cells[header.index(name)] if name in header else None for name in (_SCENARIO, key))
@@ -97,6 +105,13 @@ def _entries(sheet: Sheet, header: list[str], key: str | None) -> list[Entry]:
             entries.append((place, scenario, customer, (answers or ["yes"])[0] if customer else ""))
             entries += [(place, scenario, name, value) for name, value in filled if name.lower() == _PROBABILITY]
     return entries
+
+
+def _is_prose(cells: list[str]) -> bool:
+    """Two words could be a yes and a no that we do not know, so they are left to be refused."""
+    texts = {cell.strip() for cell in cells} - {""}
+    is_wordy = len(texts) > 2 or any(" " in text for text in texts)
+    return is_wordy and not any(is_mark(text) or not math.isnan(number_in(text)) for text in texts)
 
 
 def _plain(name: str) -> str:

@@ -16,6 +16,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import quoted, split_layer
 from evfw_jax.files.reading import read_text
+from evfw_jax.formats.json_text import parse_json
 from evfw_jax.planning.reading.layer import Layer, listed
 from evfw_jax.planning.reading.points import read_points, typed_point
 
@@ -62,18 +63,23 @@ def _file(path: str, name: str | None, kind: Kind) -> Layer:
     if not os.path.exists(path):  # GDAL would take it for an address
         raise InputError(f"{path}: cannot be read: No such file or directory")
     content: Path | bytes = Path(path).absolute()
+    document = None
     if _TEXT.search(path):
         text = read_text(path)
         if "<graphml" in text[:5000]:
             from evfw_jax.planning.reading.graphs import parse_graphml
 
             return parse_graphml(text.lstrip(), path)
-        if not text.lstrip().startswith(("{", "<")):
+        if text.lstrip().startswith("{") or re.search(r"json(\.gz)?$", path, re.IGNORECASE):
+            document = parse_json(text, path, "GeoJSON")
+        elif not text.lstrip().startswith("<"):
             return read_points(path)
         content = text.encode()
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Measured|Several features with id|Non closed ring")
+            warnings.filterwarnings(
+                "ignore", "Measured|Several features with id|Non closed ring|invalid value encountered"
+            )
             layers = pyogrio.list_layers(content).tolist()
             # By number, since GDAL names a nameless layer anew each time.
             number = [layer for layer, _ in layers].index(_chosen(layers, name, kind, path))
@@ -82,7 +88,21 @@ def _file(path: str, name: str | None, kind: Kind) -> Layer:
         cause = re.sub(r"'?/vsimem/\S*|;? It might help.*| Set SHAPE_RESTORE.*", "", str(error).partition("\n")[0])
         formats = "GeoPackage, GeoJSON, Shapefile, GraphML or CSV"
         raise InputError(f"{path}: expected {formats}, found that it cannot be read: {cause.strip()[:200]}") from None
+    if isinstance(document, dict) and isinstance(document.get("features"), list):
+        _refuse_lost_shapes(document["features"], frame, path)
     return Layer(path if name is None else f"{path}:{name}", frame)
+
+
+def _refuse_lost_shapes(features: list[Any], frame: GeoDataFrame, path: str) -> None:
+    """GDAL reads a GeoJSON geometry that it does not understand as none."""
+    if len(features) != len(frame):
+        raise InputError(f"{path}: expected {len(features)} GeoJSON features, found only {len(frame)} that are valid")
+    for row in np.flatnonzero(frame.geometry.isna()):
+        written = features[row].get("geometry")
+        points = written.get("coordinates") if isinstance(written, dict) else None
+        if isinstance(points, list) and len(points) > 1:
+            expected = "a GeoJSON geometry with a known type and numbers as coordinates"
+            raise InputError(f"{path}, feature {row + 1}: expected {expected}, found {quoted(written)}")
 
 
 def _chosen(layers: list[list[str | None]], name: str | None, kind: Kind, path: str) -> str | None:

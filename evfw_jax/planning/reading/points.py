@@ -21,6 +21,7 @@ _IN_ANY_CRS = (
     "(point_)?x(_?coord(inate)?)?|east(ing)?|rechtswert",
     "(point_)?y(_?coord(inate)?)?|north(ing)?|hochwert",
 )
+_FOOTER = re.compile(r"(grand )?total:?|sum(me)?:?|gesamt:?|```", re.IGNORECASE)
 _AS_TEXT = ("wkt|geometry|geom",)
 
 
@@ -38,6 +39,8 @@ def read_points(path: PathLike) -> Layer:
     wanted = "coordinate columns: x and y, lon and lat, or wkt"
     sheet = read_cells(path, lambda names: bool(_coordinate_columns(names)[0]), wanted)
     patterns, columns = _coordinate_columns(list(map(snake_case, sheet.header)))
+    while sheet.rows and _FOOTER.fullmatch(sheet.rows[-1][1][0].strip()):
+        sheet.rows.pop()
     shapes = [_shape(place, [cells[at].strip() for at in columns]) for place, cells in sheet.rows]
     table = pd.DataFrame([cells for _, cells in sheet.rows], columns=_distinct(sheet.header), dtype=object)
     if patterns == _AS_TEXT:

@@ -69,11 +69,18 @@ def amounts(
     return np.where(np.isnan(values), np.nanmedian(values), values)
 
 
+def _word(value: Any) -> str:
+    return "" if is_missing(value) else str(value).strip().lower()
+
+
+def is_mark(value: Any) -> bool:
+    return _word(value) in _YES | _NO or number_in(value) in (0, 1)
+
+
 def mark(value: Any, place: str) -> bool:
-    word, number = "" if is_missing(value) else str(value).strip().lower(), number_in(value)
-    if word not in _YES | _NO and number not in (0, 1):
+    if not is_mark(value):
         raise InputError(f"{place}: expected yes or no, true or false, 1 or 0, found {_found(value)}")
-    return word in _YES or number == 1
+    return _word(value) in _YES or number_in(value) == 1
 
 
 def marks(column: str, layer: Layer) -> Bool[np.ndarray, " row"]:
