@@ -20,6 +20,7 @@ from evfw_jax.planning.reading.values import Quantity, amount, is_mark, mark, nu
 
 PROBABILITY = Quantity("probability", "a probability from 0 to 1, such as 0.25 or 25%", 1)
 _CUSTOMER, _SCENARIO, _PROBABILITY = ("customer", "customer_id", "id", "name"), "scenario", "probability"
+_REMARKS = ("remark", "note", "comment", "bemerkung")
 Entry = tuple[str, str, str, str]
 """A place, a scenario, a customer or the word probability, and a value."""
 
@@ -83,9 +84,7 @@ def _sheet(given: Any, keys: set[str]) -> tuple[str, Sheet]:
 def _entries(sheet: Sheet, header: list[str], key: str | None, notes: list[str]) -> list[Entry]:
     entries: list[Entry] = []
     others = [at for at, name in enumerate(header) if name not in (_SCENARIO, key)]
-    if remarks := [
-        at for at in others if header[at] != _PROBABILITY and _is_prose([cells[at] for _, cells in sheet.rows])
-    ]:
+    if remarks := [at for at in others if _is_prose(header[at], [row[at] for _, row in sheet.rows])]:
         notes.append(
             f"left out the demand's columns that hold no answers: {listed([sheet.header[at] for at in remarks])}"
         )
@@ -107,11 +106,15 @@ def _entries(sheet: Sheet, header: list[str], key: str | None, notes: list[str])
     return entries
 
 
-def _is_prose(cells: list[str]) -> bool:
+def _is_prose(column: str, cells: list[str]) -> bool:
     """Two words could be a yes and a no that we do not know, so they are left to be refused."""
     texts = {cell.strip() for cell in cells} - {""}
-    is_wordy = len(texts) > 2 or any(" " in text for text in texts)
-    return is_wordy and not any(is_mark(text) or not math.isnan(number_in(text)) for text in texts)
+    is_wordy = len(texts) > 2 or any(" " in text for text in texts) or column.startswith(_REMARKS)
+    return (
+        column != _PROBABILITY
+        and is_wordy
+        and not any(is_mark(text) or not math.isnan(number_in(text)) for text in texts)
+    )
 
 
 def _plain(name: str) -> str:

@@ -21,6 +21,8 @@ from evfw_jax.planning.reading.layer import Layer, listed
 from evfw_jax.planning.reading.points import read_points, typed_point
 
 Kind = Literal["lines", "points or polygons"]
+# Of GDAL's warnings. A shape that it cannot read is refused or remarked on by us.
+_HARMLESS = "Measured|Several features with id|Non closed ring|invalid value|Unsupported geometry|.*[Ii]nvalid .*coord"
 _TEXT = re.compile(r"\.(csv|tsv|txt|json|geojson|graphml|xml|gz)$", re.IGNORECASE)
 
 
@@ -77,9 +79,7 @@ def _file(path: str, name: str | None, kind: Kind) -> Layer:
         content = text.encode()
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", "Measured|Several features with id|Non closed ring|invalid value encountered"
-            )
+            warnings.filterwarnings("ignore", _HARMLESS)
             layers = pyogrio.list_layers(content).tolist()
             # By number, since GDAL names a nameless layer anew each time.
             number = [layer for layer, _ in layers].index(_chosen(layers, name, kind, path))
