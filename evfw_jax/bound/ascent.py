@@ -18,13 +18,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int, Shaped
 
+from evfw_jax.bound.adam import adam, blend
 from evfw_jax.device.compiler import stored
 from evfw_jax.device.kernel import AXIS
 from evfw_jax.device.rows import rows, with_row
 
-MOMENTUM, MEMORY = 0.95, 0.93  # a short memory lets idle variables speed up again
-EPSILON = 1e-4
-RATE = 1.1  # the learning rate, in temperatures
+RATE = 21  # the learning rate, in temperatures times the agility
 KNEE = 3  # a smoothed maximum bends within this many temperatures of the tie
 
 
@@ -53,6 +52,8 @@ class Cooling(NamedTuple):
     rate: Float[Any, ""]
     smoothing: Float[Any, ""]
     """The weight of one step in the averages."""
+    agility: Float[Any, ""]
+    """The weight of one gradient in the momentum."""
     start: Int[Any, ""]
     stop: Int[Any, ""]
 
@@ -110,15 +111,15 @@ def ascend(
             # Leaving out the probability gives rare scenarios steps as long as likely ones.
             slopes = used * lead, used * (1 - lead)
             uphill = gradient(common.shared, layout, before.reshape(shape), temperature, slopes).ravel()
-            mean = _blend(rows(state.mean, number), uphill, 1 - MOMENTUM)
-            square = _blend(rows(state.square, number), uphill * uphill, 1 - MEMORY)
-            average = _blend(rows(state.used, number), used, cooling.smoothing)
+            moments, pace = (state.mean, state.square), (RATE * cooling.agility * heat, cooling.agility)
+            (mean, square), moves = adam(moments, number, uphill, blocks.layouts, *pace, common.variable_scale)
+            average = blend(rows(state.used, number), used, cooling.smoothing)
             # Nothing reads the old values past this point, so XLA overwrites them in place.
-            mean, square, average, state = stored((mean, square, average, state))
-            moves = (RATE * heat * common.variable_scale) * mean / (jnp.sqrt(square) + EPSILON)
-            moves = spread(common.shared, stored(moves).reshape(shape)).ravel() if spread else moves
+            average, state = stored((average, state._replace(mean=mean, square=square)))
+            moves = spread(common.shared, moves.reshape(shape)).ravel() if spread else moves
             after = stored(jnp.maximum(before + moves, 0))
-            state = State._make((*with_row(state[:4], number, (after, mean, square, average)), *state[4:]))
+            variables, used = with_row((state.variables, state.used), number, (after, average))
+            state = state._replace(variables=variables, used=used)
 
             load, *others = stored(loads(common.shared, layout, after.reshape(shape), temperature))
             lead = jnp.ones_like(load)
@@ -130,12 +131,8 @@ def ascend(
             return state._replace(later=later, lead=lead), carry[1] + probability[:, None] * capped
 
         state, charge = lax.fori_loop(jnp.int32(0), blocks.filled[0], visit, (state, jnp.zeros_like(state.used[0])))
-        average = _blend(state.bought, bought, cooling.smoothing)
+        average = blend(state.bought, bought, cooling.smoothing)
         return state._replace(bought=average, charge=lax.psum(charge.sum(axis=0), AXIS)[None])
 
     result: State = lax.fori_loop(cooling.start, cooling.stop, step, state)
     return result
-
-
-def _blend(old: Float[Array, "*shape"], new: Float[Array, "*shape"], weight: Array | float) -> Float[Array, "*shape"]:
-    return (1 - weight) * old + weight * new

@@ -19,6 +19,7 @@ from evfw_jax.model.dual import Dual, KeepGoing, Variables
 
 FRACTIONAL = 0.03  # values within this of 0 or 1 are smoothing, not doubt
 STEP_WORK = 300  # what a step takes besides its resources
+LAGS, AGILITY = 15, (0.05, 0.1)  # an ascent should last this many times as long as its momentum remembers
 AVERAGED = 0.05  # the fractional solution is an average over about this share of the steps
 
 
@@ -109,7 +110,8 @@ class Relaxation:
             if affordable < steps - start or origin:
                 origin, temperature = start, max(temperature * math.exp(-rate * (start - origin)), cold)
                 rate = math.log(temperature / cold) / min(affordable, steps - start)
-            rates = np.array([temperature, rate, min(rate / (AVERAGED * span), 1)], np.float32)
+            agility = np.clip(LAGS * rate / span, *AGILITY)
+            rates = np.array([temperature, rate, min(rate / (AVERAGED * span), 1), agility], np.float32)
             cooling = Cooling(*rates, *np.array([start - origin, stop - origin], np.int32))
             self._state = jax.block_until_ready(self.kernel(common, blocks, self._state, cooling))
             self.steps_taken += stop - start

@@ -1,6 +1,7 @@
 """The `evfw` command: dispatch, and turning errors into one line and an exit status."""
 
 import contextlib
+import gc
 import io
 import os
 import signal
@@ -55,4 +56,11 @@ def run() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-    sys.exit(main())
+    gc.set_threshold(100_000)  # importing and tracing make many objects and little garbage
+    status = main()
+    if "multiprocessing.connection" in sys.modules:  # a batch has workers to clear away
+        sys.exit(status)
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError, ValueError, AttributeError):
+            stream.flush()
+    os._exit(status)  # taking JAX apart would take a fifth of a short run

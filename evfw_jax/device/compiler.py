@@ -26,7 +26,7 @@ def stored(arrays: Arrays) -> Arrays:
     return result
 
 
-def native(compute: Callable[[], Array]) -> Array:
+def native(compute: Callable[[], Arrays]) -> Arrays:
     """Run `compute` as one piece of machine code on the CPU.
 
     XLA otherwise calls a separate kernel for each operation of each loop step, which costs more than
@@ -43,7 +43,7 @@ def native(compute: Callable[[], Array]) -> Array:
 
 
 def native_loop(
-    start: Int[Array, ""] | int, stop: Int[Array, ""] | int, step: Callable[[Array, Array], Array], state: Array
-) -> Array:
+    start: Int[Array, ""] | int, stop: Int[Array, ""] | int, step: Callable[[Array, Arrays], Arrays], state: Arrays
+) -> Arrays:
     """`lax.fori_loop` as one piece of machine code. Give constant bounds as Python integers."""
     return native(lambda: lax.fori_loop(jnp.int32(start), jnp.int32(stop), step, state))

@@ -21,6 +21,7 @@ from evfw_jax.steps.relaxed import RelaxedSteps
 from evfw_jax.steps.run import Run
 
 PASSES, IDLE_PASSES = 8, 4
+QUICK_RELAXATION = 10**5  # scenarios times resources, up to which a rounded plan comes within about a second
 OPENING_GAIN = 0.002  # the first plan is improved while a pass gains this share of its cost
 
 
@@ -34,13 +35,16 @@ def guided_steps(run: Run) -> list[Step]:
     def improve_best(effort: int) -> None:
         improve(run, best.plan, effort * PASSES, effort * IDLE_PASSES)
 
+    # A small instance's first ascents are short, and seldom leave work for the other steps.
+    is_small = has_dual(run) and relaxed.is_small
+    opening, late = 1 + (is_small and run.scenarios.costs.size <= QUICK_RELAXATION), 2 + is_small
     if has_dual(run):
         guides = [
             Step("relaxation", relaxed.ascend, longest_rest=math.inf, deepens=True),
             Step("rounding", relaxed.round, finishes=True),
-            Step("improve", improve_best, due=2, longest_rest=3),
-            Step("diving", relaxed.dive, due=2, longest_rest=1),
-            Step("branching", relaxed.branch, due=2, longest_rest=7),
+            Step("improve", improve_best, due=late, longest_rest=3),
+            Step("diving", relaxed.dive, due=late, longest_rest=1),
+            Step("branching", relaxed.branch, due=late, longest_rest=7),
         ]
     else:
         guides = [
@@ -50,8 +54,8 @@ def guided_steps(run: Run) -> list[Step]:
         ]
     problem = run.instance.problem
     if isinstance(problem, Coordinating) and (common := problem.common_costs(run.prices)) is not None:
-        guides.insert(0, Step("coordination", Coordination(run, pool, common), longest_rest=1))
-    return [Step("consensus", first_plan, once=True), *guides, Step("evolution", pool.evolve, due=2)]
+        guides.insert(0, Step("coordination", Coordination(run, pool, common), due=opening, longest_rest=1))
+    return [Step("consensus", first_plan, due=opening, once=True), *guides, Step("evolution", pool.evolve, due=late)]
 
 
 def has_dual(run: Run) -> bool:

@@ -22,8 +22,9 @@ class Dual:
     """Variables of at least 0 that give each scenario a reward, and each resource a load of at least 0.
 
     Whatever the variables are, every feasible set of a scenario must carry a total load of at least the scenario's
-    reward. Scenarios come in blocks of equal shape, and each takes one slot of a block. A block's layout is the
-    arrays that say what its variables mean. All values are in the unit of the costs that `Problem.dual` was given.
+    reward. Scenarios come in blocks of equal shape, and each takes one slot of a block. A block's layout says what each
+    of its variables means; where it is 0, the variable stays 0. All values are in the unit of the costs that
+    `Problem.dual` was given.
     """
 
     members: Int[np.ndarray, "block slot"]

@@ -9,7 +9,9 @@ from evfw_jax.errors import ProblemError
 from evfw_jax.model.capping import Capped
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.prices import Chosen
+from evfw_jax.model.settings import DEFAULT_GAP
 
+NEGLIGIBLE = 1e-5  # of the cost; no polish is worth so little
 ROUNDING = 1e-9  # relative differences below this are float64 noise
 
 
@@ -92,6 +94,11 @@ class Best:
     @property
     def gap_closed(self) -> bool:
         return self.bound is not None and self.closes_gap(self.bound)
+
+    @property
+    def is_good_enough(self) -> bool:
+        """A plan that has just closed the default gap is still polished. Who asks for a wider one wants speed."""
+        return self.gap_closed and (self._wanted_gap > DEFAULT_GAP or self.unproven <= NEGLIGIBLE * self.cost)
 
     @property
     def proven_optimal(self) -> bool:

@@ -82,7 +82,7 @@ def improve(
     """At most this many passes, and no more after `patience` in a row have been idle."""
     idle = 0
     for _ in range(passes if run.instance.problem.improve else 0):
-        if idle >= patience or not run.keep_going() or run.best.proven_optimal:
+        if idle >= patience or not run.keep_going() or run.best.proven_optimal or run.best.is_good_enough:
             break
         before, plan = plan, refit(run, improved_sets(run, plan.chosen, run.prices, steering))
         slight = min(min_gain * before.cost, SLIGHT_GAIN * run.best.unproven)

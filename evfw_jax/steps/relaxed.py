@@ -12,7 +12,7 @@ from evfw_jax.steps.improve import improve
 from evfw_jax.steps.rounding import rounded
 from evfw_jax.steps.run import NEEDLESS, Run
 
-FIRST_STEPS = 300
+FIRST_STEPS, SMALL = 300, 1000  # half as many steps for so few resources, whose paths are short
 HOT, REHEATED, COLD = 0.35, 0.1, 0.0005  # the first ascent ends this cold, and longer ones colder
 TIME_SHARE = 0.75  # of the time that is left, so that some remains to make a plan of an ascent
 VISITS = 3  # of branches, for each unit of effort: a split and both its sides
@@ -28,6 +28,7 @@ class RelaxedSteps:
         self.relaxation: Relaxation | None = None
         self._branches: Branches | None = None
         self._unrounded = False
+        self.is_small = run.instance.resources <= SMALL
 
     def ascend(self, effort: int) -> None:
         run, temperature = self._run, REHEATED
@@ -38,7 +39,8 @@ class RelaxedSteps:
                 self.relaxation, temperature = Relaxation(run.scenarios, dual, run.keep_going), HOT
             else:
                 return
-            self.relaxation.ascend(effort * FIRST_STEPS, temperature, COLD / effort)
+            length = effort / (1 + self.is_small)
+            self.relaxation.ascend(int(length * FIRST_STEPS), temperature, COLD / length)
         run.best.offer_bound(run.best.whole(self.relaxation.bound()))
         self._unrounded = self.relaxation.steps_taken > 0
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from helpers import BUILDERS, medium_steiner, relaxation_of, triangle_cover
 
-from evfw_jax.bound import ascent
+from evfw_jax.bound import adam, ascent
 from evfw_jax.model.arrays import padded
 from evfw_jax.model.settings import Settings
 from evfw_jax.problems import slots
@@ -31,10 +31,10 @@ def plain_ascent(relaxation, scenarios, temperatures):
         bought = positive(charge - now, bend)[1]
         used = bought + (1 - bought) * later
         slopes = np.float32([used * lead, used * (1 - lead)])
-        uphill = np.asarray(jax.jit(dual.gradient)(dual.shared, layout, variables, temperature, slopes))
-        mean = ascent.MOMENTUM * mean + (1 - ascent.MOMENTUM) * uphill
-        square = ascent.MEMORY * square + (1 - ascent.MEMORY) * uphill**2
-        moves = np.float32(ascent.RATE * heat * dual.variable_scale * mean / (np.sqrt(square) + ascent.EPSILON))
+        uphill = (layout != 0) * np.asarray(jax.jit(dual.gradient)(dual.shared, layout, variables, temperature, slopes))
+        mean = 0.9 * mean + 0.1 * uphill
+        square = adam.MEMORY * square + (1 - adam.MEMORY) * uphill**2
+        moves = np.float32(0.1 * ascent.RATE * heat * dual.variable_scale * mean / (np.sqrt(square) + adam.EPSILON))
         variables = np.maximum(
             variables + np.asarray(jax.jit(dual.spread)(dual.shared, moves) if dual.spread else moves), 0
         )

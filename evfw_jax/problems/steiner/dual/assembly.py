@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float, Int
 from evfw_jax.model.arrays import bucket, padded
 from evfw_jax.model.dual import Dual, KeepGoing, RewardAndLoad, Variables
 from evfw_jax.problems.slots import even_blocks
-from evfw_jax.problems.steiner.dual import hills
+from evfw_jax.problems.steiner.dual import hills, whole
 from evfw_jax.problems.steiner.dual.clusters import Clusters, single_linkage
 from evfw_jax.problems.steiner.dual.layout import Layout
 
@@ -35,17 +35,19 @@ def steiner_dual(
     median = float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0
     edge_scale, node_scale = _scales(ends, lengths, median, nodes)
     clusters = single_linkage(ends, nodes, lengths, edge_scale, median)
-    height, layers = (
-        bucket(nodes + len(clusters.scale)),
-        _layers(int(terminals.sum(axis=1).max()), 2 * len(ends) / nodes),
-    )
+    height, hills_needed = bucket(nodes + len(clusters.scale)), int(terminals.sum(axis=1).max()) - 1
+    is_whole = nodes <= whole.MOST_NODES and hills_needed <= whole.MOST_HILLS
+    layers = whole.MOST_HILLS if is_whole else _layers(hills_needed + 1, 2 * len(ends) / nodes)
     members = even_blocks(len(terminals), width * layers, devices, backend)
     blocks, slots = members.shape
     by_scenario, by_block = (members.size, height, layers), (blocks, slots * height, layers)
     layout = Layout(ends, terminals, roots, clusters, by_scenario, devices)
 
     def start(keep_going: KeepGoing) -> tuple[Int[np.ndarray, "block row layer"], Variables]:
-        roles, heights = layout.start(lengths, costs, keep_going)
+        if is_whole:
+            roles, heights = whole.whole_hills(ends, terminals, roots, lengths, clusters, by_scenario)
+        else:
+            roles, heights = layout.start(lengths, costs, keep_going)
         return roles.reshape(by_block), heights.reshape(by_block)
 
     def regrow(
@@ -62,7 +64,7 @@ def steiner_dual(
         loads=hills.loads,
         gradient=hills.gradient,
         spread=hills.spread,
-        regrow=regrow,
+        regrow=None if is_whole else regrow,
         shared=_network(padded(ends, width, axis=0), clusters, height, slots, backend),
         resource_scale=padded(edge_scale, width, 1),
         variable_scale=np.tile(padded(np.append(node_scale, clusters.scale), height), slots)[:, None],

@@ -99,7 +99,7 @@ def gradient(
     else:
         flows = flow(jnp.arange(len(tails), dtype=jnp.int32))
         lacking = lacking.at[tails].add(flows).at[heads].add(-flows)
-    return jnp.where(roles == OUTSIDE, 0, _through_clusters(network, lacking, network.members, network.nesting))
+    return _through_clusters(network, lacking, network.members, network.nesting)
 
 
 def spread(network: Network, moves: Heights) -> Heights:
