@@ -31,7 +31,7 @@ from evfw_jax.steps import reduce
 from evfw_jax.steps.run import Run
 
 LIMITS, ABLATION_SECONDS = (10, 30, 120), 10
-OPTIONAL_STEPS = ("consensus", "rounding", "diving", "evolution")
+OPTIONAL_STEPS = ("consensus", "coordination", "rounding", "diving", "evolution")
 
 
 def towns() -> list[Path]:

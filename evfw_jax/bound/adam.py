@@ -1,7 +1,5 @@
 """Adam's step for one block's variables, as a single pass that updates the moments where they lie."""
 
-import math
-
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float, Int, Shaped
@@ -29,7 +27,9 @@ def adam(
     scale: Float[Array, " variable"],
 ) -> tuple[Moments, Float[Array, " variable"]]:
     """The new moments of all blocks, and this one's moves. A variable whose layout is 0 does not move."""
-    run = math.gcd(len(uphill), RUN) if TENSORS_ARE_ARGUMENTS.get() else len(uphill)
+    # XLA aborts on a native loop of a single turn, and a few variables gain nothing from one.
+    in_runs = TENSORS_ARE_ARGUMENTS.get() and len(uphill) % RUN == 0 and len(uphill) > RUN
+    run = RUN if in_runs else len(uphill)
     runs, (uphill, rate, agility) = len(uphill) // run, stored((uphill, rate, agility))
 
     def visit(index: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -40,5 +40,6 @@ def adam(
         move = rate * rows(scale.reshape(-1, run), index) * rows(mean, at) / (jnp.sqrt(rows(square, at)) + EPSILON)
         return mean, square, with_row(moves, index, move)
 
-    mean, square, moves = native_loop(0, runs, visit, tuple(array.reshape(-1, run) for array in (*moments, uphill)))
+    state = moments[0].reshape(-1, run), moments[1].reshape(-1, run), uphill.reshape(-1, run)
+    mean, square, moves = native_loop(0, runs, visit, state) if in_runs else visit(jnp.int32(0), state)
     return (mean.reshape(moments[0].shape), square.reshape(moments[0].shape)), stored(moves.ravel())

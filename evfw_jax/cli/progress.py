@@ -31,7 +31,9 @@ class ProgressLine:
         step = f"compiling {self._compiled:.1f} s" if is_compiling else last.step if last else self._opening
         text = f"{step:<17} {self._searched:.1f}{self._limit} s"
         if last:
-            text += f"  cost {number(last.cost)}" + ("" if last.gap is None else f"  gap {last.gap:.3f}%")
+            text += f"  cycle {last.cycle}  cost {number(last.cost)}" + (
+                "" if last.gap is None else f"  gap {last.gap:.3f}%"
+            )
         return text
 
 

@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float, Int
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from evfw_jax.model.prices import Chosen, Prices
+from evfw_jax.model.prices import TIE, Chosen, Prices
 from evfw_jax.model.problem import Problem
 from evfw_jax.model.structure import Piecewise
 
@@ -40,7 +40,7 @@ def with_cheaper_pieces(
 ) -> Pairs:
     """The old sets, with each piece of the new that costs no more. Taking equal ones lets a search cross plateaus."""
     pair, resource, piece = _pieces(problem, scenarios, old, new)
-    change = np.bincount(piece, np.where(new[pair, resource], 1, -1) * costs[scenarios[pair], resource])
+    change = np.bincount(piece, np.where(new[pair, resource], 1, -1 - TIE) * costs[scenarios[pair], resource])
     taken, merged = change[piece] <= 0, old.copy()
     merged[pair[taken], resource[taken]] ^= True
     return merged
@@ -56,5 +56,5 @@ def crossed(problem: Problem, prices: Prices, old: Chosen, new: Chosen) -> Chose
     size = resources + piece.max(initial=0) + 1
     links = coo_array((np.ones(len(piece)), np.array([resource, resources + piece], np.int32)), (size, size))
     region = connected_components(links, directed=False)[1][:resources]
-    change = np.bincount(region, prices.by_resource(new) - prices.by_resource(old))
+    change = np.bincount(region, prices.by_resource(new) - (1 + TIE) * prices.by_resource(old))
     return np.where(change[region] <= 0, new, old)

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from helpers import BUILDERS, medium_steiner, relaxation_of, triangle_cover
 
+import evfw_jax
 from evfw_jax.bound import adam, ascent
 from evfw_jax.model.arrays import padded
 from evfw_jax.model.settings import Settings
@@ -54,6 +55,14 @@ def test_the_kernel_takes_the_steps_of_a_plain_ascent(build):
     expected = plain_ascent(relaxation, scenarios, np.geomspace(0.5, 0.1, 13)[:-1])
     relaxation.ascend(12, 0.5, 0.1)
     assert next(relaxation.blocks())[2] == pytest.approx(expected, abs=2e-3) and np.abs(expected - start).max() > 1
+
+
+@pytest.mark.parametrize("elements", [8, 128, 256, 384])
+def test_one_scenario_ascends_whether_or_not_its_variables_fill_several_runs(elements):
+    costs = np.arange(1.0, elements + 1)
+    relaxation = relaxation_of(evfw_jax.set_cover_instance(np.eye(elements, dtype=bool), costs, [costs], [costs > 0]))
+    relaxation.ascend(300, 0.3, 0.001)
+    assert 0.99 * costs.sum() < relaxation.bound() <= costs.sum()
 
 
 def test_several_devices_ascend_to_the_bound_of_one(monkeypatch):

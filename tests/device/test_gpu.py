@@ -10,6 +10,7 @@ from evfw_jax.device.tiling import choose_tiling
 from evfw_jax.methods.choice import search
 from evfw_jax.methods.result import result_of
 from evfw_jax.model.settings import Settings
+from evfw_jax.steps.improve import improved_sets
 from evfw_jax.steps.run import Run
 
 
@@ -33,6 +34,8 @@ def test_gpu_settings_give_the_same_results_and_lower_for_cuda(instance, monkeyp
     def solve(method):
         run = Run(instance, Settings.checked(method, gap=1, device="cpu", cores=4), backend="gpu")
         assert len(run.scenarios.team) == 4
+        if method == "guided":  # it may close the gap before it needs any neighbour
+            improved_sets(run, run.best.plan.chosen, run.prices)
         return result_of(run, search(run))
 
     monkeypatch.setattr(kernel.Kernel, "_find", export_too)

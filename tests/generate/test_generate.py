@@ -37,7 +37,7 @@ def test_generating_leaves_unreachable_nodes_alone_and_marks_up_small_costs(evfw
 def test_the_bundled_instances_are_made_as_their_readme_says(evfw, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     commands = re.findall(r"`evfw (generate .* -o (\S+))`", (ROOT / "instances/README.md").read_text())
-    assert {name for _, name in commands} | {"README.md", "figure1.stp"} == {
+    assert {name for _, name in commands} | {"README.md", "figure1.stp", "village"} == {
         path.name for path in (ROOT / "instances").iterdir()
     }
     for command, name in commands:

@@ -50,7 +50,7 @@ def test_batch_version_1_resumes_and_reports(evfw, tmp_path):
     )
     for new, old in zip(rows_of(folder / "results.csv"), rows_of(SAMPLES / "batch-v1/results.csv"), strict=True):
         assert old.items() <= (new | {"file": old["file"]}).items()
-    assert "figure,5,paper,1,2," in evfw("report", folder, "--format", "csv").out
+    assert "figure,5,paper,1,2," in evfw("report", folder, "--format", "csv", "--by", "family").out
 
 
 def test_the_paper_method_gives_the_solution_that_it_always_gave():

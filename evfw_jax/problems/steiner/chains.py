@@ -22,7 +22,7 @@ def opening_costs(
 ) -> Float[np.ndarray, " edge"] | None:
     """At each chain's best opening, what it costs to close it; 0 at its other edges."""
     order, chain, joint = _chains(edges, np.asarray(terminals.all(axis=0)))
-    if np.mean(joint >= 0) < WORTH_OPENING:
+    if np.count_nonzero(joint >= 0) <= WORTH_OPENING * len(edges):
         return None
     # Two edges are in one stretch of a scenario if no terminal lies between them. An opening spares its stretch.
     stretch = np.cumsum(terminals[:, joint] | (joint < 0), axis=1, dtype=np.int32)
