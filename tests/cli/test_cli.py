@@ -167,12 +167,12 @@ def test_the_commands_work_on_the_other_problems(name, evfw, tmp_path):
 def test_the_readmes_commands_run(evfw, tmp_path, monkeypatch):
     (tmp_path / "instances").symlink_to(ROOT / "instances")
     monkeypatch.chdir(tmp_path)
-    commands = re.findall(r"^evfw (.*)$", (ROOT / "README.md").read_text(), re.MULTILINE)
+    commands = re.findall(r"^evfw (.*)$", (ROOT / "README.md").read_text().replace("\\\n", ""), re.MULTILINE)
     assert [evfw(*shlex.split(command, comments=True)).status for command in commands] == [0] * len(commands) != []
 
 
 def test_every_flag_is_in_the_manual():
-    manual = (ROOT / "docs/command-line.md").read_text()
+    manual = "".join((ROOT / "docs" / page).read_text() for page in ("command-line.md", "planning.md"))
     commands = subcommands().values()
     flags = {flag for command in commands for action in command._actions for flag in action.option_strings}
     assert [flag for flag in flags - {"-h"} if flag not in manual] == []
