@@ -1,7 +1,8 @@
 PYTHON ?= python3
+CUDA ?= cuda12
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint gpu-check gpu-test
 
 demo: .venv/installed
 	$(BIN)/evfw plan instances/village/streets.geojson --customers instances/village/houses.csv \
@@ -26,3 +27,19 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ .venv/installed
+
+# XLA's GPU compiler, without a GPU. It downloads 1.2 GB, so CI leaves it out.
+gpu-check: build/gpu/installed
+	JAX_PLATFORMS=cpu build/gpu/bin/python scripts/gpu_check.py $(FILES)
+
+build/gpu/installed: pyproject.toml
+	$(PYTHON) -m venv build/gpu
+	build/gpu/bin/pip install --quiet --editable . jax==0.10.2 jax-cuda12-plugin==0.10.2 nvidia-cuda-nvcc-cu12
+	touch $@
+
+# With an NVIDIA GPU: the tests on it, and then its throughput beside the CPU's.
+gpu-test: .venv/installed-dev
+	$(BIN)/pip install --quiet --editable '.[$(CUDA)]'
+	EVFW_TEST_DEVICE=gpu $(BIN)/pytest tests/device/test_real_device.py
+	$(BIN)/python scripts/benchmark_throughput.py --device gpu --json throughput-gpu.json
+	$(BIN)/python scripts/benchmark_throughput.py --device cpu

@@ -3,7 +3,7 @@
 python scripts/benchmark_quality.py                   the 120 DIMACS instances with 5, 20 and 100 scenarios
 python scripts/benchmark_quality.py --scenarios 1000 --only K100 lin10
 python scripts/benchmark_quality.py --optima          the deterministic SteinLib, PACE and OR-Library files
-python scripts/benchmark_quality.py --against-highs   set cover and facility location beside the exact method
+python scripts/benchmark_quality.py --against-highs   scp41 with 200 scenarios, or the OR-Library files of --only
 """
 
 import argparse
@@ -87,35 +87,48 @@ def optima(only: list[str], time_limit: float | None) -> None:
     print_table(["Set", "Optima found", *COLUMNS, "Longest s"], rows)
 
 
-def against_highs() -> None:
+def against_highs(only: list[str], time_limit: float) -> None:
+    """Deterministic files as they are, and scp41 with generated scenarios, to a gap of 0.05%."""
     from evfw_jax.generate.instances import generate
     from evfw_jax.generate.recipe import Recipe
 
+    cases = []
+    for folder in ("orlib-scp", "orlib-uflp"):
+        for row in table(data_folder() / folder / "optima.csv"):
+            if row["name"] in only:
+                instance = evfw_jax.read(next((data_folder() / folder).glob(row["name"] + ".*")), OPTIMA[folder])
+                cases.append((instance, row["optimum"], None))
+    if not only:
+        scp41 = evfw_jax.read(data_folder() / "orlib-scp/scp41.txt", "set-cover")
+        cases.append((generate(scp41, Recipe(scenarios=200)), "", 0.05))
     rows: list[list[object]] = []
-    for name, problem in (("orlib-scp/scp41.txt", "set-cover"), ("orlib-uflp/cap131.txt", "facility-location")):
-        for scenarios in (10, 200):
-            instance = generate(evfw_jax.read(data_folder() / name, problem), Recipe(scenarios=scenarios))
-            for method in ("guided", "exact"):
-                solution = evfw_jax.solve(instance, method, time_limit=60)
-                cost, gap = (
-                    evfw_jax.check(instance, solution),
-                    "none" if solution.gap is None else f"{solution.gap:.3f}",
-                )
-                rows.append([instance.name, method, f"{cost:.2f}", gap, f"{solution.seconds['search']:.1f}"])
-    print_table(["Instance", "Method", "Cost", "Proven gap %", "Search s"], rows)
+    for instance, listed, gap in cases:
+        rows.append([instance.name, listed])
+        for method in ("guided", "exact"):
+            solution = evfw_jax.solve(instance, method, time_limit=time_limit, gap=gap)
+            cost, found = (
+                evfw_jax.check(instance, solution),
+                next(h for h in solution.history if h.cost <= solution.cost),
+            )
+            rows[-1] += [
+                f"{cost:.10g} ({solution.gap or 0:.2f}%)",
+                f"{found.seconds:.1f}, {solution.seconds['search']:.1f}",
+            ]
+        print(*rows[-1], file=sys.stderr)
+    print_table(["Instance", "Listed", "`guided` (gap)", "Found, ended s", "HiGHS (gap)", "Found, ended s"], rows)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--scenarios", type=int, nargs="+", default=[5, 20, 100])
     parser.add_argument("--only", nargs="+", default=[], metavar="GRAPH")
-    parser.add_argument("--time-limit", type=float, help="for --optima")
+    parser.add_argument("--time-limit", type=float, help="for --optima and --against-highs")
     for flag in ("--optima", "--against-highs"):
         parser.add_argument(flag, action="store_true")
     options = parser.parse_args()
     if options.optima:
         optima(options.only, options.time_limit)
     elif options.against_highs:
-        against_highs()
+        against_highs(options.only, options.time_limit or 60)
     else:
         dimacs(options.scenarios, options.only)

@@ -1,6 +1,6 @@
-"""Whole runs: speed beside the authors' program, start-up, growth and memory.
+"""Growth, memory, reading and the inner loop's peak.
 
-python scripts/benchmark_runs.py yardstick cores start-up growth hub peak reading large
+python scripts/benchmark_runs.py growth peak reading
 """
 
 import argparse
@@ -11,15 +11,14 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from statistics import geometric_mean, mean
 
 import numpy as np
-from data import data_folder, dimacs_file, print_table, table
+from data import dimacs_file, print_table
 from jax import Array, lax
 from measuring import best_seconds, megabytes, pinned
 
 import evfw_jax
-from evfw_jax import Instance, Params, Solution
+from evfw_jax import Solution
 from evfw_jax.device.kernel import WHOLE, Kernel
 from evfw_jax.device.rows import rows as rows_at
 from evfw_jax.generate.instances import generate, random_base
@@ -52,49 +51,6 @@ def solved_apart(scratch: Path, file: Path, *flags: object) -> tuple[Solution, f
     return solution, memory
 
 
-def on_cores(instance: Instance, method: str, cores: int, seed: int = 1, params: Params | None = None) -> Solution:
-    evfw_jax.solve(instance, "buy-none", cores=cores)  # JAX counts the cores before they are pinned
-    with pinned(cores):
-        return evfw_jax.solve(instance, method, seed, cores=cores, params=params)
-
-
-def yardstick(scratch: Path) -> None:
-    rows, excess, leads = [], [], []
-    for theirs in table(data_folder() / "dimacs" / "yardstick.csv"):
-        instance = evfw_jax.read(dimacs_file(theirs["name"]))
-        solutions = [on_cores(instance, "paper", 1, seed) for seed in (1, 2, 3)]
-        excess.append(100 * (mean(evfw_jax.check(instance, each) for each in solutions) / float(theirs["cost"]) - 1))
-        seconds = mean(each.seconds["search"] for each in solutions)
-        leads.append(float(theirs["seconds"]) / seconds)
-        rows.append([instance.name, f"{excess[-1]:+.2f}", theirs["seconds"], f"{seconds:.2f}", f"{leads[-1]:.1f}"])
-    rows.append(["mean", f"{mean(excess):+.2f}", "", "", f"{geometric_mean(leads):.1f}"])
-    print_table(["Instance", "Cost % above theirs", "Their s", "Our s", "Times faster"], rows)
-
-
-def cores(scratch: Path) -> None:
-    rows = []
-    for name in ("K100-100s", "lin06-100s", "wrp3-11-100s", "K100-1000s"):
-        instance = evfw_jax.read(dimacs_file(name))
-        for method in ("paper", "guided"):
-            one, two = np.min(
-                [[on_cores(instance, method, n).seconds["search"] for n in (1, 2)] for _ in range(2)], axis=0
-            )
-            rows.append([name, method, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}"])
-    print_table(["Instance", "Method", "One core s", "Two cores s", "Ratio"], rows)
-
-
-def start_up(scratch: Path) -> None:
-    cache = {"EVFW_CACHE_DIR": str(scratch / "cache")}
-    rows = [["evfw --help", f"{min(command('--help')[0] for _ in range(3)):.2f}"]]
-    for label, *flags in (
-        ["first solve"],
-        ["second solve"],
-        ["another seed and limit", "--seed", 7, "--time-limit", 9],
-    ):
-        rows.append([label, f"{command('solve', dimacs_file('K100-5s'), *flags, **cache)[0]:.2f}"])
-    print_table(["K100-5s", "Whole process s"], rows)
-
-
 def growth(scratch: Path) -> None:
     rows = []
     for scenarios, flags in ((1000, []), (10_000, []), (10_000, ["--memory", 0.75])):
@@ -102,19 +58,6 @@ def growth(scratch: Path) -> None:
         solution, memory = solved_apart(scratch, scratch / "grid.stp", *ONE_CYCLE, *flags)
         rows.append([scenarios, " ".join(map(str, flags)), f"{solution.seconds['search']:.2f}", f"{memory:.0f}"])
     print_table(["Scenarios", "Flags", "Seconds a cycle", "Peak MB"], rows)
-
-
-def hub(scratch: Path) -> None:
-    base, rows = random_base("geometric:2000", 1), []
-    edges, costs, random = base.problem.edges.copy(), base.first_stage_cost, np.random.default_rng(1)
-    for label in ("no hub", "hub of degree 1,000"):
-        instance = generate(evfw_jax.steiner_instance(edges, costs, [costs], base.problem.terminals), Recipe())
-        solution = evfw_jax.solve(instance, time_limit=5)
-        pace = evfw_jax.evaluate(instance, evfw_jax.solve(instance, "buy-none")).history[2:0:-1]
-        rows.append([label, f"{pace[0].seconds - pace[1].seconds:.2f}", f"{solution.saving:.2f}"])
-        moved = random.choice(len(edges), 1000, replace=False)
-        edges[moved, 0] = 0
-    print_table(["2,000 nodes, 20 scenarios", "Seconds a BRKGA call", "Saving % after 5 s"], rows)
 
 
 def reading(scratch: Path) -> None:
@@ -160,26 +103,8 @@ def peak(scratch: Path) -> None:
     print_table(["Graph", "Billion operations a second"], results)
 
 
-def _summaries(scratch: Path, runs: list[tuple[Path, list[object]]]) -> None:
-    rows = []
-    for file, flags in runs:
-        solution, memory = solved_apart(scratch, file, *flags)
-        gap = "none" if solution.gap is None else f"{solution.gap:.3f}"
-        figures = f"{solution.saving:.2f}", gap, f"{solution.seconds['search']:.1f}", f"{memory:.0f}"
-        rows.append([solution.instance, " ".join(map(str, flags)), *figures])
-    print_table(["Instance", "Flags", "Saving %", "Gap %", "Search s", "Peak MB"], rows)
-
-
-def large(scratch: Path) -> None:
-    small, big = dimacs_file("K100-1000s"), dimacs_file("lin10-1000s")
-    _summaries(scratch, [(small, []), (big, []), (big, ["--gap", 0.4]), (big, ["--method", "paper"])])
-
-
 if __name__ == "__main__":
-    parts = {
-        part.__name__.replace("_", "-"): part
-        for part in (yardstick, cores, start_up, growth, hub, peak, reading, large)
-    }
+    parts = {part.__name__.replace("_", "-"): part for part in (growth, peak, reading)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="+", choices=parts)
     for name in parser.parse_args().parts:

@@ -9,7 +9,6 @@ import resource
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from statistics import geometric_mean
 from typing import Any
 
 import jax
@@ -78,7 +77,7 @@ def beside_peers(batch: Batch, problem: SteinerProblem) -> dict[str, Any]:
     sample = np.linspace(0, len(terminals) - 1, min(PEER_LANES, len(terminals))).astype(int)
     candidates = {
         "evfw_jax": batch.ours(batch.run.devices[:1]),
-        "scalar C++": peers.scalar_cpp(problem.edges, terminals, batch.costs),
+        "scalar C++": peers.scalar_cpp(problem, batch.scenario, batch.costs),
         "rustworkx": peers.rustworkx_trees(problem.edges, terminals[sample], batch.costs[sample]),
     }
     calls = {name: call for name, call in candidates.items() if call}
@@ -100,6 +99,21 @@ def beside_peers(batch: Batch, problem: SteinerProblem) -> dict[str, Any]:
     }
 
 
+def beside_cpp(batch: Batch) -> dict[str, Any]:
+    """The greedy rules break ties differently, so only their mean costs must agree."""
+    ours, theirs = (
+        batch.ours(batch.run.devices[:1]),
+        peers.scalar_cpp(batch.run.instance.problem, batch.scenario, batch.costs),
+    )
+    calls = {"evfw_jax": ours} | ({"scalar C++": theirs} if theirs else {})
+    if theirs and abs(theirs().mean() / ours().mean() - 1) > 0.001:
+        sys.exit(f"{batch.run.instance.name}: scalar C++ chooses sets of other costs than evfw_jax")
+    with pinned(1):
+        return {
+            "microseconds": {name: 1e6 * time / len(batch.costs) for name, time in best_seconds(dict(calls)).items()}
+        }
+
+
 def dual_speed(run: Run) -> dict[str, float]:
     dual = run.instance.problem.dual(run.scenarios.costs, len(run.scenarios.team), run.scenarios.backend)
     assert dual
@@ -119,6 +133,8 @@ def measure(instance: Instance, options: argparse.Namespace) -> dict[str, Any]:
                 result["decodes_per_second"][f"{size} on {devices}"] = len(call()) / best_seconds({"": call}, 0.1)[""]
     if isinstance(instance.problem, SteinerProblem):
         result["peers"] = beside_peers(Batch(run, sizes[-1]), instance.problem)
+    else:
+        result["peers"] = beside_cpp(Batch(run, sizes[-1]))
     if not options.peers_only:
         result["dual"] = dual_speed(run)
         for method in ("paper", "guided"):
@@ -132,16 +148,12 @@ def measure(instance: Instance, options: argparse.Namespace) -> dict[str, Any]:
 
 
 def show_peers(results: list[dict[str, Any]]) -> None:
-    times = {result["instance"]: result["peers"]["microseconds"] for result in results if "peers" in result}
-    if times:
-        _, *others = names = list(next(iter(times.values())))
-        leads = {name: [time[name] / time["evfw_jax"] for time in times.values()] for name in others}
-        rows: list[list[object]] = [
-            [instance, *(f"{time[name]:.2f}" for name in names), *(f"{leads[name][row]:.1f}" for name in others)]
-            for row, (instance, time) in enumerate(times.items())
-        ]
-        rows.append(["geometric mean", *[""] * len(names), *(f"{geometric_mean(leads[name]):.1f}" for name in others)])
-        print_table(["µs a decode, one device", *names, *(f"Lead on {name}" for name in others)], rows)
+    others, rows = ("scalar C++", "rustworkx"), []
+    for result in results:
+        time = result["peers"]["microseconds"]
+        theirs = (f"{time[name]:.2f} ({time[name] / time['evfw_jax']:.1f})" if name in time else "" for name in others)
+        rows.append([result["instance"], f"{time['evfw_jax']:.2f}", *theirs])
+    print_table(["µs a decode, one device", "evfw_jax", *(f"{name} (our lead)" for name in others)], rows)
 
 
 def show_own(results: list[dict[str, Any]]) -> None:

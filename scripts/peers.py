@@ -1,4 +1,4 @@
-"""The decoders that ours is measured against. Each prepares its inputs, and returns a call that gives tree costs."""
+"""The decoders that ours is measured against. Each prepares its inputs, and returns a call that gives the costs."""
 
 import ctypes
 import functools
@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -17,28 +18,38 @@ Call = Callable[[], Float[np.ndarray, " lane"]]
 
 
 @functools.cache
-def _library() -> ctypes.CDLL | None:
+def _library(name: str) -> ctypes.CDLL | None:
     compiler = shutil.which("g++") or shutil.which("clang++")
     if compiler is None:
         return None
     with tempfile.TemporaryDirectory() as folder:
-        source, target = Path(__file__).with_name("mehlhorn.cpp"), f"{folder}/mehlhorn.so"
+        source, target = Path(__file__).with_name(f"{name}.cpp"), f"{folder}/{name}.so"
         subprocess.run(
             [compiler, "-std=c++17", "-O3", "-march=native", "-shared", "-fPIC", source, "-o", target], check=True
         )
         return ctypes.CDLL(target)
 
 
-def scalar_cpp(edges: Edges, terminals: Terminals, costs: Costs) -> Call | None:
-    if (library := _library()) is None:
+def scalar_cpp(
+    problem: Any, scenarios: Int[np.ndarray, " lane"], costs: Float[np.ndarray, "lane resource"]
+) -> Call | None:
+    if (library := _library("mehlhorn" if problem.name == "steiner" else "greedy")) is None:
         return None
-    kinds = np.int32, np.uint8, np.float32
-    inputs = [np.ascontiguousarray(array, kind) for array, kind in zip((edges, terminals, costs), kinds, strict=True)]
+    if problem.name == "steiner":
+        function, sizes = library.decode_all, (problem.nodes, len(problem.edges))
+        structure, demands = [problem.edges], problem.terminals
+    elif problem.name == "set-cover":
+        function, sizes = library.cover_all, (problem.sets, problem.elements, len(problem.pairs))
+        structure, demands = [problem.pairs], problem.demand
+    else:
+        function, sizes = library.locate_all, (problem.facilities, problem.clients)
+        structure, demands = [], problem.demand
+    inputs = [*(array.astype(np.int32, "C") for array in structure), demands[scenarios].astype(np.uint8, "C")]
+    inputs.append(costs.astype(np.float32, "C"))
 
     def call() -> Float[np.ndarray, " lane"]:
         totals = np.empty(len(costs))
-        pointers = (ctypes.c_void_p(array.ctypes.data) for array in (*inputs, totals))
-        library.decode_all(terminals.shape[1], len(edges), len(costs), *pointers)
+        function(*sizes, len(costs), *(ctypes.c_void_p(array.ctypes.data) for array in (*inputs, totals)))
         return totals
 
     return call

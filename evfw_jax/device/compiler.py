@@ -1,4 +1,4 @@
-"""The two ways in which kernels steer XLA's compiler. Neither changes what they compute."""
+"""The ways in which kernels steer XLA's compiler. None changes what they compute."""
 
 from collections.abc import Callable
 from contextvars import ContextVar
@@ -14,6 +14,9 @@ Arrays = TypeVar("Arrays")
 
 TENSORS_ARE_ARGUMENTS: ContextVar[bool] = ContextVar("tensors_are_arguments", default=False)
 """True while the search traces a CPU kernel, where no tensor of the problem is a compile-time constant."""
+ON_GPU: ContextVar[bool] = ContextVar("on_gpu", default=False)
+"""True while the search traces a GPU kernel."""
+ROUNDS_A_TURN = 4
 
 
 def stored(arrays: Arrays) -> Arrays:
@@ -47,3 +50,16 @@ def native_loop(
 ) -> Arrays:
     """`lax.fori_loop` as one piece of machine code. Give constant bounds as Python integers."""
     return native(lambda: lax.fori_loop(jnp.int32(start), jnp.int32(stop), step, state))
+
+
+def repeated(goes_on: Callable[[Arrays], Array], round_: Callable[[Arrays], Arrays], state: Arrays) -> Arrays:
+    """`lax.while_loop`, for rounds that change nothing once it could have ended.
+
+    A GPU waits for the host to read the condition after each turn, so there a turn has several rounds.
+    """
+
+    def turn(state: Arrays) -> Arrays:
+        several: Arrays = lax.fori_loop(0, ROUNDS_A_TURN, lambda _, state: round_(state), state)
+        return several
+
+    return lax.while_loop(goes_on, turn if ON_GPU.get() else round_, state)

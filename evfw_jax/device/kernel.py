@@ -15,7 +15,7 @@ from jax.stages import Compiled, Lowered
 
 from evfw_jax.device import cache
 from evfw_jax.device.clock import Clock
-from evfw_jax.device.compiler import TENSORS_ARE_ARGUMENTS
+from evfw_jax.device.compiler import ON_GPU, TENSORS_ARE_ARGUMENTS
 from evfw_jax.device.devices import Device
 from evfw_jax.device.options import compiled_for
 
@@ -44,12 +44,13 @@ class Team:
 
 @contextlib.contextmanager
 def tracing(platform: str) -> Iterator[None]:
-    token = TENSORS_ARE_ARGUMENTS.set(platform == "cpu")
+    token, gpu_token = TENSORS_ARE_ARGUMENTS.set(platform == "cpu"), ON_GPU.set(platform != "cpu")
     try:
         with jax.enable_x64(True), jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
             yield
     finally:
         TENSORS_ARE_ARGUMENTS.reset(token)
+        ON_GPU.reset(gpu_token)
 
 
 class Kernel:

@@ -4,6 +4,7 @@ With lanes last, reading a row is a contiguous copy and XLA vectorises everythin
 algorithms under plain `vmap` gather single elements, and run some 30 times slower.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -13,7 +14,7 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jaxtyping import Int, Shaped
 
-from evfw_jax.device.compiler import native_loop, stored
+from evfw_jax.device.compiler import TENSORS_ARE_ARGUMENTS, native, native_loop, stored
 from evfw_jax.device.rows import rows, with_row
 
 
@@ -44,6 +45,38 @@ def over_lanes(kernel: Callable[..., Array]) -> Callable[..., Array]:
     return one_lane
 
 
+def lane_by_lane(kernel: Callable[..., Array]) -> Callable[..., Array]:
+    """`kernel(serial, *arrays)` for one lane. Under `vmap` a CPU runs it for one after another, as one native loop.
+
+    The kernel may use 64-bit types.
+    """
+
+    def run(serial: bool, *arrays: Any) -> Array:
+        with jax.enable_x64(True):
+            return kernel(serial, *arrays)
+
+    if not TENSORS_ARE_ARGUMENTS.get():
+        return functools.partial(run, False)
+    one_lane = custom_vmap(lambda *arrays: run(True, *arrays))
+
+    @one_lane.def_vmap
+    def all_lanes(lanes: int, batched: list[Any], *arrays: Any) -> tuple[Array, bool]:
+        own = jax.tree.map(lambda array, has_lanes: stored(array) if has_lanes else array, list(arrays), batched)
+
+        def of(lane: Array) -> Array:
+            return run(
+                True, *jax.tree.map(lambda array, has_lanes: rows(array, lane) if has_lanes else array, own, batched)
+            )
+
+        def visit_all() -> Array:
+            done: Array = lax.map(of, lax.iota(jnp.int32, lanes))
+            return done
+
+        return native(visit_all), True
+
+    return one_lane
+
+
 def transposed(array: Shaped[Array, "a b"]) -> Shaped[Array, "b a"]:
     return stored(stored(array).T)
 
@@ -56,6 +89,12 @@ def _flat_places(index: Int[Array, "*picks lane"]) -> Int[Array, "*picks lane"]:
 def picks(array: Shaped[Array, "row lane"], index: Int[Array, "*picks lane"]) -> Shaped[Array, "*picks lane"]:
     """Each lane's own rows."""
     return rows(array.ravel(), _flat_places(index))
+
+
+def scattered_min(array: Array, index: Any, offers: Array) -> Array:
+    """A GPU's atomic minimum is one instruction on 32 bits, and a compare-and-swap loop on fewer."""
+    kind = jnp.uint32 if array.dtype.itemsize < 4 else array.dtype
+    return array.astype(kind).at[index].min(offers.astype(kind), mode="drop").astype(array.dtype)
 
 
 def lowered_at(
@@ -73,7 +112,7 @@ def lowered_at(
     lanes = keys.shape[1]
     if not serial:
         for row, value in update(keys, *others):
-            array = array.at[row, jnp.arange(lanes)[None]].min(value, mode="promise_in_bounds")
+            array = scattered_min(array, (row, jnp.arange(lanes)[None]), value)
         return array
 
     def lower(entry: Int[Array, ""], flat: Array) -> Array:
@@ -97,8 +136,8 @@ def merged_rows(
 ) -> Shaped[Array, "target lane"]:
     """For the first `count` pairs, merge the source's row of `values` into the target's row of `start`."""
     if not serial:
-        place = start.at[jnp.where(jnp.arange(len(targets)) < count, targets, len(start))]
-        return (place.add if merge == "add" else place.min)(rows(values, sources), mode="drop")
+        places, offers = jnp.where(jnp.arange(len(targets)) < count, targets, len(start)), rows(values, sources)
+        return start.at[places].add(offers, mode="drop") if merge == "add" else scattered_min(start, places, offers)
     combine = jnp.add if merge == "add" else jnp.minimum
     start, values = stored((start, values))
 

@@ -1,12 +1,16 @@
+import jax
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import connected_edges, graph_of, random_set_cover, serves
+from helpers import connected_edges, graph_of, random_facility_location, random_set_cover, serves
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evfw_jax
+from evfw_jax.device.kernel import tracing
+from evfw_jax.device.options import compiled_for
 from evfw_jax.model.settings import Settings
+from evfw_jax.steps.improve import improved_sets
 from evfw_jax.steps.run import Run
 
 
@@ -112,3 +116,31 @@ def test_facilities_open_and_close_as_in_a_plain_greedy(seed):
     links, prices = random.uniform(0, 30, (12, 8)), random.uniform(5, 30, 8)
     instance = evfw_jax.facility_location_instance(links, prices, [prices], np.ones((1, 12)))
     assert decoded(instance)[0] @ instance.second_stage_cost[0] == pytest.approx(greedy_sites(prices, links))
+
+
+@pytest.mark.parametrize("sizes", [(1, 1), (1, 3), (3, 1), (2, 2)])
+@pytest.mark.parametrize("build", [random_set_cover, random_facility_location])
+def test_the_smallest_shapes_compile_and_give_feasible_neighbours(build, sizes):
+    """XLA folds an array of one element into a constant, and aborts if a native loop is handed that."""
+    instance = build(1, sizes[0] + 2 * (build is random_set_cover), sizes[1], 1)
+    run = Run(instance, Settings.checked(cores=1))
+    assert serves(instance.problem, 0, improved_sets(run, run.best.plan.chosen, run.prices)[0])
+
+
+@pytest.mark.parametrize("build", [random_set_cover, random_facility_location])
+def test_the_serial_and_the_parallel_form_give_the_same_sets_and_neighbours(build):
+    instance, random, results = build(1, 24, 32, 16), np.random.default_rng(1), []
+    problem, costs = instance.problem, np.float32(instance.second_stage_cost)
+    noise = random.random(costs.shape, np.float32)
+
+    def both(shared, demand, costs, noise):
+        chosen = problem.decode(shared, demand, costs)
+        return chosen, problem.improve(shared, demand, costs, chosen, noise)
+
+    for platform in ("cpu", "gpu"):
+        tensors = problem.tensors(costs, platform)
+        with tracing(platform):
+            lanes = jax.jit(jax.vmap(lambda *lane: both(*lane), (None, 0, 0, 0)))
+            lowered = lanes.lower(tensors.shared, tensors.demands, costs, noise)
+        results.append(np.array(compiled_for("cpu", lowered)(tensors.shared, tensors.demands, costs, noise)))
+    assert (results[0] == results[1]).all() and (results[0][0] != results[0][1]).any()

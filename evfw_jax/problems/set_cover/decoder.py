@@ -1,85 +1,31 @@
-"""Greedy set cover for many lanes at once, followed by dropping redundant sets from the dearest down.
+"""Greedy set cover: take the set with the least cost for each new element, and then drop redundant sets, dearest first.
 
-Taking a set only makes the sets that it meets less attractive. So a round may take every set that beats all
-those it meets, and the result is that of taking one at a time. The same holds for dropping.
+A CPU does this one set at a time, and a GPU in rounds. Both choose the same sets.
 """
 
 import jax.numpy as jnp
-from jax import Array, lax
-from jaxtyping import Bool, Float, UInt
+from jax import Array
+from jaxtyping import Bool, Float
 
-from evfw_jax.device.lanes import over_lanes
+from evfw_jax.device.lanes import lane_by_lane, over_lanes
+from evfw_jax.problems.set_cover import one_by_one, rounds
 from evfw_jax.problems.set_cover.incidence import Incidence
 
-Sets = Bool[Array, "set lane"]
-Elements = Bool[Array, "element lane"]
-NARROW_INDEX_BITS = 11  # up to here, a 32-bit key still tells costs apart that differ by 0.02%
+Sets = Bool[Array, " set"]
+Costs = Float[Array, " set"]
+Elements = Bool[Array, " element"]
 DROPPED = 6  # sets that a neighbour gives up, on average
 JITTER = 0.3
 
 
-def _keys(incidence: Incidence, values: Float[Array, "set lane"]) -> UInt[Array, "set lane"]:
-    """Keys in the order of the non-negative values, with ties in file order."""
-    index_bits = (incidence.sets - 1).bit_length()
-    bits = lax.bitcast_convert_type(jnp.abs(values), jnp.uint32)
-    if index_bits <= NARROW_INDEX_BITS:
-        high = (bits << 1) & jnp.uint32(2**32 - 2**index_bits)
-    else:
-        high = bits.astype(jnp.uint64) << 32
-    return high | lax.broadcasted_iota(high.dtype, high.shape, 0)
+def decode(incidence: Incidence, demand: Elements, costs: Costs) -> Sets:
+    if incidence.serial:
+        return lane_by_lane(one_by_one.covered)(incidence, demand, costs)
+    return over_lanes(rounds.mended)(incidence, demand, costs, costs, jnp.zeros(len(costs), bool))
 
 
-def _local_minima(incidence: Incidence, keys: UInt[Array, "set lane"], eligible: Sets, shared: Elements) -> Sets:
-    """The eligible sets whose key is the least among those that they meet in a `shared` element."""
-    none = ~jnp.zeros((), keys.dtype)
-    least = incidence.by_element("min", jnp.where(eligible, keys, none))
-    return eligible & (incidence.by_set("min", jnp.where(shared, least, none)) >= keys)
-
-
-def _uncovered(incidence: Incidence, demand: Elements, chosen: Sets) -> Elements:
-    return demand & (incidence.by_element("min", (~chosen).astype(jnp.uint8)) != 0)
-
-
-def _completed(incidence: Incidence, uncovered: Elements, costs: Float[Array, "set lane"], chosen: Sets) -> Sets:
-    def take(state: tuple[Sets, Elements, Array]) -> tuple[Sets, Elements, Array]:
-        chosen, uncovered, _ = state
-        gain = incidence.by_set("add", uncovered.astype(jnp.float32))
-        taken = _local_minima(incidence, _keys(incidence, costs / jnp.maximum(gain, 1)), gain > 0, uncovered)
-        left = _uncovered(incidence, uncovered, taken)
-        return chosen | taken, left, left.any() & (left != uncovered).any()
-
-    return lax.while_loop(lambda state: state[2], take, (chosen, uncovered, uncovered.any()))[0]
-
-
-def _pruned(incidence: Incidence, demand: Elements, costs: Float[Array, "set lane"], chosen: Sets) -> Sets:
-    dearest_first = ~_keys(incidence, costs)
-
-    def drop(state: tuple[Sets, Array]) -> tuple[Sets, Array]:
-        chosen = state[0]
-        spare = ~demand | (incidence.by_element("add", chosen.astype(jnp.uint32)) > 1)
-        redundant = chosen & (incidence.by_set("min", spare.astype(jnp.uint8)) != 0)
-        dropped = _local_minima(incidence, dearest_first, redundant, demand)
-        return chosen ^ dropped, (redundant != dropped).any()
-
-    return lax.while_loop(lambda state: state[1], drop, (chosen, jnp.array(True)))[0]
-
-
-def _covers(incidence: Incidence, demand: Elements, costs: Float[Array, "set lane"]) -> Sets:
-    return _pruned(incidence, demand, costs, _completed(incidence, demand, costs, jnp.zeros(costs.shape, bool)))
-
-
-def _neighbours(
-    incidence: Incidence,
-    demand: Elements,
-    costs: Float[Array, "set lane"],
-    chosen: Sets,
-    noise: Float[Array, "set lane"],
-) -> Sets:
+def improve(incidence: Incidence, demand: Elements, costs: Costs, chosen: Sets, noise: Costs) -> Sets:
     """Give up a few sets, and cover again at jittered costs under which those look dearest."""
-    kept = chosen & ((1 - noise) * (chosen.sum(axis=0, dtype=jnp.float32) + DROPPED) > DROPPED)
-    jittered = costs * (1 + JITTER * (2 * noise - 1))
-    return _pruned(incidence, demand, costs, _completed(incidence, _uncovered(incidence, demand, kept), jittered, kept))
-
-
-decode = over_lanes(_covers)
-improve = over_lanes(_neighbours)
+    kept = chosen & ((1 - noise) * (chosen.sum(dtype=jnp.float32) + DROPPED) > DROPPED)
+    mended = lane_by_lane(one_by_one.mended) if incidence.serial else over_lanes(rounds.mended)
+    return mended(incidence, demand, costs * (1 + JITTER * (2 * noise - 1)), costs, kept)

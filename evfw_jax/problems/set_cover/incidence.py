@@ -6,11 +6,13 @@ from typing import Literal
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jaxtyping import Int, Shaped
+from jax import Array, lax
+from jaxtyping import Float, Int, Shaped, UInt
 
 from evfw_jax.device.lanes import merged_rows
 from evfw_jax.model.arrays import bucket, padded
+
+NARROW_INDEX_BITS = 11  # up to here, a 32-bit key still tells costs apart that differ by 0.02%
 
 
 @jax.tree_util.register_dataclass
@@ -18,6 +20,10 @@ from evfw_jax.model.arrays import bucket, padded
 class Incidence:
     set_of_pair: Int[Array | np.ndarray, " pair"]
     element_of_pair: Int[Array | np.ndarray, " pair"]
+    first_pair: Int[Array | np.ndarray, " set+1"]
+    """Pairs are sorted by their sets."""
+    holders: Int[Array | np.ndarray, " pair"]
+    first_holder: Int[Array | np.ndarray, " element+1"]
     count: Int[Array | np.ndarray, ""]
     sets: int = field(metadata={"static": True})
     elements: int = field(metadata={"static": True})
@@ -26,8 +32,23 @@ class Incidence:
     @classmethod
     def padded(cls, pairs: Int[np.ndarray, "pair 2"], sets: int, elements: int, backend: str) -> "Incidence":
         set_of_pair, element_of_pair = padded(pairs.T, bucket(len(pairs))).astype(np.uint32)
-        count = np.array(len(pairs), np.int32)
-        return cls(set_of_pair, element_of_pair, count, bucket(sets), bucket(elements), backend == "cpu")
+        first_pair, first_holder = (
+            np.cumsum(np.bincount(pairs[:, side] + 1, minlength=bucket(size) + 1), dtype=np.int32)
+            for side, size in enumerate((sets, elements))
+        )
+        holders = padded(pairs[np.argsort(pairs[:, 1], kind="stable"), 0], bucket(len(pairs))).astype(np.uint32)
+        lists = set_of_pair, element_of_pair, first_pair, holders, first_holder, np.array(len(pairs), np.int32)
+        return cls(*lists, bucket(sets), bucket(elements), backend == "cpu")
+
+    def key(self, values: Float[Array, "*shape"], numbers: Int[Array, "*shape"]) -> UInt[Array, "*shape"]:
+        """Keys of sets in the order of the non-negative values, with ties in file order."""
+        index_bits = (self.sets - 1).bit_length()
+        bits = lax.bitcast_convert_type(jnp.abs(values), jnp.uint32)
+        if index_bits <= NARROW_INDEX_BITS:
+            high = (bits << 1) & jnp.uint32(2**32 - 2**index_bits)
+        else:
+            high = bits.astype(jnp.uint64) << 32
+        return high | numbers.astype(high.dtype)
 
     def by_set(self, merge: Literal["add", "min"], values: Shaped[Array, "element lane"]) -> Shaped[Array, "set lane"]:
         return self._merged(merge, values, self.sets, self.set_of_pair, self.element_of_pair)

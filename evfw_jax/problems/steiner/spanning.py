@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Int, UInt
 
-from evfw_jax.device.compiler import native, stored
+from evfw_jax.device.compiler import native, repeated, stored
 from evfw_jax.device.lanes import lowered_at, picks
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.problems.steiner.graph import PRIM_REGIONS, Graph
@@ -75,7 +75,8 @@ def _prim(graph: Graph, keys: UInt[Array, "edge lane"], regions: _Regions, marks
 
     def span() -> UInt[Array, "step lane"]:
         start = jnp.ones_like(regions.number), jnp.full((PRIM_REGIONS - 1, keys.shape[1]), _no_key(graph))
-        return lax.fori_loop(jnp.int32(0), steps, grow, start)[1]
+        # A GPU need not ask the host whether a loop of fixed length goes on. Further steps find no link.
+        return lax.fori_loop(jnp.int32(0), steps if graph.serial else jnp.int32(PRIM_REGIONS - 1), grow, start)[1]
 
     return _marked(graph, marks, native(span) if graph.serial else span(), steps)
 
@@ -126,7 +127,7 @@ def _boruvka_round(
         grandparent = picks(state[0], state[0])
         return grandparent, jnp.any(grandparent != state[0])
 
-    root, _ = lax.while_loop(lambda state: state[1], jump, (parent, jnp.array(True)))
+    root, _ = repeated(lambda state: state[1], jump, (parent, jnp.array(True)))
     rank = running_count(graph, linked & (root == own))
     renamed = jnp.maximum(picks(rank, root), 1) - 1
     return _Regions(picks(renamed, regions.of_node), rank[-1]), _marked(

@@ -9,10 +9,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jaxtyping import Bool, Int, Shaped, UInt
 
-from evfw_jax.device.compiler import native, native_loop
+from evfw_jax.device.compiler import native, native_loop, repeated
+from evfw_jax.device.lanes import scattered_min
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.problems.steiner.graph import Graph
 
@@ -50,7 +51,7 @@ def lower_once(graph: Graph, values: Values, offer: Offer) -> Values:
     if graph.serial:
         return _serial_pass(graph, values, offer, jnp.minimum, 0, 2 * jnp.asarray(graph.one_way))
     head, offers = _parallel_offers(graph, values, offer, jnp.array(jnp.iinfo(values.dtype).max, values.dtype))
-    return values.at[head].min(offers, mode="promise_in_bounds")
+    return scattered_min(values, head, offers)
 
 
 def lower_until_stable(graph: Graph, values: Values, offer: Offer) -> Values:
@@ -71,7 +72,7 @@ def lower_until_stable(graph: Graph, values: Values, offer: Offer) -> Values:
 
     def converge() -> Values:
         start = _Progress(values, jnp.uint64(0), jnp.int32(0), jnp.array(True))
-        return lax.while_loop(lambda state: state.changed, sweep, start).values
+        return repeated(lambda state: state.changed, sweep, start).values
 
     return native(converge) if graph.serial else converge()
 

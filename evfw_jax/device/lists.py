@@ -1,0 +1,34 @@
+"""A list of numbers inside a kernel that works on one lane, so that its loops visit only what is there."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Bool, Int
+
+from evfw_jax.device.rows import rows, with_row
+
+
+def loop(start: Array | int, stop: Array | int, step: Callable[[Array, Any], Any], state: Any) -> Any:
+    return lax.fori_loop(jnp.int32(start), jnp.int32(stop), step, state)
+
+
+class List(NamedTuple):
+    numbers: Int[Array, " room"]
+    length: Int[Array, ""]
+
+    @classmethod
+    def empty(cls, room: int) -> "List":
+        return cls(jnp.zeros(room + 1, jnp.int32), jnp.int32(0))
+
+    @classmethod
+    def where(cls, flags: Bool[Array, " n"]) -> "List":
+        found: List = loop(0, len(flags), lambda at, found: found.plus(at, rows(flags, at)), cls.empty(len(flags)))
+        return found
+
+    def plus(self, number: Int[Array, ""], wanted: Bool[Array, ""] | bool) -> "List":
+        return List(with_row(self.numbers, self.length, number), self.length + wanted)
+
+    def fold(self, step: Callable[[Array, Any], Any], state: Any) -> Any:
+        return loop(0, self.length, lambda at, state: step(rows(self.numbers, at), state), state)
