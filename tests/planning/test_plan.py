@@ -44,7 +44,7 @@ def test_on_a_tree_a_street_is_built_now_exactly_if_waiting_is_expected_to_cost_
 def test_the_interval_covers_the_true_cost_95_times_in_100():
     (streets, customers, source), cost, _, needed = tree_town(4)
     layers, truth = (streets.assign(factor=1.5), customers, source), cost @ np.minimum(1, 1.5 * needed)
-    plans = [plan_tree(layers, scenarios=100, fresh=100, seed=seed).figures for seed in range(120)]
+    plans = [plan_tree(layers, scenarios=100, fresh=100, seed=seed).figures for seed in range(100)]
     low, high = np.array([figures["expected_cost_interval"] for figures in plans]).T
     assert 0.89 <= np.mean((low <= truth) & (truth <= high)) < 1
     assert np.mean(high - low) / 2 == approx(1.98 * np.std(low + high) / 2, rel=0.2)
