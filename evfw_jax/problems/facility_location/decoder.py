@@ -64,7 +64,7 @@ class _Clients:
     def nearest(self, is_open: Facilities) -> _Nearest:
         if self._asking is None:
             offers = jnp.where(is_open, self._table[1:], jnp.inf)
-            facility = offers.argmin(axis=1).astype(jnp.int32)
+            facility = lax.argmin(offers, 1, jnp.int32)
             return _Nearest(
                 offers.min(axis=1), facility, jnp.where(self.index == facility[:, None], jnp.inf, offers).min(axis=1)
             )
