@@ -32,7 +32,7 @@ class Blocks(NamedTuple):
 
     costs: Float[Any, "block slot resource"]
     probability: Float[Any, "block slot"]
-    layouts: Shaped[Any, "block ..."]
+    layouts: Shaped[Any, "block variable"]
     filled: Int[Any, " device"]
 
 
@@ -105,18 +105,18 @@ def ascend(
         temperature, width, inverse, bought = stored((temperature, width, 1 / width, bought))
 
         def visit(number: Array, carry: tuple[State, Array]) -> tuple[State, Array]:
-            state, layout = carry[0], rows(blocks.layouts, number)
+            state, layout = carry[0], stored(rows(blocks.layouts, number)).reshape(shape)
             later, lead = rows((state.later, state.lead), number)
             before, used = stored((rows(state.variables, number), bought + (1 - bought) * later))
             # Leaving out the probability gives rare scenarios steps as long as likely ones.
             slopes = used * lead, used * (1 - lead)
             uphill = gradient(common.shared, layout, before.reshape(shape), temperature, slopes).ravel()
             moments, pace = (state.mean, state.square), (RATE * cooling.agility * heat, cooling.agility)
-            (mean, square), moves = adam(moments, number, uphill, blocks.layouts, *pace, common.variable_scale)
+            (mean, square), moves = adam(moments, number, uphill, layout, *pace, common.variable_scale)
             average = blend(rows(state.used, number), used, cooling.smoothing)
             # Nothing reads the old values past this point, so XLA overwrites them in place.
             average, state = stored((average, state._replace(mean=mean, square=square)))
-            moves = spread(common.shared, moves.reshape(shape)).ravel() if spread else moves
+            moves = stored(spread(common.shared, moves.reshape(shape)).ravel()) if spread else moves
             after = stored(jnp.maximum(before + moves, 0))
             variables, used = with_row((state.variables, state.used), number, (after, average))
             state = state._replace(variables=variables, used=used)

@@ -37,7 +37,7 @@ class Branches:
         for resource, is_bought in fixed:
             now[resource] = -np.inf if is_bought else np.inf
         relaxation.ascend(STEPS, LUKEWARM, COLDEST, now=now)
-        bound, bought = max(bound, relaxation.bound(fixed)), relaxation.bought()
+        bound, bought = max(bound, relaxation.proof(fixed).bound), relaxation.bought()
         doubt = np.where(np.isfinite(now), np.minimum(bought, 1 - bought), 0)
         if is_enough(bound) or not (doubt > FRACTIONAL).any():
             self._closed = min(self._closed, bound)

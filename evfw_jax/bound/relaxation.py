@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float, Shaped
 
 from evfw_jax.bound.ascent import Blocks, Common, Cooling, State, ascend
-from evfw_jax.bound.formula import Fixed, proven_bound
+from evfw_jax.bound.formula import Fixed, Proof, proof_of
 from evfw_jax.device.clock import Pace
 from evfw_jax.device.kernel import SPLIT, WHOLE, Kernel, Team
 from evfw_jax.device.scenarios import Scenarios
@@ -63,10 +63,10 @@ class Relaxation:
         self.kernel = Kernel(team, ascend, static, (WHOLE, SPLIT, SPLIT, WHOLE), SPLIT, donated=(2,))
 
     def _dealt(self, blocks: Shaped[np.ndarray, "block ..."]) -> Any:
-        return self._team.put(blocks[self._order], SPLIT)
+        return self._team.put(blocks[self._order].reshape(len(self._order), -1), SPLIT)
 
     def _flat(self, variables: Variables) -> Any:
-        return self._dealt(variables.astype(np.float32, copy=False).reshape(len(variables), -1))
+        return self._dealt(variables.astype(np.float32, copy=False))
 
     def _by_slot(self, costs: Float[np.ndarray, "scenario resource"]) -> Any:
         return self._team.put(_resized(costs, self._width, 1)[self._members].astype(np.float32), SPLIT)
@@ -143,8 +143,8 @@ class Relaxation:
                 if number >= 0:
                     yield number, self._layouts[number], variables.reshape(self.dual.shape)
 
-    def bound(self, fixed: Fixed = ()) -> float:
-        return proven_bound(self._scenarios.instance, self.dual, self._scenarios.unit, self.blocks(), fixed)
+    def proof(self, fixed: Fixed = ()) -> Proof:
+        return proof_of(self._scenarios.instance, self.dual, self._scenarios.unit, self.blocks(), fixed)
 
     def bought(self) -> Float[np.ndarray, " resource"]:
         """How much of each resource the relaxation buys first."""

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jaxtyping import Int, Shaped
@@ -138,7 +139,7 @@ def merged_rows(
     if not serial:
         places, offers = jnp.where(jnp.arange(len(targets)) < count, targets, len(start)), rows(values, sources)
         return start.at[places].add(offers, mode="drop") if merge == "add" else scattered_min(start, places, offers)
-    combine = jnp.add if merge == "add" else jnp.minimum
+    combine = _vector_sum if merge == "add" else jnp.minimum
     start, values = stored((start, values))
 
     def visit(pair: Int[Array, ""], merged: Array) -> Array:
@@ -146,3 +147,9 @@ def merged_rows(
         return with_row(merged, target, combine(rows(merged, target), rows(values, rows(sources, pair))))
 
     return native_loop(0, count, visit, start)
+
+
+def _vector_sum(total: Shaped[Array, " lane"], row: Shaped[Array, " lane"]) -> Shaped[Array, " lane"]:
+    """The clip changes nothing. LLVM unrolls a bare sum over a short row into scalar code, and vectorises this one."""
+    limits = (jnp.finfo if row.dtype.kind == "f" else jnp.iinfo)(row.dtype)
+    return total + jnp.clip(row, np.array(limits.min, row.dtype), np.array(limits.max, row.dtype))

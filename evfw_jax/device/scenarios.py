@@ -1,5 +1,6 @@
 """An instance's scenarios, dealt out to devices in chunks of one shape."""
 
+import copy
 from typing import Any, NamedTuple
 
 import jax
@@ -46,12 +47,26 @@ class Scenarios:
         self.width = tensors.width or max(instance.resources, 1)
         self.tiling = choose_tiling(self.backend, len(devices), instance.scenarios, self.width, population, memory)
         self.team = Team(devices[: self.tiling.devices], clock, use_cache)
-        self.members = self._deal(tensors.effort)
-        self.shared = self.team.put(tensors.shared, WHOLE)
+        self.shared, self._demands = self.team.put(tensors.shared, WHOLE), tensors.demands
+        effort = np.zeros(instance.scenarios) if tensors.effort is None else tensors.effort
+        self._by_effort = np.argsort(effort, kind="stable")
+        self._deal(self._by_effort)
+
+    def only(self, scenarios: Int[np.ndarray, " some"]) -> "Scenarios":
+        """Chunks of the same shape, so for the same kernels, with just these scenarios."""
+        some = copy.copy(self)
+        some._deal(self._by_effort[np.isin(self._by_effort, scenarios)])
+        return some
+
+    def _deal(self, order: Int[np.ndarray, " some"]) -> None:
+        """Like cards, in order of effort: devices get equal work, and a tile's lanes finish together."""
+        devices, size = self.tiling.devices, self.tiling.devices * self.tiling.chunk
+        dealt = padded(order, -(-len(order) // size) * size, -1).reshape(-1, self.tiling.chunk, devices)
+        self.members: Int[np.ndarray, "chunk slot"] = dealt.transpose(0, 2, 1).reshape(-1, size)
         self.chunks = [
             Chunk(
                 costs=self.rows(self.costs, index),
-                demands=self.team.put(jax.tree.map(lambda leaf, at=members: leaf[at], tensors.demands), SPLIT),
+                demands=self.team.put(jax.tree.map(lambda leaf, at=members: leaf[at], self._demands), SPLIT),
                 filled=self.team.put((members.reshape(len(self.team), -1) >= 0).sum(axis=1, dtype=np.int32), SPLIT),
             )
             for index, members in enumerate(self.members)
@@ -60,13 +75,6 @@ class Scenarios:
     def in_unit(self, costs: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
         with np.errstate(over="ignore"):
             return np.divide(costs, self.unit, out=np.empty(costs.shape, np.float32), casting="same_kind")
-
-    def _deal(self, effort: Float[np.ndarray, " scenario"] | None) -> Int[np.ndarray, "chunk slot"]:
-        """Like cards, in order of effort: devices get equal work, and a tile's lanes finish together."""
-        order = np.arange(self.instance.scenarios) if effort is None else np.argsort(effort, kind="stable")
-        devices, size = self.tiling.devices, self.tiling.devices * self.tiling.chunk
-        dealt = padded(order, -(-len(order) // size) * size, -1).reshape(-1, self.tiling.chunk, devices)
-        return dealt.transpose(0, 2, 1).reshape(-1, size)
 
     def rows(self, array: Shaped[np.ndarray, "scenario resource"], chunk: int) -> Shaped[Array, "slot resource"]:
         """One chunk's rows of a host array, padded and on the devices."""

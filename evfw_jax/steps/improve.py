@@ -7,13 +7,14 @@ another leaves. Crossing the result with the old plan keeps only the regions tha
 """
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from evfw_jax.model.prices import Chosen, Prices
 from evfw_jax.model.problem import Problem
 from evfw_jax.model.structure import Piecewise
 from evfw_jax.steps.best import Plan
 from evfw_jax.steps.crossover import crossed, with_cheaper_pieces
+from evfw_jax.steps.focus import has_many_scenarios, unsettled
 from evfw_jax.steps.neighbours import MOST_NEIGHBOURS, neighbours
 from evfw_jax.steps.refit import refit
 from evfw_jax.steps.run import Run
@@ -26,11 +27,15 @@ MIN_GAIN, SLIGHT_GAIN = 5e-5, 0.01
 
 
 def improved_sets(
-    run: Run, chosen: Chosen, prices: Prices, steering: Float[np.ndarray, "scenario resource"] | float = 1
+    run: Run,
+    chosen: Chosen,
+    prices: Prices,
+    steering: Float[np.ndarray, "scenario resource"] | float = 1,
+    among: Int[np.ndarray, " some"] | None = None,
 ) -> Chosen:
     """One pass, at any prices. `steering` multiplies the costs at which neighbours are drawn, but not judged."""
     costs = prices.marginal(chosen) + THRIFT * prices.later
-    return crossed(run.instance.problem, prices, chosen, better_sets(run, chosen, costs, costs * steering))
+    return crossed(run.instance.problem, prices, chosen, better_sets(run, chosen, costs, costs * steering, among))
 
 
 def better_sets(
@@ -38,12 +43,14 @@ def better_sets(
     chosen: Chosen,
     costs: Float[np.ndarray, "scenario resource"],
     drawn_at: Float[np.ndarray, "scenario resource"],
+    among: Int[np.ndarray, " some"] | None = None,
 ) -> Chosen:
-    """Each scenario on its own takes the cheaper pieces of some neighbours."""
+    """Each scenario, or each of `among`, on its own takes the cheaper pieces of some neighbours."""
     problem, size = run.instance.problem, max(int(chosen.sum()) // len(chosen), 1)
     wanted = min(max(NEIGHBOURS_WORK // size, FEWEST_NEIGHBOURS), MOST_NEIGHBOURS)
     kept = 1 + size // RESOURCES_PER_CHANGE * isinstance(problem, Piecewise)
-    drawn = neighbours(run.scenarios, chosen, run.scenarios.in_unit(drawn_at), run.fresh_seeds(), wanted, kept)
+    scenarios = run.scenarios if among is None else run.scenarios.only(among)
+    drawn = neighbours(scenarios, chosen, scenarios.in_unit(drawn_at), run.fresh_seeds(), wanted, kept)
     return _merged(problem, chosen, drawn, costs)
 
 
@@ -80,11 +87,11 @@ def improve(
     min_gain: float = MIN_GAIN,
 ) -> Plan:
     """At most this many passes, and no more after `patience` in a row have been idle."""
-    idle = 0
+    idle, patience = 0, 1 if has_many_scenarios(run) else patience  # so many draws are not idle by chance
     for _ in range(passes if run.instance.problem.improve else 0):
         if idle >= patience or not run.keep_going() or run.best.proven_optimal or run.best.is_good_enough:
             break
-        before, plan = plan, refit(run, improved_sets(run, plan.chosen, run.prices, steering))
+        before, plan = plan, refit(run, improved_sets(run, plan.chosen, run.prices, steering, unsettled(run, plan)))
         slight = min(min_gain * before.cost, SLIGHT_GAIN * run.best.unproven)
         idle = idle + 1 if plan.cost >= before.cost - slight else 0
     return plan

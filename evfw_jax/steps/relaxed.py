@@ -8,7 +8,9 @@ from evfw_jax.model.dual import Dual
 from evfw_jax.steps.best import Plan
 from evfw_jax.steps.diving import dive
 from evfw_jax.steps.evolution import PlanPool
+from evfw_jax.steps.focus import has_many_scenarios
 from evfw_jax.steps.improve import improve
+from evfw_jax.steps.refit import cheaper_sets, refit
 from evfw_jax.steps.rounding import rounded
 from evfw_jax.steps.run import NEEDLESS, Run
 
@@ -41,7 +43,8 @@ class RelaxedSteps:
                 return
             length = effort / (1 + self.is_small)
             self.relaxation.ascend(int(length * FIRST_STEPS), temperature, COLD / length)
-        run.best.offer_bound(run.best.whole(self.relaxation.bound()))
+        run.proof = self.relaxation.proof()
+        run.best.offer_bound(run.best.whole(run.proof.bound))
         self._unrounded = self.relaxation.steps_taken > 0
 
     def round(self, effort: int) -> None:
@@ -73,7 +76,10 @@ class RelaxedSteps:
             best.offer_bound(min(best.whole(branches.bound), best.cost))
 
     def _admit(self, plan: Plan, relaxation: Relaxation) -> None:
-        self._pool.admit(improve(self._run, plan, STEERED_PASSES, steering=1 - LEANING * relaxation.used()))
+        run = self._run
+        if has_many_scenarios(run):  # all their sets form one region, which a crossover takes or leaves whole
+            plan = refit(run, cheaper_sets(run.instance, plan, run.best.plan.chosen))
+        self._pool.admit(improve(run, plan, STEERED_PASSES, steering=1 - LEANING * relaxation.used()))
 
     def _dual_that_fits(self) -> Dual | None:
         run, scenarios = self._run, self._run.scenarios

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from jaxtyping import Bool, UInt
 
+from evfw_jax.bound.formula import Proof
 from evfw_jax.device.clock import Clock
 from evfw_jax.device.devices import select_devices
 from evfw_jax.device.memory import working_memory
@@ -36,6 +37,8 @@ class Run:
     best: Best
     instance: Instance
     held_first_stage: Bool[np.ndarray, " resource"] | None
+    proof: Proof | None = None
+    """From the last ascent."""
 
     def __init__(
         self,

@@ -62,7 +62,7 @@ def test_one_scenario_ascends_whether_or_not_its_variables_fill_several_runs(ele
     costs = np.arange(1.0, elements + 1)
     relaxation = relaxation_of(evfw_jax.set_cover_instance(np.eye(elements, dtype=bool), costs, [costs], [costs > 0]))
     relaxation.ascend(300, 0.3, 0.001)
-    assert 0.99 * costs.sum() < relaxation.bound() <= costs.sum()
+    assert 0.99 * costs.sum() < relaxation.proof().bound <= costs.sum()
 
 
 def test_several_devices_ascend_to_the_bound_of_one(monkeypatch):
@@ -73,7 +73,7 @@ def test_several_devices_ascend_to_the_bound_of_one(monkeypatch):
         relaxation.ascend(300, 0.3, 0.001)
         relaxation.regrow(0.1)
         relaxation.ascend(500, 0.1, 0.0003)
-        bounds.append(relaxation.bound())
+        bounds.append(relaxation.proof().bound)
     assert len(relaxation.dual.members) == 3
     assert bounds[1] == pytest.approx(bounds[0], rel=1e-3)
 
@@ -81,9 +81,9 @@ def test_several_devices_ascend_to_the_bound_of_one(monkeypatch):
 def test_an_ascent_aside_leaves_the_bound_and_the_solution_as_they_were():
     relaxation = relaxation_of(triangle_cover())
     relaxation.ascend(300, 0.3, 0.001)
-    bound = relaxation.bound()
+    bound = relaxation.proof().bound
     with relaxation.aside():
         relaxation.ascend(300, 0.1, 0.001, now=np.array([-np.inf, 1, 1]))
         assert relaxation.bought()[0] > 0.9
-    assert relaxation.bound() == bound == pytest.approx(1.5, rel=1e-2)
+    assert relaxation.proof().bound == bound == pytest.approx(1.5, rel=1e-2)
     assert relaxation.bought() == pytest.approx(0.5, abs=0.05)

@@ -72,10 +72,10 @@ def test_the_bound_nears_the_linear_relaxation_from_below(seed, values):
     relaxation, optimum = relaxation_of(instance), optimum_by_enumeration(instance)
     for steps in (300, 3000):
         relaxation.ascend(steps, 0.3, 0.1 / steps)
-        assert relaxation.bound() <= optimum * (1 + 1e-12)
+        assert relaxation.proof().bound <= optimum * (1 + 1e-12)
         relaxation.regrow(0.1)
     # The ascent resolves costs to a small share of the mean one.
-    assert relaxation.bound() >= 0.999 * linear_relaxation(instance) - 1e-3 * instance.second_stage_cost.mean()
+    assert relaxation.proof().bound >= 0.999 * linear_relaxation(instance) - 1e-3 * instance.second_stage_cost.mean()
 
 
 @settings(max_examples=4)
@@ -84,7 +84,7 @@ def test_with_more_terminals_than_layers_the_bound_stays_below_highs(seed, value
     instance = awkward(seed, values, 40, 60)
     relaxation, optimum = relaxation_of(instance), evfw_jax.solve(instance, "exact", cores=1).cost
     relaxation.ascend(600, 0.3, 0.0003)
-    assert 0.98 * optimum <= relaxation.bound() <= optimum * (1 + 1e-9)
+    assert 0.98 * optimum <= relaxation.proof().bound <= optimum * (1 + 1e-9)
 
 
 def test_memory_does_not_grow_with_the_terminals_even_around_a_hub():

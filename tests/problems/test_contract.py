@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evfw_jax
-from evfw_jax.bound.formula import proven_bound
+from evfw_jax.bound.formula import proof_of
 from evfw_jax.methods.guided import solve_guided
 from evfw_jax.methods.result import result_of
 from evfw_jax.model.arrays import padded
@@ -73,7 +73,7 @@ def test_bound_then_exact_then_cost(build, seed):
         blocks = [
             (n, layout, good + spread * random.normal(size=good.shape)) for n, layout, good in relaxation.blocks()
         ]
-        assert proven_bound(instance, relaxation.dual, run.scenarios.unit, blocks) <= exact * (1 + 1e-12)
+        assert proof_of(instance, relaxation.dual, run.scenarios.unit, blocks).bound <= exact * (1 + 1e-12)
 
 
 def test_evaluating_holds_the_first_stage(build):
