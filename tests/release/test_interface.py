@@ -1,4 +1,4 @@
-"""The interface of release 9bafa55. These lists may grow; nothing in them may change or go."""
+"""The interface of release 9bafa55, and of planning. These lists may grow; nothing in them may change or go."""
 
 import inspect
 import json
@@ -12,7 +12,8 @@ from helpers import CASES, FIGURE1, ROOT, SAMPLES, SOLUTION, subcommands
 import evfw_jax
 
 NAMES = """CheckError EvfwError HostProblem InputError Instance Params Problem ProblemError Progress Solution Tensors
-check evaluate facility_location_instance from_networkx read set_cover_instance solve steiner_instance write"""
+check evaluate facility_location_instance from_networkx read set_cover_instance solve steiner_instance write
+Plan plan"""
 
 MACHINE = "device='auto' cores=None memory=None cache=True on_progress=None should_stop=None"
 STAGES = "first_stage_cost second_stage_cost"
@@ -22,6 +23,11 @@ SIGNATURES = {
     "solve": f"instance method='guided' seed=1 time_limit=None * params=None gap=None start=None {MACHINE}",
     "evaluate": f"instance solution seed=1 time_limit=None * {MACHINE}",
     "check": "instance solution",
+    "plan": f"""streets customers source * chance=None price=None later=None existing=None correlation=None demand=None
+        snap=0.5 join_crossings=False crs=None id_column=None scenarios=None fresh=None seed=1 time_limit=None gap=None
+        {MACHINE}""",
+    "Plan": "figures network customers sources comparison instance solution",
+    "Plan.save": "self path",
     "steiner_instance": f"edges {STAGES} terminals probability=None * root=None coordinates=None name='instance'",
     "set_cover_instance": f"sets {STAGES} demand probability=None * name='instance'",
     "facility_location_instance": f"link_cost {STAGES} demand probability=None * name='instance'",
@@ -67,6 +73,8 @@ ATTRIBUTES = {
 RESOURCES = "--time-limit --device --cores --memory --no-cache -q --quiet"
 SEARCH = "--method --gap --start " + " ".join("--" + name.replace("_", "-") for name in PARAMS.split())
 FLAGS = {
+    "plan": f"""streets --customers --source -o --output --chance --price --later --existing --correlation --demand --id
+        --crs --snap --join-crossings --scenarios --fresh --gap --seed --json {RESOURCES}""",
     "solve": f"file --problem --seed -o --output --json {RESOURCES} {SEARCH}",
     "check": "file solution --problem --json",
     "info": "file --problem --json",
@@ -147,7 +155,8 @@ def test_flags_and_their_choices_stay(command):
     by_flag = {flag: action for action in actions for flag in action.option_strings or [action.dest]}
     assert missing(FLAGS[command], by_flag) == []
     assert [action.dest for action in actions if not action.option_strings] == FLAGS[command].partition("-")[0].split()
-    assert {action.dest for action in actions if action.option_strings and action.required} <= {"out", "output"}
+    required = {action.dest for action in actions if action.option_strings and action.required}
+    assert required <= ({"customers", "source"} if command == "plan" else {"out", "output"})
     for (owner, flag), choices in CHOICES.items():
         assert owner != command or missing(choices, by_flag[flag].choices) == []
 
