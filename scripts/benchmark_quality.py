@@ -1,4 +1,4 @@
-"""How close the guided method comes to the best known costs, and how much of that it proves.
+"""What the guided method proves, and how it compares with published savings and optima.
 
 python scripts/benchmark_quality.py                   the 120 DIMACS instances with 5, 20 and 100 scenarios
 python scripts/benchmark_quality.py --scenarios 1000 --only K100 lin10
@@ -7,6 +7,7 @@ python scripts/benchmark_quality.py --against-highs   scp41 with 200 scenarios, 
 """
 
 import argparse
+import math
 import sys
 from collections import defaultdict
 from statistics import mean
@@ -16,75 +17,59 @@ from data import data_folder, dimacs_files, print_table, table
 import evfw_jax
 from evfw_jax import Instance, Solution
 
-PRINTED = 1e-4  # the reference values have four decimals
+PRINTED = 1e-4  # the listed costs have four decimals
 OPTIMA = {"steinlib": None, "pace2018": None, "orlib-scp": "set-cover", "orlib-uflp": "facility-location"}
-COLUMNS = ["Mean % above best known", "Worst %", "Mean gap %", "Mean search s"]
+COLUMNS = ["Mean gap %", "Worst gap %", "Mean search s"]
 
 
-def solved(instance: Instance, time_limit: float | None = None) -> Solution:
+def solved(instance: Instance, known_cost: float, time_limit: float | None = None) -> Solution:
     solution = evfw_jax.solve(instance, time_limit=time_limit)
-    evfw_jax.check(instance, solution)
+    cost, seconds = evfw_jax.check(instance, solution), solution.seconds["search"]
+    if (solution.lower_bound or 0) > known_cost + max(PRINTED, 1e-9 * known_cost):
+        sys.exit(f"{instance.name}: the bound {solution.lower_bound} exceeds the known cost {known_cost}")
+    print(f"{instance.name}: {cost:.4f}, gap {solution.gap}%, {seconds:.1f} s, {solution.stop_reason}", file=sys.stderr)
     return solution
 
 
-def measure(name: str, solution: Solution, best: float) -> tuple[float, float, float]:
-    """Percent above the best known cost, proven gap, and search seconds."""
-    if (solution.lower_bound or 0) > best + max(PRINTED, 1e-9 * best):
-        sys.exit(f"{name}: the bound {solution.lower_bound} exceeds the best known cost {best}")
-    figures = (
-        100 * (solution.cost / best - 1),
-        100.0 if solution.gap is None else solution.gap,
-        solution.seconds["search"],
-    )
-    print("{}: {:+.4f}%, gap {:.4f}%, {:.1f} s,".format(name, *figures), solution.stop_reason, file=sys.stderr)
-    return figures
-
-
-def summary(results: list[tuple[float, float, float]]) -> list[str]:
-    above, gaps, seconds = zip(*results, strict=True)
-    return [f"{mean(above):+.4f}", f"{max(above):+.4f}", f"{mean(gaps):.4f}", f"{mean(seconds):.1f}"]
+def summary(solutions: list[Solution]) -> list[str]:
+    gaps = [100.0 if solution.gap is None else solution.gap for solution in solutions]
+    return [f"{mean(gaps):.4f}", f"{max(gaps):.4f}", f"{mean(s.seconds['search'] for s in solutions):.1f}"]
 
 
 def dimacs(scenario_counts: list[int], only: list[str]) -> None:
     folder = data_folder() / "dimacs"
-    reference = {row["name"]: row for row in table(folder / "reference.csv")}
+    reference = table(folder / "reference.csv") if (folder / "reference.csv").exists() else []
+    known = {row["name"]: float(row["best_known"]) for row in reference}
     published = {(row["family"].lower(), int(row["scenarios"])): row for row in table(folder / "published.csv")}
-    results, savings, better = defaultdict(list), defaultdict(list), []
+    groups = defaultdict(list)
     for count in scenario_counts:
         for path in dimacs_files(count):
-            if only and path.name.rsplit("-", 1)[0] not in only:
-                continue
-            instance = evfw_jax.read(path)
-            best, buy_none = (float(reference[instance.name][key]) for key in ("best_known", "buy_none"))
-            solution = solved(instance)
-            results[path.parent.name, count].append(measure(instance.name, solution, best))
-            savings[path.parent.name, count].append(100 * (1 - solution.cost / buy_none))
-            if solution.cost < best * (1 - 1e-5):
-                better.append([instance.name, f"{best:.4f}", f"{solution.cost:.4f}"])
+            if not only or path.name.rsplit("-", 1)[0] in only:
+                instance = evfw_jax.read(path)
+                groups[path.parent.name, count].append(solved(instance, known.get(instance.name, math.inf)))
     rows: list[list[object]] = []
-    for (family, count), values in savings.items():
+    for (family, count), solutions in groups.items():
         theirs = published.get((family.lower(), count), {})
         heuristics = [theirs.get(f"{name}_saving_percent", "") for name in ("evfw", "mh")]
-        rows.append([family, count, *summary(results[family, count]), f"{mean(values):.2f}", *heuristics])
-    overall = summary([result for key in savings for result in results[key]])
+        rows.append([family, count, *summary(solutions), f"{mean(s.saving for s in solutions):.2f}", *heuristics])
+    overall = summary([solution for solutions in groups.values() for solution in solutions])
     print_table(["Family", "Scenarios", *COLUMNS, "Saving %", "EvFW", "MH"], [*rows, ["All", "", *overall, "", "", ""]])
-    print_table(["Instance", "Best known", "Ours"], better)
 
 
 def optima(only: list[str], time_limit: float | None) -> None:
     rows: list[list[object]] = []
     for folder, problem in OPTIMA.items():
-        results = []
+        solutions, missed = [], []
         for row in table(data_folder() / folder / "optima.csv"):
-            if only and row["name"] not in only:
-                continue
-            instance = evfw_jax.read(next((data_folder() / folder).glob(row["name"] + ".*")), problem)
-            results.append(measure(row["name"], solved(instance, time_limit), float(row["optimum"])))
-        if not results:
-            continue
-        found = sum(above < 1e-6 for above, _, _ in results)
-        rows.append([folder, f"{found} of {len(results)}", *summary(results), f"{max(r[2] for r in results):.1f}"])
-    print_table(["Set", "Optima found", *COLUMNS, "Longest s"], rows)
+            if not only or row["name"] in only:
+                instance = evfw_jax.read(next((data_folder() / folder).glob(row["name"] + ".*")), problem)
+                solutions.append(solved(instance, float(row["optimum"]), time_limit))
+                if solutions[-1].cost > float(row["optimum"]) * (1 + 1e-8):
+                    missed.append(f"{row['name']}: {solutions[-1].cost:.10g} for {row['optimum']}")
+        if solutions:
+            found = f"{len(solutions) - len(missed)} of {len(solutions)}"
+            rows.append([folder, found, *summary(solutions), "; ".join(missed)])
+    print_table(["Set", "Optima found", *COLUMNS, "Missed"], rows)
 
 
 def against_highs(only: list[str], time_limit: float) -> None:
