@@ -37,6 +37,7 @@ class Relaxation:
     def __init__(self, scenarios: Scenarios, dual: Dual, keep_going: KeepGoing) -> None:
         self._scenarios, self.dual, self._keep_going = scenarios, dual, keep_going
         self._width = len(dual.resource_scale)
+        self._resources = np.arange(self._width) if dual.resource_order is None else dual.resource_order
         whole_team, blocks = scenarios.team, len(dual.members)
         self._team = team = Team(whole_team.devices[:blocks], whole_team.clock, whole_team.use_cache)
         share = bucket(-(-blocks // len(team)), 1)
@@ -68,8 +69,14 @@ class Relaxation:
     def _flat(self, variables: Variables) -> Any:
         return self._dealt(variables.astype(np.float32, copy=False))
 
+    def _in_dual_order(self, values: Float[np.ndarray, "... resource"], fill: float) -> Float[np.ndarray, "... width"]:
+        return _resized(values, self._width, fill).take(self._resources, axis=-1).astype(np.float32, copy=False)
+
+    def _in_own_order(self, values: Float[np.ndarray, "... width"], fill: float) -> Float[np.ndarray, "... resource"]:
+        return _resized(values.take(np.argsort(self._resources), axis=-1), self._scenarios.instance.resources, fill)
+
     def _by_slot(self, costs: Float[np.ndarray, "scenario resource"]) -> Any:
-        return self._team.put(_resized(costs, self._width, 1)[self._members].astype(np.float32), SPLIT)
+        return self._team.put(self._in_dual_order(costs, 1)[self._members], SPLIT)
 
     def _first_state(self, variables: Variables) -> State:
         def filled(shape: tuple[int, ...], value: float) -> Any:
@@ -101,8 +108,8 @@ class Relaxation:
         `now` and `later` stand in for the prices. They only steer: the bound is always that of the true ones.
         """
         clock, span = self._team.clock, math.log(hot / cold)
-        first_stage_cost = _resized(self.first_stage_cost if now is None else now, self._width, np.inf)
-        common = self._common._replace(first_stage_cost=first_stage_cost.astype(np.float32))
+        first_stage_cost = self._in_dual_order(self.first_stage_cost if now is None else now, np.inf)
+        common = self._common._replace(first_stage_cost=first_stage_cost)
         blocks = self._blocks if later is None else self._blocks._replace(costs=self._by_slot(later))
         origin, temperature, rate = 0, hot, span / steps
         for start, stop in self._pace.spans(0, steps):
@@ -148,10 +155,10 @@ class Relaxation:
 
     def bought(self) -> Float[np.ndarray, " resource"]:
         """How much of each resource the relaxation buys first."""
-        return _resized(np.asarray(self._state.bought)[0], self._scenarios.instance.resources, 0)
+        return self._in_own_order(np.asarray(self._state.bought)[0], 0)
 
     def used(self) -> Float[np.ndarray, "scenario resource"]:
         """How much each scenario has of each resource, bought first or later."""
         used, real = np.zeros_like(self._scenarios.costs), self._members >= 0
-        used[self._members[real]] = _resized(np.asarray(self._state.used)[real], used.shape[1], 0.5)
+        used[self._members[real]] = self._in_own_order(np.asarray(self._state.used)[real], 0.5)
         return used

@@ -53,5 +53,7 @@ class Dual:
     It may be padded, or stop short of resources that are never bought first or loaded above their cost."""
     variable_scale: Float[np.ndarray, "..."]
     """The same for the variables, broadcastable to `shape`. It multiplies the learning rate."""
+    resource_order: Int[np.ndarray, " resource"] | None = None
+    """The order of the resources, padding included, in `resource_scale` and the JAX functions, if not their own."""
     work: int
     """Array elements that one step of one block passes over."""

@@ -16,8 +16,9 @@ def plain_ascent(relaxation, scenarios, temperatures):
     dual, instance = relaxation.dual, scenarios.instance
     [(_, layout, variables)], [members] = list(relaxation.blocks()), dual.members
     width = len(dual.resource_scale)
-    costs = padded(scenarios.costs[members, :width], width, 1)
-    now = padded(relaxation.first_stage_cost[:width], width, np.inf)
+    order = np.arange(width) if dual.resource_order is None else dual.resource_order
+    costs = padded(scenarios.costs[members, :width], width, 1)[:, order]
+    now = padded(relaxation.first_stage_cost[:width], width, np.inf)[order]
     weights = np.where(members >= 0, instance.probability[members], 0)
     mean, square, charge, later, lead = 0, 0.01, 0, np.zeros_like(costs), 0.5
 

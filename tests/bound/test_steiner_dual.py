@@ -106,7 +106,7 @@ def test_the_kernels_match_plain_numpy(backend):
     [roles], network = dual.start(lambda: True)[0], dual.shared
     heights = np.float32(random.random(dual.shape) * (roles > 0))
     temperature, slopes = np.float32(random.uniform(0.2, 1, 64)), random.random((2, 4, 64), np.float32)
-    tails, heads, _ = network.edges[:, np.argsort(network.edges[2])]
+    tails, heads = network.edges
 
     def plain_loads(heights):
         rises, width = (heights[heads] - heights[tails]).reshape(4, 64, -1), hills.RAMP * temperature[:, None]

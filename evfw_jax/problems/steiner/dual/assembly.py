@@ -42,6 +42,8 @@ def steiner_dual(
     blocks, slots = members.shape
     by_scenario, by_block = (members.size, height, layers), (blocks, slots * height, layers)
     layout = Layout(ends, terminals, roots, clusters, by_scenario, devices)
+    # In the order of the nodes, a pass over the edges reads all its arrays from the cache.
+    order = padded(ends.min(axis=1), width).argsort(kind="stable")
 
     def start(keep_going: KeepGoing) -> tuple[Int[np.ndarray, "block row layer"], Variables]:
         if is_whole:
@@ -65,8 +67,9 @@ def steiner_dual(
         gradient=hills.gradient,
         spread=hills.spread,
         regrow=None if is_whole else regrow,
-        shared=_network(padded(ends, width, axis=0), clusters, height, slots, backend),
-        resource_scale=padded(edge_scale, width, 1),
+        shared=_network(padded(ends, width, axis=0)[order], clusters, height, slots, backend),
+        resource_scale=padded(edge_scale, width, 1)[order],
+        resource_order=order,
         variable_scale=np.tile(padded(np.append(node_scale, clusters.scale), height), slots)[:, None],
         work=slots * width * layers,
     )
@@ -102,14 +105,12 @@ def _network(
         return hills.Pairs(padded(columns[0], room), padded(columns[1], room), np.array(slots * len(row), np.int32))
 
     inside, (inner, outer) = np.flatnonzero(clusters.innermost >= 0), clusters.nesting()
-    order = np.argsort(ends.min(axis=1), kind="stable")
     return hills.Network(
-        edges=np.stack([*(for_each_slot(side, height) for side in ends[order].T), for_each_slot(order, len(ends))]),
+        edges=np.stack([for_each_slot(side, height) for side in ends.T]),
         members=pairs(clusters.innermost[inside], inside),
         nesting=pairs(inner, nodes + outer),
-        clusters=slots
-        * (height // 4)
-        * (count // (height // 4) + 1),  # coarse, so that similar instances share a kernel
+        # Coarse, so that similar instances share a kernel.
+        clusters=slots * (height // 4) * (count // (height // 4) + 1),
         serial=backend == "cpu",
     )
 

@@ -38,8 +38,8 @@ class Pairs(NamedTuple):
 class Network:
     """Padding edges are loops, along which nothing rises."""
 
-    edges: Int[Array | np.ndarray, "3 slot*edge"]
-    """Tails, heads and numbers, in the order of the nodes, so that a pass stays in the cache."""
+    edges: Int[Array | np.ndarray, "2 slot*edge"]
+    """Tails and heads."""
     members: Pairs
     """Each node that is in any cluster, with the smallest of those."""
     nesting: Pairs
@@ -52,22 +52,20 @@ def loads(
     network: Network, roles: Roles, heights: Heights, temperature: Float[Array, " edge"]
 ) -> tuple[Float[Array, "slot edge"], Float[Array, "slot edge"]]:
     """The sums of the rises, and of the falls."""
-    tails, heads, numbers = jnp.asarray(network.edges)
+    tails, heads = jnp.asarray(network.edges)
     width = stored(jnp.tile(RAMP * temperature, len(tails) // len(temperature)))
 
     def sums(edge: Int[Array, "..."]) -> Float[Array, "... 2"]:
-        rise, limit = (
-            rows(heights, rows(heads, edge)) - rows(heights, rows(tails, edge)),
-            rows(width, rows(numbers, edge))[..., None],
-        )
+        rise = rows(heights, rows(heads, edge)) - rows(heights, rows(tails, edge))
+        limit = rows(width, edge)[..., None]
         bends = jnp.clip(rise, 0, limit), jnp.clip(rise, -limit, 0)
         return jnp.stack([(bend * (rise - 0.5 * bend)).sum(axis=-1) for bend in bends], axis=-1)
 
-    empty = jnp.zeros((len(tails), 2), jnp.float32)
     if network.serial:
-        both = native_loop(0, len(tails), lambda edge, done: with_row(done, rows(numbers, edge), sums(edge)), empty)
+        empty = jnp.zeros((len(tails), 2), jnp.float32)
+        both = native_loop(0, len(tails), lambda edge, done: with_row(done, edge, sums(edge)), empty)
     else:
-        both = empty.at[numbers].set(sums(jnp.arange(len(tails), dtype=jnp.int32)), unique_indices=True)
+        both = sums(jnp.arange(len(tails), dtype=jnp.int32))
     rises, falls = (both[:, side].reshape(-1, len(temperature)) / (RAMP * temperature) for side in (0, 1))
     return rises, falls
 
@@ -79,13 +77,13 @@ def gradient(
     temperature: Float[Array, " edge"],
     slopes: tuple[Float[Array, "slot edge"], ...],
 ) -> Heights:
-    tails, heads, numbers = jnp.asarray(network.edges)
+    tails, heads = jnp.asarray(network.edges)
     width = jnp.broadcast_to(RAMP * temperature, slopes[0].shape)
     width, forward, backward = stored([array.ravel() for array in (width, slopes[0] / width, slopes[1] / width)])
 
     def flow(edge: Int[Array, "..."]) -> Float[Array, "... layer"]:
         rise = rows(heights, rows(heads, edge)) - rows(heights, rows(tails, edge))
-        limit, up, down = (rows(array, rows(numbers, edge))[..., None] for array in (width, forward, backward))
+        limit, up, down = (rows(array, edge)[..., None] for array in (width, forward, backward))
         return jnp.clip(rise, 0, limit) * up + jnp.clip(rise, -limit, 0) * down
 
     def carry(edge: Int[Array, ""], lacking: Heights) -> Heights:
