@@ -64,6 +64,8 @@ def without(left_out: str, instance: Instance) -> SolutionData:
 
 def ablation(scratch: Path) -> None:
     instances = [evfw_jax.read(path) for path in towns() if path.name.startswith(("I052-5s", "Liechtenstein-high"))]
+    for instance in instances:
+        without("nothing", instance)  # compiling counts towards a time limit
     rows: list[list[object]] = [
         [name, *(figures(without(name, instance)) for instance in instances)] for name in ("nothing", *OPTIONAL_STEPS)
     ]
