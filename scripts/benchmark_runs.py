@@ -30,18 +30,23 @@ from evfw_jax.steps.run import Run
 
 PASSES = 500
 ONE_CYCLE = ["--method", "paper", "--cycles-since-best", "0", "--tail-factor", "0"]
+# A child inherits its parent's peak memory, so a small process stands between this one and the one that is measured.
+WATCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def command(*arguments: object, **variables: str) -> tuple[float, float]:
     """Wall seconds and peak megabytes of one `evfw` process."""
-    start = time.perf_counter()
     words = [sys.executable, "-m", "evfw_jax", *map(str, arguments)]
-    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, env=os.environ | variables)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = status
-    if status:
+    done = subprocess.run([sys.executable, "-c", WATCHER, *words], stdout=subprocess.PIPE, env=os.environ | variables)
+    if done.returncode:
         sys.exit(f"failed: {' '.join(words)}")
-    return time.perf_counter() - start, megabytes(usage.ru_maxrss)
+    seconds, memory = map(float, done.stdout.split())
+    return seconds, megabytes(memory)
 
 
 def solved_apart(scratch: Path, file: Path, *flags: object) -> tuple[Solution, float]:

@@ -59,7 +59,7 @@ def seconds_by_step(solution: Solution) -> dict[str, float]:
     return dict(seconds)
 
 
-def megabytes(max_rss: int) -> float:
+def megabytes(max_rss: float) -> float:
     return max_rss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
