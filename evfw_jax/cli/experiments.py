@@ -59,7 +59,8 @@ def batch(options: Namespace) -> int:
     work = Batch(paths, Path(options.out), settings, options.problem, start)
     columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn(), "left"
     hidden = options.quiet or not sys.stderr.isatty()
-    with progress.Progress(*columns, console=Console(stderr=True), disable=hidden, speed_estimate_period=3600) as bar:
+    console = Console(stderr=True, quiet=hidden)  # older versions of rich end even a disabled bar with a blank line
+    with progress.Progress(*columns, console=console, disable=hidden, speed_estimate_period=3600) as bar:
         runs = bar.add_task("", total=work.missing)
         workers = Cluster(options.scheduler, say) if options.scheduler else LocalWorkers(jobs, options.device)
         for row in work.run(workers):
