@@ -21,23 +21,22 @@ from evfw_jax.steps.relaxed import RelaxedSteps
 from evfw_jax.steps.run import Run
 
 PASSES, IDLE_PASSES = 8, 4
-QUICK_RELAXATION = 10**5  # scenarios times resources, up to which a rounded plan comes within about a second
 OPENING_GAIN = 0.002  # the first plan is improved while a pass gains this share of its cost
 
 
 def guided_steps(run: Run) -> list[Step]:
     best, pool = run.best, PlanPool(run)
     relaxed = RelaxedSteps(run, pool)
+    # A small instance's first ascents are short, and seldom leave work for the other steps.
+    is_small = has_dual(run) and relaxed.is_small
+    opening, late = 1 + (is_small and relaxed.is_quick), 2 + is_small
 
     def first_plan(effort: int) -> None:
-        improve(run, consensus(run, best.plan), PASSES, min_gain=OPENING_GAIN)
+        improve(run, consensus(run, best.plan), 1 if is_small else PASSES, min_gain=OPENING_GAIN)
 
     def improve_best(effort: int) -> None:
         improve(run, best.plan, effort * PASSES, effort * IDLE_PASSES)
 
-    # A small instance's first ascents are short, and seldom leave work for the other steps.
-    is_small = has_dual(run) and relaxed.is_small
-    opening, late = 1 + (is_small and run.scenarios.costs.size <= QUICK_RELAXATION), 2 + is_small
     if has_dual(run):
         guides = [
             Step("relaxation", relaxed.ascend, longest_rest=math.inf, deepens=True),

@@ -14,7 +14,9 @@ from evfw_jax.steps.refit import cheaper_sets, refit
 from evfw_jax.steps.rounding import rounded
 from evfw_jax.steps.run import NEEDLESS, Run
 
-FIRST_STEPS, SMALL = 300, 1000  # half as many steps for so few resources, whose paths are short
+FIRST_STEPS, WARM_UP_STEPS = 300, 100
+SMALL = 1000  # resources, whose paths are short
+QUICK = 10**5  # scenarios times resources, up to which a small instance has a rounded plan within about a second
 HOT, REHEATED, COLD = 0.35, 0.1, 0.0005  # the first ascent ends this cold, and longer ones colder
 TIME_SHARE = 0.75  # of the time that is left, so that some remains to make a plan of an ascent
 VISITS = 3  # of branches, for each unit of effort: a split and both its sides
@@ -31,17 +33,24 @@ class RelaxedSteps:
         self._branches: Branches | None = None
         self._unrounded = False
         self.is_small = run.instance.resources <= SMALL
+        self.is_quick = self.is_small and run.scenarios.costs.size <= QUICK
 
     def ascend(self, effort: int) -> None:
+        """A quick instance's ascents are half as long. Any other's first one refits the layout once the hills stand."""
         run, temperature = self._run, REHEATED
         with run.clock.share(TIME_SHARE):
-            if self.relaxation:
+            if not self.relaxation:
+                if not (dual := self._dual_that_fits()):
+                    return
+                self.relaxation = Relaxation(run.scenarios, dual, run.keep_going)
+                if self.is_quick:
+                    temperature = HOT
+                else:
+                    with run.clock.share(WARM_UP_STEPS / (WARM_UP_STEPS + FIRST_STEPS)):
+                        self.relaxation.ascend(WARM_UP_STEPS, HOT, REHEATED)
+            if self.relaxation.steps_taken:
                 self.relaxation.regrow(temperature)
-            elif dual := self._dual_that_fits():
-                self.relaxation, temperature = Relaxation(run.scenarios, dual, run.keep_going), HOT
-            else:
-                return
-            length = effort / (1 + self.is_small)
+            length = effort / (1 + self.is_quick)
             self.relaxation.ascend(int(length * FIRST_STEPS), temperature, COLD / length)
         run.proof = self.relaxation.proof()
         run.best.offer_bound(run.best.whole(run.proof.bound))

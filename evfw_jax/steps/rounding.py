@@ -12,10 +12,11 @@ STEERING = 0.99  # a fully used resource looks this much cheaper to the decoder
 
 
 def rounded(run: Run, relaxation: Relaxation) -> Plan:
-    """Buy what the relaxation buys above the best threshold, and decode with its use as the chromosomes."""
+    """Buy what the relaxation buys above the best threshold, and decode with its use as the chromosomes.
+
+    A threshold is judged after the refit. Of two tied ways it may then buy both, and keep the one that the sets take.
+    """
     guide = run.recourse.guide(1 - relaxation.used(), STEERING)
-    trials = np.unique(relaxation.bought() > np.array(THRESHOLDS[: run.recourse.max_window])[:, None], axis=0)
-    if len(trials) > 1:
-        now = np.where(trials, run.scenarios.first_stage_cost, 0).sum(axis=1, dtype=np.float64)
-        trials = trials[[np.argmin(now + run.instance.probability @ run.recourse.costs(guide, trials))]]
-    return refit(run, run.recourse.decode(guide, trials[0]))
+    trials = np.unique(relaxation.bought() > np.array(THRESHOLDS)[:, None], axis=0)
+    decoded = (run.recourse.decode(guide, trial) for trial in trials)
+    return refit(run, min(decoded, key=lambda chosen: run.prices.by_resource(chosen).sum()))

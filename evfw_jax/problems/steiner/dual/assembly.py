@@ -36,8 +36,8 @@ def steiner_dual(
     edge_scale, node_scale = _scales(ends, lengths, median, nodes)
     clusters = single_linkage(ends, nodes, lengths, edge_scale, median)
     height, hills_needed = bucket(nodes + len(clusters.scale)), int(terminals.sum(axis=1).max()) - 1
-    is_whole = nodes <= whole.MOST_NODES and hills_needed <= whole.MOST_HILLS
-    layers = whole.MOST_HILLS if is_whole else _layers(hills_needed + 1, 2 * len(ends) / nodes)
+    layers = _layers(hills_needed + 1, 2 * len(ends) / nodes)
+    is_whole = nodes <= whole.MOST_NODES and hills_needed <= layers
     members = even_blocks(len(terminals), width * layers, devices, backend)
     blocks, slots = members.shape
     by_scenario, by_block = (members.size, height, layers), (blocks, slots * height, layers)

@@ -1,9 +1,11 @@
 """Groups of nodes that cheap edges join and dearer ones surround.
 
 Inside such a cluster a hill must stay flat, so its nodes can only rise together, which steps of single nodes cannot
-do. Each cluster therefore gets a variable of its own, whose move is added to all its nodes.
+do. Each cluster therefore gets a variable of its own, whose move is added to all its nodes. Nested clusters also act as
+the coarse levels of a multigrid: they let a wide hill rise in few steps.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +16,8 @@ from scipy.sparse import csr_array
 from evfw_jax.problems.steiner.blocks import components
 from evfw_jax.problems.steiner.dual.copies import pattern
 
-RATIO = 8  # between the longest edges of one level of clusters and the next
+# A level of clusters is joined by the edges up to a length, in medians: first each of these, then powers of the ratio.
+FINE_LEVELS, RATIO = (1, 1.4, 2, 2.8, 4), 8
 
 
 class Clusters(NamedTuple):
@@ -36,11 +39,12 @@ def single_linkage(
     nodes: int,
     lengths: Float[np.ndarray, " edge"],
     scale: Float[np.ndarray, " edge"],
-    shortest: float,
+    median: float,
 ) -> Clusters:
     members, scales, sizes = [csr_array((0, nodes), dtype=bool)], [np.zeros(0)], np.ones(nodes, int)
-    innermost, threshold = np.full(nodes, -1), shortest
-    while threshold < lengths.max(initial=0):
+    innermost = np.full(nodes, -1)
+    levels = itertools.chain(FINE_LEVELS, (RATIO**power for power in itertools.count(1)))
+    while (threshold := median * next(levels)) < lengths.max(initial=0):
         [label] = components(ends, nodes, (lengths <= threshold)[None])
         count = label.max() + 1
         way_out, leaving = np.full(count, np.inf), label[ends[:, 0]] != label[ends[:, 1]]
@@ -51,5 +55,4 @@ def single_linkage(
         entering = np.isin(label, new) & (innermost < 0)
         innermost[entering] = sum(map(len, scales)) + np.searchsorted(new, label[entering])
         scales.append(way_out[new])
-        threshold *= RATIO
     return Clusters(sparse.vstack(members, format="csr"), innermost, np.concatenate(scales))

@@ -11,7 +11,7 @@ from evfw_jax.problems.steiner.dual.clusters import Clusters
 from evfw_jax.problems.steiner.dual.hills import INSIDE, OUTSIDE, TOP
 from evfw_jax.problems.steiner.graph import adjacency
 
-MOST_NODES, MOST_HILLS = 512, 16  # with more hills, sharing layers is faster
+MOST_NODES = 512
 REACH = 0.45  # of the way to the nearest earlier terminal, for a first cone
 
 
