@@ -17,7 +17,7 @@ from evfw_jax.steps.run import NEEDLESS, Run
 FIRST_STEPS, WARM_UP_STEPS = 300, 100
 SMALL = 1000  # resources, whose paths are short
 QUICK = 10**5  # scenarios times resources, up to which a small instance has a rounded plan within about a second
-HOT, REHEATED, COLD = 0.35, 0.1, 0.0005  # the first ascent ends this cold, and longer ones colder
+HOT, REHEATED, COLD = 0.2, 0.025, 0.0005  # the first ascent ends this cold, and longer ones colder
 TIME_SHARE = 0.75  # of the time that is left, so that some remains to make a plan of an ascent
 VISITS = 3  # of branches, for each unit of effort: a split and both its sides
 STEERED_PASSES, LEANING = 3, 0.3  # in its first passes, what the relaxation uses looks this much cheaper to a plan
