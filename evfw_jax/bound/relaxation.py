@@ -12,7 +12,7 @@ from jaxtyping import Float, Shaped
 from evfw_jax.bound.ascent import Blocks, Common, Cooling, State, ascend
 from evfw_jax.bound.formula import Fixed, Proof, proof_of
 from evfw_jax.device.clock import Pace
-from evfw_jax.device.kernel import SPLIT, WHOLE, Kernel, Team
+from evfw_jax.device.kernel import SPLIT, WHOLE, Kernel
 from evfw_jax.device.scenarios import Scenarios
 from evfw_jax.model.arrays import bucket, padded
 from evfw_jax.model.dual import Dual, KeepGoing, Variables
@@ -38,8 +38,8 @@ class Relaxation:
         self._scenarios, self.dual, self._keep_going = scenarios, dual, keep_going
         self._width = len(dual.resource_scale)
         self._resources = np.arange(self._width) if dual.resource_order is None else dual.resource_order
-        whole_team, blocks = scenarios.team, len(dual.members)
-        self._team = team = Team(whole_team.devices[:blocks], whole_team.clock, whole_team.use_cache)
+        blocks = len(dual.members)
+        self._team = team = scenarios.team.first(blocks)
         share = bucket(-(-blocks // len(team)), 1)
         self._order = padded(np.arange(blocks), share * len(team), -1).reshape(share, -1).T.ravel()
         self._members = np.where(self._order[:, None] >= 0, dual.members[self._order], -1)

@@ -6,6 +6,7 @@ import hashlib
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -34,6 +35,12 @@ class Team:
         self.devices, self.clock, self.use_cache = devices, clock, use_cache
         self.mesh = Mesh(np.array(devices), (AXIS,))
         self.kernels: dict[Hashable, Compiled] = {}
+        self.expected: list[tuple[Kernel, tuple[Any, ...]]] = []
+
+    def first(self, count: int) -> "Team":
+        part = Team(self.devices[:count], self.clock, self.use_cache)
+        part.kernels, part.expected = self.kernels, self.expected
+        return part
 
     def __len__(self) -> int:
         return len(self.devices)
@@ -75,6 +82,11 @@ class Kernel:
                 self._compiled = self._find(arrays)
         return self._compiled(*arrays)
 
+    def expect(self, *arrays: Any) -> None:
+        """Announce a call, so that this kernel is compiled beside the next one that the team needs."""
+        if self._key(arrays) not in self._team.kernels:
+            self._team.expected.append((self, arrays))
+
     def jitted(self) -> Any:
         mesh = self._team.mesh
         bound = functools.partial(self._function, *self._static)
@@ -82,40 +94,53 @@ class Kernel:
         shardings = tuple(NamedSharding(mesh, spec) for spec in self._in_specs)
         return jax.jit(sharded, in_shardings=shardings, donate_argnums=self._donated)
 
-    def _find(self, arrays: tuple[Any, ...]) -> Compiled:
-        leaves, structure = jax.tree.flatten(arrays)
-        shapes = tuple((leaf.shape, str(leaf.dtype)) for leaf in leaves)
-        key = (self._function, self._static, structure, shapes, tuple(self._team.devices))
-        if key not in self._team.kernels:
-            self._team.kernels[key] = self._shared(key, arrays, f"{structure}{shapes}")
-        return self._team.kernels[key]
+    def _key(self, arrays: tuple[Any, ...]) -> Hashable:
+        return self._function, self._static, _shapes(arrays), tuple(self._team.devices)
 
-    def _shared(self, key: Hashable, arrays: tuple[Any, ...], shapes: str) -> Compiled:
-        """From an earlier run if it can be. A user's code may read globals, so it is traced again in every run."""
+    def _find(self, arrays: tuple[Any, ...]) -> Compiled:
+        """Tracing holds Python's lock and compiling does not, so one kernel compiles while the next is traced."""
+        team = self._team
+        if self._key(arrays) not in team.kernels:
+            wanted = {kernel._key(own): (kernel, own) for kernel, own in (*team.expected, (self, arrays))}
+            team.expected.clear()
+            with ThreadPoolExecutor() as pool:
+                started = {key: pool.submit(kernel._traced(own)) for key, (kernel, own) in wanted.items()}
+            team.kernels.update((key, future.result()) for key, future in started.items())
+            while len(_compiled) > KEPT_KERNELS:
+                _compiled.popitem(last=False)
+        return team.kernels[self._key(arrays)]
+
+    def _traced(self, arrays: tuple[Any, ...]) -> Callable[[], Compiled]:
+        """What is left to do, if no earlier run did it. A user's code may read globals, so every run traces it."""
         team, names = self._team, [_name(part) for part in (self._function, *self._static)]
-        lowered = signature = None
+        key, lowered, signature = self._key(arrays), None, None
         if None in names:
             lowered = self.lowered(arrays)
             key = key, hashlib.sha256(lowered.as_text().encode()).digest()
         elif team.use_cache:
             devices = [(device.id, device.device_kind, device.client.platform_version) for device in team.devices]
-            signature = f"{names}{shapes}{devices}"
-        if key not in _compiled:
-            compiled = cache.load(signature, team.devices) if signature else None
-            if compiled is None:
-                compiled = compiled_for(team.devices[0].platform, lowered or self.lowered(arrays))
-                if signature:
-                    cache.store(signature, compiled)
-            _compiled[key] = compiled
-            if len(_compiled) > KEPT_KERNELS:
-                _compiled.popitem(last=False)
-        _compiled.move_to_end(key)
-        return _compiled[key]
+            signature = f"{names}{_shapes(arrays)}{devices}"
+        if known := _compiled.pop(key, None) or (cache.load(signature, team.devices) if signature else None):
+            _compiled[key] = known
+            return lambda: _compiled[key]
+
+        def compile_(lowered: Lowered) -> Compiled:
+            _compiled[key] = compiled_for(team.devices[0].platform, lowered)
+            if signature:
+                cache.store(signature, _compiled[key])
+            return _compiled[key]
+
+        return functools.partial(compile_, lowered or self.lowered(arrays))
 
     def lowered(self, arrays: tuple[Any, ...]) -> Lowered:
         with tracing(self._team.devices[0].platform):
             lowered: Lowered = self.jitted().lower(*arrays)
         return lowered
+
+
+def _shapes(arrays: tuple[Any, ...]) -> Hashable:
+    leaves, structure = jax.tree.flatten(arrays)
+    return structure, tuple((leaf.shape, str(leaf.dtype)) for leaf in leaves)
 
 
 def _name(part: Hashable) -> str | None:

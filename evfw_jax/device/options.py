@@ -25,10 +25,11 @@ CPU_OPTIONS: dict[str, Any] = {
 
 def compiled_for(platform: str, lowered: Lowered) -> Compiled:
     while True:
+        options = dict(CPU_OPTIONS)  # another thread may be finding out the same
         try:
-            return lowered.compile(dict(CPU_OPTIONS) if platform == "cpu" else None)
+            return lowered.compile(options if platform == "cpu" else None)
         except jax.errors.JaxRuntimeError as error:
-            unknown = [name for name in CPU_OPTIONS if name in str(error)]
+            unknown = [name for name in options if name in str(error)]
             if not unknown:
                 raise
-            del CPU_OPTIONS[unknown[0]]
+            CPU_OPTIONS.pop(unknown[0], None)

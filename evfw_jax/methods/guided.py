@@ -15,6 +15,7 @@ from evfw_jax.steps.coordination import Coordination
 from evfw_jax.steps.evolution import PlanPool
 from evfw_jax.steps.improve import improve
 from evfw_jax.steps.local_search import search_near
+from evfw_jax.steps.neighbours import expect_neighbours
 from evfw_jax.steps.reduce import reduce
 from evfw_jax.steps.refit import refit
 from evfw_jax.steps.relaxed import RelaxedSteps
@@ -72,6 +73,7 @@ def solve_guided(run: Run, steps: Callable[[Run], list[Step]] = guided_steps) ->
     if not run.stop_reason:
         with run.step("reduce"):
             reduce(run)
+    expect_neighbours(run.scenarios, run.best.plan.chosen)
     stop_reason = evolve(run, Schedule(run, steps(run)))
     if has_dual(run) and run.best.bound is None and not any("bound" in note for note in run.journal.notes):
         run.journal.note("no lower bound: there was no time for one")

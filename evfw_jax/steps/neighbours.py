@@ -50,6 +50,29 @@ def _draw(
     return ungrouped(masks), ungrouped(prices)
 
 
+def _kernel(scenarios: Scenarios) -> Kernel:
+    static = scenarios.instance.problem.improve, scenarios.tiling.lanes
+    return Kernel(scenarios.team, _draw, static, (WHOLE, SPLIT, SPLIT, SPLIT, WHOLE), SPLIT)
+
+
+def _arguments(
+    scenarios: Scenarios,
+    index: int,
+    chosen: Chosen,
+    costs: Float[np.ndarray, "scenario resource"],
+    seeds: UInt[np.ndarray, "scenario 2"],
+    count: int,
+) -> tuple[Any, ...]:
+    chunk = scenarios.chunks[index]._replace(costs=scenarios.rows(costs, index))
+    own_seeds = scenarios.team.put(seeds[scenarios.members[index]], SPLIT)
+    return scenarios.shared, chunk, scenarios.rows(chosen, index), own_seeds, np.int32(count)
+
+
+def expect_neighbours(scenarios: Scenarios, chosen: Chosen) -> None:
+    seeds = np.zeros((len(chosen), 2), np.uint32)
+    _kernel(scenarios).expect(*_arguments(scenarios, 0, chosen, scenarios.costs, seeds, 1))
+
+
 def neighbours(
     scenarios: Scenarios,
     chosen: Chosen,
@@ -59,19 +82,13 @@ def neighbours(
     kept: int,
 ) -> Bool[np.ndarray, "scenario kept resource"]:
     """The cheapest `kept` of at least `wanted` neighbours. Scenarios that time does not reach keep their set."""
-    team, lanes = scenarios.team, scenarios.tiling.lanes
-    static = scenarios.instance.problem.improve, lanes
-    kernel = Kernel(team, _draw, static, (WHOLE, SPLIT, SPLIT, SPLIT, WHOLE), SPLIT)
-    busiest = scenarios.busiest(0)
-    count = max(wanted, lanes // busiest)
+    team, kernel = scenarios.team, _kernel(scenarios)
+    count = max(wanted, scenarios.tiling.lanes // scenarios.busiest(0))
     best = np.repeat(chosen[:, None], min(kept, count), axis=1)
-    for index, (chunk, members) in enumerate(zip(scenarios.chunks, scenarios.members, strict=True)):
+    for index, members in enumerate(scenarios.members):
         if team.clock.expired:
             break
-        inputs = chunk._replace(costs=scenarios.rows(costs, index)), scenarios.rows(chosen, index)
-        masks, prices = map(
-            np.asarray, kernel(scenarios.shared, *inputs, team.put(seeds[members], SPLIT), np.int32(count))
-        )
+        masks, prices = map(np.asarray, kernel(*_arguments(scenarios, index, chosen, costs, seeds, count)))
         team.clock.work += CALL_WORK + 2 * count * np.count_nonzero(members >= 0) * chosen.shape[1]
         device, place = np.divmod(np.flatnonzero(members >= 0), scenarios.tiling.chunk)
         first = (device * (len(masks) // len(team)) + place * count)[:, None]
