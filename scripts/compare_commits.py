@@ -25,6 +25,7 @@ from data import dimacs_file, dimacs_files, print_table
 
 ROOT = Path(__file__).parents[1]
 LIMIT = 60
+CORES_CASES = [("K100-1000s", "paper"), *((f"{graph}-1000s", "guided") for graph in ("K100", "P100", "lin04"))]
 PAPER_FILES = ("K100.5-20s", "P100.3-100s", "lin04-20s", "lin07-5s", "wrp3-11-50s")
 
 
@@ -113,10 +114,12 @@ def large(pythons: list[str]) -> None:
 def cores(pythons: list[str]) -> None:
     rows: list[list[object]] = []
     with started(pythons) as pair:
-        for name, method in (("K100-1000s", "paper"), ("K100-1000s", "guided"), ("P100-1000s", "guided")):
-            one, two = (pair.solve(dimacs_file(name), method=method, cores=count) for count in (1, 2))
-            rows.append([name, method, *(f"{a['seconds'] / b['seconds']:.2f}" for a, b in zip(one, two, strict=True))])
-    print_table(["One core's time over two's", "Method", "Theirs", "Ours"], rows)
+        for name, method in CORES_CASES:
+            runs = [pair.solve(dimacs_file(name), method=method, cores=count) for count in (1, 2) * 3]
+            for side, whose in enumerate(("Theirs", "Ours")):
+                one, two = (min(both[side]["seconds"] for both in runs[first::2]) for first in (0, 1))
+                rows.append([name, method, whose, f"{one:.3g}", f"{two:.3g}", f"{one / two:.2f}"])
+    print_table(["Best of three", "Method", "Commit", "Seconds on one core", "On two", "Ratio"], rows)
 
 
 def paper(pythons: list[str]) -> None:

@@ -49,7 +49,13 @@ def native_loop(
     start: Int[Array, ""] | int, stop: Int[Array, ""] | int, step: Callable[[Array, Arrays], Arrays], state: Arrays
 ) -> Arrays:
     """`lax.fori_loop` as one piece of machine code. Give constant bounds as Python integers."""
-    return native(lambda: lax.fori_loop(jnp.int32(start), jnp.int32(stop), step, state))
+
+    def loop() -> Arrays:
+        result: Arrays = lax.fori_loop(jnp.int32(start), jnp.int32(stop), step, state)
+        return result
+
+    loop.__name__ = step.__qualname__.partition(".")[0]  # so that a profile says whose loop it is
+    return native(loop)
 
 
 def repeated(goes_on: Callable[[Arrays], Array], round_: Callable[[Arrays], Arrays], state: Arrays) -> Arrays:

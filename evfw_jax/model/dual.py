@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 RewardAndLoad = tuple[Float[np.ndarray, " slot"], Float[np.ndarray, "slot resource"]]
 Variables = Float[np.ndarray, "block ..."]
 KeepGoing = Callable[[], bool]
+MOST_STEPS = 50  # no cost that must be paid may exceed this many of its scale, or the variables could not climb it
 
 
 @dataclass(frozen=True, kw_only=True)

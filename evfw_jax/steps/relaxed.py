@@ -17,7 +17,8 @@ from evfw_jax.steps.run import NEEDLESS, Run
 FIRST_STEPS, WARM_UP_STEPS = 300, 100
 SMALL = 1000  # resources, whose paths are short
 QUICK = 10**5  # scenarios times resources, up to which a small instance has a rounded plan within about a second
-HOT, REHEATED, COLD = 0.2, 0.025, 0.0005  # the first ascent ends this cold, and longer ones colder
+HOT, WARM, COLD = 0.2, 0.025, 0.0005  # the first ascent ends this cold, and longer ones colder
+REHEATING = 2  # a later ascent starts at this many times the relative gap, between warm and hot
 TIME_SHARE = 0.75  # of the time that is left, so that some remains to make a plan of an ascent
 VISITS = 3  # of branches, for each unit of effort: a split and both its sides
 STEERED_PASSES, LEANING = 3, 0.3  # in its first passes, what the relaxation uses looks this much cheaper to a plan
@@ -36,25 +37,28 @@ class RelaxedSteps:
         self.is_quick = self.is_small and run.scenarios.costs.size <= QUICK
 
     def ascend(self, effort: int) -> None:
-        """A quick instance's ascents are half as long. Any other's first one refits the layout once the hills stand."""
-        run, temperature = self._run, REHEATED
+        run, length = self._run, effort / (1 + self.is_quick)
         with run.clock.share(TIME_SHARE):
-            if not self.relaxation:
-                if not (dual := self._dual_that_fits()):
-                    return
-                self.relaxation = Relaxation(run.scenarios, dual, run.keep_going)
-                if self.is_quick:
-                    temperature = HOT
-                else:
-                    with run.clock.share(WARM_UP_STEPS / (WARM_UP_STEPS + FIRST_STEPS)):
-                        self.relaxation.ascend(WARM_UP_STEPS, HOT, REHEATED)
-            if self.relaxation.steps_taken:
+            if self.relaxation:
+                # A wide gap may mean that variables still have far to go, and they move in steps of the temperature.
+                temperature = min(max(REHEATING * run.best.unproven / run.best.cost, WARM), HOT)
                 self.relaxation.regrow(temperature)
-            length = effort / (1 + self.is_quick)
+            elif dual := self._dual_that_fits():
+                self.relaxation = Relaxation(run.scenarios, dual, run.keep_going)
+                temperature = HOT if self.is_quick else self._warmed_up(self.relaxation)
+            else:
+                return
             self.relaxation.ascend(int(length * FIRST_STEPS), temperature, COLD / length)
         run.proof = self.relaxation.proof()
         run.best.offer_bound(run.best.whole(run.proof.bound))
         self._unrounded = self.relaxation.steps_taken > 0
+
+    def _warmed_up(self, relaxation: Relaxation) -> float:
+        """Fit the layout to a first short ascent, so that the long one is not spent on a guess."""
+        with self._run.clock.share(WARM_UP_STEPS / (WARM_UP_STEPS + FIRST_STEPS)):
+            relaxation.ascend(WARM_UP_STEPS, HOT, WARM)
+        relaxation.regrow(WARM)
+        return WARM
 
     def round(self, effort: int) -> None:
         if self.relaxation and self._unrounded:

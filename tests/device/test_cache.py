@@ -36,6 +36,15 @@ def test_new_seeds_rates_limits_and_similar_instances_compile_nothing(compilatio
     assert compilations(random_steiner(2, nodes=8, edges=14), "paper", seed=9, time_limit=50, params=params) == 0
 
 
+def test_an_expected_kernel_is_compiled_with_the_next_one_and_not_again(compilations):
+    def note(progress):
+        compiled_by.setdefault(progress.step, {key[0].__name__ for key in kernel._compiled})
+
+    compiled_by = {}
+    assert compilations(method="guided", on_progress=note) == len(kernel._compiled)
+    assert compiled_by["reduce"] == {"_recourse"} and compiled_by["relaxation"] == {"_recourse", "_draw", "ascend"}
+
+
 def test_a_damaged_entry_is_replaced(compilations, tmp_path):
     assert compilations() == 1
     [entry] = tmp_path.rglob("*.kernel")

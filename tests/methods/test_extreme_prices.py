@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import BUILDERS, cost_of, optimum_by_enumeration, serves, triangle_cover
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import evfw_jax
@@ -30,6 +30,10 @@ def with_extreme_prices(instance, seed):
 @pytest.mark.parametrize("problem", BUILDERS)
 @settings(max_examples=int(os.environ.get("EVFW_EXAMPLES", "12")))
 @given(seed=st.integers(0, 10**6))
+@example(seed=61922)  # a tree whose hills need more than one hot ascent
+@example(seed=11992)  # an element that only absurdly dear sets cover
+@example(seed=360)  # links whose caps differ between scenarios
+@example(seed=147)  # a client with only absurdly dear links
 def test_costs_and_bounds_hold_at_any_prices(problem, method, seed):
     structure, now, later, probability = with_extreme_prices(BUILDERS[problem](seed), seed)
     for_sale = np.isfinite(now) | np.isfinite(later)

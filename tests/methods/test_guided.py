@@ -94,7 +94,7 @@ def test_a_good_plan_comes_before_any_work_on_the_bound(monkeypatch):
 
     asked = []
     monkeypatch.setattr(RelaxedSteps, "ascend", interrupt)
-    monkeypatch.setattr("evfw_jax.methods.guided.QUICK_RELAXATION", 0)
+    monkeypatch.setattr("evfw_jax.steps.relaxed.QUICK", 0)
     solution = evfw_jax.solve(medium_steiner(), cores=1, should_stop=lambda: bool(asked))
     assert solution.stop_reason == "interrupted" and solution.notes == ("no lower bound: there was no time for one",)
     assert solution.cost < 1.03 * evfw_jax.solve(medium_steiner(), cores=1).cost < solution.buy_none

@@ -7,13 +7,12 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from evfw_jax.model.arrays import bucket, padded
-from evfw_jax.model.dual import Dual, KeepGoing, RewardAndLoad, Variables
+from evfw_jax.model.dual import MOST_STEPS, Dual, KeepGoing, RewardAndLoad, Variables
 from evfw_jax.problems.slots import even_blocks
 from evfw_jax.problems.steiner.dual import hills, whole
 from evfw_jax.problems.steiner.dual.clusters import Clusters, single_linkage
 from evfw_jax.problems.steiner.dual.layout import Layout
 
-MOST_STEPS = 50  # no edge is longer than this many of its own scale, or its hills could not climb it
 FEWEST_LAYERS, MOST_LAYERS = 16, 64
 LAYERS_PER_DOUBLING = 3  # of the terminals; about this many hills of each round of the ranking overlap
 LAYERS_PER_DEGREE = 4  # in a dense graph, more hills touch
