@@ -30,10 +30,11 @@ def guided_steps(run: Run) -> list[Step]:
     relaxed = RelaxedSteps(run, pool)
     # A small instance's first ascents are short, and seldom leave work for the other steps.
     is_small = has_dual(run) and relaxed.is_small
-    opening, late = 1 + (is_small and relaxed.is_quick), 2 + is_small
+    is_quick = is_small and relaxed.is_quick  # so that a rounded plan comes first
+    opening, late = 1 + is_quick, 2 + is_small
 
     def first_plan(effort: int) -> None:
-        improve(run, consensus(run, best.plan), 1 if is_small else PASSES, min_gain=OPENING_GAIN)
+        improve(run, consensus(run, best.plan), 1 if is_quick else PASSES, min_gain=OPENING_GAIN)
 
     def improve_best(effort: int) -> None:
         improve(run, best.plan, effort * PASSES, effort * IDLE_PASSES)
