@@ -143,6 +143,8 @@ NAMED = points((1, 1), (2, 2), (3, 3), plot=["01", "b", "c"])
         "Scenario;Customer;Signs;Probability\nboom;1;1;0,25\nboom;3;1;\nslump;1;0;0,5\nother;2;ja;0,25\n",
         "plot,boom,slump,other\n1,1,0,0\nb,no,,x\nc,TRUE,0,0\nprobability,0.25,0.5,0.25\n",
         "scenario,probability,3,2,1,remark\nboom,0.25,1,0,1,if the school joins\nslump,0.5,0,0,0\nother,0.25,0,1,0\n",
+        "plot,boom,slump,other\n1,1,0,0\nb,0,0,1\nc,1,0,0\nprobability,0.25,0.5,0.25\nTotal,2,0,1\n",
+        "scenario,probability,1,2,3,Sum\nboom,0.25,1,0,1,2\nslump,0.5,0,0,0,0\nother,0.25,0,1,0,1\n",
     ],
 )
 def test_each_layout_of_a_demand_table(saved, text):
@@ -150,6 +152,12 @@ def test_each_layout_of_a_demand_table(saved, text):
     for asked, probability in (town(customers=NAMED, demand=table).demand for table in tables):
         assert np.array_equal(asked, [[1, 0, 1], [0, 0, 0], [0, 1, 0]])
         assert probability.tolist() == [0.25, 0.5, 0.25]
+
+
+def test_a_customer_called_total_is_no_sum(saved):
+    customers = points((1, 1), (2, 2), plot=["Total", "b"])
+    asked, _ = town(customers=customers, demand=saved("plot,boom\nb,0\ntotal,1\n")).demand
+    assert asked.tolist() == [[True, False]]
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from evfw_jax.formats.sheets import Sheet, read_cells, snake_case
 from evfw_jax.limits import check_limit
 from evfw_jax.model.instance import rescaled
 from evfw_jax.planning.reading.layer import Layer, counted, listed
-from evfw_jax.planning.reading.values import Quantity, amount, is_mark, mark, number_in, text_of
+from evfw_jax.planning.reading.values import Quantity, amount, is_footer, is_mark, mark, number_in, text_of
 
 PROBABILITY = Quantity("probability", "a probability from 0 to 1, such as 0.25 or 25%", 1)
 _CUSTOMER, _SCENARIO, _PROBABILITY = ("customer", "customer_id", "id", "name"), "scenario", "probability"
@@ -36,7 +36,10 @@ def read_demand(
         names = list(map(text_of, customers.frame[column].tolist()))
     row_of, scenarios, chances = _finder(names, customers), dict[str, int](), dict[int, float]()
     answers: dict[tuple[int, int], bool] = {}
+    known = set(map(_plain, names))
     for place, scenario, customer, value in _entries(sheet, header, key, notes):
+        if is_footer(customer) and _plain(customer) not in known:
+            continue
         if not scenario:
             raise InputError(f"{place}: expected the name of a scenario, found nothing")
         number = scenarios.setdefault(_plain(scenario), len(scenarios))

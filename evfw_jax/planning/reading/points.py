@@ -13,7 +13,7 @@ from evfw_jax.errors import InputError
 from evfw_jax.files.names import PathLike, quoted, shown
 from evfw_jax.formats.sheets import read_cells, snake_case
 from evfw_jax.planning.reading.layer import Layer
-from evfw_jax.planning.reading.values import number_in
+from evfw_jax.planning.reading.values import is_footer, number_in
 
 DEGREES = "EPSG:4326"
 _IN_DEGREES = "lon|long|lng|longitude|laengengrad|längengrad", "lat|latitude|breitengrad"
@@ -21,7 +21,6 @@ _IN_ANY_CRS = (
     "(point_)?x(_?coord(inate)?)?|east(ing)?|rechtswert",
     "(point_)?y(_?coord(inate)?)?|north(ing)?|hochwert",
 )
-_FOOTER = re.compile(r"(grand )?total:?|sum(me)?:?|gesamt:?|```", re.IGNORECASE)
 _AS_TEXT = ("wkt|geometry|geom",)
 
 
@@ -39,7 +38,7 @@ def read_points(path: PathLike) -> Layer:
     wanted = "coordinate columns: x and y, lon and lat, or wkt"
     sheet = read_cells(path, lambda names: bool(_coordinate_columns(names)[0]), wanted)
     patterns, columns = _coordinate_columns(list(map(snake_case, sheet.header)))
-    while sheet.rows and _FOOTER.fullmatch(sheet.rows[-1][1][0].strip()):
+    while sheet.rows and is_footer(sheet.rows[-1][1][0]):
         sheet.rows.pop()
     shapes = [_shape(place, [cells[at].strip() for at in columns]) for place, cells in sheet.rows]
     table = pd.DataFrame([cells for _, cells in sheet.rows], columns=_distinct(sheet.header), dtype=object)

@@ -15,6 +15,7 @@ from evfw_jax.planning.reading.layer import Layer
 
 _NUMBER = re.compile(r"([-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?)\s*(%?)")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
+_FOOTER = re.compile(r"(grand )?total:?|sum(me)?:?|gesamt:?|```", re.IGNORECASE)
 _YES = {"true", "t", "yes", "y", "x", "ja", "j", "wahr", "oui", "vrai", "existing"}
 _NO = {"false", "f", "no", "n", "", "-", "nein", "falsch", "non", "faux", "new"}
 
@@ -71,6 +72,11 @@ def amounts(
 
 def _word(value: Any) -> str:
     return "" if is_missing(value) else str(value).strip().lower()
+
+
+def is_footer(name: str) -> bool:
+    """Whether this heads a table's totals, and not one of its entries."""
+    return bool(_FOOTER.fullmatch(name.strip()))
 
 
 def is_mark(value: Any) -> bool:
