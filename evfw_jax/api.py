@@ -83,7 +83,8 @@ def evaluate(
 ) -> Solution:
     """Hold a solution's first stage fixed and complete it in the scenarios of `instance`.
 
-    The result's `buy_none` gets the same second-stage search, so that its `saving` is the first stage's own.
+    The guided method does that, and the result's `lower_bound` holds for this first stage. Its `buy_none` gets the
+    same search, so that its `saving` is the first stage's own.
     """
     from evfw_jax.methods.evaluation import price_first_stage
 
@@ -100,8 +101,7 @@ def evaluate(
         known = masks_for(instance, solution)[1] | first_stage
     settings = Settings.checked("guided", seed, None, time_limit, None, device, cores, memory, cache)
     with guarded():
-        run = Run(instance, settings, on_progress, should_stop)
-        return Solution(**vars(price_first_stage(run, first_stage, known)))
+        return Solution(**vars(price_first_stage(instance, first_stage, known, settings, on_progress, should_stop)))
 
 
 def _expect(name: str, value: object, kind: type) -> None:

@@ -9,8 +9,11 @@ LIMITS = {
     "scenario": 100_000,
     "cost": 100_000_000,  # scenarios times resources
     "demand": 100_000_000,  # scenarios times nodes, elements or clients
+    "feature": 1_000_000,  # of one layer of a map
+    "near pair": 5_000_000,  # of a place and a straight bit of a line within its reach
 }
 MAX_FILE_BYTES = 128 * 2**20
+MAX_ARCHIVE_BYTES = 4 * 2**30  # of maps, unpacked
 MAX_COST = 1e30  # sums of costs must stay finite in float32
 
 

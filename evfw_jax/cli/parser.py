@@ -102,9 +102,9 @@ def given_fields(options: argparse.Namespace, record: type) -> dict[str, Any]:
 
 def _plan(parser: argparse.ArgumentParser) -> None:
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # so that -0.12,51.5 is a source and not a flag
-    formats = "GeoPackage, GeoJSON, Shapefile or GraphML; FILE:LAYER picks a layer"
+    formats = "a GeoPackage, GeoJSON, Shapefile, GraphML or other map; FILE:LAYER picks a layer"
     parser.add_argument("streets", metavar="STREETS", help=formats)
-    points = "points or polygons, or a CSV file with coordinates"
+    points = "points or polygons, or a CSV or Excel list with coordinates"
     parser.add_argument("--customers", required=True, metavar="FILE", help=points)
     parser.add_argument("--source", required=True, action="append", metavar="FILE|X,Y", help="may be given again")
     outputs = f"a {', '.join(brief.OUTPUTS)} file; may be given again"
@@ -125,6 +125,8 @@ def _plan(parser: argparse.ArgumentParser) -> None:
 
     drawing = parser.add_argument_group("the drawing")
     drawing.add_argument("--crs", help="for layers that name none, such as EPSG:25832")
+    drawing.add_argument("--coordinates", metavar="X,Y", help="a list's columns of coordinates, or its column of WKT")
+    drawing.add_argument("--encoding", metavar="NAME", help="of text that is not UTF-8, such as cp1250")
     snap = f"join an end to a line this near (default: {brief.SNAP})"
     drawing.add_argument("--snap", type=float, default=brief.SNAP, metavar="METRES", help=snap)
     drawing.add_argument("--join-crossings", action="store_true", help="also join lines that only cross")

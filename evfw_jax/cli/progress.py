@@ -53,11 +53,24 @@ def live_progress(
 
 @contextlib.contextmanager
 def stop_requests() -> Iterator[Callable[[], bool]]:
-    """Let Ctrl-C and SIGTERM ask the search to stop, so that the best solution is still saved."""
-    asked = threading.Event()
-    before = {kind: signal.signal(kind, lambda *_: asked.set()) for kind in (signal.SIGINT, signal.SIGTERM)}
+    """Let Ctrl-C and SIGTERM ask the search to stop, so that the best solution is still saved.
+
+    Until a search has first asked whether to stop there is nothing to save, and they end the command at once.
+    """
+    asked, is_searching = threading.Event(), threading.Event()
+
+    def request(*_: object) -> None:
+        asked.set()
+        if not is_searching.is_set():
+            raise KeyboardInterrupt
+
+    def should_stop() -> bool:
+        is_searching.set()
+        return asked.is_set()
+
+    before = {kind: signal.signal(kind, request) for kind in (signal.SIGINT, signal.SIGTERM)}
     try:
-        yield asked.is_set
+        yield should_stop
     finally:
         for kind, handler in before.items():
             signal.signal(kind, handler)

@@ -40,7 +40,7 @@ def select_devices(device: str, cores: int | None) -> tuple[list[Device], list[s
     with _quiet_plugins() as failures:
         try:
             if device != "cpu":
-                return list(jax.local_devices(backend="gpu")), []
+                return _started("gpu"), []
         except RuntimeError as error:
             cause = (failures[0] if failures else str(error)).strip().partition("\n")[0][:200]
             if _has_gpu_plugin():
@@ -55,11 +55,18 @@ def select_devices(device: str, cores: int | None) -> tuple[list[Device], list[s
                     f"device: expected a GPU, but JAX finds none; {advice}, or use the device cpu"
                 ) from None
         try:
-            return list(jax.local_devices(backend="cpu"))[:cores], [f"ran on the CPU: {remark}" for remark in remarks]
+            return _started("cpu")[:cores], [f"ran on the CPU: {remark}" for remark in remarks]
         except RuntimeError as error:
             raise InputError(
                 f"device: JAX cannot start ({str(error).splitlines()[0][:200]}); set JAX_PLATFORMS=cpu"
             ) from None
+
+
+def _started(backend: str) -> list[Device]:
+    try:
+        return list(jax.local_devices(backend=backend))
+    except (AssertionError, AttributeError):  # JAX skips CUDA where there is no GPU, and is then left without a backend
+        raise RuntimeError(f"no platform of JAX_PLATFORMS={jax.config.values['jax_platforms']} is here") from None
 
 
 @contextlib.contextmanager

@@ -8,6 +8,7 @@ import os
 import re
 import sys
 import zlib
+from typing import NamedTuple
 
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import STANDARD_INPUT, PathLike, shown
@@ -21,6 +22,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f\x7f\ufffd]")
+_CELL = re.compile(r'[^,;|"<>\t\r]+')
+GUESS = "cp1252"
+STRAY_BYTES = 8  # so many that are no text do not make a short file binary
 _OTHER_FILES = {
     b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "an Office file; save it as CSV",
@@ -55,7 +59,7 @@ def _check_size(size: int, source: str) -> None:
         raise InputError(f"{source}: found more than {MAX_FILE_BYTES >> 20} MiB, the limit on unpacked bytes")
 
 
-def _unpacked(data: bytes, source: str) -> bytes:
+def unpacked(data: bytes, source: str) -> bytes:
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
             while stream.read(_BLOCK):  # measure before keeping anything
@@ -68,10 +72,41 @@ def _unpacked(data: bytes, source: str) -> bytes:
         raise InputError(f"{source}: expected a whole gzip stream, found a damaged one ({error})") from None
 
 
-def decode_text(data: bytes, source: str) -> str:
-    """Unpack gzip, detect the encoding, and end every line with a plain newline."""
+class Decoded(NamedTuple):
+    text: str
+    doubtful: str | None = None
+    """A part that was not in the file's encoding, as it was read."""
+
+
+def decoded_cell(data: bytes, is_utf_8: bool = False) -> Decoded:
+    """Read a short text as UTF-8 if it mostly is that, or is said to be and is only cut off. Else guess."""
+    with contextlib.suppress(UnicodeDecodeError):
+        return Decoded(data.decode())
+    text = data.decode(errors="replace")
+    damaged = text.count("\ufffd")
+    is_cut_off = is_utf_8 and damaged == 1 and text.endswith("\ufffd")
+    if not is_cut_off and 2 * damaged > sum(not char.isascii() for char in text):
+        text = data.decode(GUESS, errors="replace")
+    return Decoded(text, text)
+
+
+def _decoded_by_cell(data: bytes) -> Decoded:
+    """Stray bytes in one cell of a table must not garble the others."""
+    doubtful = []
+
+    def mended(cell: re.Match[str]) -> str:
+        text, doubt = decoded_cell(cell[0].encode("latin-1"))
+        doubtful.extend([] if doubt is None else [doubt])
+        return text
+
+    lines = [line if line.isascii() else _CELL.sub(mended, line) for line in data.decode("latin-1").split("\n")]
+    return Decoded("\n".join(lines), doubtful[0])
+
+
+def decoded(data: bytes, source: str, code_page: str | None = None) -> Decoded:
+    """Unpack gzip, detect the encoding, and end every line with a plain newline. `code_page` is for all but Unicode."""
     if data.startswith(b"\x1f\x8b"):
-        data = _unpacked(data, source)
+        data = unpacked(data, source)
     for mark, kind in _OTHER_FILES.items():
         if data.startswith(mark):
             raise InputError(f"{source}: expected a text file, found {kind}")
@@ -82,15 +117,30 @@ def decode_text(data: bytes, source: str) -> str:
         if min(odd, even) * 8 < max(odd, even):
             encoding = "utf-16-le" if odd > even else "utf-16-be"
     try:
-        text = data.decode(encoding or "utf-8")
+        text, doubtful = data.decode(encoding or "utf-8"), None
     except UnicodeDecodeError:
-        # Numbers and keywords are ASCII, so a wrong guess at the code page can only garble a comment.
-        text = data.removeprefix(codecs.BOM_UTF8).decode(encoding or "cp1252", errors="replace")
+        encoding = encoding or (None if data.startswith(codecs.BOM_UTF8) else code_page)
+        if encoding is None:
+            _refuse_binary(data[:_BLOCK].decode(GUESS, errors="replace").rstrip("\x1a\0"), source)
+            text, doubtful = _decoded_by_cell(data.removeprefix(codecs.BOM_UTF8))
+        else:
+            text = data.decode(encoding, errors="replace")
+            at = text.find("\ufffd")
+            doubtful = None if at < 0 else text[max(at - 15, 0) : at + 15]
     text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
-    sample = text[:_BLOCK]
-    if len(_CONTROL.findall(sample)) > max(len(sample) // 50, 1) or (data.startswith(b"\0") and not sample):
+    if data.startswith(b"\0") and not text:
         raise InputError(f"{source}: expected a text file, found binary data")
-    return text
+    _refuse_binary(text[:_BLOCK], source)
+    return Decoded(text, doubtful)
+
+
+def _refuse_binary(sample: str, source: str) -> None:
+    if len(_CONTROL.findall(sample)) > max(len(sample) // 50, STRAY_BYTES):
+        raise InputError(f"{source}: expected a text file, found binary data")
+
+
+def decode_text(data: bytes, source: str) -> str:
+    return decoded(data, source).text
 
 
 def read_text(path: PathLike) -> str:

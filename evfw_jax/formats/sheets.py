@@ -10,8 +10,13 @@ from typing import NamedTuple
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import PathLike, quoted, shown
 from evfw_jax.files.reading import read_text
+from evfw_jax.limits import MAX_FILE_BYTES
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+HEADER_LINES = 20  # a header is looked for in this many lines that are not empty
+Record = tuple[str, list[str]]
+"""A row's place, and its cells."""
 
 
 def _is_number(text: str) -> bool:
@@ -28,9 +33,12 @@ def guarded(text: str) -> str:
 
 
 def format_sheet(rows: Iterable[Sequence[str]]) -> str:
-    stream = io.StringIO()
-    csv.writer(stream, lineterminator="\n").writerows([guarded(cell) for cell in row] for row in rows)
-    return stream.getvalue()
+    """By hand, since `csv` leaves a carriage return unquoted, and a semicolon, at which some spreadsheets split."""
+
+    def cell(text: str) -> str:
+        return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+    return "".join(",".join(cell(guarded(text)) for text in row) + "\n" for row in rows)
 
 
 class Row(dict[str, str]):
@@ -50,8 +58,8 @@ class Row(dict[str, str]):
 class Sheet(NamedTuple):
     header: list[str]
     """As it is written."""
-    rows: list[tuple[str, list[str]]]
-    """Each row's place, and a cell for each column."""
+    rows: list[Record]
+    """With a cell for each column."""
     decimal_comma: bool
 
 
@@ -60,28 +68,49 @@ def snake_case(name: str) -> str:
 
 
 def read_cells(path: PathLike, is_header: Callable[[list[str]], bool], wanted: str) -> Sheet:
-    """The header is the first line whose names, in snake case, pass the test."""
-    text, source = read_text(path), shown(path)
+    return parse_cells(read_text(path), shown(path), is_header, wanted)
+
+
+def parse_cells(text: str, source: str, is_header: Callable[[list[str]], bool], wanted: str) -> Sheet:
+    """Read CSV with the first delimiter that gives a header."""
     for delimiter in ",;\t|":
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        try:
-            records = [(reader.line_num, cells) for cells in reader if any(cell.strip() for cell in cells)]
-        except csv.Error as error:
-            raise InputError(f"{source}, line {reader.line_num}: expected CSV, found that {error}") from None
-        for position, (_, header) in enumerate(records[:20]):
-            if is_header(list(map(snake_case, header))):
-                commas = delimiter != "," and any(re.fullmatch(r"\s*-?[\d.]+,\d+\s*", c) for _, r in records for c in r)
-                rows = [_row(f"{source}, line {line}", cells, len(header)) for line, cells in records[position + 1 :]]
-                return Sheet([name.strip() for name in header], rows, commas)
+        records = _records(text, source, delimiter)
+        if sheet := sheet_of(records, is_header):
+            commas = delimiter != "," and any(re.fullmatch(r"\s*-?[\d.]+,\d+\s*", c) for _, r in records for c in r)
+            return Sheet(sheet.header, [_unguarded(row) for row in sheet.rows], commas)
     first_line = quoted(text.partition("\n")[0])
     raise InputError(f"{source}, line 1: expected a header with {wanted}, found {first_line}")
 
 
-def _row(place: str, cells: list[str], width: int) -> tuple[str, list[str]]:
+def _records(text: str, source: str, delimiter: str) -> list[Record]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    limit = csv.field_size_limit(MAX_FILE_BYTES)  # a cell may hold a whole outline
+    try:
+        return [(f"{source}, line {reader.line_num}", cells) for cells in reader]
+    except csv.Error as error:
+        raise InputError(f"{source}, line {reader.line_num}: expected CSV, found that {error}") from None
+    finally:
+        csv.field_size_limit(limit)
+
+
+def sheet_of(records: list[Record], is_header: Callable[[list[str]], bool]) -> Sheet | None:
+    """The header is the first row whose names, in snake case, pass the test. Empty rows are passed over."""
+    records = [(place, cells) for place, cells in records if any(cell.strip() for cell in cells)]
+    for position, (_, header) in enumerate(records[:HEADER_LINES]):
+        if is_header(list(map(snake_case, header))):
+            rows = [_row(place, cells, len(header)) for place, cells in records[position + 1 :]]
+            return Sheet([name.strip() for name in header], rows, False)
+    return None
+
+
+def _unguarded(row: Record) -> Record:
+    return row[0], [cell[1:] if cell.startswith("'") and guarded(cell[1:]) == cell else cell for cell in row[1]]
+
+
+def _row(place: str, cells: list[str], width: int) -> Record:
     if any(cell.strip() for cell in cells[width:]):
         raise InputError(f"{place}: expected {width} cells, found {len(cells)}")
-    plain = [cell[1:] if cell.startswith("'") and guarded(cell[1:]) == cell else cell for cell in cells[:width]]
-    return place, plain + [""] * (width - len(plain))
+    return place, cells[:width] + [""] * (width - len(cells))
 
 
 def read_sheet(path: PathLike, *headers: set[str]) -> tuple[list[str], list[Row]]:

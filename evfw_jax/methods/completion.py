@@ -1,42 +1,91 @@
-"""Cheap sets for every scenario under several price lists, with the same search for each."""
+"""Completing a given first stage: the guided method on what is left to buy."""
 
-from collections.abc import Sequence
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool
 
+from evfw_jax.errors import ProblemError
+from evfw_jax.methods.guided import guided_steps, solve_guided
+from evfw_jax.methods.schedule import Step
+from evfw_jax.model.instance import Instance
 from evfw_jax.model.prices import Chosen
-from evfw_jax.steps.best import Plan
-from evfw_jax.steps.improve import THRIFT, better_sets
+from evfw_jax.model.settings import Settings
+from evfw_jax.model.solution import Progress
+from evfw_jax.model.structure import Reducible, Reduction
+from evfw_jax.steps.reduce import WORTH_REDUCING
+from evfw_jax.steps.refit import cheaper_sets, refit
 from evfw_jax.steps.run import Run
 
-Costs = Float[np.ndarray, " resource"]
+
+class Completion(NamedTuple):
+    second_stage: Chosen
+    cost: float
+    """With the first stage's."""
+    bound: float | None
+    """No completion of this first stage costs less."""
+    stop_reason: str = "gap"
+    history: tuple[Progress, ...] = ()
+    notes: tuple[str, ...] = ()
+    compile_seconds: float = 0
 
 
-def completions(run: Run, price_lists: Sequence[Costs], passes: int) -> list[Chosen]:
-    """No price may be above the instance's later one. Time can only end the search after a whole round."""
-    scenarios, alike = run.scenarios, _first_proportional(price_lists)
-    later = run.instance.second_stage_cost
-    costs = {number: np.minimum(price_lists[number], later) + THRIFT * later for number in alike}
-    nothing = np.zeros(run.instance.resources, bool)
-    sets = {
-        number: run.recourse.decode(run.recourse.seeing(scenarios.in_unit(costs[number])), nothing) for number in costs
-    }
-    for _ in range(passes):
-        better = {number: better_sets(run, sets[number], costs[number], costs[number]) for number in costs}
-        if not run.keep_going():
-            break
-        sets = better
-    for chosen in sets.values():
-        run.answer.verified(Plan(nothing, chosen, 0))
-    # Each list may take any list's set, so that luck in the search is not taken for a difference between them.
-    found = np.array(list(sets.values()))
-    cheapest = (np.einsum("lsr,r->ls", found, prices).argmin(axis=0) for prices in price_lists)
-    return [found[which, np.arange(len(which))] for which in cheapest]
+def complete(
+    instance: Instance,
+    first_stage: Bool[np.ndarray, " resource"],
+    settings: Settings,
+    known: Chosen | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+    steps: Callable[[Run], list[Step]] = guided_steps,
+) -> Completion:
+    """Find what each scenario buys after this first stage. No scenario pays more than for its `known` set."""
+    rest = _rest(instance, first_stage)
+    paid, chosen = instance.cost(first_stage, rest.settled), rest.settled.copy()
+    if rest.instance is None:
+        return Completion(_verified(instance, first_stage, chosen), paid, paid)
+
+    def whole(progress: Progress) -> Progress:
+        bound = None if progress.lower_bound is None else paid + progress.lower_bound
+        return dataclasses.replace(progress, cost=paid + progress.cost, lower_bound=bound)
+
+    listener = on_progress and (lambda progress: on_progress(whole(progress)))
+    run = Run(rest.instance, settings, listener, should_stop, paid=paid)
+    if known is not None:
+        with run.step("start"):
+            refit(run, cheaper_sets(rest.instance, run.answer.plan, (known | first_stage)[:, rest.kept]))
+    stop_reason = solve_guided(run, steps)
+    chosen[:, rest.kept] = run.answer.plan.chosen
+    cost, bound = instance.cost(first_stage, chosen), run.answer.shown_bound()
+    return Completion(
+        _verified(instance, first_stage, chosen),
+        cost,
+        cost if run.answer.cost == 0 else None if bound is None else min(paid + bound, cost),
+        stop_reason,
+        tuple(map(whole, run.journal.history)),
+        tuple(run.journal.notes),
+        run.clock.compile_seconds,
+    )
 
 
-def _first_proportional(price_lists: Sequence[Costs]) -> list[int]:
-    """Lists that differ by a factor have the same best sets, and need one search."""
-    shapes = [prices / (prices.sum() or 1) for prices in price_lists]
-    firsts = (next(at for at, other in enumerate(shapes) if np.allclose(shape, other, 1e-9, 0)) for shape in shapes)
-    return sorted(set(firsts))
+def _rest(instance: Instance, first_stage: Bool[np.ndarray, " resource"]) -> Reduction:
+    """An instance in which nothing is for sale now and the first stage is free, and what is settled outside it."""
+    problem, later = instance.problem, np.where(first_stage, 0, instance.second_stage_cost)
+    held = Instance(problem, np.full(instance.resources, math.inf), later, instance.probability, instance.name)
+    if isinstance(problem, Reducible):
+        reduction = problem.reduction(held, first_stage)
+        if len(reduction.kept) <= (1 - WORTH_REDUCING) * instance.resources:
+            return reduction
+    return Reduction(held, np.arange(instance.resources), np.zeros(later.shape, bool))
+
+
+def _verified(instance: Instance, first_stage: Bool[np.ndarray, " resource"], chosen: Chosen) -> Chosen:
+    """What the sets add to the first stage, once they are found feasible on the caller's own instance."""
+    feasible = instance.problem.feasible_scenarios(chosen | first_stage)
+    if not feasible.all():
+        name = type(instance.problem).__name__
+        raise ProblemError(f"{name}: its reduction gave an infeasible set for scenario {np.argmin(feasible) + 1}")
+    return chosen & ~first_stage

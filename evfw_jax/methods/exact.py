@@ -15,6 +15,7 @@ import numpy as np
 from jaxtyping import Bool
 from scipy import sparse
 
+from evfw_jax.device.devices import available_cores
 from evfw_jax.errors import InputError, ProblemError
 from evfw_jax.model.formulation import check_model_size
 from evfw_jax.steps.run import Run
@@ -39,6 +40,7 @@ def _solve_at_scale(run: Run) -> str:
     if run.stop_reason:
         return run.stop_reason
     options: dict[str, Any] = {"mip_rel_gap": run.settings.gap / 100, "random_seed": run.settings.seed % 2**31}
+    options["threads"] = min(run.settings.cores or math.inf, available_cores())
     options["time_limit"] = max(run.clock.remaining - 0.5, run.clock.remaining / 2)
     for kind, value in _messages(form.model | {"options": options}, run):
         if kind == "solution":
@@ -80,6 +82,8 @@ class _ExtensiveForm:
         self.unit = run.scenarios.unit * 2.0 ** math.frexp(run.best.cost / run.scenarios.unit / OBJECTIVE)[1]
         self.tolerance = PRUNING_TOLERANCE + COLUMN_TOLERANCE * len(self._kept)
         matrix = sparse.hstack([purchases[:, self._kept], helpers], format="csr")
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
         self.model = {
             "costs": np.append(costs[self._kept] / self.unit, np.zeros(helpers.shape[1])),
             "binaries": len(self._kept),

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from evfw_jax.methods.loop import evolve
 from evfw_jax.methods.paper import PaperSteps
 from evfw_jax.methods.schedule import Schedule, Step
@@ -32,9 +34,11 @@ def guided_steps(run: Run) -> list[Step]:
     is_small = has_dual(run) and relaxed.is_small
     is_quick = is_small and relaxed.is_quick  # so that a rounded plan comes first
     opening, late = 1 + is_quick, 2 + is_small
+    sells_now = bool(np.isfinite(run.instance.first_stage_cost).any())  # if not, the scenarios have nothing to agree on
 
     def first_plan(effort: int) -> None:
-        improve(run, consensus(run, best.plan), 1 if is_quick else PASSES, min_gain=OPENING_GAIN)
+        plan = consensus(run, best.plan) if sells_now else best.plan
+        improve(run, plan, 1 if is_quick else PASSES, min_gain=OPENING_GAIN)
 
     def improve_best(effort: int) -> None:
         improve(run, best.plan, effort * PASSES, effort * IDLE_PASSES)
@@ -54,7 +58,7 @@ def guided_steps(run: Run) -> list[Step]:
             Step("second-stage", lambda _: pool.admit(evolve_sets(run, best.plan)), longest_rest=3),
         ]
     problem = run.instance.problem
-    if isinstance(problem, Coordinating) and (common := problem.common_costs(run.prices)) is not None:
+    if sells_now and isinstance(problem, Coordinating) and (common := problem.common_costs(run.prices)) is not None:
         guides.insert(0, Step("coordination", Coordination(run, pool, common), due=opening, longest_rest=1))
     return [Step("consensus", first_plan, due=opening, once=True), *guides, Step("evolution", pool.evolve, due=late)]
 

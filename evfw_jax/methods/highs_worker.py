@@ -36,14 +36,23 @@ def main() -> None:
             best_bound = bound
             send("bound", bound)
 
+    def require(status: highspy.HighsStatus, what: str) -> None:
+        """A warning counts too: HiGHS has then changed the model, as by dropping tiny coefficients."""
+        if status != highspy.HighsStatus.kOk:
+            send("status", f"it did not take {what}")
+            os._exit(0)
+
     for option, value in {"output_flag": False, "mip_abs_gap": 0.0, **model["options"]}.items():
-        highs.setOptionValue(option, value)
+        require(highs.setOptionValue(option, value), f"the option {option}={value}")
     columns, rows = len(costs), len(model["lower"])
-    highs.addVars(columns, np.zeros(columns), np.ones(columns))
-    highs.changeColsCost(columns, np.arange(columns, dtype=np.int32), costs)
-    highs.changeColsIntegrality(binaries, np.arange(binaries, dtype=np.int32), np.ones(binaries, np.uint8))
-    highs.addRows(
-        rows, model["lower"], model["upper"], len(model["values"]), model["starts"], model["indices"], model["values"]
+    numbers = np.arange(columns, dtype=np.int32)
+    entries = len(model["values"]), model["starts"], model["indices"], model["values"]
+    require(highs.addVars(columns, np.zeros(columns), np.ones(columns)), "the variables")
+    require(highs.changeColsCost(columns, numbers, costs), "the costs")
+    require(highs.changeColsIntegrality(binaries, numbers[:binaries], np.ones(binaries, np.uint8)), "the binaries")
+    require(
+        highs.addRows(rows, model["lower"], model["upper"], *entries),
+        "the constraints, whose coefficients must lie between 1e-9 and 1e15 in size, and whose limits must be in order",
     )
     highs.cbMipImprovingSolution.subscribe(lambda event: send_solution(event.data_out.mip_solution))
     highs.cbMipInterrupt.subscribe(lambda event: send_bound(event.data_out.mip_dual_bound))

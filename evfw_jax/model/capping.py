@@ -1,7 +1,7 @@
 """Stand-ins for prices so high that no good plan pays them, such as 1e12 or infinity for "not to be had".
 
 Fixed-point lengths, temperatures and a solver's tolerances are all relative to the costs that they meet, so one absurd
-price would blur the others. A price is only ever lowered, so a bound for the stand-in holds for the instance too.
+price would blur the others. An expected price is only ever lowered, so a bound for the stand-in holds for the instance.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from jaxtyping import Bool
 from evfw_jax.limits import MAX_COST
 from evfw_jax.model.instance import Instance
 
-LEAST_PROBABILITY = 1e-18  # of a scenario that cannot happen, but must still be served without infinite prices
+FAINT = 1e-3  # of an even share of the probability; a cap in a less likely scenario would be absurd itself
 
 
 class Capped(NamedTuple):
@@ -21,24 +21,26 @@ class Capped(NamedTuple):
     """Where the later price was lowered, and buying now is cheaper still."""
 
 
-def capped(
-    instance: Instance, held: Bool[np.ndarray, " resource"] | None, budget: float, markup: float, all_markups: bool
-) -> Capped | None:
+def capped(instance: Instance, must_wait: bool, budget: float, markup: float, all_markups: bool) -> Capped | None:
     """No expected price above `budget`, nor later above `markup` times today's. None if that changes nothing.
 
-    Without `all_markups`, the second rule is only for infinite prices. A `held` first stage is the only one allowed.
+    Without `all_markups`, the second rule is only for infinite prices. With `must_wait`, nothing is bought now.
     """
     now, later, probability = instance.first_stage_cost, instance.second_stage_cost, instance.probability
-    rival = now if held is None else np.where(held, 0, np.inf)
-    weight, is_infinite = np.maximum(probability, LEAST_PROBABILITY)[:, None], np.isinf(later)
+    rival, is_infinite = np.full(len(now), np.inf) if must_wait else now, np.isinf(later)
+    is_faint = (probability < FAINT / len(probability)) & (later.max(axis=1, initial=0) > budget)
+    if is_faint.any():
+        # Only probability times price counts. So a faint scenario gets an even share, at prices as much lower.
+        weights = np.where(is_faint, 1 / len(probability), probability)
+        factor = np.divide(probability, weights, out=np.ones(len(weights)), where=is_faint) * weights.sum()
+        later = np.multiply(later, factor[:, None], out=later.copy(), where=~is_infinite)
+        probability = weights / weights.sum()
     by_markup = np.where(is_infinite | all_markups, markup * rival, np.inf)
-    limit = np.minimum(np.minimum(by_markup, budget) / weight, MAX_COST)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        limit = np.fmin(np.minimum(by_markup, budget) / probability[:, None], MAX_COST)
     too_dear_now = np.isfinite(now) & (now > budget)
-    if not (too_dear_now.any() or (later > limit).any()):
+    if not (too_dear_now.any() or is_faint.any() or (later > limit).any()):
         return None
-    cheaper = np.minimum(later, limit)
-    impossible = (probability == 0) & is_infinite.any(axis=1)
-    cheaper[impossible] *= is_infinite[impossible]
-    probability = np.where(impossible, LEAST_PROBABILITY, probability)
-    stand_in = Instance(instance.problem, np.where(too_dear_now, budget, now), cheaper, probability, instance.name)
-    return Capped(stand_in, (later > limit) & (rival <= weight * limit))
+    cheaper = np.where(too_dear_now, budget, now), np.minimum(later, limit)
+    stand_in = Instance(instance.problem, *cheaper, probability, instance.name)
+    return Capped(stand_in, (later > limit) & (rival <= probability[:, None] * limit))

@@ -45,7 +45,8 @@ class Reduction:
 
 class Reducible(ABC):
     @abstractmethod
-    def reduction(self, instance: Instance) -> Reduction: ...
+    def reduction(self, instance: Instance, bought: Bool[np.ndarray, " resource"] | None = None) -> Reduction:
+        """What is `bought` is there in every scenario, and is neither kept nor settled."""
 
 
 class Coordinating(ABC):

@@ -1,6 +1,6 @@
 """`plan`: its arguments, and the extra that it needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from typing import Any
 
@@ -10,7 +10,7 @@ from evfw_jax.model.solution import Progress
 from evfw_jax.planning.brief import GAP, SNAP, Brief
 from evfw_jax.planning.result import Plan
 
-_NEEDED = ("geopandas", "pyogrio", "pyproj", "shapely", "networkx", "jinja2")
+_NEEDED = ("geopandas", "pyogrio", "pyproj", "shapely", "networkx", "jinja2", "pyarrow", "python_calamine")
 
 
 def plan(
@@ -28,6 +28,8 @@ def plan(
     join_crossings: bool = False,
     crs: Any = None,
     id_column: str | None = None,
+    encoding: str | None = None,
+    coordinates: str | Sequence[str] | None = None,
     scenarios: int | None = None,
     fresh: int | None = None,
     seed: int = 1,
@@ -67,6 +69,8 @@ def plan(
         join_crossings=join_crossings,
         crs=crs,
         id_column=id_column,
+        encoding=encoding,
+        coordinates=coordinates,
         scenarios=scenarios,
         fresh=fresh,
     )

@@ -6,7 +6,9 @@ from typing import Any
 DEFAULTS = {"chance": 0.5, "price": 1, "later": 2}
 SNAP, GAP = 0.5, 0.1
 SCENARIOS, FEWEST_SCENARIOS, FRESH, FEWEST_FRESH = 200, 50, 1000, 200
+MOST_OUTCOMES = 256  # up to this many are all listed, and none is drawn
 OUTPUTS = (".gpkg", ".geojson", ".csv", ".html", ".json")
+NOW, LATER, EXISTING, NEVER = ACTIONS = "now", "later", "existing", "never"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +28,8 @@ class Brief:
     join_crossings: bool = False
     crs: Any = None
     id_column: str | None = None
+    encoding: str | None = None
+    coordinates: Any = None
     scenarios: int | None = None
     fresh: int | None = None
 

@@ -5,51 +5,58 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
 from evfw_jax.model.solution import SolutionData
-from evfw_jax.planning.brief import Brief
+from evfw_jax.planning.brief import EXISTING, NOW, Brief
 from evfw_jax.planning.demand import Chances
 from evfw_jax.planning.network.drawing import HOUSE, STREET
-from evfw_jax.planning.pricing import EVERYONE, FORESIGHT, LIKELY, PLAN, WAIT, Outcomes
+from evfw_jax.planning.outcomes import Costs, Outcomes, Strategy
+from evfw_jax.planning.pricing import EVERYONE, FORESIGHT, LIKELY, PLAN, WAIT
 from evfw_jax.planning.reading.layer import counted
 from evfw_jax.planning.result import FORMAT, VERSION
-from evfw_jax.planning.tables import EXISTING, NOW
 from evfw_jax.planning.town import Town
+from evfw_jax.planning.wording import EVERY_OUTCOME, FORMULA, GIVEN, SAMPLE
+
+TITLES = {
+    PLAN: "This plan",
+    WAIT: "Wait, and build nothing now",
+    EVERYONE: "Build for everyone now",
+    LIKELY: "Build for the likely customers",
+    FORESIGHT: "With perfect foresight",
+}
 
 
 def comparison_of(
-    town: Town, built: dict[str, Bool[np.ndarray, " edge"]], outcomes: Outcomes, likely: int
+    town: Town, strategies: dict[str, Strategy], costs: dict[str, Costs], outcomes: Outcomes, likely: int
 ) -> pd.DataFrame:
-    titles = {
-        PLAN: "This plan",
-        WAIT: "Wait, and build nothing now",
-        EVERYONE: "Build for everyone now",
-        LIKELY: f"Build for the likely customers ({likely:,})",
-        FORESIGHT: "With perfect foresight",
-    }
     rows, metres = {}, np.where(town.drawing.segments["existing"], 0, town.metres)
-    for name, title in titles.items():
-        costs, now = outcomes.costs[name], built[name][: len(metres)] if name in built else None
+    for name, title in TITLES.items():
+        now = None if name == FORESIGHT else strategies[name].first_stage[: len(metres)]
         rows[name] = {
-            "title": title,
+            "title": f"{title} ({likely:,})" if name == LIKELY else title,
             "build_now_metres": np.nan if now is None else metres[now].sum(),
             "spend_now": np.nan if now is None else (metres * town.price)[now].sum(),
-            "expected_cost": outcomes.mean(costs),
-            **dict(zip(("low", "high"), outcomes.interval(costs), strict=True)),
-            "worst_tenth_cost": outcomes.worst(costs),
+            "expected_cost": outcomes.mean(costs[name].steadied),
+            **dict(zip(("low", "high"), outcomes.interval(costs[name].steadied), strict=True)),
+            "worst_tenth_cost": outcomes.worst(costs[name]),
         }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
 
 
 def figures_of(
-    town: Town, network: GeoDataFrame, comparison: pd.DataFrame, outcomes: Outcomes, solution: SolutionData
+    town: Town,
+    network: GeoDataFrame,
+    comparison: pd.DataFrame,
+    costs: dict[str, Costs],
+    outcomes: Outcomes,
+    solution: SolutionData,
 ) -> dict[str, Any]:
     def metres(column: str, value: str) -> float:
         return float(network["metres"][network[column] == value].sum())
 
     rows = comparison.astype(object).where(comparison.notna(), None).to_dict("index")
-    ours, saved, customers = rows[PLAN], outcomes.costs[WAIT] - outcomes.costs[PLAN], town.customers
+    ours, saved, customers = rows[PLAN], costs[WAIT].steadied - costs[PLAN].steadied, town.customers
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -74,12 +81,19 @@ def figures_of(
         "saving": outcomes.mean(saved),
         "saving_interval": list(outcomes.interval(saved)),
         "comparison": rows,
+        "priced_on": _basis(town, outcomes),
         "fresh_scenarios": len(saved) if outcomes.is_sample else 0,
         "scenarios": len(solution.second_stage),
         "sample_cost": solution.cost,
         "sample_lower_bound": solution.lower_bound,
         **{key: getattr(solution, key) for key in ("gap", "stop_reason", "seed", "device", "evfw_version")},
     }
+
+
+def _basis(town: Town, outcomes: Outcomes) -> str:
+    if outcomes.is_sample:
+        return SAMPLE if np.isnan(outcomes.exact_chance[outcomes.model.later > 0]).any() else FORMULA
+    return EVERY_OUTCOME if isinstance(town.demand, Chances) else GIVEN
 
 
 def _span(values: Float[np.ndarray, " n"], style: str, scale: float = 1) -> str:

@@ -2,16 +2,22 @@
 
 import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
-from scipy.sparse.csgraph import depth_first_order
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import depth_first_order, dijkstra
 
-from evfw_jax.limits import check_limit
+from evfw_jax.errors import InputError
+from evfw_jax.limits import LIMITS
 from evfw_jax.model.instance import Instance
-from evfw_jax.planning.demand import Asked, Chances
+from evfw_jax.planning.demand import Asked, Chances, PerCustomer
 from evfw_jax.problems.steiner.blocks import blocks
 from evfw_jax.problems.steiner.graph import adjacency
 from evfw_jax.problems.steiner.problem import SteinerProblem
 
+Edges = Bool[np.ndarray, " edge"]
+PerEdge = Float[np.ndarray, " edge"]
+Routes = Bool[np.ndarray, "scenario edge"]
 BRIDGE_BATCHES, BRIDGE_BATCH = 20, 200  # scenarios that estimate a bridge's chance where customers are correlated
+TIE = 1e-9  # building now must save more than this share of its price
 
 
 class Model:
@@ -23,6 +29,7 @@ class Model:
         places: Float[np.ndarray, "node 2"],
         cost: Float[np.ndarray, " segment"],
         factor: Float[np.ndarray, " segment"],
+        existing: Bool[np.ndarray, " segment"],
         sources: Int[np.ndarray, " source"],
         customers: Int[np.ndarray, " customer"],
     ) -> None:
@@ -31,20 +38,38 @@ class Model:
         self._places, self._root = places[used], int(sources[0])
         self._edges = np.vstack([ends, np.column_stack([np.full(len(sources), self._root), sources])[1:]])
         self.now, self.later = (np.append(costs, np.zeros(len(sources) - 1)) for costs in (cost, cost * factor))
+        self.existing: Edges = np.append(existing, np.ones(len(sources) - 1, bool))
         self._find_bridges()
+
+    @property
+    def width(self) -> int:
+        """The most numbers that one scenario takes in any array."""
+        return max(len(self._edges), len(self._places), len(self._customers))
+
+    @property
+    def most_scenarios(self) -> int:
+        return min(LIMITS["cost"], LIMITS["demand"]) // self.width
+
+    def check_size(self, scenarios: int, option: str) -> None:
+        if scenarios > self.most_scenarios:
+            raise InputError(
+                f"{option}: found {scenarios:,} scenarios; the limit for a town of this size is {self.most_scenarios:,}"
+            )
 
     def instance(
         self,
         asked: Asked,
-        later: Float[np.ndarray, " edge"],
+        later: PerEdge,
         probability: Float[np.ndarray, " scenario"] | None = None,
         name: str = "plan",
     ) -> Instance:
-        check_limit("cost", len(asked) * len(later))
+        problem = SteinerProblem(self._edges, self._terminals(asked), self._root, self._places)
+        return Instance(problem, self.now, np.broadcast_to(later, (len(asked), len(later))), probability, name)
+
+    def _terminals(self, asked: Asked) -> Bool[np.ndarray, "scenario node"]:
         terminals, (scenario, customer) = np.zeros((len(asked), len(self._places)), bool), np.nonzero(asked)
         terminals[:, self._root] = terminals[scenario, self._customers[customer]] = True
-        problem = SteinerProblem(self._edges, terminals, self._root, self._places)
-        return Instance(problem, self.now, np.broadcast_to(later, (len(asked), len(later))), probability, name)
+        return terminals
 
     def _find_bridges(self) -> None:
         """In the order of a depth-first search from the source, the customers behind a bridge are a range."""
@@ -54,14 +79,13 @@ class Model:
         position[order] = np.arange(len(order))
         for node in order[:0:-1].tolist():
             size[parent[node]] += size[node]
-        block = blocks(edges, nodes)
-        is_alone = (np.bincount(block)[block] == 1) & (edges[:, 0] != edges[:, 1])
-        self.is_bridge: Bool[np.ndarray, " edge"] = is_alone & (position[edges[:, 0]] >= 0)
-        self.in_cycles = int((~is_alone & (position[edges[:, 0]] >= 0)).sum())
-        far = order[position[edges[self.is_bridge]].max(axis=1)]
+        block, is_of_use = blocks(edges, nodes), (position[edges[:, 0]] >= 0) & (edges[:, 0] != edges[:, 1])
+        self.is_bridge: Edges = is_of_use & (np.bincount(block)[block] == 1)
+        self.on_cycle: Edges = is_of_use & ~self.is_bridge
+        self._near, self._far = order[np.sort(position[edges[self.is_bridge]], axis=1)].T
         self._order = np.argsort(position[self._customers])
         self._ranges = np.searchsorted(
-            position[self._customers][self._order], [position[far], position[far] + size[far]]
+            position[self._customers][self._order], [position[self._far], position[self._far] + size[self._far]]
         )
 
     def behind(self, values: Shaped[np.ndarray, "scenario customer"]) -> Shaped[np.ndarray, "scenario bridge"]:
@@ -69,12 +93,69 @@ class Model:
         sums = np.pad(np.cumsum(values[:, self._order], axis=1), ((0, 0), (1, 0)))
         return sums[:, self._ranges[1]] - sums[:, self._ranges[0]]
 
-    def bridge_chance(self, demand: Chances, random: np.random.Generator) -> Float[np.ndarray, " bridge"]:
-        """That anyone behind each bridge signs up."""
+    def exact_chance(self, demand: Chances) -> PerEdge:
+        """That each edge is needed, whatever else is built. NaN where there is no formula."""
         with np.errstate(divide="ignore"):
-            exact = -np.expm1(self.behind(np.maximum(np.log1p(-demand.chance), -50)[None])[0])
-        if demand.is_independent:
+            alone = -np.expm1(self.behind(np.maximum(np.log1p(-demand.chance), -50)[None])[0])
+        possible, certain = self.behind(np.array([demand.chance > 0, demand.chance == 1]))
+        chance = np.where(self.on_cycle, np.nan, 0)
+        chance[self.is_bridge] = np.where(demand.is_independent | (possible <= 1) | (certain > 0), alone, np.nan)
+        return chance
+
+    def bridge_chance(self, demand: Chances, random: np.random.Generator) -> Float[np.ndarray, " bridge"]:
+        """That anyone behind each bridge signs up: exact, or else estimated."""
+        exact = self.exact_chance(demand)[self.is_bridge]
+        if not np.isnan(exact).any():
             return exact
         batches = (demand.draw_evenly(random, BRIDGE_BATCH) for _ in range(BRIDGE_BATCHES))
         estimate = np.mean([(self.behind(asked) > 0).mean(axis=0) for asked in batches], axis=0)
-        return np.where(self.behind(demand.chance[None] > 0)[0] > 1, estimate, exact)
+        return np.where(np.isnan(exact), estimate, exact)
+
+    def worth_building(self, chance: PerEdge) -> Edges:
+        """What to have now, if each edge is used with this chance. A tie waits."""
+        return (chance * self.later > (1 + TIE) * self.now) | (self.existing & (chance > 0))
+
+    def distances(self, costs: PerEdge) -> PerCustomer:
+        """What the cheapest way from a source to each customer costs."""
+        graph = adjacency(self._edges, costs, len(self._places))
+        return dijkstra(graph, directed=False, indices=self._root)[self._customers]
+
+    def routes(self, asked: Asked, available: Routes) -> Routes:
+        """The edges that each scenario's customers use, of those that are available to it."""
+        routes = np.zeros((len(asked), len(self._edges)), bool)
+        routes[:, self.is_bridge] = needed = self.behind(asked) > 0
+        if self.on_cycle.any():
+            stops, (scenario, bridge) = self._terminals(asked), np.nonzero(needed)
+            stops[scenario, self._near[bridge]] = True
+            nodes, ends = np.unique(self._edges[self.on_cycle], return_inverse=True)
+            entries = np.flatnonzero(np.isin(nodes, [self._root, *self._far]))
+            routes[:, self.on_cycle] = _shortest_ways(
+                ends.reshape(-1, 2), self.now[self.on_cycle], available[:, self.on_cycle], entries, stops[:, nodes]
+            )
+        return routes
+
+
+def _shortest_ways(
+    ends: Int[np.ndarray, "edge 2"],
+    costs: PerEdge,
+    available: Routes,
+    starts: Int[np.ndarray, " start"],
+    stops: Bool[np.ndarray, "scenario node"],
+) -> Routes:
+    """Find the edges on the way from a start to each stop, in one graph that has a copy for each scenario.
+
+    Each edge has a node in its middle, which tells parallel ones apart.
+    """
+    (scenario, edge), nodes = np.nonzero(available), stops.shape[1]
+    middles, size = stops.size + np.arange(len(edge)), stops.size + len(edge)
+    sides = (ends[edge] + nodes * scenario[:, None]).ravel()
+    lengths = (costs / (costs.max() or 1) + 1e-12)[edge].repeat(2)  # of two free ways, take that with fewer edges
+    graph = csr_array((lengths, (middles.repeat(2).astype(np.int32), sides.astype(np.int32))), (size, size))
+    roots = (starts + nodes * np.arange(len(stops))[:, None]).ravel()
+    parent = dijkstra(graph, directed=False, indices=roots, return_predecessors=True, min_only=True)[1]
+    ancestor, is_passed = np.where(parent < 0, np.arange(size), parent), np.append(stops, np.zeros(len(edge), bool))
+    while not is_passed[above := ancestor[is_passed]].all():
+        is_passed[above], ancestor = True, ancestor[ancestor]
+    ways = np.zeros_like(available)
+    ways[scenario, edge] = is_passed[middles]
+    return ways

@@ -1,82 +1,92 @@
-"""What each strategy costs in scenarios that none was fitted to."""
-
-from collections.abc import Iterator
-from dataclasses import dataclass
+"""The routes that each strategy takes in each scenario, with the same search for all."""
 
 import numpy as np
-from jaxtyping import Bool, Float
-from scipy.special import stdtrit
 
-from evfw_jax.planning.demand import Asked, Chances, Listed
-from evfw_jax.planning.model import Model
+from evfw_jax.planning.demand import Asked, Chances, Listed, PerCustomer
+from evfw_jax.planning.model import Model, PerEdge, Routes
+from evfw_jax.planning.outcomes import Outcomes, Packed, Strategy, Values
 from evfw_jax.planning.solver import Solver
 
 PLAN, WAIT, EVERYONE, LIKELY, FORESIGHT = "plan", "wait", "everyone", "likely", "foresight"
-CONFIDENCE, WORST_SHARE = 0.95, 0.1
-SMALLEST_BATCH = 50
-Values = Float[np.ndarray, " scenario"]
+BATCH_SIZE, SMALLEST_BATCH = 4_000_000, 50  # scenarios times segments, and scenarios
 
 
-@dataclass(frozen=True)
-class Outcomes:
-    costs: dict[str, Values]
-    """Each strategy's whole cost, in each scenario."""
-    probability: Values
-    built_later: Float[np.ndarray, " edge"]
-    """The chance that our plan builds each edge later."""
-    is_sample: bool
-
-    def mean(self, values: Values) -> float:
-        return float(self.probability @ values)
-
-    def interval(self, values: Values) -> tuple[float, float]:
-        """Student's, for the mean. The user's own scenarios are all that can happen, and leave no doubt."""
-        count, mean = len(values), self.mean(values)
-        if not self.is_sample:
-            return mean, mean
-        margin = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * values.std(ddof=1) / np.sqrt(count))
-        return mean - margin, mean + margin
-
-    def worst(self, values: Values) -> float:
-        """The mean of the dearest tenth of the outcomes."""
-        order = np.argsort(-values)
-        weights = np.diff(np.minimum(np.cumsum(self.probability[order]), WORST_SHARE), prepend=0)
-        return float(weights @ values[order] / WORST_SHARE)
+def priced_on_list(
+    model: Model, strategies: dict[str, Strategy], demand: Listed, fitted: Routes, solver: Solver
+) -> Outcomes:
+    """`fitted` are the routes that the plan was found with."""
+    others = {name: strategy for name, strategy in strategies.items() if name != PLAN}
+    found = _searched(model, others, demand.asked, demand.probability, [fitted], solver, 1, "pricing")
+    packed = {name: [np.packbits(_cheapest(found, strategy), axis=1)] for name, strategy in strategies.items()}
+    return Outcomes(model, packed, demand.probability, np.full(len(model.now), np.nan), is_sample=False)
 
 
-def priced(
+def priced_on_sample(
     model: Model,
-    first_stages: dict[str, Bool[np.ndarray, " edge"]],
-    demand: Chances | Listed,
+    strategies: dict[str, Strategy],
+    demand: Chances,
     fresh: int,
-    batch: int,
     random: np.random.Generator,
     solver: Solver,
 ) -> Outcomes:
-    """Batches as large as the fitted sample can use its compiled kernels."""
-    price_lists = {name: np.where(built, 0, model.later) for name, built in first_stages.items()}
-    price_lists[FORESIGHT] = np.minimum(model.now, model.later)
-    total = len(demand.asked) if isinstance(demand, Listed) else fresh
-    probability = demand.probability if isinstance(demand, Listed) else np.full(total, 1 / total)
-    costs: dict[str, list[Values]] = {name: [] for name in price_lists}
-    built_later, done = np.zeros(len(model.now)), 0
-    for asked in _batches(demand, max(batch, SMALLEST_BATCH), random):
-        count = min(len(asked), total - done)
-        step, share = f"pricing {done}/{total}", count / (total - done)
-        found = solver.trees(model.instance(asked, model.later), list(price_lists.values()), share, step)
-        trees = {name: tree[:count] for name, tree in zip(price_lists, found, strict=True)}
-        for name, prices in price_lists.items():
-            spent = model.now[first_stages[name]].sum() if name in first_stages else 0
-            costs[name].append(spent + trees[name] @ prices)
-        built_later += probability[done : done + count] @ (trees[PLAN] & ~first_stages[PLAN])
-        done += count
-        if done == total or solver.clock.interrupted:
+    """Draw scenarios that no strategy was fitted to."""
+    exact_chance = model.exact_chance(demand)
+    attention = _attention(model, demand, exact_chance)
+    batches = -(-fresh // max(BATCH_SIZE // model.width, SMALLEST_BATCH))
+    packed: dict[str, list[Packed]] = {name: [] for name in strategies}
+    weights: Values = np.zeros(0)
+    for left in range(batches, 0, -1):
+        asked, weight = demand.draw_weighted(random, (fresh - len(weights)) // left, attention)
+        step = f"pricing {len(weights)}/{fresh}"
+        found = _searched(model, strategies, asked, None, [], solver, 1 / left, step)
+        for name, strategy in strategies.items():
+            packed[name].append(np.packbits(_cheapest(found, strategy), axis=1))
+        weights = np.append(weights, weight)
+        if solver.clock.interrupted:
             break
-    weight = probability[:done].sum()
-    whole = {name: np.concatenate(parts) for name, parts in costs.items()}
-    return Outcomes(whole, probability[:done] / weight, built_later / weight, isinstance(demand, Chances))
+    return Outcomes(model, packed, weights / weights.sum(), exact_chance, is_sample=True)
 
 
-def _batches(demand: Chances | Listed, size: int, random: np.random.Generator) -> Iterator[Asked]:
-    while True:
-        yield demand.asked if isinstance(demand, Listed) else demand.draw(random, size)
+def _attention(model: Model, demand: Chances, exact_chance: PerEdge) -> PerCustomer:
+    """How much each rare decision matters: half to the mean, where no formula has it, and half to the worst tenth."""
+    stakes = [
+        demand.rare_chance * model.distances(costs)
+        for costs in (np.where(np.isnan(exact_chance), model.later, 0), model.later)
+    ]
+    return np.sum([stake / (stake.sum() or 1) for stake in stakes], axis=0)
+
+
+def _searched(
+    model: Model,
+    strategies: dict[str, Strategy],
+    asked: Asked,
+    probability: Values | None,
+    known: list[Routes],
+    solver: Solver,
+    share: float,
+    step: str,
+) -> list[Routes]:
+    """Add to the known routes those that a search finds for each strategy, starting from the best so far."""
+    found, distinct = list(known), _distinct(list(strategies.values()))
+    for done, strategy in enumerate(distinct):
+        held, start = strategy.first_stage | model.existing, _cheapest(found, strategy) if found else None
+        instance = model.instance(asked, strategy.later, probability)
+        added = solver.complete(instance, held, start, share / (len(distinct) - done * share), step)
+        found.append(model.routes(asked, held | added))
+    return found
+
+
+def _distinct(strategies: list[Strategy]) -> list[Strategy]:
+    """Those whose prices differ only by a factor have the same best routes, and need one search."""
+    shapes = [each.still_to_pay / (each.still_to_pay.sum() or 1) for each in strategies]
+    return [
+        strategy
+        for at, strategy in enumerate(strategies)
+        if not any(np.allclose(shapes[at], earlier, 1e-9, 0) for earlier in shapes[:at])
+    ]
+
+
+def _cheapest(found: list[Routes], strategy: Strategy) -> Routes:
+    """A strategy may take any other's routes, so that luck in the search is not taken for a difference between them."""
+    choice = np.argmin([routes @ strategy.still_to_pay for routes in found], axis=0)
+    return np.array([found[which][scenario] for scenario, which in enumerate(choice)])

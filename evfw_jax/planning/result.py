@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import PathLike
-from evfw_jax.files.writing import write_file
 from evfw_jax.planning.brief import OUTPUTS
 
 if TYPE_CHECKING:
@@ -49,6 +48,6 @@ class Plan:
 
     def save(self, path: PathLike) -> None:
         """Write a .gpkg, .geojson, .csv, .html or .json file."""
-        from evfw_jax.planning.writing.files import CONTENTS
+        from evfw_jax.planning.writing.files import save
 
-        write_file(path, CONTENTS[output_kind(path)](self))
+        save(self, path)

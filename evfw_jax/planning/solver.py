@@ -1,27 +1,25 @@
 """The several searches of one plan, on one clock and with one line of progress."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
-
-import numpy as np
+from collections.abc import Callable
 
 from evfw_jax.api import guarded, solve_with
 from evfw_jax.device.clock import Clock
 from evfw_jax.formats.solution_file import Solution
-from evfw_jax.methods.completion import Costs, completions
+from evfw_jax.methods.completion import complete
 from evfw_jax.model.instance import Instance
-from evfw_jax.model.prices import Chosen
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import Progress
-from evfw_jax.problems.steiner.problem import SteinerProblem
-from evfw_jax.steps.run import Run
+from evfw_jax.planning.model import Edges, Routes
 
 SWEEPS = 4500  # without a time limit: enough for three ascents and the steps between them
-PASSES = 4  # of improvement, for each fresh scenario's tree
 
 
 class Solver:
-    """`share` is the part of the remaining time that a search may take. Progress keeps the first search's figures."""
+    """`share` is the part of the remaining time that a search may take.
+
+    A search with a `step` is a side task, during which the progress keeps the figures of the plan's own search.
+    """
 
     def __init__(
         self, settings: Settings, on_progress: Callable[[Progress], None] | None, should_stop: Callable[[], bool] | None
@@ -29,7 +27,7 @@ class Solver:
         self.settings, self._on_progress, self._should_stop = settings, on_progress, should_stop
         self.clock = Clock(settings.time_limit, should_stop)
         self.cut_short = False
-        """Whether any fresh scenario got fewer passes than it should."""
+        """Whether time or the user ended a search for later routes."""
         self._figures: Progress | None = None
 
     def _settings(self, share: float) -> Settings:
@@ -40,30 +38,25 @@ class Solver:
         start = self.clock.seconds
 
         def report(progress: Progress) -> None:
-            self._figures = figures = progress if step is None or self._figures is None else self._figures
+            if step is None:
+                self._figures = progress
             if self._on_progress:
-                self._on_progress(
-                    dataclasses.replace(figures, step=step or progress.step, seconds=start + progress.seconds)
-                )
+                figures, seconds = self._figures or progress, start + progress.seconds
+                self._on_progress(dataclasses.replace(figures, step=step or progress.step, seconds=seconds))
 
         return report
 
-    def solve(self, instance: Instance, share: float, step: str | None = None) -> Solution:
-        solution = solve_with(instance, self._settings(share), None, self._listener(step), self._should_stop)
+    def solve(
+        self, instance: Instance, share: float, step: str | None = None, start: Solution | None = None
+    ) -> Solution:
+        solution = solve_with(instance, self._settings(share), start, self._listener(step), self._should_stop)
         self.clock.compile_seconds += solution.seconds["compile"]
         return solution
 
-    def trees(self, instance: Instance, price_lists: Sequence[Costs], share: float, step: str) -> list[Chosen]:
-        """For each price list, a cheap tree in each scenario. Bridges need no search."""
-        assert isinstance(instance.problem, SteinerProblem)
-        reduction = instance.problem.reduction(instance)
-        trees = [np.array(reduction.settled) for _ in price_lists]
-        if reduction.instance is not None:
-            with guarded():
-                run = Run(reduction.instance, self._settings(share), self._listener(step), self._should_stop)
-                parts = completions(run, [prices[reduction.kept] for prices in price_lists], PASSES)
-            for tree, part in zip(trees, parts, strict=True):
-                tree[:, reduction.kept] = part
-            self.clock.compile_seconds += run.clock.compile_seconds
-            self.cut_short |= run.clock.expired
-        return trees
+    def complete(self, instance: Instance, held: Edges, known: Routes | None, share: float, step: str) -> Routes:
+        """Find what each scenario adds to the edges that are held."""
+        with guarded():
+            found = complete(instance, held, self._settings(share), known, self._listener(step), self._should_stop)
+        self.clock.compile_seconds += found.compile_seconds
+        self.cut_short |= found.stop_reason in ("interrupted", "time-limit")
+        return found.second_stage

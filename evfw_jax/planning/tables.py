@@ -7,23 +7,26 @@ import pandas as pd
 from geopandas import GeoDataFrame, GeoSeries
 from jaxtyping import Bool, Float
 
+from evfw_jax.planning.brief import EXISTING, LATER, NEVER, NOW
 from evfw_jax.planning.network.drawing import HOUSE, STREET
-from evfw_jax.planning.reading.layer import Layer
+from evfw_jax.planning.reading.layer import Layer, storable_text
 from evfw_jax.planning.town import Town
 
-NOW, LATER, EXISTING, NEVER = ACTIONS = "now", "later", "existing", "never"
 _RESERVED = ("fid", "geom", "geometry", "format_version")
+DIGITS = 6
+_DECIMALS = {"metres": 3, "cost": 2, "chance_later": 4, "expected_later_cost": 2}
+_TYPES = {"boolean": "boolean", "integer": "Int64", "floating": "float64", "mixed-integer-float": "float64"}
 
 
 def network_table(
     town: Town,
     first_stage: Bool[np.ndarray, " edge"],
-    built_later: Float[np.ndarray, " edge"],
+    chance_of_use: Float[np.ndarray, " edge"],
     may_be_needed: Bool[np.ndarray, " edge"],
 ) -> GeoDataFrame:
     segments, cost = town.drawing.segments, town.metres * town.price
     exists, count = segments["existing"].to_numpy(), len(segments)
-    chance = np.where(exists, 0, np.minimum(built_later[:count], 1))
+    chance = np.where(exists | first_stage[:count], 0, chance_of_use[:count])
     ours = {
         "segment": np.arange(1, count + 1),
         "kind": segments["kind"],
@@ -55,11 +58,21 @@ def customer_table(town: Town, network: GeoDataFrame) -> GeoDataFrame:
         "connection_metres": np.bincount(served, network["metres"][houses], len(chance)).astype(float),
     }
     points = town.plane.in_streets_crs(customers.points)
-    return _with_attributes(ours, town.customer_layer, np.arange(len(chance)), points)
+    return _with_attributes(ours, town.customer_layer, customers.rows, points)
 
 
 def source_table(town: Town) -> GeoDataFrame:
     return GeoDataFrame({"source": town.sources.names}, geometry=town.plane.in_streets_crs(town.sources.points))
+
+
+def rounded(table: pd.DataFrame) -> pd.DataFrame:
+    """Our amounts without the digits that mean nothing. However small one is, it keeps six."""
+
+    def short(value: float, decimals: int) -> float:
+        return round(value, decimals) if value >= 10 ** (DIGITS - decimals) else float(f"{value:.{DIGITS}g}")
+
+    ours = {name: decimals for name, decimals in _DECIMALS.items() if name in table}
+    return table.assign(**{name: [short(value, ours[name]) for value in table[name].tolist()] for name in ours})
 
 
 def _with_attributes(ours: dict[str, Any], layer: Layer, rows: Any, shapes: GeoSeries) -> GeoDataFrame:
@@ -68,7 +81,7 @@ def _with_attributes(ours: dict[str, Any], layer: Layer, rows: Any, shapes: GeoS
     theirs = {}
     for position, column in enumerate(layer.frame.columns):
         if column != layer.frame.geometry.name:
-            name = str(column)
+            name = storable_text(str(column))
             while name.lower() in taken:
                 name = f"input_{name}"
             taken.add(name.lower())
@@ -77,9 +90,16 @@ def _with_attributes(ours: dict[str, Any], layer: Layer, rows: Any, shapes: GeoS
 
 
 def _storable(values: pd.Series) -> pd.Series:
-    """Whole numbers stay whole beside empty cells, and lists and other objects become text."""
-    if values.dtype.kind in "iub":
-        return values.convert_dtypes()
-    if values.dtype.kind in "fM":
+    """Whole numbers stay whole beside empty cells. What GDAL has no type for, or would round, becomes text."""
+    if values.dtype.kind == "M":
         return values
-    return values.astype(object).map(lambda value: str(value.tolist() if hasattr(value, "tolist") else value), "ignore")
+    cells = [None if pd.isna(cell) is True else cell for cell in values.tolist()]
+    kind = _TYPES.get(pd.api.types.infer_dtype(cells, skipna=True), "float64" if values.dtype.kind == "f" else None)
+    bits = max((abs(int(cell)).bit_length() for cell in cells if isinstance(cell, int | np.integer)), default=0)
+    if kind and bits <= (63 if kind == "Int64" else 53):
+        return pd.Series(cells, dtype=kind)
+    return pd.Series([None if cell is None else _as_text(cell) for cell in cells], dtype=object)
+
+
+def _as_text(cell: Any) -> str:
+    return storable_text(str(cell.tolist() if hasattr(cell, "tolist") else cell))

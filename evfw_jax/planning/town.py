@@ -5,22 +5,26 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import split_layer
 from evfw_jax.model.params import real_number
 from evfw_jax.planning.brief import DEFAULTS, Brief
 from evfw_jax.planning.demand import Chances, Listed
-from evfw_jax.planning.network.drawing import STREET, Drawing
+from evfw_jax.planning.network.drawing import FEED, HOUSE, JOINT, STREET, Drawing
 from evfw_jax.planning.network.pipes import lay_pipes
 from evfw_jax.planning.network.sites import Sites, connect, find_unreachable, sites_of
 from evfw_jax.planning.network.streets import draw_streets, lines_of
+from evfw_jax.planning.network.ties import tie_pipes
+from evfw_jax.planning.reading import osm
 from evfw_jax.planning.reading.demand_table import read_demand
-from evfw_jax.planning.reading.layer import Layer
-from evfw_jax.planning.reading.opening import open_layer
+from evfw_jax.planning.reading.existing import built_rows, rows_of_kind
+from evfw_jax.planning.reading.formats.hints import Hints
+from evfw_jax.planning.reading.layer import Layer, Shapes
+from evfw_jax.planning.reading.names import Names, customer_names, source_names
+from evfw_jax.planning.reading.opening import is_pair, open_layer
 from evfw_jax.planning.reading.plane import Plane, parsed_crs
-from evfw_jax.planning.reading.points import is_pair
 from evfw_jax.planning.reading.values import CHANCE, LATER, PRICE, amounts, marks
 
 
@@ -45,32 +49,30 @@ class Town:
 
 def read_town(brief: Brief) -> Town:
     snap, notes = real_number("snap", brief.snap, 0, 1000), _assumed(brief)
-    streets = open_layer(brief.streets, "streets", "lines")
+    hints = Hints.checked(brief.encoding, brief.coordinates)
+    is_column = isinstance(brief.existing, str) and not os.path.exists(split_layer(brief.existing)[0])
+    streets, exists = _streets(brief, is_column, hints, notes)
     plane = Plane(streets, parsed_crs(brief.crs), notes)
-    customer_layer = open_layer(brief.customers, "customers", "points or polygons")
+    customer_layer = osm.only_buildings(open_layer(brief.customers, "customers", "points or polygons", hints), notes)
     several = isinstance(brief.source, list | tuple) and not is_pair(brief.source) and len(brief.source) > 0
     source_layers = [
-        open_layer(one, "source", "points or polygons") for one in (brief.source if several else [brief.source])
+        open_layer(one, "source", "points or polygons", hints) for one in (brief.source if several else [brief.source])
     ]
-    customers, sources = sites_of([customer_layer], plane, brief.id_column), sites_of(source_layers, plane)
+    notes += [note for layer in (streets, customer_layer, *source_layers) for note in layer.notes]
+    names = customer_names(customer_layer, brief.id_column, notes)
+    customers = sites_of([customer_layer], names.texts, plane, notes)
+    sources = sites_of(source_layers, source_names(source_layers), plane, notes)
 
-    is_column = isinstance(brief.existing, str) and not os.path.exists(split_layer(brief.existing)[0])
-    exists = np.zeros(len(streets.frame), bool)
-    if is_column:
-        exists = marks(streets.column(brief.existing, "existing", "a file, or "), streets)
-    needs_price = ~exists & (shapely.get_dimensions(streets.shapes) == 1)
-    price, later = (amounts(brief.value(each.option), each, streets, needs_price) for each in (PRICE, LATER))
-    if (low := later.min()) < 1:
-        notes.append(
-            f"a later factor of {low:g} makes waiting cheaper than building now; for {low:.0%} more, write {1 + low:g}"
-        )
-
+    price, later = _prices(brief, streets, exists, notes)
     drawing = draw_streets(streets, plane, price, exists, snap, brief.join_crossings, notes)
     pieces = len(np.unique(drawing.pieces()[drawing.ends[drawing.of_kind(STREET)]]))
+    pipes = np.zeros(0, object)
     if brief.existing is not None and not is_column:
-        pipes = open_layer(brief.existing, "existing pipes", "lines")
-        lay_pipes(drawing, lines_of(pipes, plane.placed(pipes), notes)[0], snap)
-    connect(drawing, sources, customers, notes)
+        pipes = _laid_pipes(open_layer(brief.existing, "existing pipes", "lines", hints, True), drawing, plane, notes)
+    connect(drawing, sources, customers, pipes, notes)
+    renumbered = tie_pipes(drawing, snap, notes)
+    for sites in (sources, customers):
+        sites.nodes[sites.reached] = renumbered[sites.nodes[sites.reached]]
     find_unreachable(drawing, sources, customers, plane, notes)
     street = drawing.segments["street"].to_numpy()
     return Town(
@@ -80,12 +82,12 @@ def read_town(brief: Brief) -> Town:
         drawing=drawing,
         customers=customers,
         sources=sources,
-        demand=_demand(brief, customer_layer, customers, notes),
+        demand=_demand(brief, customer_layer, names, customers, hints, notes),
         metres=plane.metres(drawing.lines) * drawing.segments["stretch"].to_numpy(),
-        price=np.where(drawing.segments["existing"], 0, price[street]),
+        price=np.where(drawing.existing, 0, price[street]),
         later=later[street],
         pieces=pieces,
-        notes=notes,
+        notes=list(dict.fromkeys(notes)),
     )
 
 
@@ -94,14 +96,52 @@ def _assumed(brief: Brief) -> list[str]:
     return [f"no --{name} was given, so {DEFAULTS[name]:g} is assumed" for name in missing]
 
 
-def _demand(brief: Brief, layer: Layer, customers: Sites, notes: list[str]) -> Chances | Listed:
+def _streets(brief: Brief, is_column: bool, hints: Hints, notes: list[str]) -> tuple[Layer, Bool[np.ndarray, " row"]]:
+    """The streets, and which of them have a pipe."""
+    layer = open_layer(brief.streets, "streets", "lines", hints)
+    exists = np.zeros(len(layer.frame), bool)
+    if is_column:
+        exists = marks(layer.column(brief.existing, "existing", "a file, or "), layer)
+    is_street = osm.only_streets(layer, exists, notes)
+    return (layer, exists) if is_street.all() else (layer.with_rows(is_street), exists[is_street])
+
+
+def _prices(
+    brief: Brief, streets: Layer, exists: Bool[np.ndarray, " row"], notes: list[str]
+) -> tuple[Float[np.ndarray, " row"], Float[np.ndarray, " row"]]:
+    needs_price = ~exists & (shapely.get_dimensions(streets.shapes) == 1) & (shapely.length(streets.shapes) > 0)
+    price, later = (amounts(brief.value(each.option), each, streets, needs_price) for each in (PRICE, LATER))
+    if (low := later.min()) < 1:
+        notes.append(
+            f"a later factor of {low:g} makes waiting cheaper than building now; for {low:.0%} more, write {1 + low:g}"
+        )
+    return price, later
+
+
+def _laid_pipes(layer: Layer, drawing: Drawing, plane: Plane, notes: list[str]) -> Shapes:
+    """Add the pipes that exist to the drawing, and return them as they were drawn."""
+    notes += layer.notes
+    layer = layer.with_rows(built_rows(layer, notes))
+    if layer.frame.empty:
+        notes.append(f"{layer.name} has no pipe that exists")
+        return np.zeros(0, object)
+    pipes, rows = lines_of(layer, plane.placed(layer), notes)
+    if len(pipes):
+        lay_pipes(drawing, pipes, ~rows_of_kind(layer, HOUSE, FEED, JOINT)[rows])
+    return pipes
+
+
+def _demand(
+    brief: Brief, layer: Layer, names: Names, customers: Sites, hints: Hints, notes: list[str]
+) -> Chances | Listed:
     reached = customers.reached
+    rows = customers.rows[reached]
     if brief.demand is None:
-        chance = amounts(brief.value("chance"), CHANCE, layer, reached)
+        chance = amounts(brief.value("chance"), CHANCE, layer, np.isin(np.arange(len(layer.frame)), rows))
         correlation = real_number("correlation", brief.correlation or 0, 0)
-        return Chances(chance[reached], shapely.get_coordinates(customers.points[reached]), correlation)
+        return Chances(chance[rows], shapely.get_coordinates(customers.points[reached]), correlation)
     for option in ("chance", "correlation", "scenarios", "fresh"):
         if getattr(brief, option) is not None:
             raise InputError(f"{option}: expected it only without demand, whose table has all the scenarios")
-    asked, probability = read_demand(brief.demand, layer, customers.names, notes)
-    return Listed(asked[:, reached], probability)
+    asked, probability = read_demand(brief.demand, layer, names, bool(brief.id_column), hints, notes)
+    return Listed(asked[:, rows], probability)

@@ -36,8 +36,8 @@ class Plan:
 class Best:
     """No plan is kept before the host has found it feasible."""
 
-    def __init__(self, instance: Instance, wanted_gap: float, plan: Plan) -> None:
-        self._instance, self._wanted_gap = instance, wanted_gap
+    def __init__(self, instance: Instance, wanted_gap: float, plan: Plan, paid: float = 0) -> None:
+        self._instance, self._wanted_gap, self._paid = instance, wanted_gap, paid
         self.plan = self.verified(plan)
         self.bound: float | None = None
 
@@ -89,7 +89,7 @@ class Best:
         return bound
 
     def closes_gap(self, bound: float) -> bool:
-        return self.cost - bound <= max(self._wanted_gap / 100, ROUNDING) * self.cost
+        return self.cost - bound <= max(self._wanted_gap / 100, ROUNDING) * (self._paid + self.cost)
 
     @property
     def gap_closed(self) -> bool:
@@ -112,7 +112,7 @@ class BestInPlace(Best):
         self, instance: Instance, outer: Best, first_stage: Bool[np.ndarray, " resource"], chosen: Chosen
     ) -> None:
         self._instance, self._outer = instance, outer
-        super().__init__(instance, outer._wanted_gap, self._priced(first_stage, chosen))
+        super().__init__(instance, outer._wanted_gap, self._priced(first_stage, chosen), outer._paid)
 
     def verified(self, plan: Plan) -> Plan:
         self._outer.offer(*self._lifted(plan))

@@ -10,9 +10,8 @@ from evfw_jax.steps.run import Run
 
 
 def refit(run: Run, chosen: Chosen) -> Plan:
-    """Offer the sets with their best first stage, or with the one that the run must keep."""
-    held = run.held_first_stage
-    return run.best.offer(run.prices.first_stage(chosen) if held is None else held, chosen)
+    """Offer the sets with their best first stage."""
+    return run.best.offer(run.prices.first_stage(chosen), chosen)
 
 
 def cheaper_sets(

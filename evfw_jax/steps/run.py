@@ -30,13 +30,14 @@ class Run:
     """There is a feasible plan from the start: waiting for the scenario, if that is possible.
 
     `given` is the user's instance, and `answer` its best plan. The steps work on `instance` and `best`, which are the
-    same unless a stand-in with capped prices or fewer resources has taken their place.
+    same unless a stand-in with capped prices or fewer resources has taken their place. `paid` is a cost outside the
+    instance, which counts when the wanted gap is measured.
     """
 
     answer: Best
     best: Best
     instance: Instance
-    held_first_stage: Bool[np.ndarray, " resource"] | None
+    _must_wait = False
     proof: Proof | None = None
     """From the last ascent."""
 
@@ -47,8 +48,9 @@ class Run:
         on_progress: Callable[[Progress], None] | None = None,
         should_stop: Callable[[], bool] | None = None,
         backend: str | None = None,
+        paid: float = 0,
     ) -> None:
-        self.given, self.settings, self._backend = instance, settings, backend
+        self.given, self.settings, self._backend, self._paid = instance, settings, backend, paid
         self.devices, complaint = select_devices(settings.device, settings.cores)
         self.clock = Clock(settings.time_limit, should_stop)
         self.journal = Journal(self.clock, on_progress)
@@ -67,17 +69,12 @@ class Run:
                 self.journal.note(f"no saving is given, since buying nothing now is not feasible: {obstacle}")
                 self._begin(np.isfinite(instance.first_stage_cost))
             else:
-                self.hold(nothing)
-                self.buy_none = self.answer.cost
-            self.held_first_stage = None
+                self._must_wait = True
+                self._begin(nothing)
+                self._cap_prices(ABSURD, all_markups=False)
+                self.buy_none, self._must_wait = self.answer.cost, False
             if settings.method != "buy-none" and (self.buy_none is None or self.instance is not instance):
                 self._cap_prices(ABSURD, all_markups=False)
-
-    def hold(self, first_stage: Bool[np.ndarray, " resource"]) -> None:
-        """Forget the best plan, complete this first stage with the decoder, and allow no other from now on."""
-        self.held_first_stage = first_stage
-        self._begin(first_stage)
-        self._cap_prices(ABSURD, all_markups=False)
 
     def _begin(self, first_stage: Bool[np.ndarray, " resource"]) -> None:
         given = self.given
@@ -87,7 +84,7 @@ class Run:
             chosen = self.recourse.decode(self.recourse.true_costs(), first_stage)
         else:  # the decoder needs caps, and those need a plan: buy all that can be bought
             chosen |= first_stage
-        self.answer = self.best = Best(given, self.settings.gap, Plan.priced(given, first_stage, chosen))
+        self.answer = self.best = Best(given, self.settings.gap, Plan.priced(given, first_stage, chosen), self._paid)
 
     def cap_prices(self) -> None:
         """Lower every price that no optimum pays. The paper's methods do not, since it changes their decoder's sets."""
@@ -95,17 +92,16 @@ class Run:
 
     def _cap_prices(self, multiple: float, all_markups: bool) -> None:
         """With lower caps the decoder may find a much cheaper plan, which lowers them again."""
-        held, cost = self.held_first_stage, math.inf
+        nothing, cost = np.zeros(self.given.resources, bool), math.inf
         while self.answer.cost < cost / 2:
             cost = self.answer.cost
-            stand_in = capped(self.given, held, multiple * cost, NEEDLESS, all_markups)
+            stand_in = capped(self.given, self._must_wait, multiple * cost, NEEDLESS, all_markups)
             if stand_in is None:
                 self.search_instead(self.given, self.answer)
                 return
             self.search_instead(stand_in.instance, BestOfCapped(stand_in, self.answer))
-            bought = np.zeros(self.given.resources, bool) if held is None else held
-            chosen = self.recourse.decode(self.recourse.true_costs(), bought)
-            self.best.offer(self.prices.first_stage(chosen) if held is None else held, chosen)
+            chosen = self.recourse.decode(self.recourse.true_costs(), nothing)
+            self.best.offer(nothing if self._must_wait else self.prices.first_stage(chosen), chosen)
 
     def search_instead(self, instance: Instance, best: Best) -> None:
         self.best = best
@@ -127,9 +123,8 @@ class Run:
 
     @property
     def prices(self) -> Prices:
-        instance, held = self.instance, self.held_first_stage
-        now = instance.first_stage_cost if held is None else np.where(held, 0, np.inf)
-        return Prices(now, instance.second_stage_cost, instance.probability)
+        instance = self.instance
+        return Prices(instance.first_stage_cost, instance.second_stage_cost, instance.probability)
 
     def fresh_seeds(self) -> UInt[np.ndarray, "scenario 2"]:
         """64 new random bits for each scenario, from PCG64's raw stream, which NumPy keeps stable."""

@@ -101,6 +101,12 @@ def test_a_gpu_that_is_not_there(evfw):
     assert "expected a GPU" in evfw("solve", FIGURE1, "--device", "gpu").refusal()
 
 
+@pytest.mark.skipif(os.path.exists("/dev/nvidiactl"), reason="there is a GPU")
+def test_jax_platforms_that_name_only_a_missing_gpu():
+    result = run_apart("solve", FIGURE1, env=os.environ | {"JAX_PLATFORMS": "cuda"}, text=True)
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1) and "JAX_PLATFORMS=cpu" in result.stderr
+
+
 @pytest.mark.parametrize("error", [MemoryError(), jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: 4 GB")])
 def test_running_out_of_memory_names_the_option(error, evfw, monkeypatch):
     def fail(*_):

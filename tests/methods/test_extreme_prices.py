@@ -49,6 +49,25 @@ def test_costs_and_bounds_hold_at_any_prices(problem, method, seed):
         assert best * (1 - 1e-9 if method == "exact" else 0.8) <= (solution.lower_bound or 0) <= best * (1 + 1e-12)
 
 
+@pytest.mark.parametrize("problem", BUILDERS)
+@settings(max_examples=int(os.environ.get("EVFW_EXAMPLES", "8")))
+@given(seed=st.integers(0, 10**6), chance=st.sampled_from([0, 1e-30, 1e-9]), price=st.sampled_from([np.inf, 1e15]))
+def test_a_scenario_that_hardly_happens_is_served_at_any_prices(problem, seed, chance, price):
+    plain = BUILDERS[problem](seed)
+    now, later = plain.first_stage_cost, plain.second_stage_cost.copy()
+    later[(np.random.default_rng(seed).random(later.shape) < 0.5) & np.isfinite(now)] = price
+    instance = evfw_jax.Instance(plain.problem, now, later, [chance, 0.25, 0.75 - chance])
+    solution, best = evfw_jax.solve(instance, cores=1), optimum_by_enumeration(instance)
+    assert evfw_jax.check(instance, solution) == pytest.approx(best, rel=1e-4)
+    assert 0.8 * best <= (solution.lower_bound or 0) <= best * (1 + 1e-12)
+
+
+def test_what_only_an_impossible_scenario_needs_is_bought_now():
+    edges, now, later = [(0, 1), (1, 2), (0, 2), (2, 3), (1, 3)], [8, 3, 1, 3, 4], [np.inf, 6, 2, np.inf, np.inf]
+    instance = evfw_jax.steiner_instance(edges, now, [later, later], [[1, 1, 1, 0], [1, 1, 1, 1]], [0, 1])
+    assert evfw_jax.solve(instance, cores=1).cost == pytest.approx(7)
+
+
 def bought_now_or_never():
     """The first edge must be bought now, for 4. The second is needed half the time, and then costs 6."""
     return evfw_jax.steiner_instance([(0, 1), (1, 2)], [4, 5], [[np.inf, 6]] * 2, [[1, 1, 0], [1, 0, 1]])

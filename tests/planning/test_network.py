@@ -119,4 +119,4 @@ def test_an_untidy_drawing_has_the_routes_of_the_graph_that_it_shows(seed):
     assert [route(found, at) for at in range(16)] == approx([lengths[node] for node in place], abs=4)
     assert metres(found, "street") == approx(sum(itertools.starmap(lambda a, b: np.linalg.norm(a - b), drawn)))
     ends = np.stack([shapely.get_coordinates(shapely.get_point(found.drawing.lines, end)) for end in (0, -1)], axis=1)
-    assert np.abs(ends - found.drawing.places[found.drawing.ends]).max() < 0.03
+    assert np.abs(ends @ [1, 1j] - found.drawing.places[found.drawing.ends]).max() < 0.03

@@ -32,10 +32,10 @@ def plan_tree(layers, **options):
 
 @settings(max_examples=15)
 @given(st.integers(0, 10**6))
-def test_on_a_tree_a_street_is_built_now_exactly_if_waiting_is_expected_to_cost_as_much(seed):
+def test_on_a_tree_a_street_is_built_now_exactly_if_waiting_is_expected_to_cost_more(seed):
     layers, cost, later, needed = tree_town(seed)
     plan = plan_tree(layers, scenarios=10, fresh=50)
-    expected = np.select([later * needed >= 1 - 1e-12, needed > 0], ["now", "later"], "never")
+    expected = np.select([later * needed > 1 + 1e-12, needed > 0], ["now", "later"], "never")
     assert plan.network["action"].tolist() == expected[plan.network["number"]].tolist()
     assert plan.figures["spend_now"] == approx(cost[expected == "now"].sum())
     assert evfw_jax.check(plan.instance, plan.solution) == approx(plan.figures["sample_cost"])

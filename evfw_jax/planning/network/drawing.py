@@ -5,26 +5,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
-from jaxtyping import Bool, Float, Int
-from shapely.ops import substring
+from jaxtyping import Bool, Int
 
+from evfw_jax.planning.network.legs import Legs, Metres, Numbers, Places, least_of_each, places_of
 from evfw_jax.planning.reading.layer import Shapes
 from evfw_jax.problems.steiner.blocks import components
 
 SAME = 0.01  # metres; places this close are one
 STREET, JOINT, PIPE, HOUSE, FEED = "street", "joint", "pipe", "house connection", "source connection"
 Nodes = Int[np.ndarray, " n"]
+Segments = Bool[np.ndarray, " segment"]
 
 
 class Drawing:
     """`segments` has a row for each line, with the nodes `tail` and `head` and its `kind`.
 
-    `street` is the input's row that it is part of, or whose prices it takes. `customer` is the row that a house
-    connection serves, and `stretch` the ratio of a stated length to the drawn one.
+    `street` is the input's row that it is part of, or whose prices it takes. `customer` is the site that a house
+    connection serves, and `stretch` the ratio of a stated length to the drawn one. A segment that is not `tappable`,
+    such as a tunnel, is joined at its ends alone.
     """
 
     def __init__(self) -> None:
-        self.places: Float[np.ndarray, "node 2"] = np.zeros((0, 2))
+        self.places: Places = np.zeros(0, complex)
         self.segments = pd.DataFrame()
 
     @property
@@ -35,74 +37,109 @@ class Drawing:
     def ends(self) -> Int[np.ndarray, "segment 2"]:
         return self.segments[["tail", "head"]].to_numpy()
 
-    def of_kind(self, *kinds: str) -> Bool[np.ndarray, " segment"]:
+    @property
+    def existing(self) -> Segments:
+        return self.segments["existing"].to_numpy()
+
+    @property
+    def tappable(self) -> Segments:
+        return self.segments["tappable"].to_numpy()
+
+    def of_kind(self, *kinds: str) -> Segments:
         return self.segments["kind"].isin(kinds).to_numpy()
 
-    def new_nodes(self, points: Shapes) -> Nodes:
-        self.places = np.vstack([self.places, shapely.get_coordinates(points)])
-        return np.arange(len(self.places) - len(points), len(self.places))
+    def legs(self, among: Segments) -> Legs:
+        return Legs(self.lines[among], np.flatnonzero(among))
+
+    def new_nodes(self, places: Places) -> Nodes:
+        self.places = np.append(self.places, places)
+        return np.arange(len(self.places) - len(places), len(self.places))
 
     def add_lines(self, lines: Shapes, kind: str, **columns: Any) -> Int[np.ndarray, "line 2"]:
-        """Each with two nodes of its own."""
-        tails, heads = (self.new_nodes(shapely.get_point(lines, end)) for end in (0, -1))
+        """Add each line with two nodes of its own, and return those."""
+        tails, heads = (self.new_nodes(places_of(shapely.get_point(lines, end))) for end in (0, -1))
         self._add(lines, tails, heads, kind, columns)
         return np.column_stack([tails, heads])
 
-    def add_straight(self, tails: Nodes, heads: Nodes, kind: str, **columns: Any) -> None:
+    def add_straight(self, tails: Nodes, heads: Nodes, kind: str, between: Places, **columns: Any) -> None:
+        """`between` has a row with both ends of each line."""
         if len(tails):
-            self._add(shapely.linestrings(self.places[np.column_stack([tails, heads])]), tails, heads, kind, columns)
+            self._add(shapely.linestrings(np.stack([between.real, between.imag], axis=2)), tails, heads, kind, columns)
 
     def _add(self, lines: Shapes, tails: Nodes, heads: Nodes, kind: str, columns: dict[str, Any]) -> None:
-        defaults = {"kind": kind, "existing": False, "customer": -1, "stretch": 1.0}
+        defaults = {"kind": kind, "existing": False, "tappable": True, "customer": -1, "stretch": 1.0}
         new = pd.DataFrame({"line": lines, "tail": tails, "head": heads} | defaults | columns)
         self.segments = pd.concat([self.segments, new], ignore_index=True) if len(self.segments) else new
 
-    def merge(self, first: Nodes, second: Nodes) -> None:
-        """Make each pair one node. Numbers from before this may no longer be in use."""
-        [label] = components(np.column_stack([first, second]), len(self.places), np.ones((1, len(first)), bool))
-        self.segments[["tail", "head"]] = np.unique(label, return_index=True)[1][label][self.ends]
+    def remove(self, segments: Segments) -> None:
+        self.segments = self.segments[~segments].reset_index(drop=True)
 
-    def merge_equal(self, nodes: Nodes, labels: Int[np.ndarray, " n"]) -> None:
+    def merge(self, first: Nodes, second: Nodes) -> Nodes:
+        """Make each pair one node, at the place of the older. Returns what each node's number has become."""
+        [label] = components(np.column_stack([first, second]), len(self.places), np.ones((1, len(first)), bool))
+        renumbered: Nodes = np.unique(label, return_index=True)[1][label]
+        self.segments[["tail", "head"]] = renumbered[self.ends]
+        return renumbered
+
+    def merge_equal(self, nodes: Nodes, labels: Numbers) -> None:
         _, first, group = np.unique(labels, return_index=True, return_inverse=True)
         self.merge(nodes, nodes[first][group])
 
-    def cut(self, segment: Int[np.ndarray, " n"], along: Float[np.ndarray, " n"]) -> Nodes:
-        """The node at each of these distances along a segment. This renumbers the segments."""
+    def cut(self, segment: Numbers, along: Metres) -> Nodes:
+        """Return the node at each of these distances along a segment. The parts take the segment's place in order."""
         lines, (tails, heads) = self.lines, self.ends.T
         lengths = shapely.length(lines)
         nodes = np.where(along <= lengths[segment] / 2, tails[segment], heads[segment])
         inner = np.flatnonzero((along > SAME) & (along < lengths[segment] - SAME))
+        if len(inner) == 0:
+            return nodes
         inner = inner[np.lexsort((along[inner], segment[inner]))]
         is_new = (np.diff(segment[inner], prepend=-1) != 0) | (np.diff(along[inner], prepend=0) > SAME)
         cuts = inner[is_new]
-        new = self.new_nodes(shapely.line_interpolate_point(lines[segment[cuts]], along[cuts]))
+        parts, places = _split(lines, segment[cuts], along[cuts])
+        new = self.new_nodes(places)
         nodes[inner] = new[np.cumsum(is_new) - 1]
 
         # A part ends at each cut, and one more at each segment's own end.
         whole = np.append(segment[cuts], np.arange(len(lines)))
         order = np.argsort(whole, kind="stable")
-        whole, stop, head = whole[order], np.append(along[cuts], lengths)[order], np.append(new, heads)[order]
-        is_first = np.diff(whole, prepend=-1) != 0
-        start, tail = np.where(is_first, 0, np.roll(stop, 1)), np.where(is_first, tails[whole], np.roll(head, 1))
-        parts = lines[whole]
-        for part in np.flatnonzero(np.isin(whole, segment[cuts])):
-            parts[part] = substring(parts[part], start[part], stop[part])
+        whole, head = whole[order], np.append(new, heads)[order]
+        tail = np.where(np.diff(whole, prepend=-1) != 0, tails[whole], np.roll(head, 1))
         self.segments = self.segments.iloc[whole].assign(line=parts, tail=tail, head=head).reset_index(drop=True)
         return nodes
 
-    def cut_near(self, segment: Int[np.ndarray, " n"], points: Shapes) -> Nodes:
-        return self.cut(segment, shapely.line_locate_point(self.lines[segment], points))
+    def nearest(self, places: Places, among: Segments) -> tuple[Numbers, Metres, Places]:
+        """For each place its nearest segment, how far along it, and where. Of several, an existing one or the first."""
+        legs = self.legs(among)
+        place, leg = legs.nearest(places)
+        leg = leg[least_of_each(place, ~self.existing[legs.segment[leg]], leg)]
+        into = legs.foot(leg, places)[0]
+        return legs.segment[leg], legs.along[leg] + into, legs.start[leg] + into * legs.direction[leg]
 
-    def nearest(self, shapes: Shapes, *kinds: str) -> Int[np.ndarray, " shape"]:
-        """The nearest segment of these kinds to each shape. Of several as near, an existing one or else the first."""
-        candidates = np.flatnonzero(self.of_kind(*kinds))
-        shape, found = shapely.STRtree(self.lines[candidates]).query_nearest(shapes)
-        order = np.lexsort((found, ~self.segments["existing"].to_numpy()[candidates[found]], shape))
-        return candidates[found[order]][np.unique(shape[order], return_index=True)[1]]
+    def street_near(self, places: Places) -> Numbers:
+        """The input's row whose prices hold at each place."""
+        return self.street_of(self.nearest(places, self.of_kind(STREET) & self.tappable)[0])
 
-    def street_of(self, segment: Int[np.ndarray, " n"]) -> Int[np.ndarray, " n"]:
+    def street_of(self, segment: Numbers) -> Numbers:
         return self.segments["street"].to_numpy()[segment]
 
-    def pieces(self) -> Int[np.ndarray, " node"]:
+    def pieces(self, among: Segments | None = None) -> Int[np.ndarray, " node"]:
         """A label for each node's connected piece."""
-        return components(self.ends, len(self.places), np.ones((1, len(self.segments)), bool))[0]
+        among = np.ones(len(self.segments), bool) if among is None else among
+        return components(self.ends, len(self.places), among[None])[0]
+
+
+def _split(lines: Shapes, line: Numbers, along: Metres) -> tuple[Shapes, Places]:
+    """All lines in parts, and the places of the cuts, which must be in order. One pass serves any number of cuts."""
+    points, owner = shapely.get_coordinates(lines, return_index=True)
+    vertices, is_first = points @ [1, 1j], np.diff(owner, prepend=-1) != 0
+    position = np.cumsum(np.where(is_first, 1, np.abs(np.diff(vertices, prepend=0))))
+    cuts = position[is_first][line] + along
+    places = np.interp(cuts, position, vertices)
+    earlier = np.searchsorted(cuts, position - 1e-6)
+    is_kept = earlier == np.searchsorted(cuts, position + 1e-6)  # a cut at a vertex takes its place
+    ended = line + np.arange(len(cuts))
+    part = np.concatenate([ended + 1, (owner + earlier)[is_kept], ended])
+    order = np.argsort(part, kind="stable")
+    course = np.concatenate([places, vertices[is_kept], places])[order]
+    return shapely.linestrings(course.real, course.imag, indices=part[order]), places

@@ -1,55 +1,110 @@
 """Pipes that are already there, from a layer of their own.
 
-Where a pipe follows a street, that stretch of the street exists. Elsewhere the pipe is a line of its own, which can be
-tapped where it meets or crosses a street, and by a joint from each loose end to the nearest street.
+They start as a free network of their own, and no step breaks it. Where a pipe runs in a street, that stretch of the
+street takes its place: the street exists there, and the pipe's nodes at both ends become the street's. So whatever the
+pipes join stays joined for nothing, however they are drawn. The rest stay lines of their own, which `ties.py` ties in.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 import shapely
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
 
 from evfw_jax.planning.network import joining
-from evfw_jax.planning.network.drawing import PIPE, SAME, STREET, Drawing
+from evfw_jax.planning.network.drawing import JOINT, PIPE, SAME, STREET, Drawing, Segments
+from evfw_jax.planning.network.gaps import gaps_within
+from evfw_jax.planning.network.legs import Legs, Numbers, least_of_each, places_of
+from evfw_jax.planning.network.streets import without_twins
 from evfw_jax.planning.reading.layer import Shapes
 
-STEP = 5  # metres; a pipe is compared with the streets in stretches of at most this length
+IN_STREET = 0.5 + SAME  # metres; a pipe this near to a street or another pipe is taken to touch it
 
 
-def lay_pipes(drawing: Drawing, pipes: Shapes, snap: float) -> None:
-    tolerance = max(snap, 5 * SAME)
-    points, pipe = shapely.get_coordinates(shapely.segmentize(pipes, STEP), return_index=True)
-    stretches = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1)[pipe[1:] == pipe[:-1]])
-    stretches = stretches[shapely.length(stretches) > 0]
-    follows = _covered(stretches, drawing.lines, tolerance)
-    if follows.any():
-        _mark_streets(drawing, _merged(stretches[follows]), tolerance)
-    if not follows.all():
-        _add_own_lines(drawing, _merged(stretches[~follows]), tolerance)
+class _Matches(NamedTuple):
+    """Stretches of pipe in the order of their pipes, each with the stretch of street that it runs in."""
+
+    pipe: Numbers
+    along_pipe: Float[np.ndarray, "n 2"]
+    street: Numbers
+    along_street: Float[np.ndarray, "n 2"]
+    offset: Float[np.ndarray, " n"]
 
 
-def _merged(stretches: Shapes) -> Shapes:
-    return shapely.simplify(shapely.get_parts(shapely.line_merge(shapely.multilinestrings(stretches))), SAME / 100)
-
-
-def _covered(lines: Shapes, others: Shapes, tolerance: float) -> Bool[np.ndarray, " line"]:
-    near = np.unique(shapely.STRtree(others).query(lines, "dwithin", tolerance)[1])
-    zone = shapely.union_all(shapely.buffer(others[near], tolerance))
-    shapely.prepare(zone)
-    return shapely.covers(zone, lines)
-
-
-def _mark_streets(drawing: Drawing, pipes: Shapes, tolerance: float) -> None:
-    ends = np.concatenate([shapely.get_point(pipes, end) for end in (0, -1)])
-    drawing.cut_near(drawing.nearest(ends, STREET), ends)
-    drawing.segments["existing"] |= _covered(drawing.lines, pipes, tolerance + SAME)
-
-
-def _add_own_lines(drawing: Drawing, pipes: Shapes, tolerance: float) -> None:
-    drawing.add_lines(pipes, PIPE, street=drawing.street_of(drawing.nearest(pipes, STREET)), existing=True)
+def lay_pipes(drawing: Drawing, pipes: Shapes, tappable: Bool[np.ndarray, " pipe"]) -> None:
+    single = without_twins(pipes, np.zeros((len(pipes), 2), int), ~tappable)
+    street = drawing.street_near(places_of(shapely.line_interpolate_point(pipes[single], 0.5, normalized=True)))
+    drawing.add_lines(pipes[single], PIPE, street=street, existing=True, tappable=tappable[single])
     joining.join_shared_vertices(drawing, drawing.of_kind(PIPE))
-    joining.join_near_ends(drawing, drawing.of_kind(PIPE), tolerance)
-    joining.join_crossings(drawing, drawing.of_kind(PIPE), tolerance)
-    own = np.unique(drawing.ends[drawing.of_kind(PIPE)])
-    loose = own[np.bincount(drawing.ends.ravel())[own] == 1]
-    points = shapely.points(drawing.places[loose])
-    joining.link(drawing, loose, drawing.cut_near(drawing.nearest(points, STREET), points))
+    gaps = gaps_within(drawing, drawing.of_kind(PIPE), IN_STREET)
+    drawing.merge(gaps.node, drawing.cut(gaps.segment, gaps.along))
+    matches = _matches(drawing.legs(drawing.of_kind(PIPE)), drawing.legs(drawing.of_kind(STREET, JOINT)))
+    if len(matches.pipe):
+        _move_into_streets(drawing, matches)
+    joining.join_crossings(
+        drawing, drawing.of_kind(PIPE) & drawing.tappable, drawing.of_kind(PIPE, STREET) & drawing.tappable
+    )
+
+
+def _matches(pipes: Legs, streets: Legs) -> _Matches:
+    """Pipes are divided opposite every vertex of a street, so that each stretch faces one leg. The nearest gets it."""
+    vertices = np.append(streets.start, streets.stop[streets.is_last])
+    vertex, near = pipes.within(vertices, IN_STREET)
+    leg = np.concatenate([np.arange(len(pipes)), near, np.arange(len(pipes))])
+    into = np.concatenate([np.zeros(len(pipes)), pipes.foot(near, vertices[vertex])[0], pipes.length])
+    order = np.lexsort((into, leg))
+    leg, into = leg[order], into[order]
+    first = np.flatnonzero((np.diff(leg) == 0) & (np.diff(into) > SAME))
+    leg, into = leg[first], np.column_stack([into[first], into[first + 1]])
+    ends = pipes.start[leg, None] + into * pipes.direction[leg, None]
+
+    stretch, street = streets.within(ends.mean(axis=1), IN_STREET)
+    feet, offsets = streets.foot(street[:, None], ends[stretch])
+    fits = (offsets.max(axis=1) <= IN_STREET) & streets.run_along(street, pipes.direction[leg[stretch]])
+    best = np.flatnonzero(fits)[least_of_each(stretch[fits], offsets[fits].sum(axis=1))]
+    stretch, street = stretch[best], street[best]
+    return _Matches(
+        pipes.segment[leg[stretch]],
+        pipes.along[leg[stretch], None] + into[stretch],
+        streets.segment[street],
+        streets.along[street, None] + feet[best],
+        offsets[best].max(axis=1),
+    )
+
+
+def _move_into_streets(drawing: Drawing, matches: _Matches) -> None:
+    """Matches that continue each other, in one pipe and one street, are moved as one run."""
+    pipe, along_pipe, street, along_street, offset = matches
+    lengths = shapely.length(drawing.lines)
+    # Inside a bend, a pipe is shorter than its street, and would leave the last bit before a junction out.
+    slack = (2 * offset + SAME)[:, None]
+    along_street = np.where(along_street <= slack, 0, along_street)
+    along_street = np.where(lengths[street, None] - along_street <= slack, lengths[street, None], along_street)
+
+    continues = (np.diff(pipe) == 0) & (np.diff(street) == 0)
+    for along in (along_pipe, along_street):
+        continues &= np.abs(along[1:, 0] - along[:-1, 1]) <= 2 * IN_STREET
+    first, last = np.flatnonzero(np.append(True, ~continues)), np.flatnonzero(np.append(~continues, True))
+    pipe, street = pipe[first], street[first]
+    start, stop = along_pipe[first, 0], along_pipe[last, 1]
+    low, high = (
+        np.minimum.reduceat(along_street.min(axis=1), first),
+        np.maximum.reduceat(along_street.max(axis=1), first),
+    )
+    segments = np.concatenate([pipe, pipe, street, street, street, street])
+    along = np.concatenate([start, stop, along_street[first, 0], along_street[last, 1], low, high])
+
+    before = np.cumsum(lengths) - lengths
+    own, in_street, _ = drawing.cut(segments, along).reshape(3, -1)
+    runs = np.append(before[pipe] + start, before[street] + low), np.append(before[pipe] + stop, before[street] + high)
+    is_covered = _covered(drawing, *runs)
+    drawing.segments["existing"] |= is_covered
+    drawing.merge(own, in_street)
+    drawing.remove(is_covered & drawing.of_kind(PIPE))
+
+
+def _covered(drawing: Drawing, starts: Float[np.ndarray, " run"], stops: Float[np.ndarray, " run"]) -> Segments:
+    """Which segments lie in a run. Positions are measured along all segments end to end, which cutting keeps."""
+    lengths = shapely.length(drawing.lines)
+    middles = np.cumsum(lengths) - lengths / 2
+    return np.searchsorted(np.sort(starts), middles) > np.searchsorted(np.sort(stops), middles)

@@ -8,23 +8,27 @@ from jaxtyping import Bool, Float, Int
 from evfw_jax.errors import InputError
 from evfw_jax.planning.network import joining
 from evfw_jax.planning.network.drawing import JOINT, SAME, STREET, Drawing
+from evfw_jax.planning.network.gaps import close_gaps
+from evfw_jax.planning.reading import osm
 from evfw_jax.planning.reading.layer import Layer, Shapes, counted, listed
 from evfw_jax.planning.reading.plane import Plane
+from evfw_jax.planning.reading.shapes import simple_parts
 from evfw_jax.planning.reading.values import number_in
 
 ROUGHLY = 0.05  # a graph's stated lengths should add up to its drawn ones this closely
+SPECK = 0.5  # metres; a shorter line that meets no other is a slip of the hand
 
 
 def lines_of(layer: Layer, shapes: Shapes, notes: list[str]) -> tuple[Shapes, Int[np.ndarray, " line"]]:
-    """Each simple line, and its row."""
-    parts, rows = shapely.get_parts(shapes, return_index=True)
-    parts, inner = shapely.get_parts(parts, return_index=True)  # a collection may hold a MultiLineString
-    is_line = (shapely.get_dimensions(parts) == 1) & (shapely.get_num_coordinates(parts) > 1)
-    if len(others := np.setdiff1d(np.arange(len(shapes)), rows[inner][is_line]) + 1):
+    """Each simple line, and its row. One of no length is left out, unless it joins two nodes of a graph."""
+    parts, rows = simple_parts(shapes)
+    is_line = (shapely.get_dimensions(parts) == 1) & ((shapely.length(parts) > 0) | (layer.topology is not None))
+    if others := np.setdiff1d(np.arange(len(shapes)), rows[is_line]).tolist():
+        numbers = listed([row + 1 for row in others])
         notes.append(
-            f"{layer.name}: left out {counted(len(others), 'feature')} without a line: {listed(others.tolist())}"
+            f"{layer.name}: left out {counted(len(others), 'feature')} without a line of any length: {numbers}"
         )
-    return parts[is_line], rows[inner][is_line]
+    return parts[is_line], rows[is_line]
 
 
 def draw_streets(
@@ -37,10 +41,12 @@ def draw_streets(
     notes: list[str],
 ) -> Drawing:
     lines, rows = lines_of(streets, plane.streets, notes)
+    if not shapely.length(lines).any():
+        raise InputError(f"{streets.name}: expected lines as the streets, found none of any length")
     topology = np.zeros((len(rows), 2), int) if streets.topology is None else streets.topology[rows]
-    single = _without_twins(lines, topology, np.where(existing, -1, price)[rows])
-    drawing = Drawing()
-    ends = drawing.add_lines(lines[single], STREET, street=rows[single], existing=existing[rows[single]])
+    single = without_twins(lines, topology, np.where(existing, -1, price)[rows])
+    drawing, rows, is_level = Drawing(), rows[single], ~osm.tunnels_and_bridges(streets)
+    ends = drawing.add_lines(lines[single], STREET, street=rows, existing=existing[rows], tappable=is_level[rows])
     if streets.topology is not None:
         if join_crossings:
             raise InputError(
@@ -52,21 +58,29 @@ def draw_streets(
         if twins := len(lines) - len(single):
             notes.append(f"{streets.name}: left out {counted(twins, 'line')} that another repeats exactly")
         joining.join_shared_vertices(drawing, drawing.of_kind(STREET))
-        joining.join_near_ends(drawing, drawing.of_kind(STREET), snap)
         if join_crossings:
-            joining.join_crossings(drawing, drawing.of_kind(STREET), snap)
+            joining.join_crossings(drawing, drawing.tappable, drawing.tappable)
+        close_gaps(drawing, drawing.of_kind(STREET), snap)
+    _keep_taps_off_specks(drawing)
     _remark_on_junctions(drawing, plane, snap if streets.topology is None else None, notes)
     return drawing
 
 
-def _without_twins(
+def without_twins(
     lines: Shapes, topology: Int[np.ndarray, "line 2"], price: Float[np.ndarray, " line"]
 ) -> Int[np.ndarray, " kept"]:
-    """A two-way street is often two lines. Of those that are equal in either direction, the cheapest stays."""
+    """Of lines that are equal in either direction, as those of a two-way street are, keep the cheapest."""
     rounded = shapely.transform(lines, lambda points: points.round(3) + 0.0)
     shape = list(map(min, shapely.to_wkb(rounded), shapely.to_wkb(shapely.reverse(rounded))))
     table = pd.DataFrame(np.sort(topology, axis=1)).assign(shape=shape).iloc[np.argsort(price, kind="stable")]
     return np.sort(table.drop_duplicates().index.to_numpy())
+
+
+def _keep_taps_off_specks(drawing: Drawing) -> None:
+    """A customer who was connected to one would be cut off. If that leaves no street to tap, all may be tapped."""
+    piece, lengths = drawing.pieces()[drawing.ends[:, 0]], shapely.length(drawing.lines)
+    tappable = drawing.tappable & (np.bincount(piece, lengths)[piece] >= SPECK)
+    drawing.segments["tappable"] = tappable if (tappable & drawing.of_kind(STREET) & (lengths > 0)).any() else True
 
 
 def _take_stated_lengths(drawing: Drawing, streets: Layer, plane: Plane, notes: list[str]) -> None:
@@ -86,10 +100,10 @@ def _take_stated_lengths(drawing: Drawing, streets: Layer, plane: Plane, notes: 
 def _remark_on_junctions(drawing: Drawing, plane: Plane, snap: float | None, notes: list[str]) -> None:
     if len(gaps := shapely.length(drawing.lines[drawing.of_kind(JOINT)])):
         notes.append(f"closed {counted(len(gaps), 'gap')} of up to {gaps.max():.2f} m between streets")
-    _, points = joining.crossings(drawing, drawing.of_kind(STREET), snap or 0)
-    if len(points):
+    places = joining.crossings(drawing, drawing.of_kind(STREET) & drawing.tappable, snap or 0).places
+    if len(places):
         way_out = "" if snap is None else "; --join-crossings joins them"
         notes.append(
-            f"streets cross without a shared point at {counted(len(points), 'place')}, such as"
-            f" {plane.described(points[0])}, and are not joined there, as at a bridge{way_out}"
+            f"streets cross without a shared point at {counted(len(places), 'place')}, such as"
+            f" {plane.described(places[0])}, and are not joined there, as at a bridge{way_out}"
         )

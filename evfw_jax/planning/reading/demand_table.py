@@ -1,9 +1,7 @@
-"""The user's own scenarios, as a CSV table or a DataFrame in one of three layouts. docs/planning.md shows them."""
+"""The user's own scenarios, as a table or a DataFrame in one of three layouts. docs/planning.md shows them."""
 
 import math
 import os
-import unicodedata
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,11 +9,16 @@ import pandas as pd
 from jaxtyping import Bool, Float
 
 from evfw_jax.errors import InputError, located
-from evfw_jax.files.names import quoted, shown
-from evfw_jax.formats.sheets import Sheet, read_cells, snake_case
+from evfw_jax.files.names import quoted, shown, split_layer
+from evfw_jax.files.reading import read_bytes
+from evfw_jax.formats.sheets import Sheet, parse_cells, snake_case
 from evfw_jax.limits import check_limit
 from evfw_jax.model.instance import rescaled
+from evfw_jax.planning.reading.formats import workbooks
+from evfw_jax.planning.reading.formats.hints import Hints
 from evfw_jax.planning.reading.layer import Layer, counted, listed
+from evfw_jax.planning.reading.matching import finder_for, plain
+from evfw_jax.planning.reading.names import Names
 from evfw_jax.planning.reading.values import Quantity, amount, is_footer, is_mark, mark, number_in, text_of
 
 PROBABILITY = Quantity("probability", "a probability from 0 to 1, such as 0.25 or 25%", 1)
@@ -26,39 +29,41 @@ Entry = tuple[str, str, str, str]
 
 
 def read_demand(
-    given: Any, customers: Layer, names: list[str], notes: list[str]
+    given: Any, customers: Layer, names: Names, is_asked_for: bool, hints: Hints, notes: list[str]
 ) -> tuple[Bool[np.ndarray, "scenario customer"], Float[np.ndarray, " scenario"]]:
+    """Who signs up in each scenario, and its probability. `is_asked_for` says that --id chose the names."""
     keys = {*_CUSTOMER, *(snake_case(str(column)) for column in customers.columns)}
-    source, sheet = _sheet(given, keys)
+    source, sheet = _sheet(given, keys, hints, notes)
     header = list(map(snake_case, sheet.header))
     key = next((name for name in header if name in keys - {_SCENARIO, _PROBABILITY}), None)
-    if key and (column := customers.find_column(key)):
-        names = list(map(text_of, customers.frame[column].tolist()))
-    row_of, scenarios, chances = _finder(names, customers), dict[str, int](), dict[int, float]()
-    answers: dict[tuple[int, int], bool] = {}
-    known = set(map(_plain, names))
-    for place, scenario, customer, value in _entries(sheet, header, key, notes):
-        if is_footer(customer) and _plain(customer) not in known:
+    entries = _entries(sheet, header, key, notes)
+    meant = {name for _, _, name, _ in entries if name and name.lower() != _PROBABILITY and not is_footer(name)}
+    finder = finder_for(meant, customers, names, key, is_asked_for, key in _CUSTOMER)
+    notes += [f"{source}: {remark}" for remark in finder.remarks(meant)]
+    scenarios, chances, answers = dict[str, int](), dict[int, float](), dict[tuple[int, int], bool]()
+    for place, scenario, customer, value in entries:
+        if is_footer(customer) and not finder.rows(customer):
             continue
         if not scenario:
             raise InputError(f"{place}: expected the name of a scenario, found nothing")
-        number = scenarios.setdefault(_plain(scenario), len(scenarios))
+        number = scenarios.setdefault(plain(scenario), len(scenarios))
         if customer.lower() == _PROBABILITY:
             if value and chances.setdefault(number, chance := amount(value, PROBABILITY, place)) != chance:
                 raise InputError(f"{place}: expected one probability for {quoted(scenario)}, found a second")
         elif customer:
             answer = mark(value, place)
-            if answers.setdefault((number, row_of(customer, place)), answer) != answer:
+            if answers.setdefault((number, finder.row(customer, place)), answer) != answer:
                 raise InputError(f"{place}: expected one answer of {quoted(customer)} in {quoted(scenario)}, found two")
         elif value:
             raise InputError(f"{place}: expected a customer, found nothing")
     if not scenarios:
         raise InputError(f"{source}: expected at least one scenario, found none")
-    check_limit("demand", len(scenarios) * len(names), source)
-    asked = np.zeros((len(scenarios), len(names)), bool)
+    check_limit("scenario", len(scenarios), source)
+    check_limit("demand", len(scenarios) * len(names.texts), source)
+    asked = np.zeros((len(scenarios), len(names.texts)), bool)
     for place_in_table, answer in answers.items():
         asked[place_in_table] = answer
-    if absent := [names[row] for row in np.setdiff1d(np.arange(len(names)), [row for _, row in answers])]:
+    if absent := [names.texts[row] for row in sorted(set(range(asked.shape[1])) - {row for _, row in answers})]:
         notes.append(f"{counted(len(absent), 'customer')} not in {source} never sign up: {listed(absent)}")
     for scenario, number in scenarios.items() if chances else ():
         if number not in chances:
@@ -67,13 +72,19 @@ def read_demand(
         return asked, rescaled(np.array([chances.get(number, 1 / len(asked)) for number in range(len(asked))]))
 
 
-def _sheet(given: Any, keys: set[str]) -> tuple[str, Sheet]:
+def _sheet(given: Any, keys: set[str], hints: Hints, notes: list[str]) -> tuple[str, Sheet]:
     def is_header(names: list[str]) -> bool:
         return len(set(names) - {""}) > 1 and not (keys | {_SCENARIO}).isdisjoint(names)
 
     wanted = "the column scenario or customer"
     if isinstance(given, str | os.PathLike):
-        return shown(given), read_cells(given, is_header, wanted)
+        path, name = split_layer(os.fspath(given))
+        data, source = read_bytes(path), shown(given)
+        if data.startswith((workbooks.ZIP, workbooks.OLD_OFFICE)):
+            return source, _one_sheet(workbooks.sheets_in(data, path, is_header, wanted), path, name)
+        text, doubts = hints.text_in(data, source)
+        notes += doubts
+        return source, parse_cells(text, source, is_header, wanted)
     if not isinstance(given, pd.DataFrame):
         raise InputError(f"demand: expected a path or a DataFrame, found a {type(given).__name__}")
     table = given.reset_index(drop=given.index.name is None)
@@ -82,6 +93,14 @@ def _sheet(given: Any, keys: set[str]) -> tuple[str, Sheet]:
         raise InputError(f"demand: expected {wanted}, found {listed(header)}")
     rows = [(f"demand, row {at}", list(map(text_of, row))) for at, row in enumerate(table.itertuples(index=False), 1)]
     return "demand", Sheet(header, rows, False)
+
+
+def _one_sheet(sheets: dict[str, Sheet], path: str, name: str | None) -> Sheet:
+    fitting = [sheet for title, sheet in sheets.items() if name is None or title.lower() == name.lower()]
+    if len(fitting) != 1:
+        found = listed(list(sheets))
+        raise InputError(f"{path}: expected one sheet with the demand, found {found}; choose one as {path}:SHEET")
+    return fitting[0]
 
 
 def _entries(sheet: Sheet, header: list[str], key: str | None, notes: list[str]) -> list[Entry]:
@@ -118,26 +137,3 @@ def _is_prose(column: str, cells: list[str]) -> bool:
         and is_wordy
         and not any(is_mark(text) or not math.isnan(number_in(text)) for text in texts)
     )
-
-
-def _plain(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-def _finder(names: list[str], customers: Layer) -> Callable[[str, str], int]:
-    """A name matches as it is written. Failing that, as a spreadsheet may have changed it: 007 to 7, or in its case."""
-    spellings: list[Callable[[str], object]] = [str.strip, _plain, number_in]
-    indexes: list[dict[object, list[int]]] = [{} for _ in spellings]
-    for spelling, index in zip(spellings, indexes, strict=True):
-        for row, name in enumerate(names):
-            if (spelt := spelling(name)) == spelt:  # NaN is no name
-                index.setdefault(spelt, []).append(row)
-
-    def row_of(name: str, place: str) -> int:
-        rows = next((rows for way, index in zip(spellings, indexes, strict=True) if (rows := index.get(way(name)))), [])
-        if len(rows) != 1:
-            found = f"{quoted(name)}, which {len(rows)} are called" if rows else quoted(name)
-            raise InputError(f"{place}: expected a customer of {customers.name} ({listed(names, 3)}), found {found}")
-        return rows[0]
-
-    return row_of

@@ -1,11 +1,14 @@
 """A table of shapes, which remembers where each row came from."""
 
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import shapely
-from geopandas import GeoDataFrame
+from geopandas import GeoDataFrame, GeoSeries
 from jaxtyping import Bool, Shaped
 
 from evfw_jax.errors import InputError
@@ -26,6 +29,11 @@ class Layer:
     """Tables and typed coordinates have nowhere to state one."""
     topology: Shaped[np.ndarray, "row 2"] | None = None
     """The nodes at each line's ends, if the file is a graph."""
+    key: str | None = None
+    """The column that holds the file's own key of each feature, which is no attribute there."""
+    is_raw_osm: bool = False
+    """An extract of OpenStreetMap holds everything that is mapped."""
+    notes: tuple[str, ...] = ()
 
     @property
     def shapes(self) -> Shapes:
@@ -48,6 +56,60 @@ class Layer:
             known = f"its columns are {listed(self.columns, 30)}" if self.columns else "it has no columns"
             raise InputError(f"{option}: expected {alternative}a column of {self.name}, found {quoted(name)}; {known}")
         return column
+
+    def with_rows(self, kept: Bool[np.ndarray, " row"]) -> "Layer":
+        return dataclasses.replace(
+            self,
+            frame=self.frame[kept].reset_index(drop=True),
+            places=[self.place(row) for row in np.flatnonzero(kept).tolist()],
+            topology=None if self.topology is None else self.topology[kept],
+        )
+
+
+class Listing(NamedTuple):
+    """A layer that a file holds, before it is read."""
+
+    name: str | None
+    """None if the format has no layers."""
+    read: Callable[[], Layer]
+    shape: str = "Unknown"
+    """The type of geometry that it declares."""
+    rank: int = 0
+    """Unless a layer is named, one of a higher rank is taken only if none of a lower rank fits."""
+
+
+def frame_of(columns: Sequence[tuple[str, Any]], shapes: Any, crs: Any) -> GeoDataFrame:
+    """Make a table whatever its columns are called. Lists of values are kept as they are, whatever their types."""
+    names = distinct([name for name, _ in columns], taken="geometry")
+    values = [pd.Series(each, dtype=object) if _is_untyped(each) else each for _, each in columns]
+    table = pd.DataFrame(dict(zip(names, values, strict=True)), pd.RangeIndex(len(shapes)))
+    return GeoDataFrame(table, geometry=GeoSeries(shapes), crs=crs)
+
+
+def _is_untyped(values: Any) -> bool:
+    return isinstance(values, list) or values.dtype == object
+
+
+def columns_of(records: Sequence[dict[str, Any]]) -> list[tuple[str, list[Any]]]:
+    names = dict.fromkeys(name for record in records for name in record)
+    return [(str(name), [record.get(name) for record in records]) for name in names]
+
+
+def distinct(names: Sequence[str], taken: str) -> list[str]:
+    """Names for columns: an empty or repeated one gets its position, and the one that is `taken` the prefix input_."""
+    found: dict[str, None] = {}
+    for position, given in enumerate(names, 1):
+        name = f"input_{given}" if given == taken else storable_text(given)
+        while not name or name in found:
+            name = f"{name or 'column'}_{position}"
+        found[name] = None
+    return list(found)
+
+
+def storable_text(text: str) -> str:
+    """Replace what no file of ours can hold: halves of a surrogate pair, and NUL."""
+    plain = text if text.isascii() else text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+    return plain.replace("\0", "\ufffd")
 
 
 def only(shapes: Shapes, kept: Bool[np.ndarray, " shape"]) -> Shapes:

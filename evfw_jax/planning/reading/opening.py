@@ -1,122 +1,144 @@
-"""Whatever a user gives for a layer: a path, FILE:LAYER, a GeoDataFrame or a graph."""
+"""Whatever a user gives for a layer: a path, FILE:LAYER, a GeoDataFrame, a graph or a point."""
 
+import dataclasses
+import functools
+import math
 import os
-import re
-import warnings
+from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-import pyogrio
 import shapely
 from geopandas import GeoDataFrame, GeoSeries
-from pyogrio.errors import DataLayerError, DataSourceError
 
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import quoted, split_layer
-from evfw_jax.files.reading import read_text
-from evfw_jax.formats.json_text import parse_json
-from evfw_jax.planning.reading.layer import Layer, listed
-from evfw_jax.planning.reading.points import read_points, typed_point
+from evfw_jax.limits import check_limit
+from evfw_jax.planning.reading.formats.choice import layers_in
+from evfw_jax.planning.reading.formats.hints import Hints
+from evfw_jax.planning.reading.formats.staging import scratch_folder
+from evfw_jax.planning.reading.layer import Layer, Listing, frame_of, listed
+from evfw_jax.planning.reading.shapes import simple_parts
+from evfw_jax.planning.reading.values import number_in
 
 Kind = Literal["lines", "points or polygons"]
-# Of GDAL's warnings. A shape that it cannot read is refused or remarked on by us.
-_HARMLESS = "Measured|Several features with id|Non closed ring|invalid value|Unsupported geometry|.*[Ii]nvalid .*coord"
-_TEXT = re.compile(r"\.(csv|tsv|txt|json|geojson|graphml|xml|gz)$", re.IGNORECASE)
 
 
-def open_layer(given: Any, option: str, kind: Kind) -> Layer:
-    layer = _opened(given, option, kind)
+def open_layer(given: Any, option: str, kind: Kind, hints: Hints | None = None, may_be_empty: bool = False) -> Layer:
+    """Open a layer, and refuse it unless it has shapes of this kind. A note later names any others among them."""
+    layer = _opened(given, option, kind, hints or Hints())
+    check_limit("feature", len(layer.frame), layer.name)
     is_drawn = ~shapely.is_missing(layer.shapes) & ~shapely.is_empty(layer.shapes)
-    if not is_drawn.any():
+    if not is_drawn.any() and not (may_be_empty and layer.frame.empty):
         raise InputError(f"{layer.name}: expected {kind} as the {option}, found none")
-    wrong = is_drawn & ((shapely.get_dimensions(layer.shapes) == 1) != (kind == "lines"))
-    # An export from OpenStreetMap has squares and traffic lights among its streets. A remark names those.
-    if wrong.any() and (kind != "lines" or wrong.sum() == is_drawn.sum()):
-        row = int(wrong.argmax())
-        raise InputError(f"{layer.place(row)}: expected {kind} as the {option}, found a {layer.shapes[row].geom_type}")
     points, rows = shapely.get_coordinates(layer.shapes, return_index=True)
-    for row in rows[~np.isfinite(points).all(axis=1)][:1]:
-        raise InputError(f"{layer.place(row)}: expected finite coordinates, found {quoted(layer.shapes[row].wkt)}")
+    if len(wrong := rows[~np.isfinite(points).all(axis=1)]):
+        found = quoted(layer.shapes[wrong[0]].wkt)
+        raise InputError(f"{layer.place(wrong[0])}: expected finite coordinates, found {found}")
+    if is_drawn.any() and _share_of(layer, kind) == 0:
+        row = int(is_drawn.argmax())
+        raise InputError(f"{layer.place(row)}: expected {kind} as the {option}, found a {layer.shapes[row].geom_type}")
     return layer
 
 
-def _opened(given: Any, option: str, kind: Kind) -> Layer:
+def _share_of(layer: Layer, kind: Kind) -> float:
+    """The share of its parts that are of this kind. Closed lines are outlines, unless most lines are open."""
+    parts = simple_parts(layer.shapes)[0]
+    is_line = shapely.get_dimensions(parts) == 1
+    is_outline = is_line & shapely.is_closed(parts)
+    fits = is_line if kind == "lines" else ~is_line | (is_outline & (2 * is_outline.sum() >= is_line.sum()))
+    return float(fits.mean()) if len(fits) else 0
+
+
+def _opened(given: Any, option: str, kind: Kind, hints: Hints) -> Layer:
     if isinstance(given, GeoSeries):
         given = GeoDataFrame(geometry=given)
     if isinstance(given, GeoDataFrame) and given.active_geometry_name in given.columns:
-        keeps_index = all(name is not None and name not in given.columns for name in given.index.names)
-        return Layer(option, given.reset_index(drop=not keeps_index))
+        return _frame_layer(given, option)
     if kind == "lines" and hasattr(given, "is_multigraph"):
-        from evfw_jax.planning.reading.graphs import graph_layer
+        from evfw_jax.planning.reading.formats.graphs import graph_layer
 
         return graph_layer(given, option)
     is_path = isinstance(given, str | os.PathLike)
-    if kind != "lines" and not (is_path and os.path.exists(given)) and (point := typed_point(given)):
+    if kind != "lines" and not (is_path and os.path.exists(given)) and (point := _typed_point(given)):
         return point
     if not is_path:
-        hint = " without geometry" * isinstance(given, pd.DataFrame)
+        hint = " without geometry" if isinstance(given, pd.DataFrame) else ""
         raise InputError(f"{option}: expected a path or a GeoDataFrame, found a {type(given).__name__}{hint}")
-    return _file(*split_layer(os.fspath(given)), kind)
+    path, name = split_layer(os.fspath(given))
+    with scratch_folder() as scratch:
+        layer = _chosen(layers_in(Path(path), path, hints, scratch), name, kind, path)
+    return layer if name is None else dataclasses.replace(layer, name=f"{path}:{name}")
 
 
-def _file(path: str, name: str | None, kind: Kind) -> Layer:
-    if not os.path.exists(path):  # GDAL would take it for an address
-        raise InputError(f"{path}: cannot be read: No such file or directory")
-    content: Path | bytes = Path(path).absolute()
-    document = None
-    if _TEXT.search(path):
-        text = read_text(path)
-        if "<graphml" in text[:5000]:
-            from evfw_jax.planning.reading.graphs import parse_graphml
-
-            return parse_graphml(text.lstrip(), path)
-        if text.lstrip().startswith("{") or re.search(r"json(\.gz)?$", path, re.IGNORECASE):
-            document = parse_json(text, path, "GeoJSON")
-        elif not text.lstrip().startswith("<"):
-            return read_points(path)
-        content = text.encode()
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", _HARMLESS)
-            layers = pyogrio.list_layers(content).tolist()
-            # By number, since GDAL names a nameless layer anew each time.
-            number = [layer for layer, _ in layers].index(_chosen(layers, name, kind, path))
-            frame = pyogrio.read_dataframe(content, layer=number, force_2d=True, on_invalid="ignore")
-    except (DataSourceError, DataLayerError, UnicodeDecodeError) as error:
-        cause = re.sub(r"'?/vsimem/\S*|;? It might help.*| Set SHAPE_RESTORE.*", "", str(error).partition("\n")[0])
-        formats = "GeoPackage, GeoJSON, Shapefile, GraphML or CSV"
-        raise InputError(f"{path}: expected {formats}, found that it cannot be read: {cause.strip()[:200]}") from None
-    if isinstance(document, dict) and isinstance(document.get("features"), list):
-        _refuse_lost_shapes(document["features"], frame, path)
-    return Layer(path if name is None else f"{path}:{name}", frame)
+def _frame_layer(frame: GeoDataFrame, name: str) -> Layer:
+    """A named index becomes a column."""
+    keeps_index = all(level is not None and level not in frame.columns for level in frame.index.names)
+    frame = frame.reset_index(drop=not keeps_index)
+    columns = [(str(column), values) for column, values in frame.items() if column != frame.active_geometry_name]
+    return Layer(name, frame_of(columns, frame.geometry.to_numpy(), frame.crs))
 
 
-def _refuse_lost_shapes(features: list[Any], frame: GeoDataFrame, path: str) -> None:
-    """GDAL reads a GeoJSON geometry that it does not understand as none."""
-    if len(features) != len(frame):
-        raise InputError(f"{path}: expected {len(features)} GeoJSON features, found only {len(frame)} that are valid")
-    for row in np.flatnonzero(frame.geometry.isna()):
-        written = features[row].get("geometry")
-        points = written.get("coordinates") if isinstance(written, dict) else None
-        if isinstance(points, list) and len(points) > 1:
-            expected = "a GeoJSON geometry with a known type and numbers as coordinates"
-            raise InputError(f"{path}, feature {row + 1}: expected {expected}, found {quoted(written)}")
-
-
-def _chosen(layers: list[list[str | None]], name: str | None, kind: Kind, path: str) -> str | None:
-    """Without a name, the only layer that can be meant."""
-    drawn = {str(layer): shape for layer, shape in layers if shape is not None}
-    if name is None:
-        fitting = [
-            layer for layer, shape in drawn.items() if shape == "Unknown" or ("Line" in shape) == (kind == "lines")
-        ]
-    else:
-        fitting = [layer for layer in drawn if layer.lower() == name.lower()]
-    if len(fitting) == 1 or (name is None and len(drawn) == 1):
-        return (fitting or list(drawn))[0]
-    if not drawn:
+def _chosen(listings: list[Listing], name: str | None, kind: Kind, path: str) -> Layer:
+    """Read the layer of this name, or else the only one that can be meant."""
+    if len(listings) == 1 and None in (name, listings[0].name):
+        return listings[0].read()
+    if not listings:
         raise InputError(f"{path}: expected a layer of {kind}, found none with geometry")
-    found = f"{len(fitting)}; choose one as {path}:LAYER" if name is None else f"none named {quoted(name)}"
-    raise InputError(f"{path}: expected one layer of {kind}, found {found}; its layers are {listed(list(drawn), 30)}")
+    fitting: list[Listing] = []
+    for rank in sorted({listing.rank for listing in listings}):
+        among = [listing for listing in listings if listing.rank == rank]
+        if fitting := _fitting(among, kind) if name is None else _named(among, name):
+            break
+    if len(fitting) == 1:
+        return fitting[0].read()
+    found = f"{len(fitting)}; choose one as {path}:LAYER" if fitting or name is None else f"none named {quoted(name)}"
+    known = listed([listing.name for listing in listings], 30)
+    raise InputError(f"{path}: expected one layer of {kind}, found {found}; its layers are {known}")
+
+
+def _named(listings: list[Listing], name: str) -> list[Listing]:
+    """In an archive, the last parts of a layer's name suffice."""
+    exact = [listing for listing in listings if listing.name == name]
+    return exact or [listing for listing in listings if f"/{listing.name}".lower().endswith(f"/{name.lower()}")]
+
+
+def _fitting(listings: list[Listing], kind: Kind) -> list[Listing]:
+    """Those that declare this kind of shape, or else have it. An empty one is not in the way."""
+    declared = [each for each in listings if each.shape != "Unknown" and ("Line" in each.shape) == (kind == "lines")]
+    undeclared = [each for each in listings if each.shape == "Unknown"]
+    if len(declared + undeclared) < 2:
+        return declared + undeclared
+    fitting, failures = [], []
+    for listing in declared + undeclared:
+        cached = listing._replace(read=functools.cache(listing.read))
+        try:
+            if _share_of(cached.read(), kind) > 0:
+                fitting.append(cached)
+        except InputError as error:
+            failures.append(error)
+            if listing in declared:  # it may be the one that is meant
+                fitting.append(listing)
+    if failures and not fitting:
+        raise failures[0]
+    return fitting
+
+
+def _typed_point(given: Any) -> Layer | None:
+    """A Shapely shape, a pair of numbers or "X,Y" as a layer. None for anything else."""
+    if isinstance(given, str):
+        parts = given.strip("() ").split(";" if ";" in given else ",")
+        given = tuple(map(number_in, parts))
+    if isinstance(given, shapely.Geometry):
+        name, shape = given.wkt[:60], given
+    elif is_pair(given) and all(map(math.isfinite, given)):
+        name, shape = "{:.12g},{:.12g}".format(*given), shapely.Point(*given)
+    else:
+        return None
+    return Layer(name, GeoDataFrame(geometry=[shape]), [name], may_lack_crs=True)
+
+
+def is_pair(given: Any) -> bool:
+    return isinstance(given, tuple | list) and len(given) == 2 and all(isinstance(value, Real) for value in given)

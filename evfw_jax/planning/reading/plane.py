@@ -7,17 +7,15 @@ import shapely
 from geopandas import GeoSeries
 from jaxtyping import Float
 from pyproj import CRS, Geod
-from pyproj.exceptions import CRSError, ProjError
+from pyproj.exceptions import CRSError
 
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import quoted
+from evfw_jax.planning.reading.datums import DEGREES, Move
 from evfw_jax.planning.reading.layer import Layer, Shapes, finite
-from evfw_jax.planning.reading.points import DEGREES
 
-NEAR, TOO_FAR = (
-    2_000,
-    50_000,
-)  # metres from the streets: beyond the first a swap is suspected, beyond the second certain
+# Metres from the streets: beyond the first a swap is suspected, and beyond the second it is certain.
+NEAR, TOO_FAR = 2_000, 50_000
 
 
 def parsed_crs(given: Any) -> CRS | None:
@@ -28,13 +26,6 @@ def parsed_crs(given: Any) -> CRS | None:
     if crs is not None and not (crs.is_geographic or crs.is_projected):
         raise InputError(f"crs: expected a geographic or projected CRS, found {quoted(crs.name)}")
     return crs
-
-
-def _moved(shapes: Shapes, source: Any, target: Any) -> Shapes:
-    try:
-        return GeoSeries(shapely.force_2d(shapes), crs=source).to_crs(target).to_numpy()
-    except ProjError as error:
-        raise InputError(f"crs: expected one of the Earth, found that PROJ cannot convert it ({error})") from None
 
 
 def _swapped(shapes: Shapes) -> Shapes:
@@ -72,7 +63,10 @@ def _swap_error(layer: Layer, crs: CRS, suspects: str = "") -> InputError:
 
 
 class Plane:
-    """An equidistant projection around the streets. It serves for what is near to what; lengths are geodesic."""
+    """An equidistant projection around the streets. It serves for what is near to what; lengths are geodesic.
+
+    Other layers reach it through the streets' CRS, so that no doubt about that CRS's datum can part them.
+    """
 
     def __init__(self, streets: Layer, fallback: CRS | None, notes: list[str]) -> None:
         crs = _stated_crs(streets) or fallback
@@ -86,11 +80,14 @@ class Plane:
             raise InputError(
                 f"{streets.name}: expected coordinates in the CRS {crs.name}, found what look like degrees"
             )
-        [middle] = _moved(np.array([shapely.Point(np.quantile(points, 0.5, axis=0, method="lower"))]), crs, DEGREES)
+        self._middle = tuple(np.quantile(points, 0.5, axis=0, method="lower").tolist())
+        self._to_degrees, self._moves = Move(crs, DEGREES, self._middle), dict[CRS, Move]()
+        middle = self._to_degrees.forward(shapely.points([self._middle]))[0]
         if not np.isfinite([middle.x, middle.y]).all():
             raise InputError(f"{streets.name}: expected coordinates in the CRS {crs.name}, found some outside it")
-        self._local = CRS.from_dict({"proj": "aeqd", "lon_0": middle.x, "lat_0": middle.y, "datum": "WGS84"})
-        self.streets = _moved(streets.shapes, crs, self._local)
+        local = CRS.from_dict({"proj": "aeqd", "lon_0": middle.x, "lat_0": middle.y, "datum": "WGS84"})
+        self._to_plane = Move(DEGREES, local, (middle.x, middle.y))
+        self.streets = self.from_streets_crs(streets.shapes)
         points, rows = shapely.get_coordinates(self.streets, return_index=True)
         for row in rows[~np.isfinite(points).all(axis=1)][:1]:
             raise InputError(f"{streets.place(row)}: expected coordinates in the CRS {crs.name}, found some outside it")
@@ -119,29 +116,46 @@ class Plane:
             )
         if not stated and crs is not self._fallback:
             self._notes.append(f"{layer.name} names no CRS, and was read in {crs.name}, where it fits the streets")
-        return _moved(layer.shapes, crs, self._local)
+        if doubt := self._move_to(crs).doubt:
+            self._notes.append(
+                f"{layer.name} was moved from the CRS {crs.name} to the streets' {self.crs.name}; {doubt}"
+            )
+        return self._from(crs, layer.shapes)
+
+    def _move_to(self, crs: CRS) -> Move:
+        if crs not in self._moves:
+            self._moves[crs] = Move(self.crs, crs, self._middle)
+        return self._moves[crs]
+
+    def _from(self, crs: CRS, shapes: Shapes) -> Shapes:
+        return self.from_streets_crs(self._move_to(crs).back(shapes))
 
     def _distance(self, shapes: Shapes, crs: CRS) -> float:
         points = shapely.get_coordinates(shapes)
         sample = shapely.points(points[:: len(points) // 500 + 1])
-        return float(np.quantile(self.beyond(_moved(sample, crs, self._local)), 0.5, method="lower"))
+        return float(np.quantile(self.beyond(self._from(crs, sample)), 0.5, method="lower"))
 
     def beyond(self, points: Shapes) -> Float[np.ndarray, " point"]:
         """Metres from the box around the streets. Infinite for a point that is missing."""
         return np.nan_to_num(shapely.distance(finite(points), self._extent), nan=np.inf)
 
     def metres(self, lines: Shapes) -> Float[np.ndarray, " line"]:
-        points, line = shapely.get_coordinates(_moved(lines, self._local, DEGREES), return_index=True)
+        points, line = shapely.get_coordinates(self._to_plane.back(lines), return_index=True)
         steps = Geod(ellps="WGS84").inv(*points[:-1].T.tolist(), *points[1:].T.tolist())[2]
         return np.bincount(line[1:], np.where(line[1:] == line[:-1], steps, 0), len(lines))
 
     def in_streets_crs(self, shapes: Shapes) -> GeoSeries:
-        return GeoSeries(_moved(shapes, self._local, self.crs), crs=self.crs)
+        return GeoSeries(self._to_degrees.back(self._to_plane.back(shapes)), crs=self.crs)
 
     def from_streets_crs(self, shapes: Shapes) -> Shapes:
-        return _moved(shapes, self.crs, self._local)
+        return self._to_plane.forward(self.in_degrees(shapes))
 
-    def described(self, point: Any) -> str:
-        """A point as the user's GIS shows it."""
-        [place], digits = self.in_streets_crs(np.array([point])), 6 if self.crs.is_geographic else 1
+    def in_degrees(self, shapes: Shapes) -> Shapes:
+        """Move shapes from the streets' CRS to WGS 84."""
+        return self._to_degrees.forward(shapes)
+
+    def described(self, point: complex) -> str:
+        """A point of the plane as the user's GIS shows it."""
+        [place] = self.in_streets_crs(shapely.points([(point.real, point.imag)]))
+        digits = 6 if self.crs.is_geographic else 1
         return f"{place.x:.{digits}f},{place.y:.{digits}f}"

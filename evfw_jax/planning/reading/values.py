@@ -11,11 +11,13 @@ from jaxtyping import Bool, Float
 
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import quoted
-from evfw_jax.planning.reading.layer import Layer
+from evfw_jax.planning.reading.layer import Layer, storable_text
 
 _NUMBER = re.compile(r"([-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?)\s*(%?)")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
 _FOOTER = re.compile(r"(grand )?total:?|sum(me)?:?|gesamt:?|```", re.IGNORECASE)
+IN_PERCENT = re.compile("%|percent", re.IGNORECASE)
+"""In a column's name, this says that 40 means 40%."""
 _YES = {"true", "t", "yes", "y", "x", "ja", "j", "wahr", "oui", "vrai", "existing"}
 _NO = {"false", "f", "no", "n", "", "-", "nein", "falsch", "non", "faux", "new"}
 
@@ -39,7 +41,7 @@ def is_missing(value: Any) -> bool:
 
 def number_in(value: Any) -> float:
     """NaN for what is no number."""
-    if isinstance(value, Real | np.bool_):
+    if isinstance(value, Real | np.bool_) and not (isinstance(value, int) and value.bit_length() > 1000):
         return float(value)
     match = _NUMBER.fullmatch(str(value).strip().replace("\u2212", "-"))
     return float(match[1].replace(",", ".")) / (100 if match[2] else 1) if match else math.nan
@@ -60,7 +62,7 @@ def amounts(
     if not isinstance(given, str) or (not math.isnan(number_in(given)) and given not in layer.columns):
         return np.full(len(layer.frame), amount(given, quantity, quantity.option))
     column = layer.column(given, quantity.option, f"{quantity.expected}, or ")
-    in_percent = quantity is CHANCE and bool(re.search("%|percent", str(column), re.IGNORECASE))
+    in_percent = quantity is CHANCE and bool(IN_PERCENT.search(str(column)))
     values = np.full(len(layer.frame), np.nan)
     for row, value in enumerate(layer.frame[column].tolist()):
         if needed[row] or not is_missing(value):
@@ -98,7 +100,8 @@ def text_of(value: Any) -> str:
     """A cell as text. A column of whole numbers that has a gap is stored as floats."""
     if is_missing(value):
         return ""
-    return str(int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value)
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
+    return storable_text(str(int(value) if is_whole else value))
 
 
 def _found(value: Any) -> str:

@@ -1,33 +1,37 @@
 """The content of each kind of file that a plan can be saved as."""
 
 import json
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import pyogrio
+from geopandas import GeoSeries
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from evfw_jax.errors import InputError
+from evfw_jax.files.names import PathLike
+from evfw_jax.files.writing import write_file
 from evfw_jax.formats.json_text import format_document
 from evfw_jax.formats.sheets import format_sheet
-from evfw_jax.planning.reading.points import DEGREES
+from evfw_jax.planning.brief import ACTIONS
+from evfw_jax.planning.reading.datums import DEGREES
+from evfw_jax.planning.reading.formats.staging import scratch_folder
+from evfw_jax.planning.reading.layer import Layer
+from evfw_jax.planning.reading.plane import Plane
 from evfw_jax.planning.reading.values import text_of
-from evfw_jax.planning.result import FORMAT, VERSION, Plan
-from evfw_jax.planning.tables import ACTIONS
+from evfw_jax.planning.result import FORMAT, VERSION, Plan, output_kind
+from evfw_jax.planning.tables import rounded
+from evfw_jax.planning.writing.database import write_database
 from evfw_jax.planning.writing.report import report
-
-_DECIMALS = {"metres": 3, "cost": 2, "chance_later": 4, "expected_later_cost": 2}
 
 
 def _through_gdal(name: str, layers: dict[str, Any], **options: Any) -> bytes:
     try:
-        with tempfile.TemporaryDirectory() as folder:
+        with scratch_folder() as folder:
             for layer, table in layers.items():
-                pyogrio.write_dataframe(table, Path(folder, name), layer, **options)
-            return Path(folder, name).read_bytes()
-    except (OSError, DataLayerError, DataSourceError) as error:
+                pyogrio.write_dataframe(table, folder / name, layer, **options)
+            return (folder / name).read_bytes()
+    except (DataLayerError, DataSourceError) as error:
         raise InputError(f"{name}: cannot be made in the temporary folder: {error}") from None
 
 
@@ -40,22 +44,30 @@ def _geopackage(plan: Plan) -> bytes:
 
 def _geojson(plan: Plan) -> bytes:
     options = {"RFC7946": "YES", "COORDINATE_PRECISION": "8", "AUTODETECT_JSON_STRINGS": "NO"}
-    text = _through_gdal("plan.geojson", {"network": plan.network.to_crs(DEGREES)}, layer_options=options)
+    lines = Plane(Layer("network", plan.network), None, []).in_degrees(plan.network.geometry.to_numpy())
+    network = plan.network.set_geometry(GeoSeries(lines, plan.network.index, DEGREES))
+    text = _through_gdal("plan.geojson", {"network": network}, layer_options=options)
     members = json.dumps({"format": FORMAT, "version": VERSION})[1:-1]
     return text.replace(b'"FeatureCollection",', f'"FeatureCollection",\n{members},'.encode(), 1)
 
 
 def _bill_of_quantities(plan: Plan) -> str:
     """What to build now comes first. Excel needs the byte order mark to read the file as UTF-8."""
-    table = plan.network.drop(columns=plan.network.geometry.name).round(_DECIMALS).assign(format_version=VERSION)
+    table = rounded(plan.network.drop(columns=plan.network.geometry.name)).assign(format_version=VERSION)
     table = table.sort_values("action", key=lambda actions: actions.map(ACTIONS.index), kind="stable")
     return "\ufeff" + format_sheet([list(table.columns), *(list(map(text_of, row)) for row in table.itertuples(False))])
 
 
-CONTENTS: dict[str, Callable[[Plan], str | bytes]] = {
-    ".gpkg": _geopackage,
+_CONTENTS: dict[str, Callable[[Plan], str | bytes]] = {
     ".geojson": _geojson,
     ".csv": _bill_of_quantities,
     ".html": report,
     ".json": lambda plan: format_document(plan.figures),
 }
+
+
+def save(plan: Plan, path: PathLike) -> None:
+    if (kind := output_kind(path)) == ".gpkg":
+        write_database(path, _geopackage(plan))
+    else:
+        write_file(path, _CONTENTS[kind](plan))

@@ -156,8 +156,8 @@ function nearest(layer, x, y, reach) {
   return found;
 }
 
-const figure = (value) => value.toLocaleString("en", { maximumFractionDigits: value < 100 ? 2 : 0 });
-const percent = (chance) => `${+(100 * chance).toFixed(1)}%`;
+const figure = (value) => value.toLocaleString("en", value < 100 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 });
+const percent = (chance) => `${chance < 1 && chance > 0.999 ? "over 99.9" : figure(100 * chance)}%`;
 const ACTIONS = { now: "Build now", later: "Later if needed", existing: "Existing", never: "Not needed" };
 
 function linesOn(layer, row) {

@@ -16,6 +16,7 @@ from evfw_jax.planning.reading.layer import Layer
 from evfw_jax.planning.reading.plane import Plane
 from evfw_jax.planning.reading.values import text_of
 from evfw_jax.planning.result import Plan
+from evfw_jax.planning.tables import rounded
 
 OWN_COLUMNS = {"network": 10, "customers": 5, "sources": 1}  # those before the input's attributes
 MOST_ATTRIBUTES, LONGEST_TEXT = 8, 120  # on hover; the GeoPackage has everything
@@ -63,7 +64,7 @@ def _layer(table: GeoDataFrame, own: int, plane: Plane) -> dict[str, Any]:
         cells = zip(theirs.columns, map(text_of, row[1:]), strict=True)
         shown = tuple((name, text[:LONGEST_TEXT]) for name, text in cells if text)[:MOST_ATTRIBUTES]
         numbers.append(lists.setdefault(shown, len(lists)))
-    ours = ours.round({"metres": 1, "cost": 2, "expected_later_cost": 2, "chance_later": 3, "connection_metres": 1})
+    ours = rounded(ours)
     return {
         "shapes": [
             part.ravel().tolist() for part in np.split(points, np.cumsum(shapely.get_num_coordinates(shapes))[:-1])

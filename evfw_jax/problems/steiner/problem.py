@@ -141,10 +141,11 @@ class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Explaining, Na
 
         return pieces(self.edges, self.nodes, old, new)
 
-    def reduction(self, instance: Instance) -> Reduction:
-        from evfw_jax.problems.steiner.reductions import reduced
+    def reduction(self, instance: Instance, bought: Bool[np.ndarray, " edge"] | None = None) -> Reduction:
+        from evfw_jax.problems.steiner.reductions import contracted, reduced
 
-        kept, ends, terminals, needed = reduced(self.edges, self.terminals)
+        graph = self.edges, self.terminals
+        kept, ends, terminals, needed = reduced(*(graph if bought is None else contracted(*graph, bought)))
         costs = instance.first_stage_cost[kept], instance.second_stage_cost[:, kept], instance.probability
         return Reduction(Instance(SteinerProblem(ends, terminals), *costs) if len(kept) else None, kept, needed)
 

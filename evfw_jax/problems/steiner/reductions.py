@@ -37,6 +37,14 @@ def reduced(edges: Int[np.ndarray, "edge 2"], terminals: Bool[np.ndarray, "scena
     return Reduced(np.flatnonzero(is_kept), merged[edges[is_kept]], _sums(stops, merged) > 0, needed)
 
 
+def contracted(
+    edges: Int[np.ndarray, "edge 2"], terminals: Bool[np.ndarray, "scenario node"], free: Bool[np.ndarray, " edge"]
+) -> tuple[Int[np.ndarray, "edge 2"], Bool[np.ndarray, "scenario remaining"]]:
+    """The graph with the ends of each free edge made one node, so that the edge is a loop."""
+    [merged] = components(edges, terminals.shape[1], free[None])
+    return merged[edges], _sums(terminals, merged) > 0
+
+
 def _sums(
     flags: Bool[np.ndarray, "scenario item"], group: Int[np.ndarray, " item"], groups: int | None = None
 ) -> Int[np.ndarray, "scenario group"]:

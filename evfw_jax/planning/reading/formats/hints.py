@@ -1,0 +1,46 @@
+"""What a user says about their files, beyond naming them."""
+
+import codecs
+from dataclasses import dataclass
+from typing import Any
+
+from evfw_jax.errors import InputError
+from evfw_jax.files.names import quoted
+from evfw_jax.files.reading import decoded
+
+
+@dataclass(frozen=True)
+class Hints:
+    encoding: str | None = None
+    """Of text that is not Unicode."""
+    coordinates: tuple[str, ...] = ()
+    """A table's columns for x and y, or its one column of shapes."""
+
+    @classmethod
+    def checked(cls, encoding: Any, coordinates: Any) -> "Hints":
+        if encoding is not None:
+            try:
+                b"\xff\xfe\0\0".decode(encoding, errors="replace")
+            except (LookupError, TypeError, ValueError):
+                raise InputError(
+                    f"encoding: expected one such as cp1250 or latin-1, found {quoted(encoding)}"
+                ) from None
+        names = coordinates.split(",") if isinstance(coordinates, str) else coordinates
+        is_valid = isinstance(names, list | tuple) and len(names) in (1, 2) and all(str(n).strip() for n in names)
+        if coordinates is not None and not is_valid:
+            expected = "the columns of x and y, such as East,North, or one column of shapes"
+            raise InputError(f"coordinates: expected {expected}, found {quoted(coordinates)}")
+        return cls(encoding and codecs.lookup(encoding).name, tuple(str(name).strip() for name in names or ()))
+
+    def text_in(self, data: bytes, source: str) -> tuple[str, tuple[str, ...]]:
+        """Decode a file, and give the note on any guess at its encoding."""
+        text, doubtful = decoded(data, source, self.encoding)
+        return text, () if doubtful is None else (doubt_about(source, doubtful, self.encoding),)
+
+
+def doubt_about(source: str, example: str, stated: str | None) -> str:
+    """The note on text that is not in the encoding that was stated, or in an unknown one."""
+    how = f"is not in the encoding {stated}" if stated else "is not UTF-8, so its encoding was guessed"
+    return (
+        f"{source}: some text {how}, and reads as {quoted(example)}; if that is wrong, give --encoding, such as cp1250"
+    )

@@ -1,0 +1,62 @@
+"""What the customers and the sources are called."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from evfw_jax.planning.reading.layer import Layer, counted, listed
+from evfw_jax.planning.reading.values import text_of
+
+NAMING_COLUMNS = ("customer", "id", "customer_id", "name", "full_id", "address")
+_DESCRIPTIVE = ("name", "address")  # these may be given for a few landmarks alone, and then identify nobody
+
+
+class Names(NamedTuple):
+    texts: list[str]
+    """One for each row."""
+    column: str | None
+    """None for the rows' numbers."""
+
+
+def names_in(layer: Layer, column: str) -> Names:
+    """A row without a name is called "row 3", which no id can be mistaken for."""
+    return Names([text or f"row {row}" for row, text in enumerate(_texts(layer, column), 1)], column)
+
+
+def _texts(layer: Layer, column: str) -> list[str]:
+    return [text_of(value).strip() for value in layer.frame[column].tolist()]
+
+
+def naming_columns(layer: Layer) -> list[str]:
+    """The attributes that may name the rows: first those that tell all of them apart, then those that tell some."""
+    whole, partial = [], []
+    for name in NAMING_COLUMNS:
+        if (column := layer.find_column(name)) not in (None, layer.key):
+            texts = _texts(layer, column)
+            count = len(set(texts) - {""})
+            if count == len(texts):
+                whole.append(column)
+            elif 2 * count >= len(texts) if name in _DESCRIPTIVE else len(set(texts)) > 1:
+                partial.append(column)
+    return whole + partial
+
+
+def customer_names(layer: Layer, id_column: str | None, notes: list[str]) -> Names:
+    """By the column that was asked for, else by a naming column, the file's own key, or the rows' numbers."""
+    column = layer.column(id_column, "id") if id_column else next(iter(naming_columns(layer)), layer.key)
+    if column is None:
+        return Names([str(row) for row in range(1, len(layer.frame) + 1)], None)
+    counts = Counter(_texts(layer, column))
+    if empty := counts.pop("", 0):
+        notes.append(f"{layer.name}: {column} is empty for {counted(empty, 'customer')}, whom their row names instead")
+    if repeated := [name for name, count in counts.items() if count > 1]:
+        notes.append(f"{layer.name}: several customers have the same {column}: {listed(repeated)}")
+    return names_in(layer, column)
+
+
+def source_names(layers: list[Layer]) -> list[str]:
+    """A source without a name has its number among all the sources."""
+    names = []
+    for layer in layers:
+        columns = naming_columns(layer)
+        names += _texts(layer, columns[0]) if columns else [""] * len(layer.frame)
+    return [name or str(number) for number, name in enumerate(names, 1)]
