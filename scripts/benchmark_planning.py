@@ -2,23 +2,29 @@
 
 python scripts/benchmark_planning.py towns       the whole process, with default settings and no compiled kernels
 python scripts/benchmark_planning.py scenarios   what fitting to more scenarios gains on fresh ones
+python scripts/benchmark_planning.py routes      how far the routes of fresh scenarios are from the best
+python scripts/benchmark_planning.py line        the time to cut one long line at many houses
 """
 
 import argparse
+import itertools
 import json
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 import shapely
 from benchmark_runs import command
 from data import data_folder, print_table
-from geopandas import GeoDataFrame
+from geopandas import GeoDataFrame, GeoSeries
 
+from evfw_jax.methods.completion import complete
 from evfw_jax.model.settings import Settings
 from evfw_jax.planning.brief import GAP, Brief
-from evfw_jax.planning.fitting import fitted
-from evfw_jax.planning.pricing import PLAN, priced
+from evfw_jax.planning.fitting import fitted, tree_for
+from evfw_jax.planning.outcomes import Strategy
+from evfw_jax.planning.pricing import priced_on_sample
 from evfw_jax.planning.reading.opening import open_layer
 from evfw_jax.planning.solver import Solver
 from evfw_jax.planning.study import model_of
@@ -30,6 +36,10 @@ COUNTS, SEEDS, FRESH = (10, 25, 50, 100, 200, 400), (1, 2), 200
 
 def topotherm() -> list[Path]:
     return [data_folder() / f"networks/topotherm/{name}.gpkg" for name in ("roads", "sinks", "source")]
+
+
+def haag() -> list[Path | str]:
+    return [*(data_folder() / f"networks/haag/{name}.shp" for name in ("streets", "building")), "735900,5338400"]
 
 
 def with_random_customers(town: str, count: int, scratch: Path) -> list[Path]:
@@ -47,7 +57,7 @@ def with_random_customers(town: str, count: int, scratch: Path) -> list[Path]:
 
 def towns(scratch: Path) -> None:
     rows = []
-    for streets, customers, source in (topotherm(), with_random_customers("Liechtenstein", 5000, scratch)):
+    for streets, customers, source in (topotherm(), haag(), with_random_customers("Liechtenstein", 5000, scratch)):
         flags = [word for name, value in PRICES.items() for word in (f"--{name}", value)]
         flags += [word for kind in ("json", "gpkg", "html", "csv") for word in ("-o", scratch / f"plan.{kind}")]
         seconds, memory = command("plan", streets, "--customers", customers, "--source", source, *flags, "--no-cache")
@@ -70,20 +80,47 @@ def scenarios(scratch: Path) -> None:
     ):
         town = read_town(Brief(streets=files[0], customers=files[1], source=files[2], **PRICES | {"chance": chance}))
         model, solver = model_of(town), Solver(Settings.checked(gap=GAP), None, None)
-        plans = {
-            f"{count} {seed}": fitted(model, town.demand, count, np.random.default_rng(seed), solver, "")[1].first_stage
-            for count in COUNTS
-            for seed in SEEDS
-        }
-        plans[PLAN] = plans[f"{COUNTS[-1]} 1"]
-        costs = priced(model, plans, town.demand, FRESH, FRESH, np.random.default_rng(0), solver).costs
+        network, plans = tree_for(model, town.demand.chance > 0, solver, ""), {}
+        for count, seed in itertools.product(COUNTS, SEEDS):
+            fit = fitted(model, town.demand, count, network, np.random.default_rng(seed), solver, "")
+            plans[f"{count} {seed}"] = Strategy(fit.solution.first_stage, model.later)
+        outcomes = priced_on_sample(model, plans, town.demand, FRESH, np.random.default_rng(0), solver)
+        costs = {name: outcomes.mean(outcomes.costs(plan, name).steadied) for name, plan in plans.items()}
         means = np.array([np.mean([costs[f"{count} {seed}"] for seed in SEEDS]) for count in COUNTS])
         rows.append([files[0].name, chance, *(f"{above:.2f}" for above in 100 * (means / means[-1] - 1))])
     print_table(["Streets", "Chance", *map(str, COUNTS)], rows)
 
 
+def routes(scratch: Path) -> None:
+    """Waiting leaves the most to search for, and so has the largest error."""
+    rows = []
+    for files, count in (
+        (topotherm(), 200),
+        (haag(), 200),
+        (with_random_customers("Liechtenstein", 5000, scratch), 20),
+    ):
+        town = read_town(Brief(streets=files[0], customers=files[1], source=files[2], **PRICES))
+        model, settings = model_of(town), Settings.checked(gap=GAP)
+        instance = model.instance(town.demand.draw(np.random.default_rng(0), count), model.later)
+        found = Solver(settings, None, None).complete(instance, model.existing, None, 1, "", proves=False)
+        bound = complete(instance, model.existing, Settings.checked(gap=0.002), found).bound
+        rows.append([files[0].name, count, f"{100 * (1 - bound / instance.cost(model.existing, found)):.3f}"])
+    print_table(["Streets", "Scenarios", "Above the bound %"], rows)
+
+
+def line(_: Path) -> None:
+    rows = []
+    for vertices in (4000, 4000, 40_000, 400_000):
+        x = 500_000 + np.linspace(0, 40_000, vertices)
+        street = GeoSeries([shapely.linestrings(x, 5_400_000 + 30 * np.sin(x / 100))], crs=25832)
+        houses, start = GeoSeries(shapely.points(x[::10], 5_400_050), crs=25832), time.process_time()
+        read_town(Brief(streets=street, customers=houses, source=houses[:1]))
+        rows.append([vertices, len(houses), f"{time.process_time() - start:.2f}"])
+    print_table(["Vertices", "Houses", "Seconds"], rows[1:])
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (towns, scenarios)}
+    parts = {part.__name__: part for part in (towns, scenarios, routes, line)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the files in this folder")

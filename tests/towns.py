@@ -4,6 +4,7 @@ import shapely
 from geopandas import GeoDataFrame
 from helpers import ROOT
 
+import evfw_jax
 from evfw_jax.planning.brief import Brief
 from evfw_jax.planning.town import read_town
 
@@ -16,7 +17,7 @@ def lines(*courses, **columns):
 
 
 def points(*places, **columns):
-    return GeoDataFrame(columns, geometry=[place and shapely.Point(place) for place in places], crs=CRS)
+    return GeoDataFrame(columns, geometry=[None if at is None else shapely.Point(at) for at in places], crs=CRS)
 
 
 ROAD, HOUSES, PLANT = lines([(0, 0), (1000, 0)]), points((200, 10), (700, -20)), points((0, 0))
@@ -28,3 +29,21 @@ def town(streets=ROAD, customers=HOUSES, source=PLANT, **options):
 
 def metres(town, kind):
     return town.metres[town.drawing.of_kind(kind)].sum()
+
+
+def plan(streets=ROAD, customers=HOUSES, source=PLANT, **options):
+    """Unless told otherwise everyone signs up and a metre costs 1, so that the right cost is a sum of lengths."""
+    certain = {} if "demand" in options else {"chance": 1}
+    return evfw_jax.plan(streets, customers, source, **{"price": 1, "later": 2, "cores": 1} | certain | options)
+
+
+def cost(*layers, **options):
+    return plan(*layers, **options).figures["expected_cost"]
+
+
+def shapes(*drawn, **columns):
+    return GeoDataFrame(columns, geometry=list(drawn), crs=CRS)
+
+
+def said(town):
+    return "\n".join(town.notes)

@@ -63,7 +63,7 @@ def complete(
     return Completion(
         _verified(instance, first_stage, chosen),
         cost,
-        cost if run.answer.cost == 0 else None if bound is None else min(paid + bound, cost),
+        None if bound is None else min(paid + bound, cost),
         stop_reason,
         tuple(map(whole, run.journal.history)),
         tuple(run.journal.notes),

@@ -80,7 +80,7 @@ def solve_guided(run: Run, steps: Callable[[Run], list[Step]] = guided_steps) ->
             reduce(run)
     expect_neighbours(run.scenarios, run.best.plan.chosen)
     stop_reason = evolve(run, Schedule(run, steps(run)))
-    if has_dual(run) and run.best.bound is None and not any("bound" in note for note in run.journal.notes):
+    if has_dual(run) and run.answer.shown_bound() is None and not any("bound" in note for note in run.journal.notes):
         run.journal.note("no lower bound: there was no time for one")
     return stop_reason
 

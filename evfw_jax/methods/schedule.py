@@ -96,6 +96,8 @@ class Schedule:
         run = self._run
         if run.best.proven_optimal:  # a plan that costs nothing needs no bound
             return "gap"
+        if all(step.due == math.inf for step in self._steps):
+            return "stalled"
         stalled = run.journal.cycle - self._paid_in_cycle >= max(run.settings.params.cycles_since_best, 1)
         if self._allowed_work() < math.inf and not any(self._affords(step) for step in self._steps if step.deepens):
             return "work-limit"

@@ -66,12 +66,16 @@ def _searched(
     share: float,
     step: str,
 ) -> list[Routes]:
-    """Add to the known routes those that a search finds for each strategy, starting from the best so far."""
+    """Add to the known routes those that a search finds for each strategy, starting from the best so far.
+
+    Scenarios without a probability are a sample.
+    """
     found, distinct = list(known), _distinct(list(strategies.values()))
     for done, strategy in enumerate(distinct):
         held, start = strategy.first_stage | model.existing, _cheapest(found, strategy) if found else None
         instance = model.instance(asked, strategy.later, probability)
-        added = solver.complete(instance, held, start, share / (len(distinct) - done * share), step)
+        own_share = share / (len(distinct) - done * share)
+        added = solver.complete(instance, held, start, own_share, step, proves=probability is not None)
         found.append(model.routes(asked, held | added))
     return found
 

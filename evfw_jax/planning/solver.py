@@ -7,12 +7,18 @@ from evfw_jax.api import guarded, solve_with
 from evfw_jax.device.clock import Clock
 from evfw_jax.formats.solution_file import Solution
 from evfw_jax.methods.completion import complete
+from evfw_jax.methods.guided import guided_steps
+from evfw_jax.methods.schedule import Step
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import Progress
 from evfw_jax.planning.model import Edges, Routes
+from evfw_jax.steps.improve import improve
+from evfw_jax.steps.run import Run
 
 SWEEPS = 4500  # without a time limit: enough for three ascents and the steps between them
+SIDE_GAP = 0.1  # of the wanted gap, for the strategies that the plan is compared with
+PASSES, IDLE_PASSES, MIN_GAIN = 16, 4, 1e-5
 
 
 class Solver:
@@ -27,7 +33,7 @@ class Solver:
         self.settings, self._on_progress, self._should_stop = settings, on_progress, should_stop
         self.clock = Clock(settings.time_limit, should_stop)
         self.cut_short = False
-        """Whether time or the user ended a search for later routes."""
+        """Whether time or the user ended a side task."""
         self._figures: Progress | None = None
 
     def _settings(self, share: float) -> Settings:
@@ -53,10 +59,19 @@ class Solver:
         self.clock.compile_seconds += solution.seconds["compile"]
         return solution
 
-    def complete(self, instance: Instance, held: Edges, known: Routes | None, share: float, step: str) -> Routes:
+    def complete(
+        self, instance: Instance, held: Edges, known: Routes | None, share: float, step: str, proves: bool = True
+    ) -> Routes:
         """Find what each scenario adds to the edges that are held."""
+        settings = dataclasses.replace(self._settings(share), gap=SIDE_GAP * self.settings.gap)
+        steps = guided_steps if proves else _without_proof
         with guarded():
-            found = complete(instance, held, self._settings(share), known, self._listener(step), self._should_stop)
+            found = complete(instance, held, settings, known, self._listener(step), self._should_stop, steps)
         self.clock.compile_seconds += found.compile_seconds
         self.cut_short |= found.stop_reason in ("interrupted", "time-limit")
         return found.second_stage
+
+
+def _without_proof(run: Run) -> list[Step]:
+    """On a large sample a bound takes most of the time, and gains far less than the sample's own doubt."""
+    return [Step("improve", lambda _: improve(run, run.best.plan, PASSES, IDLE_PASSES, min_gain=MIN_GAIN), once=True)]

@@ -60,9 +60,7 @@ def study(
     fit, outcomes = _with_cheapest_routes(fit, outcomes, strategies, solver, notes)
     strategies[PLAN] = Strategy(fit.solution.first_stage, model.later)
     if solver.cut_short:
-        notes.append(
-            "the search for later routes was cut short, for all strategies alike, so their costs are a little high"
-        )
+        notes.append("the search for the strategies' routes was cut short, so their costs may be a little high")
 
     network = network_table(town, fit.solution.first_stage, outcomes.chance_of_use(PLAN), _may_be_needed(town, model))
     costs = {name: outcomes.costs(strategy, name) for name, strategy in strategies.items()}
@@ -102,7 +100,7 @@ def _count(affordable: float, fewest: int, most: int) -> int:
 def _with_cheapest_routes(
     fit: Fit, outcomes: Outcomes, strategies: dict[str, Strategy], solver: Solver, notes: list[str]
 ) -> tuple[Fit, Outcomes]:
-    """If another strategy has come out cheaper, take its routes and build now what pays on them, which costs no more."""
+    """If another strategy has come out cheaper, take its routes and build now what pays on them."""
     model = outcomes.model
     means = {
         name: outcomes.mean(outcomes.costs(strategies[name], name).steadied) for name in TITLES if name != FORESIGHT
@@ -113,11 +111,11 @@ def _with_cheapest_routes(
     first_stage = model.worth_building(outcomes.chance_of_use(best))
     if outcomes.is_sample:
         held = first_stage | model.existing
-        routes = model.routes(fit.asked, held | solver.complete(fit.instance, held, fit.routes, 1, "pricing"))
+        routes = model.routes(fit.asked, held | solver.complete(fit.instance, held, fit.routes, 1, "pricing", False))
         notes.append(
-            f"on the fresh scenarios the fitted plan cost {100 * (means[PLAN] / (means[best] or means[PLAN]) - 1):.2g}% more than"
-            f' "{TITLES[best]}", so this plan takes that strategy\'s routes and builds now what pays on them;'
-            " more --scenarios may find a better one"
+            f'on the fresh scenarios "{TITLES[best]}" cost {100 * (1 - means[best] / means[PLAN]):.2g}% less than the'
+            " fitted plan, so this plan takes its routes and builds now what pays on them; more --scenarios may find a"
+            " better one"
         )
     else:
         [routes] = outcomes.routes(best)

@@ -71,7 +71,7 @@ class Best:
     def shown_bound(self) -> float | None:
         """The bound for users, which rounding must not lift above the cost."""
         if self.bound is None:
-            return None
+            return 0.0 if self.cost == 0 else None  # no price is negative
         if self.bound > self.cost * (1 + 1e-6):
             raise ProblemError(
                 f"{type(self._instance.problem).__name__}: its dual or formulation gave the bound"

@@ -19,3 +19,17 @@ def test_neighbours_decide_alike_and_keep_their_chances(correlation, way):
         alike = np.exp(-((distance / correlation) ** 2)) if correlation else 0
         both = multivariate_normal([0, 0], [[1, alike], [alike, 1]]).cdf(norm.ppf(CHANCE[[0, other]]))
         assert (asked[:, 0] & asked[:, other]).mean() == approx(both, abs=0.008)
+
+
+@pytest.mark.parametrize("correlation", [0, 100])
+def test_weights_undo_the_attention_to_rare_decisions(correlation):
+    chance = np.array([0.001, 0.6, 0.998, 0.05, 0, 1])
+    demand = Chances(chance, PLACES, correlation)
+    asked, weight = demand.draw_weighted(np.random.default_rng(1), 20_000, 1.0 * (demand.rare_chance > 0))
+    assert asked[:, 0].mean() > 0.08 and weight.mean() == approx(1, abs=0.005)
+    assert np.abs(weight @ asked / weight.sum() - chance) / np.maximum(np.minimum(chance, 1 - chance), 1e-9) == approx(
+        np.zeros(6), abs=0.05
+    )
+    alike = np.exp(-0.25) if correlation else 0
+    both = multivariate_normal([0, 0], [[1, -alike], [-alike, 1]], abseps=1e-9).cdf([norm.ppf(0.001), norm.ppf(0.4)])
+    assert weight @ (asked[:, 0] & ~asked[:, 1]) / weight.sum() == approx(both, abs=4e-5)

@@ -120,3 +120,23 @@ def test_an_untidy_drawing_has_the_routes_of_the_graph_that_it_shows(seed):
     assert metres(found, "street") == approx(sum(itertools.starmap(lambda a, b: np.linalg.norm(a - b), drawn)))
     ends = np.stack([shapely.get_coordinates(shapely.get_point(found.drawing.lines, end)) for end in (0, -1)], axis=1)
     assert np.abs(ends @ [1, 1j] - found.drawing.places[found.drawing.ends]).max() < 0.03
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 10**6))
+def test_a_wider_snap_never_joins_less(seed):
+    random = np.random.default_rng(seed)
+    starts = random.uniform(0, 60, (14, 2))
+    streets = lines(*zip(starts, starts + random.uniform(-15, 15, (14, 2)), strict=True))
+    layers = streets, points(*starts), points(starts[0])
+    lengths = []
+    for snap in (0, 0.5, 3, 8, 15, 40):
+        found = town(*layers, snap=snap)
+        lengths.append([route(found, at) if found.customers.reached[at] else 1e9 for at in range(14)])
+    assert np.diff(lengths, axis=0).max() < 0.1 and max(lengths[-1]) < 1e9
+
+
+def test_a_wide_snap_closes_a_block_of_short_pieces():
+    course = [(x, 0) for x in range(0, 501, 25)] + [(500, 25)] + [(x, 50) for x in range(500, -1, -25)]
+    streets = lines(*itertools.pairwise([*course, (0, 30), (0, 10)]))
+    assert [route(town(streets, points((0, 50)), snap=snap)) for snap in (9, 11, 15, 60)] == approx([1050, 50, 50, 50])

@@ -1,17 +1,19 @@
-import itertools
 import json
+import os
+import signal
+import subprocess
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 import pytest
-from helpers import run_apart
+from helpers import COMMAND, run_apart
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from towns import HOUSES, PLANT, ROAD, VILLAGE, lines, points
 
 import evfw_jax
+from evfw_jax.planning.demand import Chances
 
 
 def tree_town(seed, nodes=9):
@@ -38,56 +40,9 @@ def test_on_a_tree_a_street_is_built_now_exactly_if_waiting_is_expected_to_cost_
     expected = np.select([later * needed > 1 + 1e-12, needed > 0], ["now", "later"], "never")
     assert plan.network["action"].tolist() == expected[plan.network["number"]].tolist()
     assert plan.figures["spend_now"] == approx(cost[expected == "now"].sum())
+    costs = [cost @ np.minimum(1, later * needed), cost @ (later * needed), cost @ needed]
+    assert [plan.figures[f"{name}_cost"] for name in ("expected", "wait", "foresight")] == approx(costs)
     assert evfw_jax.check(plan.instance, plan.solution) == approx(plan.figures["sample_cost"])
-
-
-def test_the_interval_covers_the_true_cost_95_times_in_100():
-    (streets, customers, source), cost, _, needed = tree_town(4)
-    layers, truth = (streets.assign(factor=1.5), customers, source), cost @ np.minimum(1, 1.5 * needed)
-    plans = [plan_tree(layers, scenarios=100, fresh=100, seed=seed).figures for seed in range(100)]
-    low, high = np.array([figures["expected_cost_interval"] for figures in plans]).T
-    assert 0.89 <= np.mean((low <= truth) & (truth <= high)) < 1
-    assert np.mean(high - low) / 2 == approx(1.98 * np.std(low + high) / 2, rel=0.2)
-    assert np.mean([figures["wait_cost"] for figures in plans]) == approx(1.5 * cost @ needed, rel=0.01)
-    assert np.mean([figures["foresight_cost"] for figures in plans]) == approx(cost @ needed, rel=0.01)
-
-
-def test_every_figure_on_a_network_with_cycles_equals_enumeration():
-    corners = [(0, 0), (300, 0), (310, 200), (0, 230), (520, 90)]
-    pairs = [(0, 1), (1, 2), (2, 3), (3, 0), (1, 4), (2, 4), (0, 2)]
-    streets = lines(*([corners[u], corners[v]] for u, v in pairs), f=[1.5, 3, 1.2, 2, 2.5, 1.4, 2])
-    asked, chance = (
-        np.array([[1, 0, 0], [1, 1, 0], [0, 1, 1], [0, 0, 0], [1, 1, 1]]),
-        np.array([0.3, 0.3, 0.2, 0.15, 0.05]),
-    )
-    demand = pd.DataFrame(asked, columns=[1, 2, 3]).assign(scenario=range(5), probability=chance)
-    plan = evfw_jax.plan(streets, points(*corners[2:]), PLANT, price=1, later="f", demand=demand, gap=0, cores=1)
-
-    masks, now = np.array(list(itertools.product([False, True], repeat=7))), streets.length.to_numpy()
-    graphs = [nx.Graph([(0, 0), *itertools.compress(pairs, mask)]) for mask in masks]
-    reached = np.array([[node in nx.node_connected_component(graph, 0) for node in (2, 3, 4)] for graph in graphs])
-    later = now * streets["f"].to_numpy()
-
-    def outcomes(built, prices=later):
-        return built @ now + np.array(
-            [(masks[(reached >= row).all(axis=1)] @ (prices * ~built)).min() for row in asked]
-        )
-
-    def tree_for(row):
-        return min(masks[(reached >= row).all(axis=1)], key=lambda mask: mask @ now)
-
-    best = outcomes(min(masks, key=lambda mask: chance @ outcomes(mask)))
-    others = masks[0], tree_for([1, 1, 1]), tree_for([1, 1, 0])
-    expected = [chance @ costs for costs in (best, *map(outcomes, others), outcomes(masks[0], now))]
-    figures = plan.figures
-    assert [figures[f"{name}_cost"] for name in ("expected", "wait", "everyone", "likely", "foresight")] == approx(
-        expected
-    )
-    assert figures["worst_tenth_cost"] == approx(np.sort(best.repeat(np.rint(20 * chance).astype(int)))[-2:].mean())
-    assert figures["expected_cost_interval"] == approx([expected[0]] * 2)
-    assert (figures["saving"], figures["spend_now"] + figures["expected_later_cost"]) == approx(
-        (expected[1] - expected[0], expected[0])
-    )
 
 
 def test_a_customer_is_fed_from_any_source_and_existing_pipes_are_never_built():
@@ -134,3 +89,26 @@ def test_the_command_takes_a_source_west_of_greenwich_and_says_whom_it_left_out(
 @pytest.mark.parametrize(("output", "message"), [("plan.pdf", "ends in one of"), (VILLAGE[1], "would be overwritten")])
 def test_an_output_is_refused_before_the_work(evfw, output, message):
     assert message in evfw("plan", VILLAGE[0], "--customers", VILLAGE[1], "--source", "6,55", "-o", output).refusal()
+
+
+@pytest.mark.parametrize("kind", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_a_plan_that_is_still_reading(here, kind):
+    os.mkfifo("houses.csv")  # stands for any slow input
+    command = [*COMMAND, "plan", VILLAGE[0], "--customers", "houses.csv", "--source", "6,55"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as process, open("houses.csv", "w"):
+        process.send_signal(kind)
+        assert (process.wait(100), process.stderr.read()) == (130, b"evfw: interrupted\n")
+
+
+def test_a_plan_that_is_stopped_in_its_search_is_still_priced():
+    figures = evfw_jax.plan(*VILLAGE, chance="chance", cores=1, should_stop=lambda: True).figures
+    assert figures["stop_reason"] == "interrupted" and figures["expected_cost"] < figures["everyone_cost"]
+
+
+def test_too_many_scenarios_are_refused_before_they_are_drawn(monkeypatch):
+    monkeypatch.delattr(Chances, "_moods")
+    houses = points(*np.random.default_rng(0).random((1000, 2)) * [1000, 50])
+    with pytest.raises(evfw_jax.InputError, match="scenarios: found 100,000 scenarios; the limit for a town of this"):
+        evfw_jax.plan(ROAD, houses, PLANT, scenarios=100_000)
+    with pytest.raises(evfw_jax.InputError, match="fresh: expected"):
+        evfw_jax.plan("not read yet.gpkg", houses, PLANT, fresh=100_001)

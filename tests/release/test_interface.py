@@ -24,8 +24,8 @@ SIGNATURES = {
     "evaluate": f"instance solution seed=1 time_limit=None * {MACHINE}",
     "check": "instance solution",
     "plan": f"""streets customers source * chance=None price=None later=None existing=None correlation=None demand=None
-        snap=0.5 join_crossings=False crs=None id_column=None scenarios=None fresh=None seed=1 time_limit=None gap=None
-        {MACHINE}""",
+        snap=0.5 join_crossings=False crs=None id_column=None encoding=None coordinates=None scenarios=None fresh=None
+        seed=1 time_limit=None gap=None {MACHINE}""",
     "Plan": "figures network customers sources comparison instance solution",
     "Plan.save": "self path",
     "steiner_instance": f"edges {STAGES} terminals probability=None * root=None coordinates=None name='instance'",
@@ -74,7 +74,7 @@ RESOURCES = "--time-limit --device --cores --memory --no-cache -q --quiet"
 SEARCH = "--method --gap --start " + " ".join("--" + name.replace("_", "-") for name in PARAMS.split())
 FLAGS = {
     "plan": f"""streets --customers --source -o --output --chance --price --later --existing --correlation --demand --id
-        --crs --snap --join-crossings --scenarios --fresh --gap --seed --json {RESOURCES}""",
+        --crs --coordinates --encoding --snap --join-crossings --scenarios --fresh --gap --seed --json {RESOURCES}""",
     "solve": f"file --problem --seed -o --output --json {RESOURCES} {SEARCH}",
     "check": "file solution --problem --json",
     "info": "file --problem --json",

@@ -1,7 +1,7 @@
 """Closing the gaps between the ends of lines and the lines near them.
 
 Gaps are taken from the narrowest on, and one is left open only if there is a short way round it already. That depends
-on narrower gaps alone, so a wider snap closes all that a narrower one does. It is the greedy spanner of Althöfer et al.
+on narrower gaps alone, so a wider snap closes all that a narrower one does.
 """
 
 import heapq

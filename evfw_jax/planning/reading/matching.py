@@ -75,9 +75,9 @@ def finder_for(
     finders = [Finder(customers, names)]
     if column:
         finders.insert(int(is_asked_for), Finder(customers, names_in(customers, column), not is_asked_for))
-    # Other ids that lack one of the names are more likely a typing error than a reason to count rows.
-    is_complete = names.column is not None and any(map(finders[0].rows, meant))
-    if not is_asked_for and not is_complete:
+    # If the usual ids have some of the names, the rest are typing errors, and no reason to try another column.
+    has_some = names.column is not None and any(map(finders[0].rows, meant))
+    if not is_asked_for and not has_some:
         others = [*naming_columns(customers), *filter(None, [customers.key])]
         finders += [Finder(customers, names_in(customers, other), False) for other in others]
     return next((finder for finder in finders if all(map(finder.rows, meant))), finders[0])

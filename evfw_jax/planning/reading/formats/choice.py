@@ -97,6 +97,9 @@ def _in_text(path: Path, source: str, hints: Hints, scratch: Path) -> list[Listi
         if declares_encoding:
             return [Listing(None, lambda: parse_graphml(data.lstrip(), source))]
         return [Listing(None, lambda: noted(parse_graphml(text.lstrip(), source)))]
+    if start.startswith("<"):
+        drivers.refuse_links(start.encode(), source)
+        raise InputError(f"{source}: expected {_USUAL}, found XML of another kind")
     if start.startswith("{") or _JSON.match(path.name.lower()):
         documents = geojson.documents_in(text, source)
         if prefix := geojson.other_dialect(documents[0]):
@@ -104,9 +107,6 @@ def _in_text(path: Path, source: str, hints: Hints, scratch: Path) -> list[Listi
             staged.write_text(json.dumps(documents[0]))
             return layers_of(Dataset(f"{prefix}{staged}", source, hints))
         return [Listing(None, lambda: noted(geojson.geojson_layer(documents, source)))]
-    if start.startswith("<"):
-        drivers.refuse_links(start.encode(), source)
-        raise InputError(f"{source}: expected {_USUAL}, found XML of another kind")
     wanted = tables.wanted_columns(hints)
     try:
         sheet = parse_cells(text, source, functools.partial(tables.has_coordinates, hints=hints), wanted)

@@ -14,7 +14,7 @@ Columns = list[tuple[str, Any]]
 # dBase's language drivers. 87 is missing, since it only says "that of the machine".
 _LANGUAGE_DRIVERS = {
     437: (1, 9, 11, 13, 15, 17, 21, 24, 25, 27),
-    737: (106,),
+    737: (106, 134),
     850: (2, 10, 14, 16, 18, 20, 22, 26, 29, 37, 55),
     852: (31, 34, 35, 64, 100, 135),
     857: (107, 136),
