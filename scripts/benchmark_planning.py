@@ -39,7 +39,7 @@ def topotherm() -> list[Path]:
 
 
 def haag() -> list[Path | str]:
-    return [*(data_folder() / f"networks/haag/{name}.shp" for name in ("streets", "building")), "735900,5338400"]
+    return [*(data_folder() / f"networks/haag/{name}.shp" for name in ("streets", "building")), "12.172081,48.155045"]
 
 
 def with_random_customers(town: str, count: int, scratch: Path) -> list[Path]:

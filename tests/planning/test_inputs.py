@@ -140,6 +140,7 @@ NAMED = points((1, 1), (2, 2), (3, 3), plot=["01", "b", "c"])
     "text",
     [
         "scenario,plot,probability\nboom,01,0.25\nboom,c,0.25\nslump,,0.5\nother,B,25%\n",
+        "scenario,plot,probability\nboom,01,0.25\nboom,c,0.25\nslump,,0.5\nother,B,0.25\nTotal,,1.25\n",
         "Scenario;Customer;Signs;Probability\nboom;1;1;0,25\nboom;3;1;\nslump;1;0;0,5\nother;2;ja;0,25\n",
         "plot,boom,slump,other\n1,1,0,0\nb,no,,x\nc,TRUE,0,0\nprobability,0.25,0.5,0.25\n",
         "scenario,probability,3,2,1,remark\nboom,0.25,1,0,1,if the school joins\nslump,0.5,0,0,0\nother,0.25,0,1,0\n",

@@ -56,7 +56,7 @@ def untidy_town(random):
         (corner[u], corner[v]) for u, v in itertools.combinations(corner, 2) if np.abs(np.subtract(u, v)).sum() == 1
     ]
     slips = random.choice([0, 0, 0.15], (len(pairs), 3, 1)) * random.uniform(-1, 1, (len(pairs), 3, 2))
-    courses = [[u, (u + v) / 2 + random.uniform(-9, 9, 2), v] + slip for (u, v), slip in zip(pairs, slips, strict=True)]
+    courses = np.array([(u, (u + v) / 2 + random.uniform(-9, 9, 2), v) for u, v in pairs]) + slips
     streets = lines(*courses, [corner[0, 0], corner[2, 1]])
     return streets, points(*random.uniform(-30, 230, (7, 2))), points(random.uniform(-30, 230, 2))
 

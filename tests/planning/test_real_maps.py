@@ -58,6 +58,14 @@ def test_house_connections(data, streets, customers, count, farthest, total):
     assert (houses.max(initial=0), houses.sum()) == approx((farthest, total), rel=6e-4)
 
 
+def test_haag_from_its_geopackages_and_from_its_shapefiles(data):
+    folder, plant = data / "networks/haag", "735900,5338400"
+    centre = town(folder / "roads.gpkg", folder / "customers.gpkg", plant)
+    assert metres(centre, "house connection") == approx(8687, rel=6e-4)
+    whole = town(folder / "streets.shp", folder / "building.shp", plant, crs=25832)
+    assert (len(whole.street_layer.frame), len(whole.customer_layer.frame)) == (482, 1738)
+
+
 def test_a_millimetre_joins_the_drawn_connections_and_the_default_adds_nothing(data):
     for snap in (0.001, 0.5):
         found = read(data, "topotherm/roads_connnected.gpkg", snap=snap)

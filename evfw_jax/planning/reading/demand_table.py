@@ -119,7 +119,7 @@ def _entries(sheet: Sheet, header: list[str], key: str | None, notes: list[str])
             entries += [(f"{place}: {name}", name, customer or "", value) for name, value in filled]
         elif customer is None:
             entries += [(f"{place}: {name}", scenario, name, value) for name, value in filled]
-        else:
+        elif customer or not is_footer(scenario):
             answers = [value for name, value in filled if name.lower() != _PROBABILITY]
             if len(answers) > 1:
                 raise InputError(f"{place}: expected at most one column for the answer, found {listed(sheet.header)}")

@@ -34,7 +34,7 @@ _WITHIN_NAMES = (
     ("e?wk[tb]|geom(etry|etrie)?|st_as(text|ewkt|geojson)|shape|way",),
 )
 _HEXADECIMAL = re.compile(r"(?:\\x|0x)?(0[01](?:[0-9a-fA-F]{2})+)")
-_NO_SHAPE = ("", "null", "\\n", "none")
+_NO_SHAPE = ("", "null", "\\n", "none", "na", "nan", "n/a", "#n/a")
 
 
 class _Coordinates(NamedTuple):
@@ -135,7 +135,7 @@ def _point(place: str, cells: list[str]) -> Any:
         return None
     for cell in cells:
         if "%" in cell or not math.isfinite(number_in(cell)):
-            hint = "; leave out thousands separators" if re.search(r"\d[.,\s']\d{3}", cell) else ""
+            hint = "; leave out thousands separators" if re.search(r"\d[.,\s']\d{3}(?!\d)", cell) else ""
             raise InputError(f"{place}: expected a coordinate, found {quoted(cell) if cell else 'nothing'}{hint}")
     return shapely.Point(*map(number_in, cells))
 
