@@ -62,6 +62,13 @@ def test_a_side_street_that_ends_on_a_wide_arc_is_joined_to_it(here, name):
     assert found == approx(2000 * math.radians(10) + 100, abs=0.05)
 
 
+def test_a_side_street_that_ends_on_a_long_line_in_degrees_is_joined_to_it():
+    """The shortest way between its ends passes 1.2 m to the north."""
+    streets = GeoSeries([LineString([(9, 50), (9.1, 50)]), LineString([(9.05, 50), (9.05, 49.999)])], crs=4326)
+    figures = plan(streets, GeoSeries([Point(9.05, 49.999)], crs=4326), existing=streets[:1]).figures
+    assert (figures["street_pieces"], figures["expected_cost"]) == approx((1, 111.23), abs=0.05)
+
+
 def test_a_datum_that_proj_cannot_shift_is_remarked_on():
     x, y = 3_500_000, 5_400_000
     streets = GeoDataFrame(geometry=[LineString([(x, y), (x + 400, y)])])

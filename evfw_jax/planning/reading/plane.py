@@ -16,6 +16,7 @@ from evfw_jax.planning.reading.layer import Layer, Shapes, finite
 
 # Metres from the streets: beyond the first a swap is suspected, and beyond the second it is certain.
 NEAR, TOO_FAR = 2_000, 50_000
+LONGEST_STEP = 0.015  # degrees; a straight line on the ground then strays at most 3 cm
 
 
 def parsed_crs(given: Any) -> CRS | None:
@@ -30,6 +31,15 @@ def parsed_crs(given: Any) -> CRS | None:
 
 def _swapped(shapes: Shapes) -> Shapes:
     return shapely.transform(shapes, lambda points: points[:, ::-1])
+
+
+def _as_drawn(shapes: Shapes, crs: CRS) -> Shapes:
+    """Give long lines more points, since one that is straight in degrees is bent on the ground."""
+    lengths = shapely.length(shapes)
+    is_long = crs.is_geographic & (shapely.get_dimensions(shapes) == 1) & (lengths > LONGEST_STEP) & (lengths < 360)
+    drawn = shapes.copy()
+    drawn[is_long] = shapely.segmentize(shapes[is_long], LONGEST_STEP)
+    return drawn
 
 
 def _fits_degrees(shapes: Shapes) -> bool:
@@ -87,7 +97,7 @@ class Plane:
             raise InputError(f"{streets.name}: expected coordinates in the CRS {crs.name}, found some outside it")
         local = CRS.from_dict({"proj": "aeqd", "lon_0": middle.x, "lat_0": middle.y, "datum": "WGS84"})
         self._to_plane = Move(DEGREES, local, (middle.x, middle.y))
-        self.streets = self.from_streets_crs(streets.shapes)
+        self.streets = self.from_streets_crs(_as_drawn(streets.shapes, crs))
         points, rows = shapely.get_coordinates(self.streets, return_index=True)
         for row in rows[~np.isfinite(points).all(axis=1)][:1]:
             raise InputError(f"{streets.place(row)}: expected coordinates in the CRS {crs.name}, found some outside it")
@@ -120,7 +130,7 @@ class Plane:
             self._notes.append(
                 f"{layer.name} was moved from the CRS {crs.name} to the streets' {self.crs.name}; {doubt}"
             )
-        return self._from(crs, layer.shapes)
+        return self._from(crs, _as_drawn(layer.shapes, crs))
 
     def _move_to(self, crs: CRS) -> Move:
         if crs not in self._moves:
