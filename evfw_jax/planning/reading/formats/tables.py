@@ -83,7 +83,8 @@ def table_layer(sheet: Sheet, source: str, hints: Hints, scratch: Path) -> Layer
     rows, notes = list(sheet.rows), []
     if is_guess:
         names = " and ".join(sheet.header[at] for at in columns)
-        notes.append(f"{source}: took its places from {names}; --coordinates names other columns")
+        remark = f", since it lacks {wanted_columns(hints)}" if hints.coordinates else "; --coordinates names others"
+        notes.append(f"{source}: took its places from {names}{remark}")
     while rows and _is_total(rows, columns):
         place, cells = rows.pop()
         if cells[0].strip("` "):
