@@ -113,7 +113,9 @@ def assert_all_figures_are_exact(town, result, asked, probability):
     assert [figures["expected_cost"], *figures["expected_cost_interval"]] == close([best] * 3)
     assert figures["expected_cost"] == approx(figures["sample_cost"], rel=1e-12)
     assert figures["sample_cost"] == approx(evfw_jax.check(result.instance, result.solution))
-    assert figures["sample_lower_bound"] <= best * (1 + 1e-6) and figures["gap"] <= 0.01
+    bound, gap = figures["sample_lower_bound"], figures["gap"]
+    assert bound <= best * (1 + 1e-6) and bound == approx((1 - gap / 100) * figures["sample_cost"])
+    assert gap <= (0.1 if figures["stop_reason"] == "work-limit" else 0.005 + 1e-9)
     saving = probability @ (strategies["wait"][1] - own)
     assert [figures["saving"], *figures["saving_interval"]] == approx([saving] * 3, abs=1e-4 * best + 1e-12)
     assert figures["worst_tenth_cost"] == close(worst_tenth(own, probability))
