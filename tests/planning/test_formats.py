@@ -6,6 +6,7 @@ import json
 import shutil
 import sqlite3
 import tempfile
+import zipfile
 from pathlib import Path
 
 import networkx as nx
@@ -109,6 +110,46 @@ def test_each_kind_of_list(kind):
     found = town(customers=LISTS[kind]())
     assert shapely.distance(found.plane.in_streets_crs(found.customers.points), HOUSES.geometry).max() < 0.01
     assert kind not in ("Parquet", "Excel", "ODS") or found.customers.names == ["007", "Mühle"]
+
+
+def timetable(course):
+    tables = {
+        "agency": "agency_id,agency_name\n1,Bus",
+        "routes": "route_id,route_type\n1,3",
+        "trips": "route_id,service_id,trip_id\n1,1,1",
+        "stops": "stop_id,stop_lon,stop_lat\n1,9,50",
+        "stop_times": "trip_id,stop_id,stop_sequence\n1,1,1",
+        "calendar": "service_id\n1",
+        "shapes": "shape_id,shape_pt_lon,shape_pt_lat,shape_pt_sequence\n1,{},{},1\n1,{},{},2".format(
+            *np.ravel(course)
+        ),
+    }
+    with zipfile.ZipFile("roads.zip", "w") as archive:
+        for name, text in tables.items():
+            archive.writestr(f"{name}.txt", text + "\n")
+    return "roads.zip:shapes_geom"
+
+
+def esri_json(course):
+    feature = {"attributes": {}, "geometry": {"paths": [course]}}
+    document = {"geometryType": "esriGeometryPolyline", "spatialReference": {"wkid": 4326}, "features": [feature]}
+    return written("roads.json", json.dumps(document))
+
+
+def topojson(course):
+    roads = {"type": "GeometryCollection", "geometries": [{"type": "LineString", "arcs": [0]}]}
+    return written("roads.json", json.dumps({"type": "Topology", "objects": {"roads": roads}, "arcs": [course]}))
+
+
+def georss(course):
+    item = "<item><georss:line>{1} {0} {3} {2}</georss:line></item>".format(*np.ravel(course))
+    return written("roads.xml", f'<rss xmlns:georss="http://www.georss.org/georss"><channel>{item}</channel></rss>')
+
+
+@pytest.mark.parametrize("writer", [timetable, esri_json, topojson, georss])
+def test_formats_that_pyogrio_does_not_write(writer):
+    path = writer(ROAD_IN_DEGREES.get_coordinates().to_numpy().tolist())
+    assert metres(town(path, crs=4326), "street") == approx(1000)
 
 
 def test_coordinate_columns_can_be_named_and_must_be_where_there_are_two_pairs():

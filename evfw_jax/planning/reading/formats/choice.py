@@ -13,7 +13,7 @@ from evfw_jax.planning.reading.formats import drivers, geojson, tables, workbook
 from evfw_jax.planning.reading.formats.gdal import Dataset, layers_of
 from evfw_jax.planning.reading.formats.hints import Hints
 from evfw_jax.planning.reading.formats.parquet import parquet_layer
-from evfw_jax.planning.reading.formats.staging import new_folder, opened_archive, place, plain_name
+from evfw_jax.planning.reading.formats.staging import new_folder, opened_archive, plain_name
 from evfw_jax.planning.reading.layer import Layer, Listing
 
 _USUAL = "GeoPackage, GeoJSON, Shapefile, GraphML, CSV, Excel or another format of the manual"
@@ -133,8 +133,6 @@ def _in_archive(path: Path, source: str, hints: Hints, scratch: Path) -> list[Li
         if names & {"xl/workbook.xml", "xl/workbook.bin"} or {"mimetype", "content.xml"} <= names:
             return _in_workbook(path, source, hints, scratch)
         folder = new_folder(scratch)
-        if {"stops.txt", "routes.txt", "trips.txt"} <= names:
-            return layers_of(Dataset(f"GTFS:{place(path, folder / 'timetable.zip')}", source, hints))
         archive.extractall(folder)
     files = [member for member in folder.rglob("*") if member.is_file()]
     if len(files) == 1 and not files[0].name.lower().endswith((".zip", ".gz", ".kmz", ".shz")):

@@ -127,10 +127,12 @@ def staged(path: Path, driver: Driver, source: str, scratch: Path) -> tuple[Path
 
 
 def staged_folder(path: Path, scratch: Path) -> str | None:
-    """The name by which GDAL opens a folder that is one map: a File Geodatabase, a coverage, or tiles. Else None."""
+    """The name by which GDAL opens a folder that is one map: a File Geodatabase, a coverage, tiles or GTFS."""
     suffixes, folder = {member.suffix.lower() for member in path.iterdir()}, new_folder(scratch)
     if ".gdbtable" in suffixes:
         target, prefix, members = folder / "map.gdb", "", list(path.glob("a*.gdb*"))
+    elif all((path / f"{table}.txt").is_file() for table in ("stops", "routes", "trips")):
+        target, prefix, members = folder / "timetable", "GTFS:", list(path.glob("*.txt"))
     elif ".adf" in suffixes:
         target, prefix, members = folder / plain_name(path.absolute().name), "", list(path.glob("*.[aA][dD][fF]"))
         for table in path.absolute().parent.glob("[iI][nN][fF][oO]/[aA][rR][cC]*"):
