@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import shapely
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from towns import lines, plan, points
@@ -135,11 +135,21 @@ def assert_all_figures_are_exact(town, result, asked, probability):
         assert probability @ town.costs(without, asked) > probability @ own * (1 + 1e-12)
 
 
+def plan_with_proof(town, **options):
+    """The default plan. If its work runs out first, a time limit, which lifts that limit, must prove the gap."""
+    result = plan(*town.layers, gap=0.005, **town.options, **options)
+    if result.figures["stop_reason"] == "work-limit":
+        longer = plan(*town.layers, gap=0.005, time_limit=100, **town.options, **options).figures
+        assert longer["gap"] <= 0.005 + 1e-9 and longer["expected_cost"] == close(result.figures["expected_cost"])
+    return result
+
+
 @settings(max_examples=40)
 @given(st.integers(0, 10**6))
+@example(225)  # its work runs out
 def test_every_figure_for_chances(seed):
     town = SmallTown(seed)
-    result = plan(*town.layers, chance="p", gap=0.005, **town.options)
+    result = plan_with_proof(town, chance="p")
     assert result.figures["priced_on"] == "every outcome"
     assert_all_figures_are_exact(town, result, *town.every_outcome())
 
@@ -150,7 +160,7 @@ def test_every_figure_for_given_scenarios(seed):
     town = SmallTown(seed)
     asked, probability = town.random.random((4, 4)) < 0.5, town.random.permutation([0, 0.125, 0.375, 0.5])
     demand = pd.DataFrame(asked, columns=[1, 2, 3, 4]).assign(scenario=range(4), probability=probability)
-    assert_all_figures_are_exact(town, plan(*town.layers, demand=demand, gap=0.005, **town.options), asked, probability)
+    assert_all_figures_are_exact(town, plan_with_proof(town, demand=demand), asked, probability)
 
 
 @settings(max_examples=30)

@@ -1,3 +1,4 @@
+import itertools
 import json
 import os
 import signal
@@ -5,6 +6,7 @@ import subprocess
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import COMMAND, run_apart
 from hypothesis import given, settings
@@ -43,6 +45,44 @@ def test_on_a_tree_a_street_is_built_now_exactly_if_waiting_is_expected_to_cost_
     costs = [cost @ np.minimum(1, later * needed), cost @ (later * needed), cost @ needed]
     assert [plan.figures[f"{name}_cost"] for name in ("expected", "wait", "foresight")] == approx(costs)
     assert evfw_jax.check(plan.instance, plan.solution) == approx(plan.figures["sample_cost"])
+
+
+def test_every_figure_on_a_network_with_cycles_equals_enumeration():
+    corners = [(0, 0), (300, 0), (310, 200), (0, 230), (520, 90)]
+    pairs = [(0, 1), (1, 2), (2, 3), (3, 0), (1, 4), (2, 4), (0, 2)]
+    streets = lines(*([corners[u], corners[v]] for u, v in pairs), f=[1.5, 3, 1.2, 2, 2.5, 1.4, 2])
+    asked, chance = (
+        np.array([[1, 0, 0], [1, 1, 0], [0, 1, 1], [0, 0, 0], [1, 1, 1]]),
+        np.array([0.3, 0.3, 0.2, 0.15, 0.05]),
+    )
+    demand = pd.DataFrame(asked, columns=[1, 2, 3]).assign(scenario=range(5), probability=chance)
+    plan = evfw_jax.plan(streets, points(*corners[2:]), PLANT, price=1, later="f", demand=demand, gap=0, cores=1)
+
+    masks, now = np.array(list(itertools.product([False, True], repeat=7))), streets.length.to_numpy()
+    graphs = [nx.Graph([(0, 0), *itertools.compress(pairs, mask)]) for mask in masks]
+    reached = np.array([[node in nx.node_connected_component(graph, 0) for node in (2, 3, 4)] for graph in graphs])
+    later = now * streets["f"].to_numpy()
+
+    def outcomes(built, prices=later):
+        return built @ now + np.array(
+            [(masks[(reached >= row).all(axis=1)] @ (prices * ~built)).min() for row in asked]
+        )
+
+    def tree_for(row):
+        return min(masks[(reached >= row).all(axis=1)], key=lambda mask: mask @ now)
+
+    best = outcomes(min(masks, key=lambda mask: chance @ outcomes(mask)))
+    others = masks[0], tree_for([1, 1, 1]), tree_for([1, 1, 0])
+    expected = [chance @ costs for costs in (best, *map(outcomes, others), outcomes(masks[0], now))]
+    figures = plan.figures
+    assert [figures[f"{name}_cost"] for name in ("expected", "wait", "everyone", "likely", "foresight")] == approx(
+        expected
+    )
+    assert figures["worst_tenth_cost"] == approx(np.sort(best.repeat(np.rint(20 * chance).astype(int)))[-2:].mean())
+    assert figures["expected_cost_interval"] == approx([expected[0]] * 2)
+    assert (figures["saving"], figures["spend_now"] + figures["expected_later_cost"]) == approx(
+        (expected[1] - expected[0], expected[0])
+    )
 
 
 def test_a_customer_is_fed_from_any_source_and_existing_pipes_are_never_built():
