@@ -29,6 +29,10 @@ class Clock:
     def remaining(self) -> float:
         return self._deadline - self.seconds
 
+    def limit_for(self, fraction: float) -> float | None:
+        """The time limit of a search that has its own clock, and may use this fraction of the time that is left."""
+        return None if self.time_limit == math.inf else max(fraction * self.remaining, 0)
+
     @property
     def interrupted(self) -> bool:
         self._interrupted = self._interrupted or bool(self._should_stop and self._should_stop())

@@ -25,9 +25,10 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f\x7f\ufffd]")
 _CELL = re.compile(r'[^,;|"<>\t\r]+')
 GUESS = "cp1252"
 STRAY_BYTES = 8  # so many that are no text do not make a short file binary
+GZIP, ZIP, OLD_OFFICE = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how such files start
 _OTHER_FILES = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Office file; save it as CSV",
+    ZIP: "a zip archive or a spreadsheet; unpack it, or save it as CSV",
+    OLD_OFFICE: "an Office file; save it as CSV",
     b"SQLite format 3": "a GeoPackage or another SQLite database",
     b"%PDF-": "a PDF",
     b"\x89PNG": "a PNG image",
@@ -105,7 +106,7 @@ def _decoded_by_cell(data: bytes) -> Decoded:
 
 def decoded(data: bytes, source: str, code_page: str | None = None) -> Decoded:
     """Unpack gzip, detect the encoding, and end every line with a plain newline. `code_page` is for all but Unicode."""
-    if data.startswith(b"\x1f\x8b"):
+    if data.startswith(GZIP):
         data = unpacked(data, source)
     for mark, kind in _OTHER_FILES.items():
         if data.startswith(mark):

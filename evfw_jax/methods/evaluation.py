@@ -33,9 +33,9 @@ def price_first_stage(
     clock, nothing = Clock(settings.time_limit), np.zeros_like(first_stage)
 
     def completed(held: Bool[np.ndarray, " resource"], start: Chosen | None, share: float) -> Completion:
-        limit = None if settings.time_limit is None else max(share * clock.remaining, 0)
+        limited = dataclasses.replace(settings, time_limit=clock.limit_for(share))
         listener = on_progress if held is first_stage else None
-        found = complete(instance, held, dataclasses.replace(settings, time_limit=limit), start, listener, should_stop)
+        found = complete(instance, held, limited, start, listener, should_stop)
         clock.compile_seconds += found.compile_seconds
         return found
 

@@ -48,8 +48,7 @@ class Chances:
     def _moods(self, random: np.random.Generator, count: int) -> Float[np.ndarray, "scenario customer"]:
         if self._weights is None:
             return random.standard_normal((count, len(self.chance)))
-        moods = [self._weights @ random.standard_normal(self._weights.shape[1]) for _ in range(count)]
-        return np.reshape(moods, (count, len(self.chance)))
+        return np.array([self._weights @ random.standard_normal(self._weights.shape[1]) for _ in range(count)])
 
     def _decided(self, moods: Float[np.ndarray, "scenario customer"]) -> Asked:
         return (ndtr(moods) < self.chance) | (self.chance == 1)

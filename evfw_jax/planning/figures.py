@@ -30,7 +30,7 @@ TITLES = {
 def comparison_of(
     town: Town, strategies: dict[str, Strategy], costs: dict[str, Costs], outcomes: Outcomes, likely: int
 ) -> pd.DataFrame:
-    rows, metres = {}, np.where(town.drawing.segments["existing"], 0, town.metres)
+    rows, metres = {}, np.where(town.drawing.existing, 0, town.metres)
     for name, title in TITLES.items():
         now = None if name == FORESIGHT else strategies[name].first_stage[: len(metres)]
         rows[name] = {
@@ -102,7 +102,7 @@ def _span(values: Float[np.ndarray, " n"], style: str, scale: float = 1) -> str:
 
 
 def assumptions_of(brief: Brief, town: Town, figures: dict[str, Any]) -> list[str]:
-    demand, new = town.demand, ~town.drawing.segments["existing"].to_numpy()
+    demand, new = town.demand, ~town.drawing.existing
     new = new if new.any() else ~new
     if isinstance(demand, Chances):
         how = "on their own" if demand.is_independent else f"and much like neighbours within {brief.correlation:g} m"

@@ -68,7 +68,7 @@ def fitted(
     start = Solution(
         first_stage=first_stage, second_stage=routes & ~first_stage, cost=instance.cost(first_stage, routes)
     )
-    solution = solver.solve(instance, TIME_SHARE, start=start)
+    solution = solver.solve(instance, TIME_SHARE, start)
     available = solution.first_stage | solution.second_stage | model.existing
     return Fit(asked, instance, solution, routes).changed(*timed(available))
 

@@ -37,8 +37,7 @@ class Solver:
         self._figures: Progress | None = None
 
     def _settings(self, share: float) -> Settings:
-        limit = None if self.settings.time_limit is None else max(share * self.clock.remaining, 0)
-        return dataclasses.replace(self.settings, time_limit=limit, sweeps=SWEEPS)
+        return dataclasses.replace(self.settings, time_limit=self.clock.limit_for(share), sweeps=SWEEPS)
 
     def _listener(self, step: str | None) -> Callable[[Progress], None]:
         start = self.clock.seconds
@@ -52,10 +51,8 @@ class Solver:
 
         return report
 
-    def solve(
-        self, instance: Instance, share: float, step: str | None = None, start: Solution | None = None
-    ) -> Solution:
-        solution = solve_with(instance, self._settings(share), start, self._listener(step), self._should_stop)
+    def solve(self, instance: Instance, share: float, start: Solution) -> Solution:
+        solution = solve_with(instance, self._settings(share), start, self._listener(None), self._should_stop)
         self.clock.compile_seconds += solution.seconds["compile"]
         return solution
 

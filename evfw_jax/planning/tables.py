@@ -25,7 +25,7 @@ def network_table(
     may_be_needed: Bool[np.ndarray, " edge"],
 ) -> GeoDataFrame:
     segments, cost = town.drawing.segments, town.metres * town.price
-    exists, count = segments["existing"].to_numpy(), len(segments)
+    exists, count = town.drawing.existing, len(segments)
     chance = np.where(exists | first_stage[:count], 0, chance_of_use[:count])
     ours = {
         "segment": np.arange(1, count + 1),
@@ -81,7 +81,7 @@ def _with_attributes(ours: dict[str, Any], layer: Layer, rows: Any, shapes: GeoS
     theirs = {}
     for position, column in enumerate(layer.frame.columns):
         if column != layer.frame.geometry.name:
-            name = storable_text(str(column))
+            name = str(column)
             while name.lower() in taken:
                 name = f"input_{name}"
             taken.add(name.lower())

@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 from jaxtyping import Bool, Int
 
-from evfw_jax.planning.network.legs import Legs, Metres, Numbers, Places, least_of_each, places_of
+from evfw_jax.planning.network.legs import Legs, Metres, Numbers, Places, least_of_each, places_of, straight_lines
 from evfw_jax.planning.reading.layer import Shapes
 from evfw_jax.problems.steiner.blocks import components
 
@@ -64,7 +64,7 @@ class Drawing:
     def add_straight(self, tails: Nodes, heads: Nodes, kind: str, between: Places, **columns: Any) -> None:
         """`between` has a row with both ends of each line."""
         if len(tails):
-            self._add(shapely.linestrings(np.stack([between.real, between.imag], axis=2)), tails, heads, kind, columns)
+            self._add(straight_lines(between), tails, heads, kind, columns)
 
     def _add(self, lines: Shapes, tails: Nodes, heads: Nodes, kind: str, columns: dict[str, Any]) -> None:
         defaults = {"kind": kind, "existing": False, "tappable": True, "customer": -1, "stretch": 1.0}
@@ -113,8 +113,7 @@ class Drawing:
         legs = self.legs(among)
         place, leg = legs.nearest(places)
         leg = leg[least_of_each(place, ~self.existing[legs.segment[leg]], leg)]
-        into = legs.foot(leg, places)[0]
-        return legs.segment[leg], legs.along[leg] + into, legs.start[leg] + into * legs.direction[leg]
+        return legs.at(leg, legs.foot(leg, places)[0])
 
     def street_near(self, places: Places) -> Numbers:
         """The input's row whose prices hold at each place."""

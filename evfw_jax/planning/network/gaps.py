@@ -34,9 +34,9 @@ def gaps_within(drawing: Drawing, among: Segments, reach: float) -> Gaps:
     """From the ends of these segments to wherever one of them passes by, narrowest first."""
     legs, nodes = drawing.legs(among), np.unique(drawing.ends[among])
     near, leg = legs.approaches(drawing.places[nodes], reach)
-    node, segment = nodes[near], legs.segment[leg]
+    node = nodes[near]
     into, width = legs.foot(leg, drawing.places[node])
-    along, place = legs.along[leg] + into, legs.start[leg] + into * legs.direction[leg]
+    segment, along, place = legs.at(leg, into)
     lengths = shapely.length(drawing.lines)[segment]
     is_late = along > lengths / 2
     end = drawing.ends[segment, is_late.astype(int)]

@@ -25,6 +25,10 @@ def points_at(places: Places) -> Shapes:
     return shapely.points(places.real, places.imag)
 
 
+def straight_lines(ends: Complex[np.ndarray, "line 2"]) -> Shapes:
+    return shapely.linestrings(np.stack([ends.real, ends.imag], axis=2))
+
+
 class Legs:
     """Each runs from `start` in the unit `direction`, and begins `along` metres into its `segment`."""
 
@@ -44,8 +48,11 @@ class Legs:
 
     @cached_property
     def tree(self) -> shapely.STRtree:
-        ends = np.stack([self.start, self.stop], axis=1)
-        return shapely.STRtree(shapely.linestrings(np.stack([ends.real, ends.imag], axis=2)))
+        return shapely.STRtree(straight_lines(np.column_stack([self.start, self.stop])))
+
+    def at(self, legs: Numbers, into: Metres) -> tuple[Numbers, Metres, Places]:
+        """The point this far into each leg: its segment, how far along that it lies, and where."""
+        return self.segment[legs], self.along[legs] + into, self.start[legs] + into * self.direction[legs]
 
     def foot(self, legs: Numbers, places: Places) -> tuple[Metres, Metres]:
         """How far into each leg its nearest point to a place lies, and how far from the place."""

@@ -65,10 +65,7 @@ def _to_pipes(drawing: Drawing, reach: float, free_piece: Numbers) -> _Ties:
     near, leg = legs.within(drawing.places[nodes], reach)
     into, width = legs.foot(leg, drawing.places[nodes[near]])
     best = least_of_each(near * len(free_piece) + free_piece[drawing.ends[legs.segment[leg], 0]], width)
-    leg, into = leg[best], into[best]
-    return _Ties(
-        nodes[near[best]], legs.segment[leg], legs.along[leg] + into, legs.start[leg] + into * legs.direction[leg]
-    )
+    return _Ties(nodes[near[best]], *legs.at(leg[best], into[best]))
 
 
 def _to_streets(drawing: Drawing, reach: float, free_piece: Numbers) -> _Ties:

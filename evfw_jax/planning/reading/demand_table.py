@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float
 
 from evfw_jax.errors import InputError, located
 from evfw_jax.files.names import quoted, shown, split_layer
-from evfw_jax.files.reading import read_bytes
+from evfw_jax.files.reading import OLD_OFFICE, ZIP, read_bytes
 from evfw_jax.formats.sheets import Sheet, parse_cells, snake_case
 from evfw_jax.limits import check_limit
 from evfw_jax.model.instance import rescaled
@@ -80,7 +80,7 @@ def _sheet(given: Any, keys: set[str], hints: Hints, notes: list[str]) -> tuple[
     if isinstance(given, str | os.PathLike):
         path, name = split_layer(os.fspath(given))
         data, source = read_bytes(path), shown(given)
-        if data.startswith((workbooks.ZIP, workbooks.OLD_OFFICE)):
+        if data.startswith((ZIP, OLD_OFFICE)):
             return source, _one_sheet(workbooks.sheets_in(data, path, is_header, wanted), path, name)
         text, doubts = hints.text_in(data, source)
         notes += doubts

@@ -1,7 +1,5 @@
 """The layer of existing pipes, which may be an earlier plan of ours."""
 
-from typing import Any
-
 import numpy as np
 from jaxtyping import Bool
 
@@ -9,7 +7,7 @@ from evfw_jax.errors import InputError
 from evfw_jax.files.names import quoted
 from evfw_jax.planning.brief import ACTIONS, EXISTING, NOW
 from evfw_jax.planning.reading.layer import Layer, counted
-from evfw_jax.planning.reading.values import text_of
+from evfw_jax.planning.reading.values import texts_in
 
 
 def built_rows(layer: Layer, notes: list[str]) -> Bool[np.ndarray, " row"]:
@@ -38,5 +36,4 @@ def rows_of_kind(layer: Layer, *kinds: str) -> Bool[np.ndarray, " row"]:
 
 def _words(layer: Layer, name: str) -> list[str]:
     column = layer.find_column(name)
-    values: list[Any] = [None] * len(layer.frame) if column is None else layer.frame[column].tolist()
-    return [text_of(value).strip().lower() for value in values]
+    return [""] * len(layer.frame) if column is None else [text.lower() for text in texts_in(layer, column)]

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from evfw_jax.planning.reading.layer import Layer, counted, listed
-from evfw_jax.planning.reading.values import text_of
+from evfw_jax.planning.reading.values import texts_in
 
 NAMING_COLUMNS = ("customer", "id", "customer_id", "name", "full_id", "address")
 _DESCRIPTIVE = ("name", "address")  # these may be given for a few landmarks alone, and then identify nobody
@@ -19,11 +19,7 @@ class Names(NamedTuple):
 
 def names_in(layer: Layer, column: str) -> Names:
     """A row without a name is called "row 3", which no id can be mistaken for."""
-    return Names([text or f"row {row}" for row, text in enumerate(_texts(layer, column), 1)], column)
-
-
-def _texts(layer: Layer, column: str) -> list[str]:
-    return [text_of(value).strip() for value in layer.frame[column].tolist()]
+    return Names([text or f"row {row}" for row, text in enumerate(texts_in(layer, column), 1)], column)
 
 
 def naming_columns(layer: Layer) -> list[str]:
@@ -31,7 +27,7 @@ def naming_columns(layer: Layer) -> list[str]:
     whole, partial = [], []
     for name in NAMING_COLUMNS:
         if (column := layer.find_column(name)) not in (None, layer.key):
-            texts = _texts(layer, column)
+            texts = texts_in(layer, column)
             count = len(set(texts) - {""})
             if count == len(texts):
                 whole.append(column)
@@ -45,7 +41,7 @@ def customer_names(layer: Layer, id_column: str | None, notes: list[str]) -> Nam
     column = layer.column(id_column, "id") if id_column else next(iter(naming_columns(layer)), layer.key)
     if column is None:
         return Names([str(row) for row in range(1, len(layer.frame) + 1)], None)
-    counts = Counter(_texts(layer, column))
+    counts = Counter(texts_in(layer, column))
     if empty := counts.pop("", 0):
         notes.append(f"{layer.name}: {column} is empty for {counted(empty, 'customer')}, whom their row names instead")
     if repeated := [name for name, count in counts.items() if count > 1]:
@@ -58,5 +54,5 @@ def source_names(layers: list[Layer]) -> list[str]:
     names = []
     for layer in layers:
         columns = naming_columns(layer)
-        names += _texts(layer, columns[0]) if columns else [""] * len(layer.frame)
+        names += texts_in(layer, columns[0]) if columns else [""] * len(layer.frame)
     return [name or str(number) for number, name in enumerate(names, 1)]

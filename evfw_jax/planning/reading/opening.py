@@ -37,19 +37,19 @@ def open_layer(given: Any, option: str, kind: Kind, hints: Hints | None = None, 
     if len(wrong := rows[~np.isfinite(points).all(axis=1)]):
         found = quoted(layer.shapes[wrong[0]].wkt)
         raise InputError(f"{layer.place(wrong[0])}: expected finite coordinates, found {found}")
-    if is_drawn.any() and _share_of(layer, kind) == 0:
+    if is_drawn.any() and not _has_kind(layer, kind):
         row = int(is_drawn.argmax())
         raise InputError(f"{layer.place(row)}: expected {kind} as the {option}, found a {layer.shapes[row].geom_type}")
     return layer
 
 
-def _share_of(layer: Layer, kind: Kind) -> float:
-    """The share of its parts that are of this kind. Closed lines are outlines, unless most lines are open."""
+def _has_kind(layer: Layer, kind: Kind) -> bool:
+    """Whether any of its parts is of this kind. Closed lines are outlines, unless most lines are open."""
     parts = simple_parts(layer.shapes)[0]
     is_line = shapely.get_dimensions(parts) == 1
     is_outline = is_line & shapely.is_closed(parts)
     fits = is_line if kind == "lines" else ~is_line | (is_outline & (2 * is_outline.sum() >= is_line.sum()))
-    return float(fits.mean()) if len(fits) else 0
+    return bool(fits.any())
 
 
 def _opened(given: Any, option: str, kind: Kind, hints: Hints) -> Layer:
@@ -115,7 +115,7 @@ def _fitting(listings: list[Listing], kind: Kind) -> list[Listing]:
     for listing in declared + undeclared:
         cached = listing._replace(read=functools.cache(listing.read))
         try:
-            if _share_of(cached.read(), kind) > 0:
+            if _has_kind(cached.read(), kind):
                 fitting.append(cached)
         except InputError as error:
             failures.append(error)

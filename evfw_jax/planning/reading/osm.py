@@ -43,10 +43,11 @@ def _has(layer: Layer, *keys: str) -> Rows:
 
 def only_streets(layer: Layer, kept: Rows, notes: list[str]) -> Rows:
     """Which lines are streets, or are to be `kept` anyway. An untagged line that a planner has added is one."""
-    is_highway = _has(layer, "highway")
+    highways = tag(layer, "highway")
+    is_highway = np.array(list(map(bool, highways)))
     if layer.is_raw_osm:
         is_other = ~is_highway & ~kept
-    elif any(_HIGHWAY.search(value) for value in tag(layer, "highway")):
+    elif any(map(_HIGHWAY.search, highways)):
         is_other = ~is_highway & ~kept & _has(layer, *_OTHER_THINGS.split(), *_IDS)
     else:
         return np.ones(len(kept), bool)

@@ -104,5 +104,9 @@ def text_of(value: Any) -> str:
     return storable_text(str(int(value) if is_whole else value))
 
 
+def texts_in(layer: Layer, column: str) -> list[str]:
+    return [text_of(value).strip() for value in layer.frame[column].tolist()]
+
+
 def _found(value: Any) -> str:
     return "nothing" if is_missing(value) else quoted(value)

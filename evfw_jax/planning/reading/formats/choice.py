@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 from evfw_jax.errors import InputError
-from evfw_jax.files.reading import read_bytes, unpacked
+from evfw_jax.files.reading import GZIP, OLD_OFFICE, ZIP, read_bytes, unpacked
 from evfw_jax.formats.sheets import parse_cells
 from evfw_jax.planning.reading.formats import drivers, geojson, tables, workbooks
 from evfw_jax.planning.reading.formats.gdal import Dataset, layers_of
@@ -34,9 +34,9 @@ def layers_in(path: Path, source: str, hints: Hints, scratch: Path) -> list[List
     if path.is_dir():
         return _in_folder(path, source, hints, scratch, "*")
     path, head = _regular_file(path, source, scratch)
-    if head.startswith(workbooks.ZIP):
+    if head.startswith(ZIP):
         return _in_archive(path, source, hints, scratch)
-    if head.startswith(workbooks.OLD_OFFICE):
+    if head.startswith(OLD_OFFICE):
         return _in_workbook(path, source, hints, scratch)
     if head.startswith(b"PAR1"):
         return [Listing(None, functools.partial(parquet_layer, path, source, hints, scratch))]
@@ -56,10 +56,10 @@ def _regular_file(path: Path, source: str, scratch: Path) -> tuple[Path, bytes]:
                 head = stream.read(drivers.HEAD)
         except OSError as error:
             raise InputError(f"{source}: cannot be read: {error.strerror or error}") from None
-        if not head.startswith(b"\x1f\x8b"):
+        if not head.startswith(GZIP):
             return path, head
     data = read_bytes(source if path == Path(source) and source != "-" else path.absolute())
-    data = unpacked(data, source) if data.startswith(b"\x1f\x8b") else data
+    data = unpacked(data, source) if data.startswith(GZIP) else data
     stored = new_folder(scratch) / plain_name(re.sub(r"(?i)(?<=.)\.gz$", "", path.name))
     stored.write_bytes(data)
     return stored, data[: drivers.HEAD]

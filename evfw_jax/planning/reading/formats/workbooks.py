@@ -10,8 +10,6 @@ from evfw_jax.formats.sheets import HEADER_LINES, Record, Sheet, sheet_of
 from evfw_jax.planning.reading.layer import listed
 from evfw_jax.planning.reading.values import IN_PERCENT, text_of
 
-OLD_OFFICE, ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
-
 
 def sheets_in(data: bytes, source: str, is_header: Callable[[list[str]], bool], wanted: str) -> dict[str, Sheet]:
     """The sheets that have such a header, by name. There is at least one."""
