@@ -30,7 +30,7 @@ $(BIN)/pip:
 
 # XLA's GPU compiler, without a GPU. It downloads 1.2 GB, so CI leaves it out.
 gpu-check: build/gpu/installed
-	JAX_PLATFORMS=cpu build/gpu/bin/python scripts/gpu_check.py $(FILES)
+	JAX_PLATFORMS=cpu build/gpu/bin/python -m scripts.development.gpu_check $(FILES)
 
 build/gpu/installed: pyproject.toml
 	$(PYTHON) -m venv build/gpu
@@ -41,5 +41,5 @@ build/gpu/installed: pyproject.toml
 gpu-test: .venv/installed-dev
 	$(BIN)/pip install --quiet --editable '.[$(CUDA)]'
 	EVFW_TEST_DEVICE=gpu $(BIN)/pytest tests/device/test_real_device.py
-	$(BIN)/python scripts/benchmark_throughput.py --device gpu --json throughput-gpu.json
-	$(BIN)/python scripts/benchmark_throughput.py --device cpu
+	$(BIN)/python -m scripts.benchmarks.throughput --device gpu --json throughput-gpu.json
+	$(BIN)/python -m scripts.benchmarks.throughput --device cpu

@@ -1,22 +1,25 @@
 """`solve` and `evaluate`: checking the arguments, and running a method."""
 
-import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from evfw_jax.device.devices import our_jax_settings
 from evfw_jax.errors import InputError
 from evfw_jax.formats.solution_file import Solution
-from evfw_jax.methods.checkpoints import Checkpoints
-from evfw_jax.methods.choice import search
-from evfw_jax.methods.result import result_of
+from evfw_jax.methods.evaluation import price_first_stage
+from evfw_jax.methods.result import solution_of
+from evfw_jax.methods.solving import find_plan
 from evfw_jax.model.check import check, first_stage_for, masks_for
 from evfw_jax.model.instance import Instance, obstacle_to
 from evfw_jax.model.params import Params
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import Progress, SolutionData
-from evfw_jax.steps.run import Run
+from evfw_jax.model.transformation import Purchases
+
+if TYPE_CHECKING:
+    from optax import GradientTransformation
 
 
 def solve(
@@ -28,6 +31,7 @@ def solve(
     params: Params | None = None,
     gap: float | None = None,
     start: Solution | None = None,
+    optimizer: "GradientTransformation | None" = None,
     device: str = "auto",
     cores: int | None = None,
     memory: float | None = None,
@@ -39,9 +43,10 @@ def solve(
 
     `time_limit` is in seconds of search, `gap` in percent and `memory` in GB. The result is never worse than
     `start`. `should_stop` is asked between kernels; once it says yes, the best solution so far is returned.
+    `optimizer` is any elementwise one of Optax, which then minimises the negated bound in place of our RMSProp.
     """
     settings = Settings.checked(method, seed, params, time_limit, gap, device, cores, memory, cache)
-    return solve_with(instance, settings, start, on_progress, should_stop)
+    return solve_with(instance, replace(settings, optimizer=optimizer), start, on_progress, should_stop)
 
 
 def solve_with(
@@ -52,20 +57,11 @@ def solve_with(
     should_stop: Callable[[], bool] | None = None,
     save: Callable[[SolutionData], None] | None = None,
 ) -> Solution:
-    """`save` is given the best solution so far about once a minute."""
+    """Solve with checked settings. `save` is given the best solution so far about once a minute."""
     _expect("instance", instance, Instance)
-    if start is not None:
-        _expect("start", start, Solution)
-        check(instance, start)
-    with guarded():
-        run = Run(instance, settings, on_progress, should_stop)
-        if start is not None:
-            with run.step("start"):
-                first_stage, second_stage = masks_for(instance, start)
-                run.best.offer(first_stage, second_stage | first_stage)
-        if save:
-            run.journal.listeners.append(Checkpoints(run, save))
-        return Solution(**vars(result_of(run, search(run))))
+    known = None if start is None else _purchases(instance, start, "start")
+    found = find_plan(instance, settings, on_progress, should_stop, start=known, save=save)
+    return Solution(**vars(solution_of(found)))
 
 
 def evaluate(
@@ -86,37 +82,26 @@ def evaluate(
     The guided method does that, and the result's `lower_bound` holds for this first stage. Its `buy_none` gets the
     same search, so that its `saving` is the first stage's own.
     """
-    from evfw_jax.methods.evaluation import price_first_stage
-
     _expect("instance", instance, Instance)
     _expect("solution", solution, Solution)
     first_stage = first_stage_for(instance, solution)
-    for resource in np.flatnonzero(first_stage & np.isinf(instance.first_stage_cost))[:1]:
-        raise InputError(f"expected a first stage that this instance sells, found resource {resource + 1}")
+    if (unsold := first_stage & np.isinf(instance.first_stage_cost)).any():
+        raise InputError(f"expected a first stage that this instance sells, found resource {unsold.argmax() + 1}")
     if obstacle := obstacle_to(instance, first_stage):
         raise InputError(f"expected a first stage that can be completed, found that {obstacle}")
-    known = None
-    if solution.fingerprint == instance.fingerprint:
-        check(instance, solution)
-        known = masks_for(instance, solution)[1] | first_stage
+    known = _purchases(instance, solution, "solution")[1] if solution.fingerprint == instance.fingerprint else None
     settings = Settings.checked("guided", seed, None, time_limit, None, device, cores, memory, cache)
-    with guarded():
-        return Solution(**vars(price_first_stage(instance, first_stage, known, settings, on_progress, should_stop)))
+    found = price_first_stage(instance, first_stage, known, settings, on_progress, should_stop)
+    return Solution(**vars(solution_of(found)))
+
+
+def _purchases(instance: Instance, solution: Solution, name: str) -> Purchases:
+    _expect(name, solution, Solution)
+    check(instance, solution)
+    first_stage, second_stage = masks_for(instance, solution)
+    return first_stage, second_stage | first_stage
 
 
 def _expect(name: str, value: object, kind: type) -> None:
     if not isinstance(value, kind):
         raise InputError(f"{name}: expected {kind.__name__}, found {type(value).__name__}")
-
-
-@contextlib.contextmanager
-def guarded() -> Iterator[None]:
-    """Around any search: our own settings of JAX, and a clear error if memory runs out."""
-    try:
-        with our_jax_settings():
-            yield
-    except (MemoryError, RuntimeError) as error:
-        exhausted = any(word in str(error).lower() for word in ("resource_exhausted", "out of memory", "bad_alloc"))
-        if not (exhausted or isinstance(error, MemoryError)):
-            raise
-        raise InputError("out of memory: set a lower budget with --memory GB (memory= in Python)") from None

@@ -7,7 +7,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from evfw_jax.cli.main import main
-from evfw_jax.steps.best import Best
+from evfw_jax.device.options import CPU_OPTIONS, compiled_for
+from evfw_jax.steps.search import Search
 
 jax.config.update("jax_num_cpu_devices", 4)
 settings.register_profile(
@@ -24,6 +25,13 @@ def kernel_cache(tmp_path_factory):
         "EVFW_CACHE_DIR", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
     )
     os.environ.pop("EVFW_NO_CACHE", None)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def known_options():
+    """Newer JAX lacks this one option, and would add a note to every solution."""
+    if "xla_cpu_use_fusion_emitters" in compiled_for("cpu", jax.jit(abs).lower(1)).not_taken:
+        del CPU_OPTIONS["xla_cpu_use_fusion_emitters"]
 
 
 @pytest.fixture
@@ -57,6 +65,11 @@ def evfw(capsys):
 @pytest.fixture
 def proven(monkeypatch):
     """Every bound that a search offers, as it was proven."""
-    bounds, offer = [], Best.offer_bound
-    monkeypatch.setattr(Best, "offer_bound", lambda best, bound: bounds.append(bound) or offer(best, bound))
+    bounds, offer = [], Search.offer_bound
+
+    def note(search, bound):
+        bounds.append(search.transformation.offset + bound)
+        offer(search, bound)
+
+    monkeypatch.setattr(Search, "offer_bound", note)
     return bounds

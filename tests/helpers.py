@@ -5,16 +5,26 @@ import itertools
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
+from scipy import sparse
+from scipy.optimize import LinearConstraint, milp
 
 import evfw_jax
 from evfw_jax.bound.relaxation import Relaxation
 from evfw_jax.cli.parser import build_parser
+from evfw_jax.methods.guided import guided_steps
+from evfw_jax.methods.result import solution_of
+from evfw_jax.methods.solving import find_plan
+from evfw_jax.model.arrays import padded
 from evfw_jax.model.settings import Settings
+from evfw_jax.model.transformation import Transformation
+from evfw_jax.steps.opening import with_first_plan
 from evfw_jax.steps.run import Run
+from evfw_jax.steps.search import Search
 
 ROOT = Path(__file__).parents[1]
 CASES, SAMPLES, FIGURE1 = ROOT / "tests/cases", ROOT / "tests/samples", ROOT / "instances/figure1.stp"
@@ -110,9 +120,12 @@ def cost_of(instance, solution):
     return sum(instance.first_stage_cost[solution.first_stage]) + sum(p * sum(costs[mask]) for p, costs, mask in later)
 
 
-def optimum_by_enumeration(instance):
+def optimum_by_enumeration(instance, fixed=()):
+    """`fixed` are pairs of a resource and whether the first stage must have it."""
     masks = np.array(list(itertools.product([False, True], repeat=instance.resources)))
     firsts = masks[~(masks & np.isinf(instance.first_stage_cost)).any(axis=1)]
+    for resource, is_bought in fixed:
+        firsts = firsts[firsts[:, resource] == is_bought]
     total = np.where(firsts, instance.first_stage_cost, 0).sum(axis=1)
     for scenario, costs in enumerate(instance.second_stage_cost):
         feasible = masks[[serves(instance.problem, scenario, mask) for mask in masks]]
@@ -122,13 +135,43 @@ def optimum_by_enumeration(instance):
     return total.min()
 
 
+def linear_relaxation(instance, fixed=()):
+    """The optimum of the problem's formulation without integrality, by HiGHS."""
+    parts, count = [instance.problem.formulation(s) for s in range(instance.scenarios)], instance.resources
+    own, rest = zip(*((part.matrix.tocsc()[:, :count], part.matrix.tocsc()[:, count:]) for part in parts), strict=True)
+    matrix = sparse.hstack([sparse.vstack(own), sparse.block_diag(own), sparse.block_diag(rest)])
+    costs = np.append(instance.first_stage_cost, instance.probability[:, None] * instance.second_stage_cost)
+    costs, limits = padded(costs, matrix.shape[1]), ([getattr(p, side) for p in parts] for side in ("lower", "upper"))
+    constraints = LinearConstraint(matrix, *map(np.concatenate, limits))
+    lower, upper = np.zeros(len(costs)), np.isfinite(costs).astype(float)
+    for resource, is_bought in fixed:
+        lower[resource] = upper[resource] = is_bought
+    return milp(np.nan_to_num(costs, posinf=0), bounds=(lower, upper), constraints=constraints).fun
+
+
 def same_solution(first, second):
     return (first.first_stage == second.first_stage).all() and (first.second_stage == second.second_stage).all()
 
 
-def relaxation_of(instance, cores=1):
-    scenarios = Run(instance, Settings.checked(cores=cores)).scenarios
-    return Relaxation(scenarios, instance.problem.dual(scenarios.costs, cores, "cpu"), lambda: True)
+def search_of(instance, cores=1, backend=None, should_stop=None, **options):
+    """A search that has its first plan."""
+    run = Run(instance, replace(Settings.checked(cores=cores, **options), backend=backend), should_stop)
+    return with_first_plan(Search(run, Transformation(instance)))
+
+
+def relaxation_of(instance, cores=1, optimizer=None, backend=None):
+    run = Run(instance, replace(Settings.checked(cores=cores), backend=backend))
+    scenarios = Search(run, Transformation(instance)).scenarios
+    return Relaxation(scenarios, instance.problem.dual(scenarios.costs, cores, "cpu"), lambda: True, optimizer)
+
+
+def with_only(names, instance, **options):
+    """What the guided method finds with some of its steps."""
+
+    def steps(search):
+        return [step for step in guided_steps(search) if step.name in names]
+
+    return solution_of(find_plan(instance, Settings.checked(cores=1, **options), steps=steps))
 
 
 def triangle_cover(now=(1, 1, 1), later=5):

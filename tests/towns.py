@@ -1,12 +1,14 @@
 """Small invented towns, drawn in metres around a point where the CRS's scale is 1."""
 
+import inspect
+
 import shapely
 from geopandas import GeoDataFrame
 from helpers import ROOT
 
 import evfw_jax
-from evfw_jax.planning.brief import Brief
-from evfw_jax.planning.town import read_town
+from evfw_jax.planning.options import Options
+from evfw_jax.planning.town.assembly import read_town
 
 CRS = "+proj=tmerc +lon_0=9 +lat_0=50 +datum=WGS84 +units=m"
 VILLAGE = [ROOT / "instances/village" / name for name in ("streets.geojson", "houses.csv", "plant.csv")]
@@ -24,7 +26,9 @@ ROAD, HOUSES, PLANT = lines([(0, 0), (1000, 0)]), points((200, 10), (700, -20)),
 
 
 def town(streets=ROAD, customers=HOUSES, source=PLANT, **options):
-    return read_town(Brief(streets=streets, customers=customers, source=source, **options))
+    arguments = inspect.signature(evfw_jax.plan).bind(streets, customers, source, **options)
+    arguments.apply_defaults()
+    return read_town(Options(**arguments.arguments))
 
 
 def metres(town, kind):

@@ -1,4 +1,4 @@
-"""Gradient ascent on the bound, with Adam. docs/method.md derives the formula:
+"""Ascent on the bound: an Optax optimiser minimises its negation, as it cools. docs/method.md derives the formula:
 
     bound = sum_s p_s (reward_s - sum_r max(load_sr - c_sr, 0)) - sum_r max(charge_r - c_0r, 0),
     charge_r = sum_s p_s min(load_sr, c_sr).
@@ -11,20 +11,35 @@ Only `charge` joins the scenarios. So a step visits each block of scenarios once
 the charge of the step before, and adds their new loads to the next charge.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import optax
 from jax import Array, lax
 from jaxtyping import Float, Int, Shaped
 
-from evfw_jax.bound.adam import adam, blend
+from evfw_jax.bound.optimizer import OptimizerState, after_step, first_state, in_scale, moved
 from evfw_jax.device.compiler import stored
+from evfw_jax.device.contracts import checked_result
 from evfw_jax.device.kernel import AXIS
 from evfw_jax.device.rows import rows, with_row
 
-RATE = 21  # the learning rate, in temperatures times the agility
-KNEE = 3  # a smoothed maximum bends within this many temperatures of the tie
+
+class AscentParams(NamedTuple):
+    learning_rate: float = 21  # in temperatures, times 1 - momentum: a longer memory needs shorter steps
+    momentum: tuple[float, float] = 0.9, 0.95  # by the length of the ascent,
+    lags: float = 15  # which should last this many times as long as the momentum remembers
+    decay: float = 0.93  # of the mean square; a short memory lets idle variables speed up again
+    initial_scale: float = 0.3  # its first value, so that the first steps do not wreck a good start
+    eps: float = 1e-4
+    knee: float = 3  # a smoothed maximum bends within this many temperatures of the tie
+    averaged: float = 0.05  # the fractional solution is an average over about this share of the steps
+    step_work: int = 300  # what a step takes besides its resources
+
+
+PARAMS = AscentParams()
 
 
 class Blocks(NamedTuple):
@@ -32,7 +47,7 @@ class Blocks(NamedTuple):
 
     costs: Float[Any, "block slot resource"]
     probability: Float[Any, "block slot"]
-    layouts: Shaped[Any, "block variable"]
+    roles: Shaped[Any, "block variable"]
     filled: Int[Any, " device"]
 
 
@@ -52,8 +67,7 @@ class Cooling(NamedTuple):
     rate: Float[Any, ""]
     smoothing: Float[Any, ""]
     """The weight of one step in the averages."""
-    agility: Float[Any, ""]
-    """The weight of one gradient in the momentum."""
+    momentum: Float[Any, ""]
     start: Int[Any, ""]
     stop: Int[Any, ""]
 
@@ -62,8 +76,7 @@ class State(NamedTuple):
     """A block's variables are flat here: XLA vectorises one long loop better than many short rows."""
 
     variables: Float[Any, "block variable"]
-    mean: Float[Any, "block variable"]
-    square: Float[Any, "block variable"]
+    optimizer: OptimizerState
     used: Float[Any, "block slot resource"]
     """This and `bought` are averages over the last steps."""
     later: Float[Any, "block slot resource"]
@@ -75,16 +88,25 @@ class State(NamedTuple):
 
 
 def slope(excess: Float[Array, "*shape"], inverse_width: Float[Array, "..."]) -> Float[Array, "*shape"]:
-    """The derivative of `soft_positive`."""
+    """Differentiate `soft_positive`."""
     return jnp.clip(0.5 + excess * inverse_width, 0, 1)
 
 
 def soft_positive(
     excess: Float[Array, "*shape"], width: Float[Array, "..."], inverse_width: Float[Array, "..."]
 ) -> Float[Array, "*shape"]:
-    """max(excess, 0), with a parabola over the bend."""
+    """Round off max(excess, 0), with a parabola over the bend."""
     share = slope(excess, inverse_width)
     return share * (excess + 0.5 * width * (1 - share))
+
+
+def _rmsprop(momentum: Float[Array, ""] | float) -> optax.GradientTransformation:
+    rate = PARAMS.learning_rate * (1 - momentum) ** 2  # Optax's momentum is a sum, and not a mean
+    return optax.rmsprop(rate, PARAMS.decay, PARAMS.eps, PARAMS.initial_scale, eps_in_sqrt=False, momentum=momentum)
+
+
+def begin(optimizer: optax.GradientTransformation | None, variables: Array, scale: Array) -> OptimizerState:
+    return first_state(optimizer or _rmsprop(PARAMS.momentum[0]), in_scale(variables, scale))
 
 
 def ascend(
@@ -92,36 +114,44 @@ def ascend(
     gradient: Callable[..., Array],
     spread: Callable[..., Array] | None,
     shape: tuple[int, ...],
+    optimizer: optax.GradientTransformation | None,
     common: Common,
     blocks: Blocks,
     state: State,
     cooling: Cooling,
 ) -> State:
+    """Take the steps from `cooling.start` to `cooling.stop`, with the functions of a `Dual`."""
+    optimizer, scale = optimizer or _rmsprop(cooling.momentum), common.variable_scale
+    schedule = optax.exponential_decay(cooling.temperature, 1, 1 / math.e)
+
+    def called(function: Callable[..., Array], *arrays: Any) -> Array:
+        return checked_result(function, function(common.shared, *arrays), "float32", shape, jnp.float32).ravel()
+
     def step(index: Array, state: State) -> State:
-        heat = cooling.temperature * jnp.exp(-cooling.rate * index.astype(jnp.float32))
+        heat = jnp.float32(schedule(cooling.rate * index.astype(jnp.float32)))
         temperature = heat * common.resource_scale
-        width = 2 * KNEE * temperature
+        width = 2 * PARAMS.knee * temperature
         bought = slope(state.charge[0] - common.first_stage_cost, 1 / width)
         temperature, width, inverse, bought = stored((temperature, width, 1 / width, bought))
 
         def visit(number: Array, carry: tuple[State, Array]) -> tuple[State, Array]:
-            state, layout = carry[0], stored(rows(blocks.layouts, number)).reshape(shape)
+            state, roles = carry[0], stored(rows(blocks.roles, number)).reshape(shape)
             later, lead = rows((state.later, state.lead), number)
             before, used = stored((rows(state.variables, number), bought + (1 - bought) * later))
             # Leaving out the probability gives rare scenarios steps as long as likely ones.
             slopes = used * lead, used * (1 - lead)
-            uphill = gradient(common.shared, layout, before.reshape(shape), temperature, slopes).ravel()
-            moments, pace = (state.mean, state.square), (RATE * cooling.agility * heat, cooling.agility)
-            (mean, square), moves = adam(moments, number, uphill, layout, *pace, common.variable_scale)
-            average = blend(rows(state.used, number), used, cooling.smoothing)
+            rising = called(gradient, roles, before.reshape(shape), temperature, slopes)
+            moments, moves = moved(optimizer, state.optimizer, number, rising, before, roles, scale, heat)
+            average = optax.incremental_update(used, rows(state.used, number), cooling.smoothing)
             # Nothing reads the old values past this point, so XLA overwrites them in place.
-            average, state = stored((average, state._replace(mean=mean, square=square)))
-            moves = stored(spread(common.shared, moves.reshape(shape)).ravel()) if spread else moves
-            after = stored(jnp.maximum(before + moves, 0))
+            average, state = stored((average, state._replace(optimizer=moments)))
+            moves = stored(called(spread, moves.reshape(shape))) if spread else moves
+            after = stored(optax.projections.projection_non_negative(optax.apply_updates(before, moves)))
             variables, used = with_row((state.variables, state.used), number, (after, average))
             state = state._replace(variables=variables, used=used)
 
-            load, *others = stored(loads(common.shared, layout, after.reshape(shape), temperature))
+            sides = loads(common.shared, roles, after.reshape(shape), temperature)
+            load, *others = stored([checked_result(loads, side, "float32", lead.shape, jnp.float32) for side in sides])
             lead = jnp.ones_like(load)
             for other in others:
                 load, lead = other + soft_positive(load - other, width, inverse), slope(load - other, inverse)
@@ -131,8 +161,8 @@ def ascend(
             return state._replace(later=later, lead=lead), carry[1] + probability[:, None] * capped
 
         state, charge = lax.fori_loop(jnp.int32(0), blocks.filled[0], visit, (state, jnp.zeros_like(state.used[0])))
-        average = blend(state.bought, bought, cooling.smoothing)
+        average = optax.incremental_update(bought, state.bought, cooling.smoothing)
+        state = state._replace(optimizer=after_step(optimizer, state.optimizer))
         return state._replace(bought=average, charge=lax.psum(charge.sum(axis=0), AXIS)[None])
 
-    result: State = lax.fori_loop(cooling.start, cooling.stop, step, state)
-    return result
+    return lax.fori_loop(cooling.start, cooling.stop, step, state)

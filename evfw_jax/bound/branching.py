@@ -9,15 +9,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from evfw_jax.bound.formula import Fixed
-from evfw_jax.bound.relaxation import FRACTIONAL, Relaxation
+from evfw_jax.bound.relaxation import Relaxation
+from evfw_jax.model.objective import Fixed
 
-STEPS, LUKEWARM, COLDEST = 150, 0.04, 0.0003
+FRACTIONAL = 0.03  # values within this of 0 or 1 are smoothing, not doubt
 
 
 class Branches:
-    def __init__(self, relaxation: Relaxation) -> None:
-        self._relaxation = relaxation
+    def __init__(self, relaxation: Relaxation, ascent: tuple[int, float, float]) -> None:
+        self._relaxation, self._ascent = relaxation, ascent
         self._open: list[tuple[float, Fixed]] = [(0.0, ())]
         self._closed = math.inf
 
@@ -36,7 +36,7 @@ class Branches:
         now = relaxation.first_stage_cost.copy()
         for resource, is_bought in fixed:
             now[resource] = -np.inf if is_bought else np.inf
-        relaxation.ascend(STEPS, LUKEWARM, COLDEST, now=now)
+        relaxation.ascend(*self._ascent, now=now)
         bound, bought = max(bound, relaxation.proof(fixed).bound), relaxation.bought()
         doubt = np.where(np.isfinite(now), np.minimum(bought, 1 - bought), 0)
         if is_enough(bound) or not (doubt > FRACTIONAL).any():

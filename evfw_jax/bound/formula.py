@@ -9,22 +9,21 @@ from jaxtyping import Bool, Float, Shaped
 
 from evfw_jax.model.dual import Dual
 from evfw_jax.model.instance import Instance
+from evfw_jax.model.objective import Fixed
 
-Fixed = tuple[tuple[int, bool], ...]
-"""Resources that must, or must not, be bought first."""
 MARGIN = 1e-13  # of the sum of all terms: more than float64 loses in adding them
 
 
 class Proof(NamedTuple):
     bound: float
-    worth: Float[np.ndarray, " scenario"]
+    net_rewards: Float[np.ndarray, " scenario"]
     """The reward, less what the loads exceed the later prices by."""
     capped: Float[np.ndarray, "scenario resource"]
     """The loads, up to the later prices."""
 
     def least_recourse(self, first_stage: Bool[np.ndarray, " resource"]) -> Float[np.ndarray, " scenario"]:
-        """No set of a scenario costs less after this first stage."""
-        return self.worth - self.capped[:, first_stage].sum(axis=1)
+        """Bound what each scenario costs after this first stage."""
+        return self.net_rewards - self.capped[:, first_stage].sum(axis=1)
 
 
 def proof_of(
@@ -34,33 +33,28 @@ def proof_of(
     blocks: Iterable[tuple[int, Shaped[np.ndarray, "..."], Float[np.ndarray, "..."]]],
     fixed: Fixed = (),
 ) -> Proof:
-    """`blocks` are triples of a number, a layout and variables. A block that is left out counts as all zeros."""
+    """Prove a bound from blocks, each a number, roles and variables. One that is left out counts as all zeros."""
     size = 0.0
-    charge, worth = np.zeros(instance.resources), np.zeros(instance.scenarios)
+    charge, net_rewards = np.zeros(instance.resources), np.zeros(instance.scenarios)
     all_capped = np.zeros(instance.second_stage_cost.shape)
-    for number, layout, variables in blocks:
+    for number, roles, variables in blocks:
         real = dual.members[number] >= 0
         scenarios = dual.members[number][real]
-        reward, load = (unit * array[real] for array in dual.exact(layout, variables))
+        reward, load = (unit * array[real] for array in dual.exact(number, roles, variables))
         probability = instance.probability[scenarios]
         all_capped[scenarios] = capped = np.minimum(load, instance.second_stage_cost[scenarios])
-        worth[scenarios] = reward - (load - capped).sum(axis=1)
+        net_rewards[scenarios] = reward - (load - capped).sum(axis=1)
         size += (probability * (np.abs(reward) + load.sum(axis=1))).sum()
         charge += np.einsum("s,sr->r", probability, capped)
-    gain = np.maximum(charge - instance.first_stage_cost, 0)
-    for resource, bought in fixed:
-        gain[resource] = charge[resource] - instance.first_stage_cost[resource] if bought else 0
-    bound = (instance.probability * worth).sum() - gain.sum() - MARGIN * size
-    return Proof(_rounded_up(float(bound), instance, unit) if bound > 0 else 0.0, worth, all_capped)
+    bound = instance.objective.lower_bound(net_rewards, charge, fixed) - float(MARGIN * size)
+    return Proof(_rounded_up(bound, instance, unit) if bound > 0 else 0.0, net_rewards, all_capped)
 
 
 def _rounded_up(bound: float, instance: Instance, unit: float) -> float:
-    """With one scenario and prices that are multiples of the unit, so is the optimum."""
+    """Round up to a multiple of the unit if the optimum is one: with one scenario, and such prices."""
     if instance.scenarios > 1:
         return bound
-    multiples = (
-        np.append(instance.second_stage_cost, instance.first_stage_cost[np.isfinite(instance.first_stage_cost)]) / unit
-    )
+    multiples = instance.objective.coefficients() / unit
     if not np.allclose(multiples, np.rint(multiples), rtol=MARGIN / 100, atol=0):
         return bound
     return max(bound, math.ceil(bound / unit * (1 - MARGIN)) * unit)

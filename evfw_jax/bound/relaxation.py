@@ -3,28 +3,26 @@
 import contextlib
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import Float, Shaped
 
-from evfw_jax.bound.ascent import Blocks, Common, Cooling, State, ascend
-from evfw_jax.bound.formula import Fixed, Proof, proof_of
+from evfw_jax.bound.ascent import PARAMS, Blocks, Common, Cooling, State, ascend, begin
+from evfw_jax.bound.formula import Proof, proof_of
+from evfw_jax.bound.optimizer import OptimizerState
 from evfw_jax.device.clock import Pace
 from evfw_jax.device.kernel import SPLIT, WHOLE, Kernel
 from evfw_jax.device.scenarios import Scenarios
 from evfw_jax.model.arrays import bucket, padded
 from evfw_jax.model.dual import Dual, KeepGoing, Variables
-
-FRACTIONAL = 0.03  # values within this of 0 or 1 are smoothing, not doubt
-STEP_WORK = 300  # what a step takes besides its resources
-LAGS, AGILITY = 15, (0.05, 0.1)  # an ascent should last this many times as long as its momentum remembers
-AVERAGED = 0.05  # the fractional solution is an average over about this share of the steps
+from evfw_jax.model.objective import Fixed
 
 
 def needed_bytes(dual: Dual) -> int:
-    """Variables, Adam's moments and layouts, on device and host; costs and slopes; one block's workspace."""
+    """Count variables, two moments and roles, on device and host; costs and slopes; and one block's workspace."""
     blocks, slots = dual.members.shape
     return bucket(blocks, 1) * (32 * math.prod(dual.shape) + 24 * slots * len(dual.resource_scale)) + 64 * dual.work
 
@@ -34,37 +32,35 @@ def _resized(array: Float[np.ndarray, "... n"], length: int, fill: float) -> Flo
 
 
 class Relaxation:
-    def __init__(self, scenarios: Scenarios, dual: Dual, keep_going: KeepGoing) -> None:
+    def __init__(self, scenarios: Scenarios, dual: Dual, keep_going: KeepGoing, optimizer: Any = None) -> None:
         self._scenarios, self.dual, self._keep_going = scenarios, dual, keep_going
         self._width = len(dual.resource_scale)
         self._resources = np.arange(self._width) if dual.resource_order is None else dual.resource_order
-        blocks = len(dual.members)
-        self._team = team = scenarios.team.first(blocks)
-        share = bucket(-(-blocks // len(team)), 1)
-        self._order = padded(np.arange(blocks), share * len(team), -1).reshape(share, -1).T.ravel()
+        blocks, objective = len(dual.members), scenarios.objective
+        self._devices = devices = scenarios.devices.first(blocks)
+        per_device = bucket(-(-blocks // len(devices)), 1)
+        self._order = padded(np.arange(blocks), per_device * len(devices), -1).reshape(per_device, -1).T.ravel()
         self._members = np.where(self._order[:, None] >= 0, dual.members[self._order], -1)
-        self._layouts, variables = dual.start(keep_going)
+        self._roles, variables = dual.start(keep_going)
         self._blocks = Blocks(
             costs=self._by_slot(scenarios.costs),
-            probability=team.put(np.append(scenarios.instance.probability, 0)[self._members].astype(np.float32), SPLIT),
-            layouts=self._dealt(self._layouts),
-            filled=team.put((self._order.reshape(len(team), -1) >= 0).sum(axis=1, dtype=np.int32), SPLIT),
+            probability=devices.put(np.append(objective.probability, 0)[self._members].astype(np.float32), SPLIT),
+            roles=self._dealt(self._roles),
+            filled=devices.put((self._order.reshape(len(devices), -1) >= 0).sum(axis=1, dtype=np.int32), SPLIT),
         )
         # What is no cheaper now than later would be a tie all along, and look fractional.
-        pays = scenarios.instance.first_stage_cost < (1 - 1e-9) * np.einsum(
-            "s,sr->r", scenarios.instance.probability, scenarios.instance.second_stage_cost
-        )
-        self.first_stage_cost: Float[np.ndarray, " resource"] = np.where(pays, scenarios.first_stage_cost, np.inf)
+        pays = scenarios.instance.objective.may_pay_now()
+        self.first_stage_cost: Float[np.ndarray, " resource"] = np.where(pays, objective.now, np.inf)
         scales = dual.resource_scale, np.broadcast_to(dual.variable_scale, dual.shape).ravel()
-        self._common = team.put(Common(dual.shared, None, *(scale.astype(np.float32) for scale in scales)), WHOLE)
-        self._state = self._first_state(variables)
+        self._common = devices.put(Common(dual.shared, None, *(scale.astype(np.float32) for scale in scales)), WHOLE)
+        self._state = self._first_state(self._flat(variables), optimizer)
         self.steps_taken = 0
-        self._pace = Pace(team.clock)
-        static = (dual.loads, dual.gradient, dual.spread, dual.shape)
-        self.kernel = Kernel(team, ascend, static, (WHOLE, SPLIT, SPLIT, WHOLE), SPLIT, donated=(2,))
+        self._pace = Pace(devices.clock)
+        static = (dual.loads, dual.gradient, dual.spread, dual.shape, optimizer)
+        self.kernel = Kernel(devices, ascend, static, (WHOLE, SPLIT, SPLIT, WHOLE), SPLIT, donated=(2,))
 
     def _dealt(self, blocks: Shaped[np.ndarray, "block ..."]) -> Any:
-        return self._team.put(blocks[self._order].reshape(len(self._order), -1), SPLIT)
+        return self._devices.put(blocks[self._order].reshape(len(self._order), -1), SPLIT)
 
     def _flat(self, variables: Variables) -> Any:
         return self._dealt(variables.astype(np.float32, copy=False))
@@ -76,22 +72,22 @@ class Relaxation:
         return _resized(values.take(np.argsort(self._resources), axis=-1), self._scenarios.instance.resources, fill)
 
     def _by_slot(self, costs: Float[np.ndarray, "scenario resource"]) -> Any:
-        return self._team.put(self._in_dual_order(costs, 1)[self._members], SPLIT)
+        return self._devices.put(self._in_dual_order(costs, 1)[self._members], SPLIT)
 
-    def _first_state(self, variables: Variables) -> State:
+    def _first_state(self, variables: jax.Array, optimizer: Any) -> State:
         def filled(shape: tuple[int, ...], value: float) -> Any:
-            return self._team.put(np.full(shape, value, np.float32), SPLIT)
+            return self._devices.put(np.full(shape, value, np.float32), SPLIT)
 
-        shape, by_slot = (len(self._order), math.prod(self.dual.shape)), self._blocks.costs.shape
+        # On its own, so that an expected kernel is compiled beside the ascent and not beside this trifle.
+        by_slot, alone = self._blocks.costs.shape, replace(self._devices, expected=[])
         return State(
-            variables=self._flat(variables),
-            mean=filled(shape, 0),
-            square=filled(shape, 0.01),
+            variables=variables,
+            optimizer=Kernel(alone, begin, (optimizer,), (SPLIT, WHOLE), SPLIT)(variables, self._common.variable_scale),
             used=filled(by_slot, 0),
             later=filled(by_slot, 0),
             lead=filled(by_slot, 0.5),
-            bought=filled((len(self._team), self._width), 0),
-            charge=filled((len(self._team), self._width), 0),
+            bought=filled((len(self._devices), self._width), 0),
+            charge=filled((len(self._devices), self._width), 0),
         )
 
     def ascend(
@@ -107,7 +103,7 @@ class Relaxation:
 
         `now` and `later` stand in for the prices. They only steer: the bound is always that of the true ones.
         """
-        clock, span = self._team.clock, math.log(hot / cold)
+        clock, span = self._devices.clock, math.log(hot / cold)
         first_stage_cost = self._in_dual_order(self.first_stage_cost if now is None else now, np.inf)
         common = self._common._replace(first_stage_cost=first_stage_cost)
         blocks = self._blocks if later is None else self._blocks._replace(costs=self._by_slot(later))
@@ -117,48 +113,50 @@ class Relaxation:
             if affordable < steps - start or origin:
                 origin, temperature = start, max(temperature * math.exp(-rate * (start - origin)), cold)
                 rate = math.log(temperature / cold) / min(affordable, steps - start)
-            agility = np.clip(LAGS * rate / span, *AGILITY)
-            rates = np.array([temperature, rate, min(rate / (AVERAGED * span), 1), agility], np.float32)
+            momentum = np.clip(1 - PARAMS.lags * rate / span, *PARAMS.momentum)
+            rates = np.array([temperature, rate, min(rate / (PARAMS.averaged * span), 1), momentum], np.float32)
             cooling = Cooling(*rates, *np.array([start - origin, stop - origin], np.int32))
             self._state = jax.block_until_ready(self.kernel(common, blocks, self._state, cooling))
             self.steps_taken += stop - start
-            clock.work += (stop - start) * (STEP_WORK + self._scenarios.costs.size)
+            clock.work += (stop - start) * (PARAMS.step_work + self._scenarios.costs.size)
             self._keep_going()
 
     @contextlib.contextmanager
     def aside(self) -> Iterator[None]:
         """Ascend at other prices for a while, and then go back to the variables and the solution of now."""
-        moments = {"mean": None, "square": None}  # they take as much memory again, and soon forget
-        saved = jax.tree.map(np.array, self._state._replace(**moments))
+        # The optimiser's state goes on: it takes as much memory again, and soon forgets.
+        saved = jax.tree.map(np.array, self._state._replace(optimizer=OptimizerState([], [])))
         try:
             yield
         finally:
-            self._state = self._team.put(saved, SPLIT)._replace(mean=self._state.mean, square=self._state.square)
+            self._state = self._devices.put(saved, SPLIT)._replace(optimizer=self._state.optimizer)
 
     def regrow(self, temperature: float) -> None:
-        """Let the dual fit its layout to its variables, before an ascent that starts at this temperature."""
+        """Let the dual fit its roles to its variables, before an ascent that starts at this temperature."""
         if self.dual.regrow:
-            place = np.argsort(self._order, kind="stable")[-len(self._layouts) :]
-            arrays = [np.asarray(array)[place].reshape(-1, *self.dual.shape) for array in self._state[:3]]
-            self.dual.regrow(self._layouts, arrays, temperature, self._keep_going)
-            self._state = State._make((*map(self._flat, arrays), *self._state[3:]))
-            self._blocks = self._blocks._replace(layouts=self._dealt(self._layouts))
+            place = np.argsort(self._order, kind="stable")[-len(self._roles) :]
+            variables, (own, common) = self._state[:2]
+            arrays = [np.asarray(array)[place].reshape(-1, *self.dual.shape) for array in (variables, *own)]
+            self.dual.regrow(self._roles, arrays, temperature, self._keep_going)
+            variables, *own = map(self._flat, arrays)
+            self._state = self._state._replace(variables=variables, optimizer=OptimizerState(own, common))
+            self._blocks = self._blocks._replace(roles=self._dealt(self._roles))
 
     def blocks(self) -> Iterator[tuple[int, Shaped[np.ndarray, "..."], Float[np.ndarray, "..."]]]:
         for shard in self._state.variables.addressable_shards:
             for number, variables in zip(self._order[shard.index[0]], np.asarray(shard.data), strict=True):
                 if number >= 0:
-                    yield number, self._layouts[number], variables.reshape(self.dual.shape)
+                    yield number, self._roles[number], variables.reshape(self.dual.shape)
 
     def proof(self, fixed: Fixed = ()) -> Proof:
         return proof_of(self._scenarios.instance, self.dual, self._scenarios.unit, self.blocks(), fixed)
 
     def bought(self) -> Float[np.ndarray, " resource"]:
-        """How much of each resource the relaxation buys first."""
+        """Read how much of each resource the relaxation buys first."""
         return self._in_own_order(np.asarray(self._state.bought)[0], 0)
 
     def used(self) -> Float[np.ndarray, "scenario resource"]:
-        """How much each scenario has of each resource, bought first or later."""
+        """Read how much each scenario has of each resource, bought first or later."""
         used, real = np.zeros_like(self._scenarios.costs), self._members >= 0
         used[self._members[real]] = self._in_own_order(np.asarray(self._state.used)[real], 0.5)
         return used

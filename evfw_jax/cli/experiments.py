@@ -33,7 +33,7 @@ def parse_seeds(text: str) -> list[int]:
 
 
 def _methods_and_paths(options: Namespace) -> tuple[list[str], list[str]]:
-    """`--method` takes several words, so it also swallows the paths that follow it."""
+    """Split what `--method` took: it takes several words, and so swallows the paths that follow it."""
     methods, paths = [], list(options.paths)
     for first, *others in options.method or [["guided"]]:
         methods += [*first.split(","), *(word for word in others if word in METHODS)]

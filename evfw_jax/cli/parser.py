@@ -10,7 +10,7 @@ from evfw_jax.errors import InputError
 from evfw_jax.generate.recipe import Recipe
 from evfw_jax.model.params import METHODS, Params
 from evfw_jax.model.settings import DEFAULT_GAP, DEVICES
-from evfw_jax.planning import brief
+from evfw_jax.planning.options import DEFAULTS, FRESH, GAP, OUTPUTS, SCENARIOS, SNAP
 from evfw_jax.problems.registry import PROBLEMS, spelled
 
 TABLE_FORMATS = ("table", "markdown", "csv", "latex")
@@ -47,9 +47,7 @@ def build_parser() -> argparse.ArgumentParser:
     _search(solve)
     _json(command("check", "inspecting", "recompute a solution's feasibility and cost", "file", "solution"))
     _json(command("info", "inspecting", "describe an instance", "file"))
-    _one_run(
-        command("evaluate", "solving", "price a solution's first stage on this file's scenarios", "file", "solution")
-    )
+    _one_run(command("evaluate", "solving", "price a first stage on this file's scenarios", "file", "solution"))
     _batch(command("batch", "experiments", "solve many instances, and resume where it stopped"))
     _report(command("report", "experiments", "summarise a batch by instance or family"))
     _generate(command("generate", "experiments", "draw a stochastic instance"))
@@ -90,10 +88,9 @@ def _search(parser: argparse.ArgumentParser) -> None:
 
 def _flags(parser: Any, record: type) -> None:
     for entry in fields(record):
-        meaning, kind = f"{entry.metadata['meaning']}; default: {entry.default}", entry.type
-        parser.add_argument(
-            "--" + entry.name.replace("_", "-"), type=kind, metavar="N" if kind is int else "X", help=meaning
-        )
+        flag, kind = "--" + entry.name.replace("_", "-"), entry.type
+        meaning = f"{entry.metadata['meaning']}; default: {entry.default}"
+        parser.add_argument(flag, type=kind, metavar="N" if kind is int else "X", help=meaning)
 
 
 def given_fields(options: argparse.Namespace, record: type) -> dict[str, Any]:
@@ -107,7 +104,7 @@ def _plan(parser: argparse.ArgumentParser) -> None:
     points = "points or polygons, or a CSV or Excel list with coordinates"
     parser.add_argument("--customers", required=True, metavar="FILE", help=points)
     parser.add_argument("--source", required=True, action="append", metavar="FILE|X,Y", help="may be given again")
-    outputs = f"a {', '.join(brief.OUTPUTS)} file; may be given again"
+    outputs = f"a {', '.join(OUTPUTS)} file; may be given again"
     parser.add_argument("-o", "--output", action="append", default=[], metavar="FILE", help=outputs)
     _json(parser)
 
@@ -117,7 +114,7 @@ def _plan(parser: argparse.ArgumentParser) -> None:
         ("price", "of a metre today"),
         ("later", "the factor on that price for building later"),
     ):
-        costs.add_argument(f"--{name}", metavar="X|COLUMN", help=f"{meaning} (default: {brief.DEFAULTS[name]})")
+        costs.add_argument(f"--{name}", metavar="X|COLUMN", help=f"{meaning} (default: {DEFAULTS[name]})")
     costs.add_argument("--existing", metavar="FILE|COLUMN", help="pipes that are already there")
     costs.add_argument("--correlation", type=float, metavar="METRES", help="neighbours this near tend to decide alike")
     costs.add_argument("--demand", metavar="TABLE", help="your own scenarios, in place of chances")
@@ -127,15 +124,15 @@ def _plan(parser: argparse.ArgumentParser) -> None:
     drawing.add_argument("--crs", help="for layers that name none, such as EPSG:25832")
     drawing.add_argument("--coordinates", metavar="X,Y", help="a list's columns of coordinates, or its column of WKT")
     drawing.add_argument("--encoding", metavar="NAME", help="of text that is not UTF-8, such as cp1250")
-    snap = f"join an end to a line this near (default: {brief.SNAP})"
-    drawing.add_argument("--snap", type=float, default=brief.SNAP, metavar="METRES", help=snap)
+    snap = f"join an end to a line this near (default: {SNAP})"
+    drawing.add_argument("--snap", type=float, default=SNAP, metavar="METRES", help=snap)
     drawing.add_argument("--join-crossings", action="store_true", help="also join lines that only cross")
 
     search = parser.add_argument_group("the search")
-    fitted, fresh = (f"default: {most}, fewer in a large town" for most in (brief.SCENARIOS, brief.FRESH))
+    fitted, fresh = (f"default: {most}, fewer in a large town" for most in (SCENARIOS, FRESH))
     search.add_argument("--scenarios", type=int, metavar="N", help=f"to fit the plan to ({fitted})")
     search.add_argument("--fresh", type=int, metavar="N", help=f"scenarios to price it on ({fresh})")
-    search.add_argument("--gap", type=float, metavar="PERCENT", help=f"to prove on the sample (default: {brief.GAP})")
+    search.add_argument("--gap", type=float, metavar="PERCENT", help=f"to prove on the sample (default: {GAP})")
     search.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
     _resources(search)
 
@@ -147,9 +144,7 @@ def _batch(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--method", action="append", nargs="+", help=methods)
     parser.add_argument("--seeds", "--seed", default="1", metavar="LIST", help="such as 1-20 or 1,5,7-9 (default: 1)")
     workers = parser.add_mutually_exclusive_group()
-    workers.add_argument(
-        "--jobs", type=int, metavar="N", help="workers on this machine (default: one for each GPU, or 1)"
-    )
+    workers.add_argument("--jobs", type=int, metavar="N", help="local workers (default: one for each GPU, or 1)")
     workers.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
     _resources(parser)
     _search(parser)

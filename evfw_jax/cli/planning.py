@@ -1,8 +1,8 @@
 """`evfw plan`."""
 
+import inspect
 import sys
 from argparse import Namespace
-from dataclasses import fields
 from typing import Any
 
 import evfw_jax
@@ -13,9 +13,8 @@ from evfw_jax.errors import InputError
 from evfw_jax.files.names import split_layer
 from evfw_jax.formats.json_text import format_document
 from evfw_jax.formats.tables import Table, render
-from evfw_jax.planning import wording
-from evfw_jax.planning.brief import Brief
-from evfw_jax.planning.result import output_kind
+from evfw_jax.planning.summary import wording
+from evfw_jax.planning.summary.data import output_kind
 
 
 def plan(options: Namespace) -> int:
@@ -23,7 +22,7 @@ def plan(options: Namespace) -> int:
     for path in options.output:
         output_kind(path)
         check_output(path, *(split_layer(name)[0] for name in given if name))
-    names = [*(entry.name for entry in fields(Brief)), "seed", "time_limit", "gap", "device", "cores", "memory"]
+    names = inspect.signature(evfw_jax.plan).parameters.keys() & vars(options).keys()
     with stop_requests() as should_stop:
         with live_progress(options.quiet, options.time_limit, "reading") as show:
             arguments = {name: getattr(options, name) for name in names}
@@ -54,7 +53,7 @@ def _print_summary(figures: dict[str, Any]) -> None:
             "build now": f"{figures['build_now_metres']:,.0f} m, for {money(figures['spend_now'])}",
             "the rest": f"{money(figures['expected_later_cost'])} expected",
             "saving": f"{money(figures['saving'])} over waiting ({wording.doubt(figures, 'saving')})",
-            "input": town.format(f", of whom {lost:,} cannot be reached and are left out" * bool(lost), **figures),
+            "input": town.format(f", of whom {lost:,} cannot be reached and are left out" if lost else "", **figures),
             "priced on": wording.basis(figures),
             "proven gap": wording.proof(figures),
             "stopped": STOP_REASONS[figures["stop_reason"]].partition(", or save")[0],

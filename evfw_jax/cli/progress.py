@@ -13,7 +13,7 @@ from evfw_jax.model.solution import Progress
 
 
 class ProgressLine:
-    """Its clocks run between the search's reports, so it also moves while a kernel compiles."""
+    """The line of progress. Its clocks run between the search's reports, so it also moves during compilation."""
 
     def __init__(self, time_limit: float | None, opening: str, now: Callable[[], float] = time.monotonic) -> None:
         self._limit, self._opening, self._now = "" if time_limit is None else f" of {time_limit:g}", opening, now
@@ -31,9 +31,8 @@ class ProgressLine:
         step = f"compiling {self._compiled:.1f} s" if is_compiling else last.step if last else self._opening
         text = f"{step:<17} {self._searched:.1f}{self._limit} s"
         if last:
-            text += f"  cycle {last.cycle}  cost {number(last.cost)}" + (
-                "" if last.gap is None else f"  gap {last.gap:.3f}%"
-            )
+            text += f"  cycle {last.cycle}  cost {number(last.cost)}"
+            text += "" if last.gap is None else f"  gap {last.gap:.3f}%"
         return text
 
 

@@ -4,7 +4,6 @@ import contextlib
 import sys
 from argparse import Namespace
 from collections.abc import Callable
-from typing import Any
 
 import evfw_jax
 from evfw_jax.cli.inspecting import checked_solution
@@ -48,24 +47,16 @@ def evaluate(options: Namespace) -> int:
     instance, given = evfw_jax.read(options.file, options.problem), Solution.load(options.solution)
     with located(shown(options.solution)):
         first_stage_for(instance, given)
-    machine: dict[str, Any] = {key: getattr(settings, key) for key in ("device", "cores", "memory", "cache")}
+    checked = {key: getattr(settings, key) for key in ("seed", "time_limit", "device", "cores", "memory", "cache")}
     with stop_requests() as should_stop:
         with live_progress(options.quiet, settings.time_limit) as show:
-            priced = evfw_jax.evaluate(
-                instance,
-                given,
-                settings.seed,
-                settings.time_limit,
-                **machine,
-                on_progress=show,
-                should_stop=should_stop,
-            )
+            priced = evfw_jax.evaluate(instance, given, **checked, on_progress=show, should_stop=should_stop)
         _deliver(priced, summary(instance, priced), options)
         return INTERRUPTED if should_stop() else DONE
 
 
 def _saver(path: str | None) -> Callable[[SolutionData], None] | None:
-    """A stream gets only the final solution. A failure is reported with that too, and does not end the search."""
+    """Make the call that saves along the way, unless to a stream. Only the final save reports a failure."""
     if path is None or is_stream(path):
         return None
 

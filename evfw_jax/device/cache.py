@@ -11,18 +11,17 @@ import os
 import pickle
 import platform
 import zlib
+from importlib import metadata
 from pathlib import Path
 
 import jax
 import jaxlib
 import platformdirs
-from jax.experimental import serialize_executable
-from jax.stages import Compiled
 
 import evfw_jax
-from evfw_jax.device.devices import Device
+from evfw_jax.device.devices import Device, jax_setting
+from evfw_jax.device.options import Executable
 from evfw_jax.device.process import LOADED_AT
-from evfw_jax.errors import InputError
 from evfw_jax.files.writing import write_file
 
 MAX_BYTES = 512 * 2**20
@@ -56,14 +55,14 @@ def _sources() -> list[Path]:
 
 
 def _runs_what_is_on_disk() -> bool:
-    """Not so after an upgrade under this process, whose kernels would then be filed under the wrong source."""
+    """Say whether the source is as it was loaded. After an upgrade, kernels would be filed under the wrong one."""
     return bool(_sources()) and all(source.stat().st_ctime <= LOADED_AT for source in _sources())
 
 
 @functools.cache
 def _environment() -> bytes:
-    """Everything besides a kernel's signature that its machine code depends on."""
-    facts = [jax.__version__, jaxlib.__version__]
+    """Hash everything besides a kernel's signature that its machine code depends on."""
+    facts = [jax.__version__, jaxlib.__version__, metadata.version("optax")]
     facts += [platform.python_version(), platform.machine(), os.environ.get("XLA_FLAGS", "")]
     facts += [processor().get(key, "") for key in ("model name", "flags", "Features")]
     hasher = hashlib.sha256(repr(facts).encode())
@@ -72,31 +71,33 @@ def _environment() -> bytes:
     return hasher.digest()
 
 
-def _entry(signature: str) -> Path | None:
+def _entry(signature: str, devices: list[Device]) -> Path | None:
     folder = _folder() if _runs_what_is_on_disk() else None
+    signature += repr([(device.id, device.device_kind, device.client.platform_version) for device in devices])
     return folder and folder / (hashlib.sha256(_environment() + signature.encode()).hexdigest()[:40] + _SUFFIX)
 
 
-def load(signature: str, devices: list[Device]) -> Compiled | None:
+def load(signature: str, devices: list[Device]) -> Executable | None:
     with contextlib.suppress(Exception):
-        if entry := _entry(signature):
+        from jax.experimental.serialize_executable import deserialize_and_load
+
+        if entry := _entry(signature, devices):
             content = entry.read_bytes()
             if hashlib.sha256(entry.name.encode() + content[32:]).digest() == content[:32]:
-                payload, inputs, outputs = pickle.loads(zlib.decompress(content[32:]))
+                (code, inputs, outputs), not_taken = pickle.loads(zlib.decompress(content[32:]))
                 with contextlib.suppress(OSError):
                     entry.touch()
-                return serialize_executable.deserialize_and_load(
-                    payload, inputs, outputs, backend=devices[0].client, execution_devices=devices
-                )
+                return Executable(deserialize_and_load(code, inputs, outputs, devices[0].client, devices), not_taken)
     return None
 
 
-def store(signature: str, compiled: Compiled) -> None:
-    if jax.config.values["jax_compilation_cache_dir"]:
-        return  # a kernel that came from JAX's cache serialises without its machine code
-    with contextlib.suppress(OSError, InputError, ValueError, RuntimeError, pickle.PicklingError):
-        if entry := _entry(signature):
-            content = zlib.compress(pickle.dumps(serialize_executable.serialize(compiled)), 1)
+def store(signature: str, devices: list[Device], executable: Executable) -> None:
+    with contextlib.suppress(Exception):
+        from jax.experimental.serialize_executable import serialize
+
+        # A kernel that came from JAX's cache serialises without its machine code.
+        if not jax_setting("jax_compilation_cache_dir") and (entry := _entry(signature, devices)):
+            content = zlib.compress(pickle.dumps((serialize(executable.call), executable.not_taken)), 1)
             write_file(entry, hashlib.sha256(entry.name.encode() + content).digest() + content)
             _evict(entry.parent)
 

@@ -53,7 +53,7 @@ class Clock:
             self.compile_seconds += time.perf_counter() - start
 
     @contextlib.contextmanager
-    def share(self, fraction: float) -> Iterator[None]:
+    def limited_to(self, fraction: float) -> Iterator[None]:
         """Let a step use only this fraction of the time that is left."""
         outer = self._deadline
         self._deadline = min(outer, self.seconds + fraction * self.remaining)

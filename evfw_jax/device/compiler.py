@@ -1,22 +1,42 @@
 """The ways in which kernels steer XLA's compiler. None changes what they compute."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Int
 
-Arrays = TypeVar("Arrays")
+try:
+    from jax.experimental.xla_metadata import set_xla_metadata
+except ImportError:
+    set_xla_metadata = None  # type: ignore[assignment]
 
-TENSORS_ARE_ARGUMENTS: ContextVar[bool] = ContextVar("tensors_are_arguments", default=False)
-"""True while the search traces a CPU kernel, where no tensor of the problem is a compile-time constant."""
-ON_GPU: ContextVar[bool] = ContextVar("on_gpu", default=False)
-"""True while the search traces a GPU kernel."""
+Arrays = TypeVar("Arrays")
 ROUNDS_A_TURN = 4
+NATIVE_CALL = {"xla_cpu_small_call": "true", "inlineable": "false"}
+
+# What is being traced: "cpu", "native" for the inside of a CPU's native call, or "gpu". A GPU's forms run anywhere, and
+# so also serve a caller's own `jit`, in which a tensor may be a constant.
+_target: ContextVar[str] = ContextVar("target", default="gpu")
+
+
+@contextlib.contextmanager
+def tracing(target: str) -> Iterator[None]:
+    """Trace kernels in the form for this target. No tensor of a CPU's kernel may be a compile-time constant."""
+    token = _target.set(target)
+    try:
+        yield
+    finally:
+        _target.reset(token)
+
+
+def is_serial() -> bool:
+    """Say whether to visit entries one by one, as suits a CPU, or all at once, as suits a GPU."""
+    return _target.get() != "gpu"
 
 
 def stored(arrays: Arrays) -> Arrays:
@@ -25,8 +45,7 @@ def stored(arrays: Arrays) -> Arrays:
     Left alone, XLA fuses a computation into each loop that reads its result. It then repeats that work for every
     reader and every lane, and one awkward operation, such as a transpose, turns the whole vector loop scalar.
     """
-    result: Arrays = lax.optimization_barrier(arrays)
-    return result
+    return lax.optimization_barrier(arrays)
 
 
 def native(compute: Callable[[], Arrays]) -> Arrays:
@@ -36,36 +55,31 @@ def native(compute: Callable[[], Arrays]) -> Arrays:
     a row's work. The attributes change speed only. `compute` may hold no scatter, sort or `stored`, and XLA aborts
     if it closes over a constant array: create those inside it.
     """
-    if not TENSORS_ARE_ARGUMENTS.get():
+    if _target.get() != "cpu" or set_xla_metadata is None:
         return compute()
-    token = TENSORS_ARE_ARGUMENTS.set(False)  # such calls do not nest
-    try:
-        return set_xla_metadata(jax.jit(compute)(), xla_cpu_small_call="true", inlineable="false")
-    finally:
-        TENSORS_ARE_ARGUMENTS.reset(token)
+    with tracing("native"):  # such calls do not nest
+        return set_xla_metadata(jax.jit(compute)(), **NATIVE_CALL)
 
 
 def native_loop(
     start: Int[Array, ""] | int, stop: Int[Array, ""] | int, step: Callable[[Array, Arrays], Arrays], state: Arrays
 ) -> Arrays:
-    """`lax.fori_loop` as one piece of machine code. Give constant bounds as Python integers."""
+    """Run `lax.fori_loop` as one piece of machine code. Give constant bounds as Python integers."""
 
     def loop() -> Arrays:
-        result: Arrays = lax.fori_loop(jnp.int32(start), jnp.int32(stop), step, state)
-        return result
+        return lax.fori_loop(jnp.int32(start), jnp.int32(stop), step, state)
 
     loop.__name__ = step.__qualname__.partition(".")[0]  # so that a profile says whose loop it is
     return native(loop)
 
 
 def repeated(goes_on: Callable[[Arrays], Array], round_: Callable[[Arrays], Arrays], state: Arrays) -> Arrays:
-    """`lax.while_loop`, for rounds that change nothing once it could have ended.
+    """Run `lax.while_loop`, for rounds that change nothing once it could have ended.
 
     A GPU waits for the host to read the condition after each turn, so there a turn has several rounds.
     """
 
     def turn(state: Arrays) -> Arrays:
-        several: Arrays = lax.fori_loop(0, ROUNDS_A_TURN, lambda _, state: round_(state), state)
-        return several
+        return lax.fori_loop(0, ROUNDS_A_TURN, lambda _, state: round_(state), state)
 
-    return lax.while_loop(goes_on, turn if ON_GPU.get() else round_, state)
+    return lax.while_loop(goes_on, round_ if is_serial() else turn, state)

@@ -12,7 +12,7 @@ import jax
 
 from evfw_jax.device.cgroups import core_limit
 from evfw_jax.device.process import refuse_after_fork
-from evfw_jax.device.share import OURS
+from evfw_jax.device.quota import QUOTA
 from evfw_jax.errors import InputError
 
 Device = Any
@@ -21,19 +21,23 @@ _plugin_failures: list[str] = []
 
 def available_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return int(min(cores, core_limit(), OURS.cores))
+    return int(min(cores, core_limit(), QUOTA.cores))
+
+
+def jax_setting(name: str, default: Any = None) -> Any:
+    return getattr(jax.config, name, default)
 
 
 def _make_cores_devices() -> None:
-    """One XLA device runs on one core. A host program's own choice of device count stands."""
-    chosen = jax.config.values["jax_num_cpu_devices"] >= 0
+    """Make each core a device, since one runs on one core. A host program's own choice of device count stands."""
+    chosen = jax_setting("jax_num_cpu_devices", -1) >= 0
     if not chosen and "xla_force_host_platform_device_count" not in os.environ.get("XLA_FLAGS", ""):
-        with contextlib.suppress(RuntimeError):  # JAX has started already
+        with contextlib.suppress(RuntimeError, AttributeError):  # JAX has started already, or has no such setting
             jax.config.update("jax_num_cpu_devices", available_cores())
 
 
 def select_devices(device: str, cores: int | None) -> tuple[list[Device], list[str]]:
-    """The devices, and a remark if a GPU was to be expected and cannot be used."""
+    """Return the devices, and a remark if a GPU was to be expected and cannot be used."""
     _make_cores_devices()
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # or JAX takes most of every GPU at once
     remarks = []
@@ -46,32 +50,28 @@ def select_devices(device: str, cores: int | None) -> tuple[list[Device], list[s
             if _has_gpu_plugin():
                 remarks = [f"JAX has a GPU plugin, but it does not work ({cause})"]
             if device == "gpu":
-                advice = (
-                    f"{remarks[0]}; mend that"
-                    if remarks
-                    else "install the cuda12 or cuda13 extra on a machine with an NVIDIA GPU"
-                )
+                advice = "install the cuda12 or cuda13 extra on a machine with an NVIDIA GPU"
+                advice = f"{remarks[0]}; mend that" if remarks else advice
                 raise InputError(
                     f"device: expected a GPU, but JAX finds none; {advice}, or use the device cpu"
                 ) from None
         try:
             return _started("cpu")[:cores], [f"ran on the CPU: {remark}" for remark in remarks]
         except RuntimeError as error:
-            raise InputError(
-                f"device: JAX cannot start ({str(error).splitlines()[0][:200]}); set JAX_PLATFORMS=cpu"
-            ) from None
+            cause = str(error).splitlines()[0][:200]
+            raise InputError(f"device: JAX cannot start ({cause}); set JAX_PLATFORMS=cpu") from None
 
 
 def _started(backend: str) -> list[Device]:
     try:
         return list(jax.local_devices(backend=backend))
     except (AssertionError, AttributeError):  # JAX skips CUDA where there is no GPU, and is then left without a backend
-        raise RuntimeError(f"no platform of JAX_PLATFORMS={jax.config.values['jax_platforms']} is here") from None
+        raise RuntimeError(f"no platform of JAX_PLATFORMS={jax_setting('jax_platforms')} is here") from None
 
 
 @contextlib.contextmanager
 def _quiet_plugins() -> Iterator[list[str]]:
-    """JAX logs a traceback for a plugin that fails, and only when it starts. This keeps the causes instead."""
+    """Collect why plugins fail. JAX would log a traceback, and only when it starts."""
 
     def keep(record: logging.LogRecord) -> bool:
         if record.exc_info:
@@ -87,18 +87,16 @@ def _quiet_plugins() -> Iterator[list[str]]:
 
 
 def _has_gpu_plugin() -> bool:
-    platforms = jax.config.values["jax_platforms"]
-    if platforms == "cpu" or os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1"):
+    if jax_setting("jax_platforms") == "cpu" or os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1"):
         return False
     plugins = pkgutil.iter_modules(getattr(sys.modules.get("jax_plugins"), "__path__", []))
     return any("cuda" in plugin.name or "rocm" in plugin.name for plugin in plugins)
 
 
 def described(devices: list[Device]) -> str:
-    count = len(devices)
     if devices[0].platform == "cpu":
-        return f"cpu ({count} core{'s' * (count > 1)})"
-    return f"gpu ({count} x {devices[0].device_kind})"
+        return f"cpu ({len(devices)} cores)" if len(devices) > 1 else "cpu (1 core)"
+    return f"gpu ({len(devices)} x {devices[0].device_kind})"
 
 
 @contextlib.contextmanager
@@ -106,7 +104,7 @@ def our_jax_settings() -> Iterator[None]:
     """Set aside what the caller has set for its own JAX code."""
     refuse_after_fork()
     with (
-        jax.core.eval_context(),
+        getattr(getattr(jax, "core", None), "eval_context", contextlib.nullcontext)(),
         jax.set_mesh(None),
         jax.disable_jit(False),
         jax.transfer_guard("allow"),

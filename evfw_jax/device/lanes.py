@@ -4,7 +4,6 @@ With lanes last, reading a row is a contiguous copy and XLA vectorises everythin
 algorithms under plain `vmap` gather single elements, and run some 30 times slower.
 """
 
-import functools
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -15,7 +14,7 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jaxtyping import Int, Shaped
 
-from evfw_jax.device.compiler import TENSORS_ARE_ARGUMENTS, native, native_loop, stored
+from evfw_jax.device.compiler import is_serial, native, native_loop, stored
 from evfw_jax.device.rows import rows, with_row
 
 
@@ -47,31 +46,28 @@ def over_lanes(kernel: Callable[..., Array]) -> Callable[..., Array]:
 
 
 def lane_by_lane(kernel: Callable[..., Array]) -> Callable[..., Array]:
-    """`kernel(serial, *arrays)` for one lane. Under `vmap` a CPU runs it for one after another, as one native loop.
+    """Wrap a kernel for one lane, so that under `vmap` a CPU runs one lane after another, as one native loop.
 
     The kernel may use 64-bit types.
     """
 
-    def run(serial: bool, *arrays: Any) -> Array:
+    def run(*arrays: Any) -> Array:
         with jax.enable_x64(True):
-            return kernel(serial, *arrays)
+            return kernel(*arrays)
 
-    if not TENSORS_ARE_ARGUMENTS.get():
-        return functools.partial(run, False)
-    one_lane = custom_vmap(lambda *arrays: run(True, *arrays))
+    if not is_serial():
+        return run
+    one_lane = custom_vmap(run)
 
     @one_lane.def_vmap
     def all_lanes(lanes: int, batched: list[Any], *arrays: Any) -> tuple[Array, bool]:
         own = jax.tree.map(lambda array, has_lanes: stored(array) if has_lanes else array, list(arrays), batched)
 
         def of(lane: Array) -> Array:
-            return run(
-                True, *jax.tree.map(lambda array, has_lanes: rows(array, lane) if has_lanes else array, own, batched)
-            )
+            return run(*jax.tree.map(lambda array, has_lanes: rows(array, lane) if has_lanes else array, own, batched))
 
         def visit_all() -> Array:
-            done: Array = lax.map(of, lax.iota(jnp.int32, lanes))
-            return done
+            return lax.map(of, lax.iota(jnp.int32, lanes))
 
         return native(visit_all), True
 
@@ -88,12 +84,12 @@ def _flat_places(index: Int[Array, "*picks lane"]) -> Int[Array, "*picks lane"]:
 
 
 def picks(array: Shaped[Array, "row lane"], index: Int[Array, "*picks lane"]) -> Shaped[Array, "*picks lane"]:
-    """Each lane's own rows."""
+    """Read each lane's own rows."""
     return rows(array.ravel(), _flat_places(index))
 
 
 def scattered_min(array: Array, index: Any, offers: Array) -> Array:
-    """A GPU's atomic minimum is one instruction on 32 bits, and a compare-and-swap loop on fewer."""
+    """Lower the entries at `index`, in at least 32 bits: on fewer, a GPU's atomic minimum is a loop."""
     kind = jnp.uint32 if array.dtype.itemsize < 4 else array.dtype
     return array.astype(kind).at[index].min(offers.astype(kind), mode="drop").astype(array.dtype)
 
@@ -104,14 +100,13 @@ def lowered_at(
     count: Int[Array, ""] | int,
     update: Callable[..., list[tuple[Array, Array]]],
     *others: Shaped[Array, "pick lane"],
-    serial: bool,
 ) -> Shaped[Array, "row lane"]:
     """Lower each lane's own rows: `update(key, *others)` lists pairs of a row and a value, for one key or many.
 
     Keys from row `count` on must change nothing, and may be skipped.
     """
     lanes = keys.shape[1]
-    if not serial:
+    if not is_serial():
         for row, value in update(keys, *others):
             array = scattered_min(array, (row, jnp.arange(lanes)[None]), value)
         return array
@@ -133,10 +128,9 @@ def merged_rows(
     sources: Int[Array, " pair"],
     count: Int[Array, ""],
     merge: Literal["add", "min"],
-    serial: bool,
 ) -> Shaped[Array, "target lane"]:
     """For the first `count` pairs, merge the source's row of `values` into the target's row of `start`."""
-    if not serial:
+    if not is_serial():
         places, offers = jnp.where(jnp.arange(len(targets)) < count, targets, len(start)), rows(values, sources)
         return start.at[places].add(offers, mode="drop") if merge == "add" else scattered_min(start, places, offers)
     combine = _vector_sum if merge == "add" else jnp.minimum
@@ -150,6 +144,6 @@ def merged_rows(
 
 
 def _vector_sum(total: Shaped[Array, " lane"], row: Shaped[Array, " lane"]) -> Shaped[Array, " lane"]:
-    """The clip changes nothing. LLVM unrolls a bare sum over a short row into scalar code, and vectorises this one."""
+    """Add two rows. The clip changes nothing, but LLVM unrolls a bare sum over a short row into scalar code."""
     limits = (jnp.finfo if row.dtype.kind == "f" else jnp.iinfo)(row.dtype)
     return total + jnp.clip(row, np.array(limits.min, row.dtype), np.array(limits.max, row.dtype))

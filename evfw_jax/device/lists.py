@@ -24,8 +24,7 @@ class List(NamedTuple):
 
     @classmethod
     def where(cls, flags: Bool[Array, " n"]) -> "List":
-        found: List = loop(0, len(flags), lambda at, found: found.plus(at, rows(flags, at)), cls.empty(len(flags)))
-        return found
+        return loop(0, len(flags), lambda at, found: found.plus(at, rows(flags, at)), cls.empty(len(flags)))
 
     def plus(self, number: Int[Array, ""], wanted: Bool[Array, ""] | bool) -> "List":
         return List(with_row(self.numbers, self.length, number), self.length + wanted)

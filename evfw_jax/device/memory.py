@@ -6,7 +6,7 @@ import os
 
 from evfw_jax.device.cgroups import memory_limit
 from evfw_jax.device.devices import Device
-from evfw_jax.device.share import OURS
+from evfw_jax.device.quota import QUOTA
 from evfw_jax.errors import InputError
 
 GIGABYTE = 10**9
@@ -27,17 +27,15 @@ def machine_memory() -> int:
 
 def working_memory(gigabytes: float | None, costs: int, devices: list[Device]) -> int:
     """Bytes left for kernels and duals, given the process's budget and the number of scenario costs."""
-    budget = (
-        0.75 * min(machine_memory() / OURS.processes, OURS.memory_bytes) if gigabytes is None else gigabytes * GIGABYTE
-    )
+    available = min(machine_memory() / QUOTA.processes, QUOTA.memory_bytes)
+    budget = 0.75 * available if gigabytes is None else gigabytes * GIGABYTE
     # For each cost: float64 and float32 copies, chromosomes of this and the best cycle, guide costs and masks.
     resident = RUNTIME_BYTES + 48 * costs
     if gigabytes is not None and budget < resident:
-        raise InputError(
-            f"memory: expected at least {math.ceil(resident / 10**7) / 100:g} GB for this instance, found {gigabytes:g}"
-        )
+        least = math.ceil(resident / 10**7) / 100
+        raise InputError(f"memory: expected at least {least:g} GB for this instance, found {gigabytes:g}")
     left = max(budget - resident, 0)
     if devices[0].platform != "cpu":
         limit = min((device.memory_stats() or {}).get("bytes_limit", 4 * GIGABYTE) for device in devices)
-        left = min(left, 0.7 * limit * len(devices) / OURS.gpu_users - 12 * costs)
+        left = min(left, 0.7 * limit * len(devices) / QUOTA.gpu_users - 12 * costs)
     return int(max(left, 0))

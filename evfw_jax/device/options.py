@@ -1,9 +1,12 @@
-"""XLA's options for CPU kernels. They change speed only, so one that a release of XLA lacks is left out."""
+"""XLA's options for CPU kernels. They change speed only, so one that XLA does not take is only reported."""
 
-from typing import Any
+import contextlib
+from typing import Any, NamedTuple
 
 import jax
 from jax.stages import Compiled, Lowered
+
+from evfw_jax.device import compiler
 
 CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
@@ -23,13 +26,36 @@ CPU_OPTIONS: dict[str, Any] = {
 }
 
 
-def compiled_for(platform: str, lowered: Lowered) -> Compiled:
+class Executable(NamedTuple):
+    call: Compiled
+    not_taken: tuple[str, ...] = ()
+    """The options that XLA refused or ignored."""
+
+
+def compiled_for(platform: str, lowered: Lowered) -> Executable:
+    """Compile a kernel, for a CPU with as many of our options as XLA knows."""
+    if platform != "cpu":
+        return Executable(lowered.compile())
+    options = dict(CPU_OPTIONS)
     while True:
-        options = dict(CPU_OPTIONS)  # another thread may be finding out the same
         try:
-            return lowered.compile(options if platform == "cpu" else None)
+            compiled = lowered.compile(options)
         except jax.errors.JaxRuntimeError as error:
-            unknown = [name for name in options if name in str(error)]
-            if not unknown:
+            if not (unknown := [name for name in options if name in str(error)]):
                 raise
-            CPU_OPTIONS.pop(unknown[0], None)
+            del options[unknown[0]]
+        else:
+            return Executable(compiled, (*(CPU_OPTIONS.keys() - options), *_ignored(lowered, compiled)))
+
+
+def _ignored(lowered: Lowered, compiled: Compiled) -> list[str]:
+    """Find the passes and attributes that had no effect. XLA accepts any name for those, so only its output tells."""
+    signs = {"set_xla_metadata": compiler.set_xla_metadata is None}
+    with contextlib.suppress(Exception):
+        source, result, executable = lowered.as_text(), compiled.as_text() or "", compiled.runtime_executable()
+        signs["cse_barrier_expander"] = "optimization_barrier" in source and "opt-barrier" not in result
+        signs["tree_reduction_rewriter"] = "reduce-window" in result and "reduce_window" not in source
+        signs["cpu-parallel-task-assigner"] = 'outer_dimension_partitions":["' in result
+        if executable and "inlineable" in source:
+            signs["xla_cpu_small_call"] = b"hlo_opcode__call" not in executable.serialize()
+    return [name for name, is_ignored in signs.items() if is_ignored]

@@ -1,5 +1,6 @@
 """Reading and writing rows of arrays, or of whole pytrees, without JAX's checks on the indices."""
 
+import functools
 from typing import Any
 
 import jax
@@ -19,11 +20,8 @@ def rows(arrays: Any, index: Int[Array, "..."]) -> Any:
 
 
 def with_row(arrays: Any, index: Int[Array, ""], new: Any) -> Any:
-    return jax.tree.map(
-        lambda array, row: lax.dynamic_update_index_in_dim(array, row, index, 0, allow_negative_indices=False),
-        arrays,
-        new,
-    )
+    write = functools.partial(lax.dynamic_update_index_in_dim, index=index, axis=0, allow_negative_indices=False)
+    return jax.tree.map(write, arrays, new)
 
 
 def grouped(arrays: Any, size: int) -> Any:

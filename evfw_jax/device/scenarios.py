@@ -8,14 +8,13 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int, Shaped
 
-from evfw_jax.device.clock import Clock
-from evfw_jax.device.devices import Device
-from evfw_jax.device.kernel import SPLIT, WHOLE, Team
+from evfw_jax.device.kernel import SPLIT, WHOLE, DeviceGroup
 from evfw_jax.device.tiling import choose_tiling
 from evfw_jax.device.units import cost_unit
 from evfw_jax.errors import ProblemError
 from evfw_jax.model.arrays import padded
 from evfw_jax.model.instance import Instance
+from evfw_jax.model.objective import Objective
 from evfw_jax.model.problem import Tensors
 
 
@@ -28,46 +27,36 @@ class Chunk(NamedTuple):
 
 
 class Scenarios:
-    def __init__(
-        self,
-        instance: Instance,
-        devices: list[Device],
-        clock: Clock,
-        population: int,
-        memory: int,
-        use_cache: bool,
-        backend: str | None = None,
-    ) -> None:
-        self.instance = instance
-        self.backend = backend or devices[0].platform
+    def __init__(self, instance: Instance, devices: DeviceGroup, population: int, memory: int) -> None:
+        self.instance, backend = instance, devices.backend
         self.unit = cost_unit(instance.second_stage_cost)
         self.costs: Float[np.ndarray, "scenario resource"] = self.in_unit(instance.second_stage_cost)
-        self.first_stage_cost: Float[np.ndarray, " resource"] = self.in_unit(instance.first_stage_cost)
-        tensors = _checked(instance.problem.tensors(self.costs, self.backend), instance)
+        self.objective = Objective(self.in_unit(instance.first_stage_cost), self.costs, instance.probability)
+        tensors = _checked(instance.problem.tensors(self.costs, backend), instance)
         self.width = tensors.width or max(instance.resources, 1)
-        self.tiling = choose_tiling(self.backend, len(devices), instance.scenarios, self.width, population, memory)
-        self.team = Team(devices[: self.tiling.devices], clock, use_cache)
-        self.shared, self._demands = self.team.put(tensors.shared, WHOLE), tensors.demands
+        self.tiling = choose_tiling(backend, len(devices), instance.scenarios, self.width, population, memory)
+        self.devices = devices.first(self.tiling.devices)
+        self.shared, self._demands = self.devices.put(tensors.shared, WHOLE), tensors.demands
         effort = np.zeros(instance.scenarios) if tensors.effort is None else tensors.effort
         self._by_effort = np.argsort(effort, kind="stable")
         self._deal(self._by_effort)
 
     def only(self, scenarios: Int[np.ndarray, " some"]) -> "Scenarios":
-        """Chunks of the same shape, so for the same kernels, with just these scenarios."""
+        """Deal just these scenarios, in chunks of the same shape and so for the same kernels."""
         some = copy.copy(self)
         some._deal(self._by_effort[np.isin(self._by_effort, scenarios)])
         return some
 
     def _deal(self, order: Int[np.ndarray, " some"]) -> None:
-        """Like cards, in order of effort: devices get equal work, and a tile's lanes finish together."""
+        """Deal like cards, in order of effort: devices get equal work, and a tile's lanes finish together."""
         devices, size = self.tiling.devices, self.tiling.devices * self.tiling.chunk
         dealt = padded(order, -(-len(order) // size) * size, -1).reshape(-1, self.tiling.chunk, devices)
         self.members: Int[np.ndarray, "chunk slot"] = dealt.transpose(0, 2, 1).reshape(-1, size)
         self.chunks = [
             Chunk(
                 costs=self.rows(self.costs, index),
-                demands=self.team.put(jax.tree.map(lambda leaf, at=members: leaf[at], self._demands), SPLIT),
-                filled=self.team.put((members.reshape(len(self.team), -1) >= 0).sum(axis=1, dtype=np.int32), SPLIT),
+                demands=self.devices.put(jax.tree.map(lambda leaf, at=members: leaf[at], self._demands), SPLIT),
+                filled=self.devices.put((members.reshape(devices, -1) >= 0).sum(axis=1, dtype=np.int32), SPLIT),
             )
             for index, members in enumerate(self.members)
         ]
@@ -77,17 +66,16 @@ class Scenarios:
             return np.divide(costs, self.unit, out=np.empty(costs.shape, np.float32), casting="same_kind")
 
     def rows(self, array: Shaped[np.ndarray, "scenario resource"], chunk: int) -> Shaped[Array, "slot resource"]:
-        """One chunk's rows of a host array, padded and on the devices."""
-        on_devices: Array = self.team.put(padded(array[self.members[chunk]], self.width), SPLIT)
-        return on_devices
+        """Put one chunk's rows of a host array on the devices, padded."""
+        return self.devices.put(padded(array[self.members[chunk]], self.width), SPLIT)
 
     def store(self, target: Shaped[np.ndarray, "scenario n"], chunk: int, rows: Shaped[Array, "slot m"]) -> None:
-        """The reverse of `rows`."""
+        """Copy one chunk's rows back into a host array."""
         real = self.members[chunk] >= 0
         target[self.members[chunk][real]] = np.asarray(rows)[real, : target.shape[1]]
 
     def busiest(self, chunk: int) -> int:
-        """The most real scenarios that a device has in this chunk."""
+        """Count the most real scenarios that a device has in this chunk."""
         return int((self.members[chunk][: self.tiling.chunk] >= 0).sum())
 
 

@@ -27,20 +27,20 @@ def whole_vectors(lanes: int) -> int:
 
 
 def choose_tiling(backend: str, devices: int, scenarios: int, width: int, population: int, memory: int) -> Tiling:
-    """A CPU tile should fit the core's cache; a GPU tile should be as wide as memory allows."""
+    """Size the tiles and chunks: to fit a CPU core's cache, or as wide as a GPU's memory allows."""
     devices = min(devices, scenarios)
-    share = -(-scenarios // devices)
+    per_device = -(-scenarios // devices)
     memory //= 2 * devices  # half for a tile, half for a chunk's populations
     if backend == "cpu":
         lanes = next(count for widest, count in CPU_LANES if width <= widest)
         alleles = min(max(CPU_CHUNK_ALLELES, lanes * population * width), memory // 8)  # a chunk should fill a tile
     else:
-        lanes = min(2**15, 1 << (share * 128 - 1).bit_length())
+        lanes = min(2**15, 1 << (per_device * 128 - 1).bit_length())
         alleles = memory // 8
     while lanes > VECTOR and lanes * width * LANE_BYTES > memory:
         lanes //= 2
-    group = max(1, min(share, -(-lanes * 5 // 4) // population if lanes <= 64 else lanes // population))
-    groups = -(-share // group)
+    group = max(1, min(per_device, -(-lanes * 5 // 4) // population if lanes <= 64 else lanes // population))
+    groups = -(-per_device // group)
     most = max(1, alleles // (group * population * width))
     chunks = -(-groups // most)
     per_chunk = 1 << (-(-groups // chunks) - 1).bit_length()

@@ -42,10 +42,9 @@ def _is_other_json(path: str) -> bool:
 
 
 def _shape(text: str) -> tuple[int, ...]:
-    """Sorting by this puts instances that can share kernels side by side."""
-    counts = (
-        re.search(rf"^\s*{key}\s+([0-9]{{1,9}})", text[:10_000], re.I | re.M) for key in ("scenarios", "edges", "nodes")
-    )
+    """Give a key by which instances that can share kernels sort side by side."""
+    keys = "scenarios", "edges", "nodes"
+    counts = (re.search(rf"^\s*{key}\s+([0-9]{{1,9}})", text[:10_000], re.I | re.M) for key in keys)
     return *(int(count[1]) if count else 0 for count in counts), len(text)
 
 
@@ -72,15 +71,12 @@ class Batch:
                 self._unreadable += [(task, Outcome(error=str(error))) for task in tasks]
             else:
                 content = text_hash(text)
-                groups.setdefault(
-                    (_shape(text), name, content),
-                    [Task(path, name, content, problem, each, start) for each in settings],
-                )
+                tasks = [Task(path, name, content, problem, each, start) for each in settings]
+                groups.setdefault((_shape(text), name, content), tasks)
         stored = {task.key: row for tasks in groups.values() for task in tasks if (row := self.folder.stored_row(task))}
         self.folder.record(list(stored.values()))
-        self._groups = [
-            missing for key in sorted(groups) if (missing := [task for task in groups[key] if task.key not in stored])
-        ]
+        missing = ([task for task in groups[key] if task.key not in stored] for key in sorted(groups))
+        self._groups = [tasks for tasks in missing if tasks]
         self.skipped, self.missing = len(stored), len(self._unreadable) + sum(map(len, self._groups))
 
     def run(self, workers: Workers) -> Iterator[Row]:

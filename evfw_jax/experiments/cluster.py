@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import evfw_jax
-from evfw_jax.device.share import OURS
+from evfw_jax.device.quota import QUOTA
 from evfw_jax.errors import InputError
 from evfw_jax.experiments.tasks import Outcome, Task, file_content, perform
 
@@ -72,7 +72,7 @@ def _outcome(future: Any, task: Task) -> Outcome:
 
 
 def _entry_point() -> Callable[[str, bytes], object]:
-    """A local function travels whole. So the scheduler needs none of our code, and any worker can say what it has."""
+    """Make a worker's function. A local one travels whole, so the scheduler needs none of our code."""
 
     def evfw(version: str, order: bytes) -> object:
         from distributed import get_worker
@@ -93,10 +93,10 @@ def _entry_point() -> Callable[[str, bytes], object]:
 def perform_on(worker: Any, order: bytes) -> tuple[str | None, str]:
     task, data, threads = pickle.loads(order)
     own = worker.state.nthreads
-    OURS.memory_bytes = (worker.memory_manager.memory_limit or math.inf) / own
+    QUOTA.memory_bytes = (worker.memory_manager.memory_limit or math.inf) / own
     host = worker.address.rpartition(":")[0]
     on_host = max(sum(count for address, count in threads.items() if address.rpartition(":")[0] == host), own)
-    OURS.processes = own if worker.memory_manager.memory_limit else on_host
-    OURS.gpu_users = own if "CUDA_VISIBLE_DEVICES" in os.environ else on_host
+    QUOTA.processes = own if worker.memory_manager.memory_limit else on_host
+    QUOTA.gpu_users = own if "CUDA_VISIBLE_DEVICES" in os.environ else on_host
     outcome = perform(task, data)
     return outcome.solution, outcome.error

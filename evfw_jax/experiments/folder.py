@@ -27,7 +27,7 @@ def read_results(path: PathLike) -> tuple[list[str], list[Row]]:
     columns, rows = read_sheet(path, {"instance", "run", "format_version"})
     for row in rows:
         if row.number("format_version") != VERSION:
-            later = "; a later version needs a later evfw_jax" * ((row.number("format_version") or 0) > VERSION)
+            later = "; a later version needs a later evfw_jax" if (row.number("format_version") or 0) > VERSION else ""
             raise InputError(
                 f"{row.place}: expected a run with format_version {VERSION}, found {row['format_version']!r}{later}"
             )
@@ -110,21 +110,18 @@ class Folder:
             for row in new:
                 rows.setdefault(row["run"], Row()).update(row)
             columns = list(dict.fromkeys([*COLUMNS, *columns]))
-            write_file(
-                self.results, format_sheet([columns, *([row.get(key, "") for key in columns] for row in rows.values())])
-            )
+            cells = ([row.get(key, "") for key in columns] for row in rows.values())
+            write_file(self.results, format_sheet([columns, *cells]))
 
     def _row(self, task: Task, solution: Solution | None, error: str = "") -> Row:
         values: dict[str, object] = dict.fromkeys(COLUMNS)
-        values.update(
-            instance=task.name, family=family_of(task.name), file=task.path, content=task.content, run=task.key
-        )
+        values.update(instance=task.name, family=family_of(task.name))
+        values.update(file=task.path, content=task.content, run=task.key)
         values.update(method=task.settings.method, seed=task.settings.seed, options=_options(task))
         values.update(status="ok" if solution else "failed", error=error, format_version=VERSION)
         if solution:
-            values.update(
-                {key: getattr(solution, key) for key in (*FIGURES[:5], "stop_reason", "device", "evfw_version")}
-            )
+            keys = *FIGURES[:5], "stop_reason", "device", "evfw_version"
+            values.update({key: getattr(solution, key) for key in keys})
             values.update(seconds=solution.seconds.get("search"), compile_seconds=solution.seconds.get("compile"))
             values.update(scenarios=len(solution.second_stage), solution=self.solution_name(task))
         return Row({key: "" if value is None else printable(str(value)) for key, value in values.items()})

@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from evfw_jax.errors import InputError
-from evfw_jax.experiments.layout import laid_out
+from evfw_jax.experiments.positions import positions_of
 from evfw_jax.files.names import PathLike, printable
 from evfw_jax.files.writing import write_file
 from evfw_jax.model.check import masks_for
@@ -34,9 +34,8 @@ def draw(
     pixels: tuple[int, int] | None = None,
 ) -> Figure:
     problem = instance.problem
-    show = show or (
-        "scenario" if scenario is not None else "first-stage" if isinstance(problem, SteinerProblem) else "history"
-    )
+    usual = "first-stage" if isinstance(problem, SteinerProblem) else "history"
+    show = show or (usual if scenario is None else "scenario")
     if scenario is not None and show != "scenario":
         raise InputError(f"scenario: expected it only with --show scenario, found --show {show}")
     figure = Figure(figsize=np.divide(pixels or HISTORY_PIXELS, DPI).tolist(), layout="constrained")
@@ -74,12 +73,10 @@ def _history(figure: Figure, solution: SolutionData) -> str:
         label = None if entry.step in colours else printable(entry.step).replace("$", r"\$")
         colour = colours.setdefault(entry.step, matplotlib.colormaps["Set3"](len(colours) % 12))
         for axes in panels:
-            axes.axvspan(
-                start, entry.seconds, color=colour, alpha=0.5, linewidth=0, label=label if axes is costs else None
-            )
-    costs.step(
-        seconds, [entry.cost for entry in solution.history], "o-", where="post", color="k", ms=3, label="best cost"
-    )
+            legend = label if axes is costs else None
+            axes.axvspan(start, entry.seconds, color=colour, alpha=0.5, linewidth=0, label=legend)
+    best = [entry.cost for entry in solution.history]
+    costs.step(seconds, best, "o-", where="post", color="k", ms=3, label="best cost")
     costs.set(ylabel="expected cost", xlim=(0, 1.02 * max(*seconds, 1e-3)))
     costs.ticklabel_format(useOffset=False)
     for axes in others:
@@ -96,7 +93,7 @@ def _history(figure: Figure, solution: SolutionData) -> str:
 
 
 def _fitting_pixels(places: Float[np.ndarray, "node 2"]) -> tuple[float, float]:
-    """More for more nodes, in the network's own proportions."""
+    """Choose a picture's size: larger for more nodes, in the network's own proportions."""
     width, height = np.maximum(np.ptp(places, axis=0), 1e-300)
     side, shape = np.clip(28 * len(places) ** 0.5, 780, 2000), np.clip(width / height, 0.5, 2) ** 0.5
     return max(side * shape, 700), side / shape + 80
@@ -113,7 +110,7 @@ class _Network:
     ) -> None:
         places = problem.coordinates
         if places is None or not np.isfinite(places).all():
-            places = laid_out(problem.edges, instance.first_stage_cost, problem.nodes)
+            places = positions_of(problem.edges, instance.first_stage_cost, problem.nodes)
         size = np.array(pixels or _fitting_pixels(places))
         figure.set_size_inches(*size / DPI)
         self._axes, self._instance, self._problem, self._places = figure.subplots(), instance, problem, places
@@ -143,9 +140,8 @@ class _Network:
 
     def _edges(self, mask: Bool[np.ndarray, " edge"], colour: str, width: float, label: str | None) -> LineCollection:
         segments = list(self._places[self._problem.edges[mask]])
-        lines = LineCollection(
-            segments, colors=colour, linewidths=width * self._size**0.5, label=label, capstyle="round"
-        )
+        width *= self._size**0.5
+        lines = LineCollection(segments, colors=colour, linewidths=width, label=label, capstyle="round")
         self._axes.add_collection(lines)
         return lines
 
@@ -155,9 +151,8 @@ class _Network:
         if is_sparse := self._size > 0.5:
             axes.scatter(places[:, 0], places[:, 1], s=5 * self._size, color="#999999", linewidths=0, zorder=3)
         areas = 110 * max(self._size, 0.35) ** 2 * weight[weight > 0]
-        axes.scatter(
-            x, y, s=areas, color="k" if is_sparse else "#777777", lw=0, zorder=4 if is_sparse else 1.5, label=label
-        )
+        colour, order = ("k", 4) if is_sparse else ("#777777", 1.5)
+        axes.scatter(x, y, s=areas, color=colour, lw=0, zorder=order, label=label)
         for name, place in zip(self._problem.node_labels, places, strict=True) if len(places) <= LABELLED_NODES else ():
             axes.annotate(
                 printable(str(name)), place, (6, 6), textcoords="offset points", parse_math=False, usetex=False

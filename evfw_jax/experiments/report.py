@@ -67,7 +67,7 @@ def summarise(results: PathLike, reference: PathLike | None = None, by: str | No
 
 
 def _grouped(rows: list[Row], by: str | None) -> dict[_Group, dict[tuple[str, str], list[Row]]]:
-    """Unasked, only the paper's families are averaged, and those that a user has written into the table."""
+    """Group the rows. Unasked, only the paper's families are averaged, and those that a user has written in."""
     groups: dict[_Group, dict[tuple[str, str], list[Row]]] = defaultdict(lambda: defaultdict(list))
     identities = {(row["instance"], row.get("content", "")): row.get("file", "") for row in rows}
     namesakes, spellings = Counter(name for name, _ in identities), dict[str, str]()
@@ -78,9 +78,8 @@ def _grouped(rows: list[Row], by: str | None) -> dict[_Group, dict[tuple[str, st
         is_single = by == "instance" or (by is None and not is_known and _key(family) in ("", _key(family_of(name))))
         own = f"{name} ({identities[identity]}, {identity[1][:6]})" if namesakes[name] > 1 else name
         method = f"{row.get('method', '')} {row.get('options', '')}".strip()
-        groups[_Group(own if is_single else family, row.number("scenarios") or 0, method, is_single)][identity].append(
-            row
-        )
+        group = _Group(own if is_single else family, row.number("scenarios") or 0, method, is_single)
+        groups[group][identity].append(row)
     return groups
 
 
@@ -89,7 +88,7 @@ def _key(name: str) -> str:
 
 
 def _average(runs: Runs, value: Callable[[Row], float | None], style: str) -> str:
-    """Every instance counts the same. Empty if any run lacks the value, since a part would mislead."""
+    """Average with equal weight for each instance. Empty if any run lacks the value: a part would mislead."""
     values = [[number for row in seeds if (number := value(row)) is not None] for seeds in runs]
     return f"{fmean(map(fmean, values)):z{style}}" if list(map(len, values)) == list(map(len, runs)) else ""
 

@@ -44,7 +44,7 @@ class Outcome:
 
 class Workers(Protocol):
     def perform(self, groups: list[list[Task]]) -> Iterator[tuple[Task, Outcome]]:
-        """Each group holds the runs of one instance."""
+        """Do the runs. Each group holds the runs of one instance."""
 
 
 def file_content(task: Task) -> bytes:
@@ -55,7 +55,7 @@ def file_content(task: Task) -> bytes:
 
 
 def perform(task: Task, data: bytes) -> Outcome:
-    """Runs in a worker. Whatever goes wrong becomes one failed row."""
+    """Solve one task, in a worker. Whatever goes wrong becomes one failed row."""
     from evfw_jax.formats.solution_file import format_solution, parse_solution
 
     try:

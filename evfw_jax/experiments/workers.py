@@ -10,14 +10,14 @@ from collections import deque
 from collections.abc import Iterator
 from multiprocessing.connection import Connection, wait
 
-from evfw_jax.device.share import OURS, Share
+from evfw_jax.device.quota import QUOTA, Quota
 from evfw_jax.experiments.tasks import Outcome, Task, file_content, perform
 
 INSTANCES_PER_PROCESS = 25  # XLA never returns all of a compiled kernel's memory
 
 
 def visible_gpus() -> list[str]:
-    """Found without JAX, which would claim memory on all of them."""
+    """List the GPUs without JAX, which would claim memory on all of them."""
     if (chosen := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
         return [gpu for gpu in chosen.split(",") if gpu.strip() not in ("", "-1")]
     try:
@@ -27,19 +27,19 @@ def visible_gpus() -> list[str]:
         return []
 
 
-def core_shares(cores: list[int], jobs: int) -> list[list[int]]:
+def dealt_cores(cores: list[int], jobs: int) -> list[list[int]]:
     size = len(cores)
     return [cores[job * size // jobs : (job + 1) * size // jobs] or [cores[job % size]] for job in range(jobs)]
 
 
-def _serve(connection: Connection, cores: list[int], gpu: str | None, share: Share) -> None:
+def _serve(connection: Connection, cores: list[int], gpu: str | None, quota: Quota) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     if gpu is not None:
         os.environ["CUDA_VISIBLE_DEVICES"] = gpu
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, cores)
-    vars(OURS).update(vars(share))
+    vars(QUOTA).update(vars(quota))
     with contextlib.suppress(EOFError, OSError):
         while True:
             connection.send(perform(*connection.recv()))
@@ -52,8 +52,8 @@ def _exit_with_parent() -> None:
 
 
 class _Worker:
-    def __init__(self, cores: list[int], gpu: str | None, share: Share) -> None:
-        self._place = cores, gpu, share
+    def __init__(self, cores: list[int], gpu: str | None, quota: Quota) -> None:
+        self._place = cores, gpu, quota
         self._process: multiprocessing.process.BaseProcess | None = None
         self._seen: set[str] = set()
         self.queue: deque[Task] = deque()
@@ -80,9 +80,8 @@ class _Worker:
             return task, self.connection.recv()
         except (EOFError, OSError):
             status = self.stop()
-            return task, Outcome(
-                error=f"{task.path}: the worker died (status {status}); if memory ran out, see --memory"
-            )
+            error = f"{task.path}: the worker died (status {status}); if memory ran out, see --memory"
+            return task, Outcome(error=error)
 
     def stop(self) -> int | None:
         process, self._process, self._seen = self._process, None, set()
@@ -98,17 +97,16 @@ class LocalWorkers:
     def __init__(self, jobs: int | None, device: str) -> None:
         gpus = [] if device == "cpu" else visible_gpus()
         jobs = jobs or len(gpus) or 1
-        cores = (
-            sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else list(range(os.cpu_count() or 1))
-        )
+        has_affinity = hasattr(os, "sched_getaffinity")
+        cores = sorted(os.sched_getaffinity(0) if has_affinity else range(os.cpu_count() or 1))
         owned = [",".join(gpus[job % len(gpus) :: jobs]) if gpus else None for job in range(jobs)]
         self._workers = [
-            _Worker(own, gpu, Share(len(own), processes=jobs, gpu_users=owned.count(gpu)))
-            for own, gpu in zip(core_shares(cores, jobs), owned, strict=True)
+            _Worker(own, gpu, Quota(len(own), processes=jobs, gpu_users=owned.count(gpu)))
+            for own, gpu in zip(dealt_cores(cores, jobs), owned, strict=True)
         ]
 
     def perform(self, groups: list[list[Task]]) -> Iterator[tuple[Task, Outcome]]:
-        """A worker keeps to one instance, whose kernels it has. With none left, it helps the busiest."""
+        """Hand out the runs. A worker keeps to one instance, for its kernels, and then helps the busiest."""
         waiting = deque(groups)
         try:
             while True:

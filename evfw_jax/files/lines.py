@@ -18,7 +18,7 @@ _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*,\d[\d,.]*([eE][-+]?\d+)?")
 
 
 def spells_infinity(word: str) -> bool:
-    """A number that merely overflows, such as 1e999, does not."""
+    """Say whether a word means infinity. A number that merely overflows, such as 1e999, does not."""
     return word.strip().lstrip("+").lower() in ("inf", "infinity")
 
 
@@ -74,7 +74,7 @@ class Line:
         if value < 0:
             raise self.error(f"a {what} of at least 0", f"the negative {what} {self.words[index][:30]}")
         if not value <= MAX_COST and not (what == "cost" and spells_infinity(self.words[index])):
-            way_out = ", or inf" * (what == "cost")
+            way_out = ", or inf" if what == "cost" else ""
             raise self.error(f"a finite {what} up to {MAX_COST:g}{way_out}", quoted(self.words[index]))
         return value
 

@@ -23,7 +23,7 @@ def quoted(value: Any) -> str:
 
 
 def split_layer(given: str) -> tuple[str, str | None]:
-    """FILE:LAYER, unless a file has that whole name."""
+    """Split FILE:LAYER, unless a file has that whole name."""
     for colon in reversed([at for at, char in enumerate(given) if char == ":"]) if not os.path.exists(given) else ():
         if os.path.exists(given[:colon]):
             return given[:colon], given[colon + 1 :]

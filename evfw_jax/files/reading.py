@@ -92,7 +92,7 @@ def decoded_cell(data: bytes, is_utf_8: bool = False) -> Decoded:
 
 
 def _decoded_by_cell(data: bytes) -> Decoded:
-    """Stray bytes in one cell of a table must not garble the others."""
+    """Decode a table cell by cell, so that stray bytes in one do not garble the others."""
     doubtful = []
 
     def mended(cell: re.Match[str]) -> str:

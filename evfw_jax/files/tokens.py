@@ -57,7 +57,7 @@ class Tokens:
         return numbers
 
     def end_record(self, words: int | None = None) -> None:
-        """A record should end with its line. Give its length if it should also have the line to itself."""
+        """Note whether a record ends with its line. Give its length if it should also have the line to itself."""
         if self._next < len(self.line.words):
             self.fit = NONE
         elif words not in (None, len(self.line.words)):

@@ -15,10 +15,9 @@ from evfw_jax.files.names import STANDARD_OUTPUT, PathLike
 
 
 def is_stream(path: PathLike) -> bool:
-    """Standard output, a device or a pipe must be written to, never replaced."""
-    return os.fspath(path) == STANDARD_OUTPUT or (
-        os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
-    )
+    """Say whether this is standard output, a device or a pipe, which must be written to and never replaced."""
+    is_special = os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+    return os.fspath(path) == STANDARD_OUTPUT or is_special
 
 
 def _temporary_beside(target: Path) -> Path:
@@ -31,7 +30,7 @@ def _unwritable(path: PathLike, error: OSError) -> InputError:
 
 @contextlib.contextmanager
 def _if_supported() -> Iterator[None]:
-    """Some network and FUSE file systems can neither sync nor change a mode."""
+    """Pass over what a file system cannot do: some network and FUSE ones neither sync nor change a mode."""
     try:
         yield
     except OSError as error:

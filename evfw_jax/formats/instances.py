@@ -61,8 +61,7 @@ def parse_instance(text: str, source: str, name: str, problem: str | None = None
     if problem not in (None, found):
         raise InputError(f"{source}: expected a {problem} instance, found a {found} one")
     module = module_of(found, "formats")
-    instance: Instance = module.from_document(document, name) if document else module.parse_text(text, source, name)
-    return instance
+    return module.from_document(document, name) if document else module.parse_text(text, source, name)
 
 
 def _problem_of_document(document: Document) -> str:

@@ -31,7 +31,7 @@ def parse_document(text: str, source: str, kind: str, version: int) -> dict[str,
     found_version = document.get("version")
     number = _unquoted(found_version)
     if isinstance(number, bool) or number not in range(1, version + 1):
-        later = "; a later version needs a later evfw_jax" * (type(number) is int and number > version)
+        later = "; a later version needs a later evfw_jax" if type(number) is int and number > version else ""
         known = " or ".join(map(str, range(1, version + 1)))
         found = "none" if found_version is None else quoted(found_version)
         raise InputError(f"{source}: expected version {known} of {kind}, found {found}{later}")
@@ -52,7 +52,7 @@ def _fault(text: str, error: json.JSONDecodeError) -> str:
 
 
 def _unquoted(value: Any) -> Any:
-    """Spreadsheets and scripts put numbers in quotes."""
+    """Read a number that is in quotes, as spreadsheets and scripts write them."""
     if isinstance(value, str) and _NUMBER.fullmatch(value.strip()):
         return int(value) if value.strip().isdecimal() else float(value)
     return value

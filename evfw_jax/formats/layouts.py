@@ -10,7 +10,7 @@ Layout = Callable[[Tokens], Instance]
 
 
 def in_fitting_layout(text: str, source: str, layouts: Mapping[str, Layout]) -> Instance:
-    """The first layout is the usual one, and the only one whose lines may break anywhere."""
+    """Read in the layout that fits best. The first is the usual one, and only its lines may break anywhere."""
     readings: list[tuple[int, str, Instance]] = []
     errors: list[tuple[tuple[int, int], InputError]] = []
     usual = next(iter(layouts))

@@ -27,13 +27,13 @@ def _is_number(text: str) -> bool:
 
 
 def guarded(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     risky = text.startswith(_FORMULA_STARTS) or text.lstrip().startswith(_FORMULA_STARTS)
     return "'" + text if risky and not _is_number(text) else text
 
 
 def format_sheet(rows: Iterable[Sequence[str]]) -> str:
-    """By hand, since `csv` leaves a carriage return unquoted, and a semicolon, at which some spreadsheets split."""
+    """Write CSV. `csv` would not quote a carriage return, or a semicolon, at which some spreadsheets split."""
 
     def cell(text: str) -> str:
         return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
@@ -94,7 +94,7 @@ def _records(text: str, source: str, delimiter: str) -> list[Record]:
 
 
 def sheet_of(records: list[Record], is_header: Callable[[list[str]], bool]) -> Sheet | None:
-    """The header is the first row whose names, in snake case, pass the test. Empty rows are passed over."""
+    """Take as header the first row whose names, in snake case, pass the test. Empty rows are passed over."""
     records = [(place, cells) for place, cells in records if any(cell.strip() for cell in cells)]
     for position, (_, header) in enumerate(records[:HEADER_LINES]):
         if is_header(list(map(snake_case, header))):

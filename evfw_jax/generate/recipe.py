@@ -11,7 +11,7 @@ from evfw_jax.model.params import MAX_SEED, check_fields, parameter
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """The defaults of the chances and markups are those of Bernd Zey's DIMACS files."""
+    """How to draw scenarios. The default chances and markups are those of Bernd Zey's DIMACS files."""
 
     scenarios: int = parameter(20, 1, LIMITS["scenario"], "how many equally likely scenarios to draw")
     seed: int = parameter(1, 0, MAX_SEED, "the same seed gives the same file")
@@ -24,9 +24,8 @@ class Recipe:
         check_fields(self)
         if self.min_markup <= self.max_markup < 1:
             low = self.max_markup
-            warnings.warn(
-                f"a markup of {low:g} makes waiting cheaper; for {low:.0%} more, write {1 + low:g}", stacklevel=3
-            )
+            remark = f"a markup of {low:g} makes waiting cheaper; for {low:.0%} more, write {1 + low:g}"
+            warnings.warn(remark, stacklevel=3)
         if self.max_markup < self.min_markup:
             raise InputError(
                 f"max_markup: expected at least min_markup, {self.min_markup:g}, found {self.max_markup:g}"

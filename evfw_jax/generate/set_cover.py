@@ -13,7 +13,7 @@ FORMS = {"set-cover": "set-cover:ELEMENTSxSETS"}
 
 
 def random_base(kind: str, sizes: list[int], random: np.random.Generator, terminals: int | None) -> Instance:
-    """Each element lies in about 2% of the sets, and in up to three if there are few."""
+    """Draw a set cover in which each element lies in about 2% of the sets, and in up to three if there are few."""
     elements, sets = sizes
     holders = max(sets // 50, 3)
     check_limit("resource", max(sets, elements * holders))

@@ -17,51 +17,56 @@ from scipy import sparse
 
 from evfw_jax.device.devices import available_cores
 from evfw_jax.errors import InputError, ProblemError
+from evfw_jax.model.capping import NEEDLESS
 from evfw_jax.model.formulation import check_model_size
-from evfw_jax.steps.run import Run
+from evfw_jax.steps.opening import with_capped_prices
+from evfw_jax.steps.search import Search
 
 OBJECTIVE = 2**22  # the best known cost is scaled to about this, far above HiGHS's absolute tolerances
 COLUMN_TOLERANCE, PRUNING_TOLERANCE = 1e-7, 1e-6  # HiGHS's defaults, for a reduced cost and for cutting a branch off
 RESCALE = 8  # a plan this many times cheaper than the one that set the scale is proven again at its own
 
 
-def solve_exactly(run: Run) -> str:
-    with run.step("exact"):
+def solve_exactly(search: Search) -> str:
+    with search.run.step("exact"):
         while True:
-            run.cap_prices()
-            scale, stop_reason = run.best.cost, _solve_at_scale(run)
-            if stop_reason != "gap" or run.best.cost * RESCALE >= scale:
+            search = with_capped_prices(search, NEEDLESS)
+            scale, stop_reason = search.best.cost, _solve_at_scale(search)
+            if stop_reason != "gap" or search.best.cost * RESCALE >= scale:
                 return stop_reason
 
 
-def _solve_at_scale(run: Run) -> str:
-    form = _ExtensiveForm(run)
-    run.best.offer_bound(0.0)
-    if run.stop_reason:
-        return run.stop_reason
-    options: dict[str, Any] = {"mip_rel_gap": run.settings.gap / 100, "random_seed": run.settings.seed % 2**31}
-    options["threads"] = min(run.settings.cores or math.inf, available_cores())
-    options["time_limit"] = max(run.clock.remaining - 0.5, run.clock.remaining / 2)
-    for kind, value in _messages(form.model | {"options": options}, run):
+def _solve_at_scale(search: Search) -> str:
+    form = _ExtensiveForm(search)
+    search.offer_bound(0.0)
+    if search.run.stop_reason:
+        return search.run.stop_reason
+    options: dict[str, Any] = {
+        "mip_rel_gap": search.run.settings.gap / 100,
+        "random_seed": search.run.settings.seed % 2**31,
+    }
+    options["threads"] = min(search.run.settings.cores or math.inf, available_cores())
+    options["time_limit"] = max(search.run.clock.remaining - 0.5, search.run.clock.remaining / 2)
+    for kind, value in _messages(form.model | {"options": options}, search):
         if kind == "solution":
             first_stage, later = form.stages(value)
-            run.best.offer(first_stage, later | first_stage)
+            search.offer(first_stage, later | first_stage)
         elif kind == "bound":
-            run.best.offer_bound(min((value - form.tolerance) * form.unit, run.best.cost))
+            search.offer_bound((value - form.tolerance) * form.unit)
         elif value == "Optimal":
             return "gap"
         elif value == "Time limit reached":
             return "time-limit"
         else:
             raise ProblemError(f"HiGHS could not solve the extensive form: {value}")
-    return run.stop_reason or "time-limit"
+    return search.run.stop_reason or "time-limit"
 
 
 class _ExtensiveForm:
-    """A scenario has a resource if it is bought first or later, so both columns take the resource's entries."""
+    """The model for HiGHS. Buying a resource now and buying it later are columns with the same entries."""
 
-    def __init__(self, run: Run) -> None:
-        instance = run.instance
+    def __init__(self, search: Search) -> None:
+        instance = search.instance
         self._shape = resources, scenarios = instance.resources, instance.scenarios
         parts, nonzeros = [], 0
         for scenario in range(scenarios):
@@ -75,11 +80,11 @@ class _ExtensiveForm:
         own = [matrix[:, :resources] for matrix in matrices]
         helpers = sparse.block_diag([matrix[:, resources:] for matrix in matrices])
         purchases = sparse.hstack([sparse.vstack(own), sparse.block_diag(own)], format="csc")
-        costs = np.append(instance.first_stage_cost, instance.probability[:, None] * instance.second_stage_cost)
+        costs = search.objective.coefficients()
         # No optimum buys what costs more than a whole solution, and leaving that out spares HiGHS huge numbers.
-        self._kept = np.flatnonzero((np.diff(purchases.indptr) > 0) & (costs <= run.best.cost * (1 + 1e-9)))
+        self._kept = np.flatnonzero((np.diff(purchases.indptr) > 0) & (costs <= search.best.cost * (1 + 1e-9)))
         # A power of two times the instance's unit keeps whole costs exact.
-        self.unit = run.scenarios.unit * 2.0 ** math.frexp(run.best.cost / run.scenarios.unit / OBJECTIVE)[1]
+        self.unit = search.scenarios.unit * 2.0 ** math.frexp(search.best.cost / search.scenarios.unit / OBJECTIVE)[1]
         self.tolerance = PRUNING_TOLERANCE + COLUMN_TOLERANCE * len(self._kept)
         matrix = sparse.hstack([purchases[:, self._kept], helpers], format="csr")
         matrix.sum_duplicates()
@@ -103,8 +108,8 @@ class _ExtensiveForm:
         return masks[:resources], masks[resources:].reshape(scenarios, resources)
 
 
-def _messages(model: dict[str, Any], run: Run) -> Iterator[tuple[str, Any]]:
-    """What the worker says until the run must stop. Ending it does not wait for HiGHS to read its clock."""
+def _messages(model: dict[str, Any], search: Search) -> Iterator[tuple[str, Any]]:
+    """Yield what the worker says until the run must stop. Ending it does not wait for HiGHS to read its clock."""
     command = [sys.executable, "-P", str(Path(__file__).with_name("highs_worker.py"))]
     worker = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
     inbox: queue.Queue[tuple[str, Any]] = queue.Queue()
@@ -120,7 +125,7 @@ def _messages(model: dict[str, Any], run: Run) -> Iterator[tuple[str, Any]]:
 
     threading.Thread(target=talk, daemon=True).start()
     try:
-        while run.keep_going() or not inbox.empty():
+        while search.run.keep_going() or not inbox.empty():
             with contextlib.suppress(queue.Empty):
                 yield inbox.get(timeout=0.1)
     finally:

@@ -37,7 +37,7 @@ def main() -> None:
             send("bound", bound)
 
     def require(status: highspy.HighsStatus, what: str) -> None:
-        """A warning counts too: HiGHS has then changed the model, as by dropping tiny coefficients."""
+        """End unless HiGHS took this. A warning means that it changed the model, as by dropping tiny coefficients."""
         if status != highspy.HighsStatus.kOk:
             send("status", f"it did not take {what}")
             os._exit(0)

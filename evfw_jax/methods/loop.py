@@ -10,19 +10,19 @@ Action = tuple[str, Callable[[], object]]
 
 class Steps(Protocol):
     def cycle(self) -> Iterable[Action]:
-        """A cycle's steps. They end early by themselves if they close the gap."""
+        """Give a cycle's steps. They end early by themselves if they close the gap."""
 
     def converged(self) -> str | None:
-        """Called once after each cycle: why to stop, if the cycles have done what they can."""
+        """Say after each cycle why to stop, if the cycles have done what they can."""
 
     def tail(self) -> Iterable[Action]: ...
 
 
-def evolve(run: Run, steps: Steps) -> str:
+def run_cycles(run: Run, steps: Steps) -> str:
     """Cycle until convergence, then refine the best cycle. Returns why the search stopped."""
     converged = None
     while not converged:
-        run.journal.cycle += 1
+        run.cycle += 1
         if stopped := _perform(run, steps.cycle()):
             return stopped
         converged = steps.converged()

@@ -1,47 +1,84 @@
-"""From a run to what its user gets."""
+"""What a run has found, and the one exit at which that becomes a user's solution."""
 
+import time
+from collections.abc import Callable
 from dataclasses import asdict
-from typing import Any
+from typing import NamedTuple
 
 import evfw_jax
-from evfw_jax.device.clock import Clock
-from evfw_jax.device.devices import Device, described
+from evfw_jax.device.devices import described
 from evfw_jax.model.check import names_of
 from evfw_jax.model.instance import Instance
+from evfw_jax.model.objective import Chosen, FirstStage
 from evfw_jax.model.settings import Settings
-from evfw_jax.model.solution import SolutionData
+from evfw_jax.model.solution import Progress, SolutionData
+from evfw_jax.steps.answer import checked_bound, checked_plan
 from evfw_jax.steps.run import Run
 
+CHECKPOINT_SECONDS = 60
 
-def result_of(run: Run, stop_reason: str) -> SolutionData:
-    plan = run.answer.verified(run.answer.plan)  # a problem that failed along the way raises here at the latest
+
+class Finding(NamedTuple):
+    """A plan with its bound and its record. It has no cost yet, so a caller may put another plan in its place."""
+
+    instance: Instance
+    settings: Settings
+    first_stage: FirstStage
+    chosen: Chosen
+    bound: float | None
+    buy_none: float | None
+    stop_reason: str
+    history: tuple[Progress, ...]
+    notes: list[str]
+    device: str
+    search_seconds: float
+    compile_seconds: float
+
+
+def finding_of(run: Run, stop_reason: str) -> Finding:
+    notes, devices = list(run.notes), described(run.devices.jax_devices[: run.instance.scenarios])
+    if not_taken := sorted({option for kernel in run.devices.kernels.values() for option in kernel.not_taken}):
+        notes.append(f"this JAX does not take {', '.join(not_taken)}, which costs time and changes no guarantee")
+    found = *run.answer.plan()[:2], run.answer.bound, run.buy_none, stop_reason, tuple(run.history), notes
+    return Finding(run.instance, run.settings, *found, devices, run.clock.seconds, run.clock.compile_seconds)
+
+
+def solution_of(found: Finding) -> SolutionData:
+    """Check and price the plan on the user's instance, and hold the bound against that cost."""
+    instance, settings = found.instance, found.settings
+    search, compilation = found.search_seconds, found.compile_seconds
+    plan = checked_plan(instance, found.first_stage, found.chosen)  # a problem that failed on the way raises here
     return SolutionData(
         first_stage=plan.first_stage.copy(),
         second_stage=plan.chosen & ~plan.first_stage,
         cost=plan.cost,
-        lower_bound=run.answer.shown_bound(),
-        buy_none=run.buy_none,
-        stop_reason=stop_reason,
-        history=tuple(run.journal.history),
-        notes=tuple(run.journal.notes),
-        **provenance(run.given, run.settings, run.scenarios.team.devices, run.clock),
+        lower_bound=checked_bound(instance, found.bound, plan.cost),
+        buy_none=found.buy_none,
+        stop_reason=found.stop_reason,
+        history=found.history,
+        notes=tuple(dict.fromkeys(found.notes)),
+        instance=instance.name,
+        problem=instance.problem.name,
+        fingerprint=instance.fingerprint,
+        structure_fingerprint=instance.structure_fingerprint,
+        resource_names=names_of(instance),
+        device=found.device,
+        evfw_version=evfw_jax.__version__,
+        method=settings.method,
+        seed=settings.seed,
+        params=asdict(settings.params) | {"time_limit": settings.time_limit, "gap": settings.gap},
+        seconds={"total": search + compilation, "compile": compilation, "search": search},
     )
 
 
-def provenance(instance: Instance, settings: Settings, devices: list[Device], clock: Clock) -> dict[str, Any]:
-    """The fields of a solution that say what was solved, how and where."""
-    fingerprints = instance.fingerprint, instance.structure_fingerprint
-    search, compilation = clock.seconds, clock.compile_seconds
-    return {
-        "instance": instance.name,
-        "problem": instance.problem.name,
-        "fingerprint": fingerprints[0],
-        "structure_fingerprint": fingerprints[1],
-        "resource_names": names_of(instance),
-        "device": described(devices),
-        "evfw_version": evfw_jax.__version__,
-        "method": settings.method,
-        "seed": settings.seed,
-        "params": asdict(settings.params) | {"time_limit": settings.time_limit, "gap": settings.gap},
-        "seconds": {"total": search + compilation, "compile": compilation, "search": search},
-    }
+def checkpoints(run: Run, save: Callable[[SolutionData], None]) -> Callable[[Progress], None]:
+    """Make a listener that saves the solution about once a minute if it has changed, so that a kill loses little."""
+    due, saved = time.monotonic() + CHECKPOINT_SECONDS, None
+
+    def listen(progress: Progress) -> None:
+        nonlocal due, saved
+        if time.monotonic() >= due and saved != (progress.cost, progress.lower_bound):
+            save(solution_of(finding_of(run, "interrupted")))
+            due, saved = time.monotonic() + CHECKPOINT_SECONDS, (progress.cost, progress.lower_bound)
+
+    return listen

@@ -8,16 +8,22 @@ import functools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from evfw_jax.methods.loop import Action
 from evfw_jax.model.settings import DEFAULT_GAP
-from evfw_jax.steps.run import Run
+from evfw_jax.steps.search import Search
 
-PAYING = 0.1  # a step or a cycle pays if it closes this share of the gap
-MOST_EFFORT = 2**12
-SLIGHT_WORK = 2 * 10**6  # a step that took less is cheap enough to double in any case; two cores do this in 0.1 s
-SMALLEST_SWEEP = 10**4  # so that a limit on the work does not cut small instances short
-PATIENCE = 10**7  # the work without pay that a gap is worth, for each time that it exceeds the default one
+
+class ScheduleParams(NamedTuple):
+    paying: float = 0.1  # a step or a cycle pays if it closes this share of the gap
+    most_effort: int = 2**12
+    slight_work: int = 2 * 10**6  # a step that took less is cheap enough to double in any case; 0.1 s on two cores
+    smallest_sweep: int = 10**4  # so that a limit on the work does not cut small instances short
+    patience: int = 10**7  # the work without pay that a gap is worth, for each time that it exceeds the default one
+
+
+PARAMS = ScheduleParams()
 
 
 @dataclass
@@ -40,41 +46,40 @@ class Step:
     next_work: float = field(default=0, init=False)
 
     def settle(self, cycle: int, paid: bool, work: int) -> None:
-        effort, is_slight = self.effort, 0 < work < SLIGHT_WORK
-        self.effort = (
-            min(2 * self.effort, MOST_EFFORT) if paid or is_slight or self.deepens else max(self.effort // 2, 1)
-        )
+        effort, is_slight = self.effort, 0 < work < PARAMS.slight_work
+        self.effort = min(2 * effort, PARAMS.most_effort) if paid or is_slight or self.deepens else max(effort // 2, 1)
         self.paid, self.next_work = paid, work * self.effort / effort
         self.rest = 0 if paid or is_slight else int(min(3 * self.rest + 1, self.longest_rest))
         self.due = math.inf if self.once else cycle + 1 + self.rest
 
 
 class Schedule:
-    """With a time limit it never converges. Without one it stalls after `cycles_since_best` cycles without pay.
+    """Runs steps until the time limit, or without one until `cycles_since_best` cycles have not paid.
 
     It then also leaves out any step that did not pay, if that would take more work than the gap that remains is worth.
     """
 
-    def __init__(self, run: Run, steps: list[Step]) -> None:
-        self._run, self._steps = run, steps
+    def __init__(self, search: Search, steps: list[Step]) -> None:
+        self._run, self._steps = search.run, steps
+        self._sweep = max(search.objective.later.size, PARAMS.smallest_sweep)
         self._unproven, self._paid_in_cycle, self._paid_at_work = math.inf, 0, 0
 
     def cycle(self) -> Iterator[Action]:
-        best, cycle, clock = self._run.best, self._run.journal.cycle, self._run.clock
+        answer, cycle, clock = self._run.answer, self._run.cycle, self._run.clock
         for step in self._steps:
-            if best.proven_optimal or (best.gap_closed and not step.finishes):
+            if answer.proven_optimal or (answer.gap_closed and not step.finishes):
                 return
             if step.due <= cycle and (step.finishes or self._affords(step)):
-                unproven, work = best.unproven, clock.work
+                unproven, work = answer.unproven, clock.work
                 yield step.name, functools.partial(step.perform, step.effort)
                 step.settle(cycle, self._paid_since(unproven), clock.work - work)
                 if self._paid_since(self._unproven):
-                    self._unproven, self._paid_in_cycle, self._paid_at_work = best.unproven, cycle, clock.work
+                    self._unproven, self._paid_in_cycle, self._paid_at_work = answer.unproven, cycle, clock.work
 
     def _paid_since(self, unproven: float) -> bool:
-        best = self._run.best
-        share = self._run.settings.params.min_improvement if best.bound is None else PAYING
-        return best.unproven < (1 - share) * unproven
+        answer = self._run.answer
+        share = self._run.settings.params.min_improvement if answer.bound is None else PARAMS.paying
+        return answer.unproven < (1 - share) * unproven
 
     def _affords(self, step: Step) -> bool:
         return step.next_work <= self._allowed_work() and (0 if step.paid else step.next_work) <= self._spare_work()
@@ -82,23 +87,23 @@ class Schedule:
     def _allowed_work(self) -> float:
         run = self._run
         sweeps = run.settings.sweeps if run.settings.time_limit is None else math.inf
-        return sweeps * max(run.scenarios.costs.size, SMALLEST_SWEEP) - run.clock.work
+        return sweeps * self._sweep - run.clock.work
 
     def _spare_work(self) -> float:
         run = self._run
         # Asking for a wider gap than the default must not make the search give up before it gets there.
-        wanted = min(run.settings.gap, DEFAULT_GAP) / 100 * run.best.cost
+        wanted = min(run.settings.gap, DEFAULT_GAP) / 100 * run.answer.cost
         if run.settings.time_limit is not None or wanted == 0:
             return math.inf
-        return PATIENCE * run.best.unproven / wanted - (run.clock.work - self._paid_at_work)
+        return PARAMS.patience * run.answer.unproven / wanted - (run.clock.work - self._paid_at_work)
 
     def converged(self) -> str | None:
         run = self._run
-        if run.best.proven_optimal:  # a plan that costs nothing needs no bound
+        if run.answer.proven_optimal:  # a plan that costs nothing needs no bound
             return "gap"
         if all(step.due == math.inf for step in self._steps):
             return "stalled"
-        stalled = run.journal.cycle - self._paid_in_cycle >= max(run.settings.params.cycles_since_best, 1)
+        stalled = run.cycle - self._paid_in_cycle >= max(run.settings.params.cycles_since_best, 1)
         if self._allowed_work() < math.inf and not any(self._affords(step) for step in self._steps if step.deepens):
             return "work-limit"
         return "stalled" if stalled and run.settings.time_limit is None else None

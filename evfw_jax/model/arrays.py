@@ -39,9 +39,8 @@ def costs(name: str, values: ArrayLike, shape: Shape, allow_infinite: bool = Fal
         raise InputError(f"{name}: expected a dense array, found a sparse one, whose gaps could mean 0 or inf")
     array = numbers(name, values, shape)
     valid = (array >= 0) & ((array <= MAX_COST) | (allow_infinite & (array == np.inf)))
-    _require(
-        name, array, valid, f"a number from 0 to {MAX_COST:g}" + ", or inf for what cannot be bought" * allow_infinite
-    )
+    way_out = ", or inf for what cannot be bought" if allow_infinite else ""
+    _require(name, array, valid, f"a number from 0 to {MAX_COST:g}{way_out}")
     return array
 
 
@@ -61,6 +60,11 @@ def _require(name: str, array: Float[np.ndarray, "..."], valid: Bool[np.ndarray,
     if not valid.all():
         place = np.unravel_index(np.argmin(valid), array.shape)
         raise InputError(f"{name}[{', '.join(map(str, place))}]: expected {expected}, found {array[place]:g}")
+
+
+def first_place(mask: Bool[np.ndarray, "..."]) -> list[int]:
+    """Find the first true entry, counted from 1 as in messages. Empty if there is none."""
+    return np.ravel(np.argwhere(mask)[:1] + 1).tolist()
 
 
 def frozen(array: Shaped[np.ndarray, "*shape"]) -> Shaped[np.ndarray, "*shape"]:
@@ -90,7 +94,7 @@ def padded(array: Shaped[np.ndarray, "..."], length: int, fill: Any = 0, axis: i
 
 
 def check_same_order(what: str, **tables: tuple[Any, str]) -> None:
-    """Arrays are matched by position. Refuse pandas tables whose axes have the same labels in different orders."""
+    """Refuse pandas tables whose axes have the same labels in different orders: arrays are matched by position."""
     sides: dict[str, Any] = {name: getattr(table, side, None) for name, (table, side) in tables.items()}
     axes = {name: list(axis) for name, axis in sides.items() if hasattr(axis, "is_unique")}
     for (first, ours), (second, theirs) in itertools.combinations(axes.items(), 2):

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool
 
 from evfw_jax.errors import CheckError, InputError
-from evfw_jax.model.arrays import padded
+from evfw_jax.model.arrays import first_place, padded
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.solution import SolutionData
 from evfw_jax.model.structure import Named
@@ -36,15 +37,8 @@ def _matched(instance: Instance, solution: SolutionData) -> SolutionData:
     place = {name: number for number, name in enumerate(theirs)}
     order = [place[name] for name in ours]
     # Fingerprints depend on the order. Feasibility and cost are still recomputed.
-    first_stage, second_stage = solution.first_stage[order], solution.second_stage[:, order]
-    return replace(
-        solution,
-        first_stage=first_stage,
-        second_stage=second_stage,
-        resource_names=ours,
-        fingerprint=None,
-        structure_fingerprint=None,
-    )
+    stages: Any = {"first_stage": solution.first_stage[order], "second_stage": solution.second_stage[:, order]}
+    return replace(solution, **stages, resource_names=ours, fingerprint=None, structure_fingerprint=None)
 
 
 def first_stage_for(instance: Instance, solution: SolutionData) -> Bool[np.ndarray, " resource"]:
@@ -79,14 +73,14 @@ def check(instance: Instance, solution: SolutionData) -> float:
     and `InputError` if it belongs to another instance.
     """
     first_stage, second_stage = masks_for(instance, solution)
-    for scenario, resource in np.argwhere(second_stage & first_stage)[:1]:
-        raise CheckError(f"scenario {scenario + 1}: resource {resource + 1} is bought twice")
-    for resource in np.flatnonzero(first_stage & np.isinf(instance.first_stage_cost))[:1]:
-        raise CheckError(f"resource {resource + 1} cannot be bought in the first stage")
-    for scenario, resource in np.argwhere(second_stage & np.isinf(instance.second_stage_cost))[:1]:
-        raise CheckError(f"scenario {scenario + 1}: resource {resource + 1} cannot be bought later")
-    for scenario in np.flatnonzero(~instance.problem.feasible_scenarios(second_stage | first_stage))[:1]:
-        raise CheckError(f"scenario {scenario + 1}: the resources bought do not meet its demand")
+    if place := first_place(second_stage & first_stage):
+        raise CheckError("scenario {}: resource {} is bought twice".format(*place))
+    if place := first_place(first_stage & np.isinf(instance.first_stage_cost)):
+        raise CheckError(f"resource {place[0]} cannot be bought in the first stage")
+    if place := first_place(second_stage & np.isinf(instance.second_stage_cost)):
+        raise CheckError("scenario {}: resource {} cannot be bought later".format(*place))
+    if place := first_place(~instance.problem.feasible_scenarios(second_stage | first_stage)):
+        raise CheckError(f"scenario {place[0]}: the resources bought do not meet its demand")
     cost = instance.cost(first_stage, second_stage)
     if not math.isclose(cost, solution.cost, rel_tol=TOLERANCE):
         raise CheckError(f"the stated cost is {solution.cost!r}, the true cost {cost!r}")

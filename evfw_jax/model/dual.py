@@ -23,7 +23,7 @@ class Dual:
     """Variables of at least 0 that give each scenario a reward, and each resource a load of at least 0.
 
     Whatever the variables are, every feasible set of a scenario must carry a total load of at least the scenario's
-    reward. Scenarios come in blocks of equal shape, and each takes one slot of a block. A block's layout says what each
+    reward. Scenarios come in blocks of equal shape, and each takes one slot of a block. A block's roles say what each
     of its variables means; where it is 0, the variable stays 0. All values are in the unit of the costs that
     `Problem.dual` was given.
     """
@@ -33,19 +33,19 @@ class Dual:
     shape: tuple[int, ...]
     """The shape of one block's variables."""
     start: Callable[[KeepGoing], tuple[Shaped[np.ndarray, "block ..."], Variables]]
-    """All blocks' first layouts and variables. It may leave variables at 0 once it is told not to go on."""
-    exact: Callable[[Shaped[np.ndarray, "..."], Float[np.ndarray, "..."]], RewardAndLoad]
-    """Reward and load from a block's layout and variables, in float64. The bound rests on this alone."""
+    """All blocks' first roles and variables. It may leave variables at 0 once it is told not to go on."""
+    exact: Callable[[int, Shaped[np.ndarray, "..."], Float[np.ndarray, "..."]], RewardAndLoad]
+    """Reward and load from a block's number, roles and variables, in float64. The bound rests on this alone."""
     loads: Callable[..., tuple[Float[Array, "slot resource"], ...]]
-    """`loads(shared, layout, variables, temperature)`: one or two smoothed arrays, of which the load is the larger.
+    """`loads(shared, roles, variables, temperature)`: one or two smoothed arrays, of which the load is the larger.
 
     This and the next two are JAX functions, and only steer. `temperature` has a value for each resource."""
     gradient: Callable[..., Float[Array, "..."]]
-    """`gradient(shared, layout, variables, temperature, slopes)`: of the reward less `slopes` times `loads`."""
+    """`gradient(shared, roles, variables, temperature, slopes)`: of the reward less `slopes` times `loads`."""
     spread: Callable[..., Float[Array, "..."]] | None = None
     """`spread(shared, moves)`, for variables whose move stands for a move of several others."""
     regrow: Callable[[Shaped[np.ndarray, "block ..."], list[Variables], float, KeepGoing], None] | None = None
-    """`regrow(layouts, arrays, temperature, keep_going)` fits the layouts to the variables, which are the first of
+    """`regrow(roles, arrays, temperature, keep_going)` fits the roles to the variables, which are the first of
     `arrays`. It works in place, and rearranges all the arrays alike."""
     shared: Any
     resource_scale: Float[np.ndarray, " resource"]

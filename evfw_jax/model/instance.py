@@ -1,4 +1,4 @@
-"""A validated two-stage instance, and its exact costs."""
+"""A validated two-stage instance."""
 
 import math
 from functools import cached_property
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from evfw_jax.errors import InputError
 from evfw_jax.limits import check_limit
 from evfw_jax.model import arrays
+from evfw_jax.model.objective import Chosen, FirstStage, Objective
 from evfw_jax.model.problem import Problem
 from evfw_jax.model.structure import Explaining, Named
 
@@ -40,11 +41,9 @@ class Instance:
         self.first_stage_cost: Float[np.ndarray, " resource"] = arrays.costs(
             "first_stage_cost", first_stage_cost, (sizes.get("resources"),), allow_infinite=True
         )
+        shape = sizes.get("scenarios"), len(self.first_stage_cost)
         self.second_stage_cost: Float[np.ndarray, "scenario resource"] = arrays.costs(
-            "second_stage_cost",
-            second_stage_cost,
-            (sizes.get("scenarios"), len(self.first_stage_cost)),
-            allow_infinite=True,
+            "second_stage_cost", second_stage_cost, shape, allow_infinite=True
         )
         self.scenarios, self.resources = self.second_stage_cost.shape
         if self.scenarios == 0:
@@ -54,10 +53,9 @@ class Instance:
         check_limit("cost", self.scenarios * self.resources)
         if probability is None:
             probability = np.full(self.scenarios, 1 / self.scenarios)
-        self.probability: Float[np.ndarray, " scenario"] = rescaled(
-            arrays.costs("probability", probability, (self.scenarios,))
-        )
-        self._all_sold_later = bool(np.isfinite(self.second_stage_cost).all())
+        given = arrays.costs("probability", probability, (self.scenarios,))
+        self.probability: Float[np.ndarray, " scenario"] = rescaled(given)
+        self.objective = Objective(self.first_stage_cost, self.second_stage_cost, self.probability)
         if obstacle := obstacle_to(self, np.isfinite(self.first_stage_cost)):
             raise InputError(f"no plan is feasible: {obstacle}")
 
@@ -65,7 +63,7 @@ class Instance:
         return f"Instance({self.name!r}, {self.problem.name}, {self.resources} resources, {self.scenarios} scenarios)"
 
     def labels(self, mask: Bool[np.ndarray, " resource"], *, keys: bool = False) -> list[Any]:
-        """The resources of a mask by name; for a Steiner instance, pairs of node labels.
+        """Name the resources of a mask; for a Steiner instance, by pairs of node labels.
 
         With `keys`, an edge also has its key among parallel ones, as in a NetworkX multigraph.
         """
@@ -73,20 +71,13 @@ class Instance:
         label = problem.keyed_label if keys and isinstance(problem, Named) else problem.label
         return [label(resource) for resource in resources]
 
-    def recourse_costs(
-        self, first_stage: Bool[np.ndarray, " resource"], chosen: Bool[np.ndarray, "scenario resource"]
-    ) -> Float[np.ndarray, " scenario"]:
-        """What each scenario pays for the chosen resources that were not bought first."""
-        if self._all_sold_later:  # the quicker form, but infinity times 0 is not 0
-            return np.einsum("sr,sr->s", self.second_stage_cost, chosen & ~first_stage)
-        return np.where(chosen & ~first_stage, self.second_stage_cost, 0).sum(axis=1)
+    def recourse_costs(self, first_stage: FirstStage, chosen: Chosen) -> Float[np.ndarray, " scenario"]:
+        """Compute what each scenario pays for the chosen resources that were not bought first."""
+        return self.objective.recourse_costs(first_stage, chosen)
 
-    def cost(self, first_stage: Bool[np.ndarray, " resource"], chosen: Bool[np.ndarray, "scenario resource"]) -> float:
-        """The expected cost, in float64."""
-        later = self.recourse_costs(first_stage, chosen)
-        if np.isinf(later).any():  # whatever the scenario's probability
-            return math.inf
-        return math.fsum([*self.first_stage_cost[first_stage], *(self.probability * later)])
+    def cost(self, first_stage: FirstStage, chosen: Chosen) -> float:
+        """Compute the expected cost, in float64."""
+        return self.objective.value(first_stage, chosen)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -108,14 +99,12 @@ def rescaled(probability: Float[np.ndarray, " scenario"]) -> Float[np.ndarray, "
     return probability if abs(total - 1) < 1e-13 else arrays.frozen(probability / total)
 
 
-def obstacle_to(instance: Instance, first_stage: Bool[np.ndarray, " resource"]) -> str | None:
-    """Why no plan with this first stage can serve every scenario, if infinite later prices are in the way."""
-    if instance._all_sold_later:
+def obstacle_to(instance: Instance, first_stage: FirstStage) -> str | None:
+    """Say why no plan with this first stage can serve every scenario, if infinite later prices are in the way."""
+    if instance.objective.sells_all_later:
         return None
     problem, usable = instance.problem, first_stage | np.isfinite(instance.second_stage_cost)
     for scenario in np.flatnonzero(~problem.feasible_scenarios(usable)).tolist():
-        cause = (
-            problem.unmet(scenario, usable[scenario]) if isinstance(problem, Explaining) else "its demand is not met"
-        )
-        return f"in scenario {scenario + 1}, {cause} without what has an infinite price"
+        cause = problem.unmet(scenario, usable[scenario]) if isinstance(problem, Explaining) else None
+        return f"in scenario {scenario + 1}, {cause or 'its demand is not met'} without what has an infinite price"
     return None

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from evfw_jax.errors import InputError
 from evfw_jax.model.params import MAX_SEED, Params, real_number, whole_number
@@ -23,6 +24,10 @@ class Settings:
     cache: bool
     sweeps: float = math.inf
     """The most work for `guided` without a time limit, in visits of every resource in every scenario."""
+    optimizer: Any = None
+    """The ascent's `optax.GradientTransformation`, if not our own."""
+    backend: str | None = None
+    """The form of the kernels, if not that of the devices."""
 
     @classmethod
     def checked(

@@ -3,18 +3,18 @@
 These are classes of their own, so that no name here can collide with one in a user's subclass of `Problem`.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-if TYPE_CHECKING:
-    from evfw_jax.model.instance import Instance
-    from evfw_jax.model.prices import Prices
+from evfw_jax.model.objective import Objective
+from evfw_jax.model.problem import Problem
+
+
+def has_dual(problem: Problem) -> bool:
+    return type(problem).dual is not Problem.dual
 
 
 class Piecewise(ABC):
@@ -25,18 +25,16 @@ class Piecewise(ABC):
         old: Bool[np.ndarray, "pair resource"],
         new: Bool[np.ndarray, "pair resource"],
     ) -> Int[np.ndarray, " difference"]:
-        """A label for each place where two feasible sets differ, in the order of `np.nonzero`.
+        """Label each place where two feasible sets differ, in the order of `np.nonzero`.
 
         Taking all places of each label from either set must give a feasible set. No two pairs share a label.
         """
 
 
-@dataclass(frozen=True)
-class Reduction:
-    """A smaller instance, whose optimum with the settled resources is an optimum of the whole."""
+class Reduction(NamedTuple):
+    """A smaller problem. At any prices, its optimum with the settled resources is an optimum of the whole."""
 
-    instance: Instance | None
-    """None if everything is settled."""
+    problem: Problem
     kept: Int[np.ndarray, " kept"]
     """The resource of the whole that each of its resources is."""
     settled: Bool[np.ndarray, "scenario resource"]
@@ -45,23 +43,23 @@ class Reduction:
 
 class Reducible(ABC):
     @abstractmethod
-    def reduction(self, instance: Instance, bought: Bool[np.ndarray, " resource"] | None = None) -> Reduction:
-        """What is `bought` is there in every scenario, and is neither kept nor settled."""
+    def reduction(self, free: Bool[np.ndarray, " resource"] | None = None) -> Reduction:
+        """Settle what the demands alone decide, and give every scenario all that is `free`."""
 
 
 class Coordinating(ABC):
     @abstractmethod
-    def common_costs(self, prices: Prices) -> Float[np.ndarray, " resource"] | None:
-        """Costs at which all scenarios choose sets that share a good first stage, if the instance suggests any."""
+    def common_costs(self, objective: Objective) -> Float[np.ndarray, " resource"] | None:
+        """Give costs at which all scenarios choose sets that share a good first stage, if there are any."""
 
 
 class Explaining(ABC):
     @abstractmethod
     def unmet(self, scenario: int, chosen: Bool[np.ndarray, " resource"]) -> str:
-        """One demand that an infeasible set fails to meet, as a clause."""
+        """Name one demand that an infeasible set fails to meet, as a clause."""
 
     def remarks(self) -> list[str]:
-        """What is valid, but probably not what the user meant."""
+        """List what is valid, but probably not what the user meant."""
         return []
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from evfw_jax.errors import InputError
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import Progress
-from evfw_jax.planning.brief import GAP, SNAP, Brief
+from evfw_jax.planning.options import GAP, SNAP, Options
 from evfw_jax.planning.result import Plan
 
 _NEEDED = ("geopandas", "pyogrio", "pyproj", "shapely", "networkx", "jinja2", "pyarrow", "python_calamine")
@@ -48,30 +48,11 @@ def plan(
     `chance` is a number or a column of the customers. `price`, for a metre, and `later`, a factor on it, are numbers or
     columns of the streets. The other arguments are the flags of `evfw plan`; docs/planning.md explains them.
     """
-    settings = Settings.checked(
-        "guided", seed, None, time_limit, GAP if gap is None else gap, device, cores, memory, cache
-    )
+    options = Options(**locals())
+    gap = GAP if gap is None else gap
+    settings = Settings.checked("guided", seed, None, time_limit, gap, device, cores, memory, cache)
     if missing := [package for package in _NEEDED if find_spec(package) is None]:
         raise InputError(f"plan needs {missing[0]}: install the extra evfw_jax[gis]")
-    from evfw_jax.planning.study import study
+    from evfw_jax.planning.pipeline import make_plan
 
-    brief = Brief(
-        streets=streets,
-        customers=customers,
-        source=source,
-        chance=chance,
-        price=price,
-        later=later,
-        existing=existing,
-        correlation=correlation,
-        demand=demand,
-        snap=snap,
-        join_crossings=join_crossings,
-        crs=crs,
-        id_column=id_column,
-        encoding=encoding,
-        coordinates=coordinates,
-        scenarios=scenarios,
-        fresh=fresh,
-    )
-    return study(brief, settings, on_progress, should_stop)
+    return make_plan(options, settings, on_progress, should_stop)

@@ -42,13 +42,12 @@ class HostProblem(Problem):
     def _decode_lanes(
         self, scenarios: Int[np.ndarray, " lane"], costs: Float[np.ndarray, "lane resource"]
     ) -> Bool[np.ndarray, "lane resource"]:
-        masks = np.ones(costs.shape, bool)
+        masks, scenarios = np.ones(costs.shape, bool), np.asarray(scenarios)
         known: dict[tuple[int, bytes], Bool[np.ndarray, " resource"]] = {}  # padding lanes repeat
         with _one_call_at_a_time:
             try:
-                for lane, (scenario, row) in enumerate(
-                    zip(np.asarray(scenarios).tolist(), np.asarray(costs), strict=True)
-                ):
+                for lane, row in enumerate(np.asarray(costs)):
+                    scenario = int(scenarios[lane])
                     key = scenario, row.tobytes()
                     if key not in known and self._failure is None:
                         known[key] = self._checked(self.heuristic(scenario, row.astype(np.float64)), len(row))

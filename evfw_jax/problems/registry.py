@@ -18,7 +18,7 @@ def module_of(problem: str, package: str) -> ModuleType:
 
 
 def built_in_name(problem: object) -> str | None:
-    """Found by the class, because a user's own problem may call itself anything."""
+    """Name a built-in problem by its class, because a user's own problem may call itself anything."""
     homes = {kind.__module__ for kind in type(problem).__mro__}
     return next((name for name, folder in PROBLEMS.items() if f"evfw_jax.problems.{folder}.problem" in homes), None)
 

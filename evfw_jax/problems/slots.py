@@ -11,14 +11,14 @@ PARALLEL_WORK = 2**15  # below this, devices wait for each other longer than the
 
 
 def even_blocks(scenarios: int, work: int, devices: int, backend: str) -> Int[np.ndarray, "block slot"]:
-    """Any number of slots, so that each device gets the same number of blocks and little padding."""
-    share = -(-scenarios // devices) if scenarios * work >= PARALLEL_WORK else scenarios
-    blocks = -(-share // max((CPU_BLOCK_WORK if backend == "cpu" else GPU_BLOCK_WORK) // work, 1))
-    return _blocks(scenarios, -(-share // blocks))
+    """Deal into blocks of any size, so that each device gets the same number of them and little padding."""
+    per_device = -(-scenarios // devices) if scenarios * work >= PARALLEL_WORK else scenarios
+    blocks = -(-per_device // max((CPU_BLOCK_WORK if backend == "cpu" else GPU_BLOCK_WORK) // work, 1))
+    return _blocks(scenarios, -(-per_device // blocks))
 
 
 def vector_blocks(scenarios: int, work: int, devices: int, backend: str) -> Int[np.ndarray, "block slot"]:
-    """Whole vectors of slots, for duals whose last axis is the slot."""
+    """Deal into blocks of whole vectors, for duals whose last axis is the slot."""
     slots = CPU_SLOTS if backend == "cpu" else bucket(min(-(-scenarios // devices), GPU_BLOCK_WORK // work + 1))
     return _blocks(scenarios, slots if scenarios > 1 else 1)
 

@@ -25,14 +25,13 @@ from evfw_jax.device.scenarios import Chunk, Scenarios
 from evfw_jax.device.tiling import whole_vectors
 from evfw_jax.model.arrays import padded
 from evfw_jax.model.params import Params
-from evfw_jax.steps.best import Plan
+from evfw_jax.steps.answer import Candidate
 from evfw_jax.steps.decoding import for_lanes, perturbed, price
-from evfw_jax.steps.refit import cheaper_sets, refit
-from evfw_jax.steps.run import Run
+from evfw_jax.steps.search import Search
 
 
 class Rates(NamedTuple):
-    """Traced, so that changing them compiles nothing."""
+    """The BRKGA's parameters as arrays, so that changing them compiles nothing."""
 
     elites: Int[Any, ""]
     mutants: Int[Any, ""]
@@ -48,7 +47,7 @@ class Population(NamedTuple):
 
 
 def _places(population: Population) -> tuple[Int[Array, " lane"], Int[Array, " lane"]]:
-    """The scenario and the individual of each lane. Lanes that only fill the vector repeat the last."""
+    """Give the scenario and the individual of each lane. Lanes that only fill the vector repeat the last."""
     lane = np.minimum(np.arange(len(population.alleles), dtype=np.int32), population.ranking.size - 1)
     scenario, individual = np.divmod(lane, population.ranking.shape[1])
     return jnp.asarray(scenario), jnp.asarray(individual)
@@ -57,7 +56,7 @@ def _places(population: Population) -> tuple[Int[Array, " lane"], Int[Array, " l
 def next_generation(
     population: Population, seeds: UInt[Array, "scenario 2"], generation: Int[Array, ""], rates: Rates
 ) -> Float[Array, "lane resource"]:
-    """Elites, then mutants, then children. Generation 0 keeps one individual and draws all the others."""
+    """Make the elites, then mutants, then children. Generation 0 keeps one individual and draws all the others."""
     size, width = population.ranking.shape[1], population.alleles.shape[1]
     scenario, individual = _places(population)
     keys = lane_keys(seeds[scenario], generation, individual)
@@ -70,15 +69,14 @@ def next_generation(
         return population.ranking[scenario, jnp.where(survives, individual, rank)]
 
     choices = uniform(keys, 2)
-    elite, other, is_mutant = stored(
-        (parent(choices[:, 0], 0, elites), parent(choices[:, 1], elites, size - elites), is_mutant)
-    )
+    parents = parent(choices[:, 0], 0, elites), parent(choices[:, 1], elites, size - elites)
+    elite, other, is_mutant = stored((*parents, is_mutant))
     draws = uniform(keys, width, first=2)  # a mutant's allele, or a child's coin
     child = jnp.where(draws < rates.elite_bias, rows(population.alleles, elite), rows(population.alleles, other))
     return jnp.where(is_mutant[:, None], draws, child)
 
 
-def _evolve(
+def _generations(
     decode: Callable[..., Array],
     shared: Any,
     chunk: Chunk,
@@ -93,7 +91,7 @@ def _evolve(
     _, group, size = populations.ranking.shape
     inputs = grouped((jnp.where(first_stage, 0, chunk.costs), chunk.demands, chromosomes, seeds), group)
 
-    def evolve_tile(number: Array, state: tuple[Population, Array, Array]) -> Any:
+    def run_tile(number: Array, state: tuple[Population, Array, Array]) -> Any:
         costs, demands, fed_back, tile_seeds = rows(inputs, number)
         population = rows(state[0], number)
         scenario, _ = _places(population)
@@ -113,12 +111,12 @@ def _evolve(
         return with_row(state, number, (population, *rows((population.alleles, masks), population.ranking[:, 0])))
 
     start = (populations, inputs[2], jnp.zeros(inputs[2].shape, bool))
-    populations, best, masks = lax.fori_loop(jnp.int32(0), (chunk.filled[0] + group - 1) // group, evolve_tile, start)
+    populations, best, masks = lax.fori_loop(jnp.int32(0), (chunk.filled[0] + group - 1) // group, run_tile, start)
     return populations, ungrouped(best), ungrouped(masks)
 
 
 def _ranking(fitness: Float[Array, "scenario individual"]) -> Int[Array, "scenario individual"]:
-    """A stable argsort. XLA's sort calls back for each comparison, so small populations compare all pairs."""
+    """Rank as a stable argsort. XLA's calls back for each comparison, so small populations compare all pairs."""
     size = fitness.shape[1]
     if size > 128:
         return jnp.argsort(fitness, axis=1, stable=True).astype(jnp.int32)
@@ -132,10 +130,10 @@ def _ranking(fitness: Float[Array, "scenario individual"]) -> Int[Array, "scenar
 class Brkga:
     def __init__(self, scenarios: Scenarios, params: Params) -> None:
         self._scenarios, self._params = scenarios, params
-        self._pace = Pace(scenarios.team.clock)
+        self._pace = Pace(scenarios.devices.clock)
         self._populations: Population | None = None
-        specs = (WHOLE, SPLIT, SPLIT, SPLIT, SPLIT, WHOLE, WHOLE, WHOLE)
-        self.kernel = Kernel(scenarios.team, _evolve, (scenarios.instance.problem.decode,), specs, SPLIT, donated=(2,))
+        decode, specs = scenarios.instance.problem.decode, (WHOLE, SPLIT, SPLIT, SPLIT, SPLIT, WHOLE, WHOLE, WHOLE)
+        self.kernel = Kernel(scenarios.devices, _generations, (decode,), specs, SPLIT, donated=(2,))
 
     def run(
         self,
@@ -145,19 +143,18 @@ class Brkga:
         generations: int,
         seeds: UInt[np.ndarray, "scenario 2"],
     ) -> tuple[Float[np.ndarray, "scenario resource"], Bool[np.ndarray, "scenario resource"]]:
-        """Each scenario's best chromosome and set. Scenarios that time does not reach keep those given."""
-        scenarios, params, team = self._scenarios, self._params, self._scenarios.team
+        """Find each scenario's best chromosome and set. Scenarios that time does not reach keep those given."""
+        scenarios, params, devices = self._scenarios, self._params, self._scenarios.devices
         chromosomes, chosen = chromosomes.copy(), chosen.copy()
         counts = np.int32(params.elites), np.int32(params.mutants)
         rates = Rates(*counts, np.float32(params.elite_bias), np.float32(params.perturbation))
-        fixed = team.put((padded(first_stage, scenarios.width), rates), WHOLE)
+        fixed = devices.put((padded(first_stage, scenarios.width), rates), WHOLE)
         populations = self._populations or self._empty_populations()
         for index, chunk in enumerate(scenarios.chunks):
-            own = scenarios.rows(chromosomes, index), team.put(seeds[scenarios.members[index]], SPLIT)
+            own = scenarios.rows(chromosomes, index), devices.put(seeds[scenarios.members[index]], SPLIT)
             for span in self._pace.spans(0, generations, weight=scenarios.busiest(index)):
-                populations, best, masks = self.kernel(
-                    scenarios.shared, chunk, populations, *own, *fixed, np.array(span, np.int32)
-                )
+                arrays = scenarios.shared, chunk, populations, *own, *fixed, np.array(span, np.int32)
+                populations, best, masks = self.kernel(*arrays)
                 scenarios.store(chromosomes, index, best)
                 scenarios.store(chosen, index, masks)
         self._populations = populations
@@ -168,12 +165,12 @@ class Brkga:
         tiles = tiling.devices * tiling.chunk // tiling.population_group
         alleles = np.zeros((tiles, whole_vectors(tiling.population_group * size), self._scenarios.width), np.float32)
         ranking = np.zeros((tiles, tiling.population_group, size), np.int32)
-        return Population(*self._scenarios.team.put((alleles, ranking), SPLIT))
+        return Population(*self._scenarios.devices.put((alleles, ranking), SPLIT))
 
 
-def evolve_sets(run: Run, plan: Plan) -> Plan:
-    """The BRKGA as a step from any plan: chromosomes that decode to the plan's sets are fed back."""
-    params, alleles = run.settings.params, (~plan.chosen).astype(np.float32)
-    brkga = Brkga(run.scenarios, params)
-    _, chosen = brkga.run(alleles, plan.chosen, plan.first_stage, params.generations, run.fresh_seeds())
-    return refit(run, cheaper_sets(run.instance, plan, chosen))
+def brkga_near(search: Search, plan: Candidate) -> Candidate:
+    """Run the BRKGA from any plan, by feeding back chromosomes that decode to its sets."""
+    params, alleles = search.run.settings.params, (~plan.chosen).astype(np.float32)
+    brkga = Brkga(search.scenarios, params)
+    _, chosen = brkga.run(alleles, plan.chosen, plan.first_stage, params.generations, search.fresh_seeds())
+    return search.refit(search.objective.cheaper_sets(plan.first_stage, plan.chosen, chosen))

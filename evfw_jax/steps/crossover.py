@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float, Int
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from evfw_jax.model.prices import TIE, Chosen, Prices
+from evfw_jax.model.objective import TIE, Chosen, Objective
 from evfw_jax.model.problem import Problem
 from evfw_jax.model.structure import Piecewise
 
@@ -20,7 +20,7 @@ Pairs = Bool[np.ndarray, "pair resource"]
 def _pieces(
     problem: Problem, scenarios: Int[np.ndarray, " pair"], old: Pairs, new: Pairs
 ) -> tuple[Int[np.ndarray, " difference"], Int[np.ndarray, " difference"], Int[np.ndarray, " difference"]]:
-    """The pair, the resource and the piece of each difference."""
+    """Find the pair, the resource and the piece of each difference."""
     pair, resource = np.divmod(np.flatnonzero(old != new), max(old.shape[1], 1))
     if not isinstance(problem, Piecewise) or len(pair) == 0:
         return pair, resource, pair
@@ -38,7 +38,7 @@ def with_cheaper_pieces(
     new: Pairs,
     costs: Float[np.ndarray, "scenario resource"],
 ) -> Pairs:
-    """The old sets, with each piece of the new that costs no more. Taking equal ones lets a search cross plateaus."""
+    """Put into the old sets each piece of the new that costs no more. Equal ones let a search cross plateaus."""
     pair, resource, piece = _pieces(problem, scenarios, old, new)
     change = np.bincount(piece, np.where(new[pair, resource], 1, -1 - TIE) * costs[scenarios[pair], resource])
     taken, merged = change[piece] <= 0, old.copy()
@@ -46,8 +46,8 @@ def with_cheaper_pieces(
     return merged
 
 
-def crossed(problem: Problem, prices: Prices, old: Chosen, new: Chosen) -> Chosen:
-    """Each region from the plan where it is cheaper, so the child costs no more than either parent.
+def crossed(problem: Problem, objective: Objective, old: Chosen, new: Chosen) -> Chosen:
+    """Take each region from the plan where it is cheaper, so the child costs no more than either parent.
 
     A resource's cost depends on all its users. So pieces that share a resource, in any scenarios, form one region.
     """
@@ -56,5 +56,4 @@ def crossed(problem: Problem, prices: Prices, old: Chosen, new: Chosen) -> Chose
     size = resources + piece.max(initial=0) + 1
     links = coo_array((np.ones(len(piece)), np.array([resource, resources + piece], np.int32)), (size, size))
     region = connected_components(links, directed=False)[1][:resources]
-    change = np.bincount(region, prices.by_resource(new) - (1 + TIE) * prices.by_resource(old))
-    return np.where(change[region] <= 0, new, old)
+    return objective.cheaper_regions(region, old, new)

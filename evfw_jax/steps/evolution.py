@@ -5,61 +5,68 @@ ones. It is crossed with another member, and takes the place of the one that it 
 beats, which keeps the members apart. Every plan that enters is also crossed with the best one.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from evfw_jax.model.prices import Chosen, Prices
-from evfw_jax.steps.best import Plan
+from evfw_jax.model.objective import Chosen, Objective
+from evfw_jax.steps.answer import Candidate
 from evfw_jax.steps.crossover import crossed
 from evfw_jax.steps.decoding import perturbed
 from evfw_jax.steps.improve import improve, improved_sets
-from evfw_jax.steps.refit import refit
-from evfw_jax.steps.run import Run
+from evfw_jax.steps.search import Search
 
-MOST_MEMBERS = 8
-MUTATING_PASSES, SETTLING_PASSES = 2, 6
-ADMITTING_PASSES, ADMITTING_PATIENCE = 24, 3
+
+class EvolutionParams(NamedTuple):
+    members: int = 8
+    mutating_passes: int = 2  # at the perturbed prices
+    settling_passes: int = 6  # and then at the true ones
+    admitting: tuple[int, int] = 24, 3  # the passes for a plan from another step, and the idle ones that end them
+
+
+PARAMS = EvolutionParams()
 
 
 class PlanPool:
-    def __init__(self, run: Run) -> None:
-        self._run = run
-        self._members: list[Plan] = []
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        self._members: list[Candidate] = []
 
-    def admit(self, plan: Plan) -> None:
+    def admit(self, plan: Candidate) -> None:
         """Improve a plan from any step, and let it in."""
-        self._enter(improve(self._run, plan, ADMITTING_PASSES, ADMITTING_PATIENCE))
+        self._enter(improve(self._search, plan, *PARAMS.admitting))
 
     def evolve(self, generations: int) -> None:
-        run = self._run
+        search = self._search
         for _ in range(generations):
-            if run.stop_reason:
+            if search.run.stop_reason:
                 return
-            parents = [run.best.plan, *self._members]
-            parent, mate = (parents[number] for number in run.random.integers(len(parents), size=2))
-            mutant = improve(run, refit(run, self._mutated(parent.chosen)), SETTLING_PASSES)
-            self._enter(self._child(mate, mutant) if len(self._members) == MOST_MEMBERS else mutant)
+            parents = [search.best, *self._members]
+            parent, mate = (parents[number] for number in search.run.random.integers(len(parents), size=2))
+            mutant = improve(search, search.refit(self._mutated(parent.chosen)), PARAMS.settling_passes)
+            self._enter(self._child(mate, mutant) if len(self._members) == PARAMS.members else mutant)
 
     def _mutated(self, chosen: Chosen) -> Chosen:
-        run, (now, later, probability) = self._run, self._run.prices
-        strength = run.settings.params.perturbation * run.random.random()
-        now_alleles, later_alleles = run.random.random((2, len(now)))
-        prices = Prices(perturbed(now, now_alleles, strength), perturbed(later, later_alleles, strength), probability)
-        for _ in range(MUTATING_PASSES):
-            chosen = improved_sets(run, chosen, prices)
+        search, true = self._search, self._search.objective
+        strength = search.run.settings.params.perturbation * search.run.random.random()
+        now, later = search.run.random.random((2, len(true.now)))
+        shaken = Objective(perturbed(true.now, now, strength), perturbed(true.later, later, strength), true.probability)
+        for _ in range(PARAMS.mutating_passes):
+            chosen = improved_sets(search, chosen, shaken)
         return chosen
 
-    def _child(self, old: Plan, new: Plan) -> Plan:
-        run = self._run
-        return refit(run, crossed(run.instance.problem, run.prices, old.chosen, new.chosen))
+    def _child(self, old: Candidate, new: Candidate) -> Candidate:
+        search = self._search
+        return search.refit(crossed(search.instance.problem, search.objective, old.chosen, new.chosen))
 
-    def _enter(self, plan: Plan) -> None:
+    def _enter(self, plan: Candidate) -> None:
         members = self._members
-        self._child(self._run.best.plan, plan)
+        self._child(self._search.best, plan)
         distances = [np.count_nonzero(member.chosen != plan.chosen) for member in members]
         beaten = [place for place, member in enumerate(members) if plan.cost <= member.cost]
         if 0 in distances:
             return
-        if len(members) < MOST_MEMBERS:
+        if len(members) < PARAMS.members:
             members.append(plan)
         elif beaten:
             members[min(beaten, key=distances.__getitem__)] = plan

@@ -6,51 +6,61 @@ stage is dear, so the first stage moves with the sets. All scenarios move at onc
 another leaves. Crossing the result with the old plan keeps only the regions that gained.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from evfw_jax.model.prices import Chosen, Prices
+from evfw_jax.model.objective import Chosen, Objective
 from evfw_jax.model.problem import Problem
 from evfw_jax.model.structure import Piecewise
-from evfw_jax.steps.best import Plan
+from evfw_jax.steps.answer import Candidate
 from evfw_jax.steps.crossover import crossed, with_cheaper_pieces
-from evfw_jax.steps.focus import has_many_scenarios, unsettled
 from evfw_jax.steps.neighbours import MOST_NEIGHBOURS, neighbours
-from evfw_jax.steps.refit import refit
-from evfw_jax.steps.run import Run
+from evfw_jax.steps.search import Search
 
-THRIFT = 1e-7  # of the later price, added to marginal costs: between two free ways, the shorter is better
-RESOURCES_PER_CHANGE = 24  # a set this many times larger has room for one more neighbour's pieces
-FEWEST_NEIGHBOURS, NEIGHBOURS_WORK = 4, 2048  # large sets get fewer neighbours, since each changes many places
-# A pass is idle if it gains less than these shares of the cost and of its unproven part.
-MIN_GAIN, SLIGHT_GAIN = 5e-5, 0.01
+
+class ImproveParams(NamedTuple):
+    tie_break: float = 1e-7  # of the later price, added to marginal costs: of two free ways, the shorter is better
+    resources_per_change: int = 24  # a set this many times larger has room for one more neighbour's pieces
+    fewest_neighbours: int = 4
+    neighbours_work: int = 2048  # a set's size times its neighbours: those of a large set each change many places
+    min_gain: float = 5e-5  # a pass is idle if it gains less than this share of the cost,
+    slight_gain: float = 0.01  # and than this share of the unproven part
+    many_scenarios: int = 64  # from here on, a pass may take only those that hold the gap; fewer hardly fill a tile
+    covered: float = 0.9  # the share of the gap that they must hold
+    most_unsettled: float = 0.6  # the share of the scenarios that they may be
+
+
+PARAMS = ImproveParams()
 
 
 def improved_sets(
-    run: Run,
+    search: Search,
     chosen: Chosen,
-    prices: Prices,
+    objective: Objective,
     steering: Float[np.ndarray, "scenario resource"] | float = 1,
     among: Int[np.ndarray, " some"] | None = None,
 ) -> Chosen:
-    """One pass, at any prices. `steering` multiplies the costs at which neighbours are drawn, but not judged."""
-    costs = prices.marginal(chosen) + THRIFT * prices.later
-    return crossed(run.instance.problem, prices, chosen, better_sets(run, chosen, costs, costs * steering, among))
+    """Make one pass, at any prices. `steering` multiplies the costs at which neighbours are drawn, but not judged."""
+    costs = objective.marginal(chosen) + PARAMS.tie_break * objective.later
+    better = better_sets(search, chosen, costs, costs * steering, among)
+    return crossed(search.instance.problem, objective, chosen, better)
 
 
 def better_sets(
-    run: Run,
+    search: Search,
     chosen: Chosen,
     costs: Float[np.ndarray, "scenario resource"],
     drawn_at: Float[np.ndarray, "scenario resource"],
     among: Int[np.ndarray, " some"] | None = None,
 ) -> Chosen:
-    """Each scenario, or each of `among`, on its own takes the cheaper pieces of some neighbours."""
-    problem, size = run.instance.problem, max(int(chosen.sum()) // len(chosen), 1)
-    wanted = min(max(NEIGHBOURS_WORK // size, FEWEST_NEIGHBOURS), MOST_NEIGHBOURS)
-    kept = 1 + size // RESOURCES_PER_CHANGE * isinstance(problem, Piecewise)
-    scenarios = run.scenarios if among is None else run.scenarios.only(among)
-    drawn = neighbours(scenarios, chosen, scenarios.in_unit(drawn_at), run.fresh_seeds(), wanted, kept)
+    """Let each scenario, or each of `among`, on its own take the cheaper pieces of some neighbours."""
+    problem, size = search.instance.problem, max(int(chosen.sum()) // len(chosen), 1)
+    wanted = min(max(PARAMS.neighbours_work // size, PARAMS.fewest_neighbours), MOST_NEIGHBOURS)
+    kept = 1 + size // PARAMS.resources_per_change * isinstance(problem, Piecewise)
+    scenarios = search.scenarios if among is None else search.scenarios.only(among)
+    drawn = neighbours(scenarios, chosen, scenarios.in_unit(drawn_at), search.fresh_seeds(), wanted, kept)
     return _merged(problem, chosen, drawn, costs)
 
 
@@ -60,7 +70,7 @@ def _merged(
     drawn: Bool[np.ndarray, "scenario kept resource"],
     costs: Float[np.ndarray, "scenario resource"],
 ) -> Chosen:
-    """First each neighbour's gains on the set, then those of two at a time, as in a knock-out."""
+    """Take first each neighbour's gains on the set, then those of two at a time, as in a knock-out."""
     owner = np.arange(len(chosen)).repeat(drawn.shape[1])
     sets = with_cheaper_pieces(problem, owner, chosen[owner], drawn.reshape(len(owner), -1), costs)
     left = np.flatnonzero((sets != chosen[owner]).any(axis=1))
@@ -77,21 +87,38 @@ def _merged(
     return merged
 
 
+def has_many_scenarios(search: Search) -> bool:
+    return search.instance.scenarios >= PARAMS.many_scenarios
+
+
+def unsettled(search: Search, plan: Candidate) -> Int[np.ndarray, " some"] | None:
+    """Find the fewest scenarios that hold nearly all of this plan's gap, if they are few. The rest can gain little."""
+    objective, proof = search.objective, search.proof
+    if proof is None or not has_many_scenarios(search):
+        return None
+    excess = objective.probability * (objective.recourse_costs(*plan[:2]) - proof.least_recourse(plan.first_stage))
+    order = np.argsort(-excess, kind="stable")[: int(PARAMS.most_unsettled * len(excess))]
+    enough = np.cumsum(excess[order]) >= PARAMS.covered * (plan.cost - search.transformation.offset - proof.bound)
+    return order[: enough.argmax() + 1] if enough.any() else None
+
+
 def improve(
-    run: Run,
-    plan: Plan,
+    search: Search,
+    plan: Candidate,
     passes: int,
     patience: int = 1,
     *,
     steering: Float[np.ndarray, "scenario resource"] | float = 1,
-    min_gain: float = MIN_GAIN,
-) -> Plan:
-    """At most this many passes, and no more after `patience` in a row have been idle."""
-    idle, patience = 0, 1 if has_many_scenarios(run) else patience  # so many draws are not idle by chance
-    for _ in range(passes if run.instance.problem.improve else 0):
-        if idle >= patience or not run.keep_going() or run.best.proven_optimal or run.best.is_good_enough:
+    min_gain: float = PARAMS.min_gain,
+) -> Candidate:
+    """Make at most this many passes, and no more after `patience` in a row have been idle."""
+    answer = search.answer
+    idle, patience = 0, 1 if has_many_scenarios(search) else patience  # so many draws are not idle by chance
+    for _ in range(passes):
+        if idle >= patience or not search.run.keep_going() or answer.proven_optimal or answer.is_good_enough:
             break
-        before, plan = plan, refit(run, improved_sets(run, plan.chosen, run.prices, steering, unsettled(run, plan)))
-        slight = min(min_gain * before.cost, SLIGHT_GAIN * run.best.unproven)
+        chosen = improved_sets(search, plan.chosen, search.objective, steering, unsettled(search, plan))
+        before, plan = plan, search.refit(chosen)
+        slight = min(min_gain * before.cost, PARAMS.slight_gain * answer.unproven)
         idle = idle + 1 if plan.cost >= before.cost - slight else 0
     return plan

@@ -5,59 +5,54 @@ once, and keep the results up to the first wrong guess. That is the paper's resu
 """
 
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from evfw_jax.device.scenarios import Scenarios
-from evfw_jax.model.prices import TIE
-from evfw_jax.steps.best import Plan
-from evfw_jax.steps.recourse import Guide, Recourse
-from evfw_jax.steps.refit import cheaper_sets, refit
-from evfw_jax.steps.run import Run
+from evfw_jax.steps.answer import Candidate
+from evfw_jax.steps.recourse import Guide
+from evfw_jax.steps.search import Search
 
-PROMISING = 0.4  # from a plan, it tries the resources whose users already pay this share of their price
-LOYALTY = 0.2  # and what a scenario uses looks this much cheaper to its decoder
-FORGETTING = 0.03  # of the running estimate of how often a guess is wrong
-CALL_OVERHEAD = 20_000  # one kernel call costs about as much as decoding this many resources
-LONGEST_CALL = 2**21  # resources decoded by a device in one call, at most, to keep calls short
+
+class LocalSearchParams(NamedTuple):
+    least_charge: float = 0.4  # from a plan, it tries the resources whose users already pay this share of their price
+    incumbent_discount: float = 0.2  # and what a scenario uses looks this much cheaper to its decoder
+    error_decay: float = 0.03  # of the running estimate of how often a guess is wrong
+    call_overhead: int = 20_000  # one kernel call costs about as much as decoding this many resources
+    longest_call: int = 2**21  # resources decoded by a device in one call, at most, to keep calls short
+
+
+PARAMS = LocalSearchParams()
 
 
 def mean_allele_order(
     chromosomes: Float[np.ndarray, "scenario resource"], probability: Float[np.ndarray, " scenario"]
 ) -> Int[np.ndarray, " resource"]:
-    """Resources by increasing mean allele, ties in file order."""
+    """Order the resources by increasing mean allele, ties in file order."""
     return np.argsort(np.einsum("s,sr->r", probability, chromosomes - np.float32(0.5)), kind="stable")
 
 
 class LocalSearch:
-    def __init__(
-        self,
-        scenarios: Scenarios,
-        recourse: Recourse,
-        guide: Guide,
-        start: Bool[np.ndarray, " resource"],
-        keep_going: Callable[[], bool],
-    ) -> None:
-        self._scenarios, self._recourse, self._guide, self._keep_going = scenarios, recourse, guide, keep_going
+    def __init__(self, search: Search, guide: Guide, start: Bool[np.ndarray, " resource"]) -> None:
+        self._scenarios, self._recourse, self._run, self._guide = search.scenarios, search.recourse, search.run, guide
         self.first_stage = start.copy()
-        self._costs = recourse.costs(guide, start[None])[:, 0]
-        self._surprise = 0.1
+        self._costs = search.recourse.costs(guide, start[None])[:, 0]
+        self._error_rate = 0.1
 
     def run(
         self, order: Int[np.ndarray, " candidate"], expected: Bool[np.ndarray, " resource"]
     ) -> Bool[np.ndarray, " resource"]:
         """Add, then remove in order of acquisition. `expected` guesses the result, for speed only."""
         held = np.flatnonzero(self.first_stage)
-        candidates = order[np.isfinite(self._scenarios.first_stage_cost[order]) & ~self.first_stage[order]]
+        candidates = order[np.isfinite(self._scenarios.objective.now[order]) & ~self.first_stage[order]]
         self._pass(candidates, expected)
         self._pass(np.concatenate([held, candidates[self.first_stage[candidates]]]), np.zeros_like(expected))
         return self.first_stage
 
     def _pass(self, candidates: Int[np.ndarray, " candidate"], expected: Bool[np.ndarray, " resource"]) -> None:
         position = 0
-        while position < len(candidates) and self._keep_going():
+        while position < len(candidates) and self._run.keep_going():
             window = candidates[position : position + self._window_size()]
             trials = np.repeat(self.first_stage[None], len(window), axis=0)
             trials[:, window] ^= np.eye(len(window), dtype=bool) | (np.tri(len(window), dtype=bool) & expected[window])
@@ -74,32 +69,31 @@ class LocalSearch:
         table = np.vstack([self._costs, costs.T])
         # Each trial is compared with the last one before it that was guessed to be accepted.
         before = np.maximum.accumulate(np.append(0, guessed * np.arange(1, len(table))))[:-1]
-        change = np.ascontiguousarray(self._scenarios.instance.probability * (table[1:] - table[before])).sum(axis=1)
-        price = self._scenarios.first_stage_cost[window].astype(np.float64)
-        accepted = np.where(held, change - price < -TIE * price, change + price <= TIE * price)
+        accepted = self._scenarios.objective.flips_pay(window, held, table[1:] - table[before])
         wrong = np.flatnonzero(accepted != guessed)
         settled = int(wrong[0]) + 1 if len(wrong) else len(window)
         taken = np.flatnonzero(accepted[:settled])
         self.first_stage[window[taken]] ^= True
         self._costs = table[taken[-1] + 1] if len(taken) else self._costs
-        self._surprise = self._surprise * (1 - FORGETTING) ** settled + FORGETTING * min(len(wrong), 1)
+        self._error_rate *= (1 - PARAMS.error_decay) ** settled
+        self._error_rate += PARAMS.error_decay * min(len(wrong), 1)
         return settled
 
     def _window_size(self) -> int:
         """Balance the cost of a call against the lanes lost to a wrong guess, and fill whole tiles."""
         scenarios, lanes = self._scenarios, self._scenarios.tiling.lanes
-        share = -(-scenarios.instance.scenarios // len(scenarios.team))
-        overhead = len(scenarios.chunks) * (CALL_OVERHEAD / scenarios.width + lanes / 4)
-        wanted = min(math.sqrt(2 * overhead * share / max(self._surprise, 1e-3)), LONGEST_CALL / scenarios.width)
-        return min(max(max(round(wanted / lanes), 1) * lanes // share, 1), self._recourse.max_window)
+        per_device = -(-scenarios.instance.scenarios // len(scenarios.devices))
+        overhead = len(scenarios.chunks) * (PARAMS.call_overhead / scenarios.width + lanes / 4)
+        wanted = math.sqrt(2 * overhead * per_device / max(self._error_rate, 1e-3))
+        wanted = min(wanted, PARAMS.longest_call / scenarios.width)
+        return min(max(max(round(wanted / lanes), 1) * lanes // per_device, 1), self._recourse.max_window)
 
 
-def search_near(run: Run, plan: Plan) -> Plan:
-    """The local search from this plan, over the resources that it nearly buys."""
-    shares = run.prices.promise(plan.chosen)
-    order = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares > PROMISING)]
-    guide = run.recourse.guide((~plan.chosen).astype(np.float32), LOYALTY)
-    search = LocalSearch(run.scenarios, run.recourse, guide, plan.first_stage, run.keep_going)
-    first_stage = search.run(order, np.zeros_like(plan.first_stage))
-    kept = Plan.priced(run.instance, first_stage, plan.chosen)
-    return refit(run, cheaper_sets(run.instance, kept, run.recourse.decode(guide, first_stage)))
+def search_near(search: Search, plan: Candidate) -> Candidate:
+    """Run the local search from this plan, over the resources that it nearly buys."""
+    ratios = search.objective.charge_ratio(plan.chosen)
+    order = np.argsort(-ratios, kind="stable")[: np.count_nonzero(ratios > PARAMS.least_charge)]
+    guide = search.recourse.guide((~plan.chosen).astype(np.float32), PARAMS.incumbent_discount)
+    first_stage = LocalSearch(search, guide, plan.first_stage).run(order, np.zeros_like(plan.first_stage))
+    decoded = search.recourse.decode(guide, first_stage)
+    return search.refit(search.objective.cheaper_sets(first_stage, plan.chosen, decoded))

@@ -17,7 +17,7 @@ from evfw_jax.device.kernel import SPLIT, WHOLE, Kernel
 from evfw_jax.device.random_keys import lane_keys, uniform
 from evfw_jax.device.rows import rows, ungrouped, with_row
 from evfw_jax.device.scenarios import Chunk, Scenarios
-from evfw_jax.model.prices import Chosen
+from evfw_jax.model.objective import Chosen
 from evfw_jax.steps.decoding import for_lanes, price
 
 CALL_WORK = 30_000  # what a call and the merging of its sets take besides their resources
@@ -52,7 +52,7 @@ def _draw(
 
 def _kernel(scenarios: Scenarios) -> Kernel:
     static = scenarios.instance.problem.improve, scenarios.tiling.lanes
-    return Kernel(scenarios.team, _draw, static, (WHOLE, SPLIT, SPLIT, SPLIT, WHOLE), SPLIT)
+    return Kernel(scenarios.devices, _draw, static, (WHOLE, SPLIT, SPLIT, SPLIT, WHOLE), SPLIT)
 
 
 def _arguments(
@@ -64,7 +64,7 @@ def _arguments(
     count: int,
 ) -> tuple[Any, ...]:
     chunk = scenarios.chunks[index]._replace(costs=scenarios.rows(costs, index))
-    own_seeds = scenarios.team.put(seeds[scenarios.members[index]], SPLIT)
+    own_seeds = scenarios.devices.put(seeds[scenarios.members[index]], SPLIT)
     return scenarios.shared, chunk, scenarios.rows(chosen, index), own_seeds, np.int32(count)
 
 
@@ -81,17 +81,17 @@ def neighbours(
     wanted: int,
     kept: int,
 ) -> Bool[np.ndarray, "scenario kept resource"]:
-    """The cheapest `kept` of at least `wanted` neighbours. Scenarios that time does not reach keep their set."""
-    team, kernel = scenarios.team, _kernel(scenarios)
+    """Draw at least `wanted` neighbours, and keep the cheapest. Scenarios that time does not reach keep their set."""
+    devices, kernel = scenarios.devices, _kernel(scenarios)
     count = max(wanted, scenarios.tiling.lanes // scenarios.busiest(0))
     best = np.repeat(chosen[:, None], min(kept, count), axis=1)
     for index, members in enumerate(scenarios.members):
-        if team.clock.expired:
+        if devices.clock.expired:
             break
         masks, prices = map(np.asarray, kernel(*_arguments(scenarios, index, chosen, costs, seeds, count)))
-        team.clock.work += CALL_WORK + 2 * count * np.count_nonzero(members >= 0) * chosen.shape[1]
+        devices.clock.work += CALL_WORK + 2 * count * np.count_nonzero(members >= 0) * chosen.shape[1]
         device, place = np.divmod(np.flatnonzero(members >= 0), scenarios.tiling.chunk)
-        first = (device * (len(masks) // len(team)) + place * count)[:, None]
+        first = (device * (len(masks) // len(devices)) + place * count)[:, None]
         order = np.argsort(prices[first + np.arange(count)], axis=1, kind="stable")[:, :kept]
         best[members[members >= 0]] = masks[first + order, : chosen.shape[1]]
     return best

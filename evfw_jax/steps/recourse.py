@@ -32,7 +32,7 @@ def _recourse(
     guide: Float[Array, "scenario resource"],
     trials: Int[Array, "trial resource"],
 ) -> tuple[Float[Array, "scenario trial"], Bool[Array, "scenario resource"]]:
-    """A trial is a first stage as 0 and 1, or a row of -1. The masks mean something for a single trial only."""
+    """Price each trial: a first stage as 0 and 1, or a row of -1. The masks hold for a single trial only."""
     scenarios, width = guide.shape
     window = jnp.sum(trials[:, 0] >= 0, dtype=jnp.int32)
     pairs = chunk.filled[0] * window
@@ -56,11 +56,12 @@ class Recourse:
     def __init__(self, scenarios: Scenarios) -> None:
         self._scenarios = scenarios
         static = (scenarios.instance.problem.decode, scenarios.tiling.lanes)
-        self.kernel = Kernel(scenarios.team, _recourse, static, (WHOLE, SPLIT, SPLIT, WHOLE), SPLIT)
+        self.kernel = Kernel(scenarios.devices, _recourse, static, (WHOLE, SPLIT, SPLIT, WHOLE), SPLIT)
         self.max_window = min(MAX_WINDOW, max(4, 64 * scenarios.tiling.lanes // scenarios.tiling.chunk))
 
-    def true_costs(self) -> Guide:
-        return [chunk.costs for chunk in self._scenarios.chunks]
+    def decode_plainly(self) -> Bool[np.ndarray, "scenario resource"]:
+        """Decode at the true prices, with nothing bought."""
+        return self.decode([chunk.costs for chunk in self._scenarios.chunks], np.zeros(self._scenarios.width, bool))
 
     def guide(self, chromosomes: Float[np.ndarray, "scenario resource"], perturbation: float) -> Guide:
         return self.seeing(perturbed(self._scenarios.costs, chromosomes, np.float32(perturbation)))
@@ -71,7 +72,7 @@ class Recourse:
     def costs(
         self, guide: Guide, first_stages: Bool[np.ndarray, "trial resource"]
     ) -> Float[np.ndarray, "scenario trial"]:
-        """What each scenario pays, at true prices and in the search's unit, for the set that its guide leads to."""
+        """Price the set that each scenario's guide leads to, at true prices and in the search's unit."""
         costs = np.empty((self._scenarios.instance.scenarios, len(first_stages)))
         for index, (chunk_costs, _) in enumerate(self._launch(guide, first_stages)):
             self._scenarios.store(costs, index, chunk_costs)
@@ -88,7 +89,5 @@ class Recourse:
         trials = np.zeros((self.max_window, scenarios.width), np.int8)
         trials[: len(first_stages), : first_stages.shape[1]] = first_stages
         trials[len(first_stages) :] = -1
-        return [
-            self.kernel(scenarios.shared, chunk, costs, trials)
-            for chunk, costs in zip(scenarios.chunks, guide, strict=True)
-        ]
+        pairs = zip(scenarios.chunks, guide, strict=True)
+        return [self.kernel(scenarios.shared, chunk, costs, trials) for chunk, costs in pairs]

@@ -1,107 +1,116 @@
 """The steps that work with the relaxation: ascents, their rounding, dives and branching."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from evfw_jax.bound.branching import Branches
 from evfw_jax.bound.relaxation import Relaxation, needed_bytes
+from evfw_jax.model.capping import NEEDLESS
 from evfw_jax.model.dual import Dual
-from evfw_jax.steps.best import Plan
-from evfw_jax.steps.diving import dive
+from evfw_jax.steps.answer import Candidate
 from evfw_jax.steps.evolution import PlanPool
-from evfw_jax.steps.focus import has_many_scenarios
-from evfw_jax.steps.improve import improve
-from evfw_jax.steps.refit import cheaper_sets, refit
-from evfw_jax.steps.rounding import rounded
-from evfw_jax.steps.run import NEEDLESS, Run
+from evfw_jax.steps.improve import has_many_scenarios, improve
+from evfw_jax.steps.rounding import dive, rounded
+from evfw_jax.steps.search import Search
 
-FIRST_STEPS, WARM_UP_STEPS = 300, 100
-SMALL = 1000  # resources, whose paths are short
-QUICK = 10**5  # scenarios times resources, up to which a small instance has a rounded plan within about a second
-HOT, WARM, COLD = 0.2, 0.025, 0.0005  # the first ascent ends this cold, and longer ones colder
-REHEATING = 2  # a later ascent starts at this many times the relative gap, between warm and hot
-TIME_SHARE = 0.75  # of the time that is left, so that some remains to make a plan of an ascent
-VISITS = 3  # of branches, for each unit of effort: a split and both its sides
-STEERED_PASSES, LEANING = 3, 0.3  # in its first passes, what the relaxation uses looks this much cheaper to a plan
-WORTH_IMPROVING = 0.003  # a branch's plan this close to the best may beat it once improved
+
+class RelaxedParams(NamedTuple):
+    first_steps: int = 300
+    warm_up_steps: int = 100
+    small: int = 1000  # resources, whose paths are short
+    quick: int = 10**5  # scenarios times resources, up to which a small instance has a rounded plan within a second
+    hot: float = 0.2
+    warm: float = 0.025
+    cold: float = 0.0002  # the first ascent ends at this temperature, and longer ones colder
+    reheating: float = 2  # a later ascent starts at this many times the relative gap, between warm and hot
+    time_share: float = 0.75  # of the time that is left, so that some remains to make a plan of an ascent
+    steered_passes: int = 3  # in its first passes, what the relaxation uses looks cheaper to a plan,
+    steering: float = 0.3  # by this share
+    visits: int = 3  # of branches, for each unit of effort: a split and both its sides
+    in_a_branch: tuple[int, float, float] = 150, 0.04, 0.0003  # steps, and their first and last temperature
+    worth_improving: float = 0.003  # a branch's plan this close to the best may beat it once improved
+
+
+PARAMS = RelaxedParams()
 
 
 class RelaxedSteps:
-    """The relaxation is built by the first ascent, so that a plan comes before its cost. Without one, no step acts."""
+    """The steps that share a relaxation. The first ascent builds it, and without one no step acts."""
 
-    def __init__(self, run: Run, pool: PlanPool) -> None:
-        self._run, self._pool = run, pool
+    def __init__(self, search: Search, pool: PlanPool) -> None:
+        self._search, self._run, self._pool = search, search.run, pool
         self.relaxation: Relaxation | None = None
         self._branches: Branches | None = None
         self._unrounded = False
-        self.is_small = run.instance.resources <= SMALL
-        self.is_quick = self.is_small and run.scenarios.costs.size <= QUICK
+        self.is_small = search.instance.resources <= PARAMS.small
+        self.is_quick = self.is_small and search.objective.later.size <= PARAMS.quick
 
     def ascend(self, effort: int) -> None:
-        run, length = self._run, effort / (1 + self.is_quick)
-        with run.clock.share(TIME_SHARE):
+        search, run, length = self._search, self._run, effort / (1 + self.is_quick)
+        with run.clock.limited_to(PARAMS.time_share):
             if self.relaxation:
                 # A wide gap may mean that variables still have far to go, and they move in steps of the temperature.
-                temperature = min(max(REHEATING * run.best.unproven / run.best.cost, WARM), HOT)
+                temperature = np.clip(PARAMS.reheating * run.answer.unproven / run.answer.cost, PARAMS.warm, PARAMS.hot)
                 self.relaxation.regrow(temperature)
             elif dual := self._dual_that_fits():
-                self.relaxation = Relaxation(run.scenarios, dual, run.keep_going)
-                temperature = HOT if self.is_quick else self._warmed_up(self.relaxation)
+                self.relaxation = Relaxation(search.scenarios, dual, run.keep_going, run.settings.optimizer)
+                temperature = PARAMS.hot if self.is_quick else self._warmed_up(self.relaxation)
             else:
                 return
-            self.relaxation.ascend(int(length * FIRST_STEPS), temperature, COLD / length)
-        run.proof = self.relaxation.proof()
-        run.best.offer_bound(run.best.whole(run.proof.bound))
+            self.relaxation.ascend(int(length * PARAMS.first_steps), temperature, PARAMS.cold / length)
+        search.proof = self.relaxation.proof()
+        search.offer_bound(search.proof.bound)
         self._unrounded = self.relaxation.steps_taken > 0
 
     def _warmed_up(self, relaxation: Relaxation) -> float:
-        """Fit the layout to a first short ascent, so that the long one is not spent on a guess."""
-        with self._run.clock.share(WARM_UP_STEPS / (WARM_UP_STEPS + FIRST_STEPS)):
-            relaxation.ascend(WARM_UP_STEPS, HOT, WARM)
-        relaxation.regrow(WARM)
-        return WARM
+        """Fit the dual's roles to a first short ascent, so that the long one is not spent on a guess."""
+        with self._run.clock.limited_to(PARAMS.warm_up_steps / (PARAMS.warm_up_steps + PARAMS.first_steps)):
+            relaxation.ascend(PARAMS.warm_up_steps, PARAMS.hot, PARAMS.warm)
+        relaxation.regrow(PARAMS.warm)
+        return PARAMS.warm
 
     def round(self, effort: int) -> None:
         if self.relaxation and self._unrounded:
             self._unrounded = False
-            self._admit(rounded(self._run, self.relaxation), self.relaxation)
+            self._admit(rounded(self._search, self.relaxation), self.relaxation)
 
     def dive(self, effort: int) -> None:
         for _ in range(effort):
             if self.relaxation and not self._run.stop_reason:
                 with self.relaxation.aside():
-                    with self._run.clock.share(TIME_SHARE):
-                        plan = dive(self._run, self.relaxation)
+                    with self._run.clock.limited_to(PARAMS.time_share):
+                        plan = dive(self._search, self.relaxation)
                     self._admit(plan, self.relaxation)
 
     def branch(self, effort: int) -> None:
-        run, best = self._run, self._run.best
+        search = self._search
         if self.relaxation is None:
             return
-        self._branches = branches = self._branches or Branches(self.relaxation)
-        for _ in range(effort * VISITS):
-            if run.stop_reason or best.closes_gap(best.whole(branches.least_open)):
+        self._branches = branches = self._branches or Branches(self.relaxation, PARAMS.in_a_branch)
+        for _ in range(effort * PARAMS.visits):
+            if self._run.stop_reason or search.closes_gap(branches.least_open):
                 return
             with self.relaxation.aside():
-                if branches.visit(lambda bound: best.closes_gap(best.whole(bound))):
-                    plan = rounded(run, self.relaxation)
-                    if plan.cost <= best.cost * (1 + WORTH_IMPROVING):
+                if branches.visit(search.closes_gap):
+                    plan = rounded(search, self.relaxation)
+                    if plan.cost <= search.best.cost * (1 + PARAMS.worth_improving):
                         self._admit(plan, self.relaxation)
-            best.offer_bound(min(best.whole(branches.bound), best.cost))
+            search.offer_bound(branches.bound)
 
-    def _admit(self, plan: Plan, relaxation: Relaxation) -> None:
-        run = self._run
-        if has_many_scenarios(run):  # all their sets form one region, which a crossover takes or leaves whole
-            plan = refit(run, cheaper_sets(run.instance, plan, run.best.plan.chosen))
-        self._pool.admit(improve(run, plan, STEERED_PASSES, steering=1 - LEANING * relaxation.used()))
+    def _admit(self, plan: Candidate, relaxation: Relaxation) -> None:
+        search, steering = self._search, 1 - PARAMS.steering * relaxation.used()
+        if has_many_scenarios(search):  # all their sets form one region, which a crossover takes or leaves whole
+            plan = search.refit(search.objective.cheaper_sets(plan.first_stage, plan.chosen, search.best.chosen))
+        self._pool.admit(improve(search, plan, PARAMS.steered_passes, steering=steering))
 
     def _dual_that_fits(self) -> Dual | None:
-        run, scenarios = self._run, self._run.scenarios
+        run, scenarios = self._run, self._search.scenarios
         # A dual takes its scales from these, and today's price limits what a much higher later one can matter.
-        costs = np.minimum(scenarios.costs, NEEDLESS * scenarios.first_stage_cost)
-        dual = run.instance.problem.dual(costs, len(scenarios.team), scenarios.backend)
+        costs = np.minimum(scenarios.costs, NEEDLESS.markup * scenarios.objective.now)
+        dual = scenarios.instance.problem.dual(costs, len(scenarios.devices), scenarios.devices.backend)
         if dual and (needed := needed_bytes(dual)) > run.memory:
-            run.journal.note(
-                f"no lower bound: it needs {needed / 1e9:.2g} GB and {run.memory / 1e9:.2g} GB are left; see --memory"
-            )
+            left = f"{run.memory / 1e9:.2g} GB are left"
+            run.notes.append(f"no lower bound: it needs {needed / 1e9:.2g} GB and {left}; see --memory")
             return None
         return dual

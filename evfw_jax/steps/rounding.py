@@ -1,22 +1,60 @@
-"""From the relaxation's fractional solution to a plan."""
+"""From the relaxation's fractional solution to a plan: at once by thresholds, or bit by bit in a dive."""
+
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float
 
 from evfw_jax.bound.relaxation import Relaxation
-from evfw_jax.steps.best import Plan
-from evfw_jax.steps.refit import refit
-from evfw_jax.steps.run import Run
-
-THRESHOLDS = (0.5, 0.9, 0.7, 0.6, 0.4, 0.3, 0.2, 0.1)
-STEERING = 0.99  # a fully used resource looks this much cheaper to the decoder
+from evfw_jax.steps.answer import Candidate
+from evfw_jax.steps.search import Search
 
 
-def rounded(run: Run, relaxation: Relaxation) -> Plan:
+class RoundingParams(NamedTuple):
+    thresholds: tuple[float, ...] = (0.5, 0.9, 0.7, 0.6, 0.4, 0.3, 0.2, 0.1)
+    steering: float = 0.99  # a fully used resource looks this much cheaper to the decoder
+    dive_rounds: int = 8
+    undecided: float = 0.1  # a value must be this far from 0 and 1 for a dive to commit to it
+    committed_share: float = 0.15  # of the undecided values, in a round
+    noise: float = 0.1  # in their order, so that each dive ends elsewhere and is better in other regions
+    settling: tuple[int, float, float] = 50, 0.05, 0.005  # a round's steps, and their first and last temperature
+
+
+PARAMS = RoundingParams()
+
+
+def rounded(search: Search, relaxation: Relaxation) -> Candidate:
     """Buy what the relaxation buys above the best threshold, and decode with its use as the chromosomes.
 
     A threshold is judged after the refit. Of two tied ways it may then buy both, and keep the one that the sets take.
     """
-    guide = run.recourse.guide(1 - relaxation.used(), STEERING)
-    trials = np.unique(relaxation.bought() > np.array(THRESHOLDS)[:, None], axis=0)
-    decoded = (run.recourse.decode(guide, trial) for trial in trials)
-    return refit(run, min(decoded, key=lambda chosen: run.prices.by_resource(chosen).sum()))
+    guide = search.recourse.guide(1 - relaxation.used(), PARAMS.steering)
+    trials = np.unique(relaxation.bought() > np.array(PARAMS.thresholds)[:, None], axis=0)
+    decoded = (search.recourse.decode(guide, trial) for trial in trials)
+    return search.refit(min(decoded, key=lambda chosen: search.objective.by_resource(chosen).sum()))
+
+
+def dive(search: Search, relaxation: Relaxation) -> Candidate:
+    """Make some fractional choices free, those of the first stage first; ascend, repeat, and then round."""
+    now, later, random = relaxation.first_stage_cost.copy(), search.scenarios.costs.copy(), search.run.random
+    for _ in range(PARAMS.dive_rounds):
+        if (first := _committed(random, relaxation.bought()[None], now[None])[0]).any():
+            now[first] = 0
+        elif (second := _committed(random, relaxation.used(), later)).any():
+            later[second] = 0
+        else:
+            break
+        relaxation.ascend(*PARAMS.settling, now=now, later=later)
+    return rounded(search, relaxation)
+
+
+def _committed(
+    random: np.random.Generator, values: Float[np.ndarray, "row resource"], prices: Float[np.ndarray, "row resource"]
+) -> Bool[np.ndarray, "row resource"]:
+    """Mark in each row the largest of the undecided values."""
+    row, resource = np.nonzero((np.minimum(values, 1 - values) > PARAMS.undecided) & (prices > 0))
+    order = np.lexsort((random.normal(-values[row, resource], PARAMS.noise), row))
+    first = np.arange(len(row)) - np.searchsorted(row, row) <= PARAMS.committed_share * np.bincount(row)[row]
+    committed = np.zeros(values.shape, bool)
+    committed[row[first], resource[order][first]] = True
+    return committed

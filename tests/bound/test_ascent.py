@@ -1,26 +1,64 @@
 import jax
 import numpy as np
+import optax
 import pytest
-from helpers import BUILDERS, medium_steiner, relaxation_of, triangle_cover
+from helpers import BUILDERS, medium_steiner, relaxation_of, search_of, triangle_cover
 
 import evfw_jax
-from evfw_jax.bound import adam, ascent
+from evfw_jax.bound.ascent import PARAMS
 from evfw_jax.model.arrays import padded
-from evfw_jax.model.settings import Settings
 from evfw_jax.problems import slots
-from evfw_jax.steps.run import Run
+from evfw_jax.problems.steiner.dual import hills
 
 
-def plain_ascent(relaxation, scenarios, temperatures):
-    """Adam on the smoothed bound in NumPy, with the slopes of all scenarios at once. Returns the variables."""
-    dual, instance = relaxation.dual, scenarios.instance
-    [(_, layout, variables)], [members] = list(relaxation.blocks()), dual.members
+def in_dual_order(dual, values, fill):
     width = len(dual.resource_scale)
-    order = np.arange(width) if dual.resource_order is None else dual.resource_order
-    costs = padded(scenarios.costs[members, :width], width, 1)[:, order]
-    now = padded(relaxation.first_stage_cost[:width], width, np.inf)[order]
-    weights = np.where(members >= 0, instance.probability[members], 0)
-    mean, square, charge, later, lead = 0, 0.01, 0, np.zeros_like(costs), 0.5
+    return padded(values[..., :width], width, fill)[
+        ..., slice(None) if dual.resource_order is None else dual.resource_order
+    ]
+
+
+def plain_gradient(dual, roles):
+    """Automatic differentiation of the loads, and the exact reward, which is linear. `dual.gradient` has no part."""
+    units = np.eye(roles.size).reshape(-1, *roles.shape)
+    rewards = np.reshape([dual.exact(0, roles, unit)[0].sum() for unit in units], roles.shape)
+
+    def value(moves, variables, temperature, slopes):
+        at = variables + (dual.spread(dual.shared, moves) if dual.spread else moves)
+        sides = dual.loads(dual.shared, roles, at, temperature)
+        return (rewards * at).sum() - sum((slope * side).sum() for slope, side in zip(slopes, sides, strict=False))
+
+    gradient = jax.jit(jax.grad(value))
+    return lambda *point: np.asarray(gradient(np.zeros(roles.shape), *point))
+
+
+def plain_rmsprop():
+    mean, square = 0, PARAMS.initial_scale
+
+    def update(gradient, variables):
+        nonlocal mean, square
+        square = PARAMS.decay * square + (1 - PARAMS.decay) * gradient**2
+        mean = 0.9 * mean + 0.1 * gradient / (np.sqrt(square) + PARAMS.eps)
+        return -0.1 * PARAMS.learning_rate * mean
+
+    return update
+
+
+def plain_decay():
+    rates = iter(np.linspace(2, 1, 13))
+    return lambda gradient, variables: -next(rates) * (gradient + 0.05 * variables)
+
+
+def plain_ascent(relaxation, scenarios, temperatures, update):
+    """Descend the negated smooth bound in NumPy, with the slopes of all scenarios at once. Returns the variables."""
+    dual, instance = relaxation.dual, scenarios.instance
+    [(_, roles, variables)], [members] = list(relaxation.blocks()), dual.members
+    costs, now = (
+        in_dual_order(dual, scenarios.costs[members], 1),
+        in_dual_order(dual, relaxation.first_stage_cost, np.inf),
+    )
+    weights, scale = np.where(members >= 0, instance.probability[members], 0), dual.variable_scale
+    gradient, charge, later, lead = plain_gradient(dual, roles), 0, np.zeros_like(costs), 0.5
 
     def positive(excess, bend):
         """A rounded max(excess, 0), and its slope."""
@@ -29,18 +67,15 @@ def plain_ascent(relaxation, scenarios, temperatures):
 
     for heat in temperatures:
         temperature = np.float32(heat * dual.resource_scale)
-        bend = 2 * ascent.KNEE * temperature
+        bend = 2 * PARAMS.knee * temperature
         bought = positive(charge - now, bend)[1]
         used = bought + (1 - bought) * later
-        slopes = np.float32([used * lead, used * (1 - lead)])
-        uphill = (layout != 0) * np.asarray(jax.jit(dual.gradient)(dual.shared, layout, variables, temperature, slopes))
-        mean = 0.9 * mean + 0.1 * uphill
-        square = adam.MEMORY * square + (1 - adam.MEMORY) * uphill**2
-        moves = np.float32(0.1 * ascent.RATE * heat * dual.variable_scale * mean / (np.sqrt(square) + adam.EPSILON))
+        slope = (roles != 0) * gradient(variables, temperature, np.float32([used * lead, used * (1 - lead)]))
+        moves = np.float32((roles != 0) * heat * scale * update(-slope, variables / np.where(scale > 0, scale, 1)))
         variables = np.maximum(
             variables + np.asarray(jax.jit(dual.spread)(dual.shared, moves) if dual.spread else moves), 0
         )
-        load, *other = map(np.asarray, jax.jit(dual.loads)(dual.shared, layout, variables, temperature))
+        load, *other = map(np.asarray, jax.jit(dual.loads)(dual.shared, roles, variables, temperature))
         extra, lead = positive(load - other[0], bend) if other else (0, 1)
         load = other[0] + extra if other else load
         excess, later = positive(load - costs, bend)
@@ -48,14 +83,40 @@ def plain_ascent(relaxation, scenarios, temperatures):
     return variables
 
 
+DECAY = optax.chain(optax.add_decayed_weights(0.05), optax.sgd(optax.linear_schedule(2, 1, 12)))
+
+
+@pytest.mark.parametrize(
+    ("optimizer", "plain"), [(None, plain_rmsprop), (DECAY, plain_decay)], ids=["default", "decay"]
+)
 @pytest.mark.parametrize("build", BUILDERS.values(), ids=BUILDERS)
-def test_the_kernel_takes_the_steps_of_a_plain_ascent(build):
+def test_the_kernel_takes_the_steps_of_a_plain_ascent(build, optimizer, plain):
     instance = build(2)
-    relaxation, scenarios = relaxation_of(instance), Run(instance, Settings.checked(cores=1)).scenarios
+    relaxation = relaxation_of(instance, optimizer=optimizer)
     start = next(relaxation.blocks())[2].copy()
-    expected = plain_ascent(relaxation, scenarios, np.geomspace(0.5, 0.1, 13)[:-1])
+    expected = plain_ascent(relaxation, search_of(instance).scenarios, np.geomspace(0.5, 0.1, 13)[:-1], plain())
     relaxation.ascend(12, 0.5, 0.1)
     assert next(relaxation.blocks())[2] == pytest.approx(expected, abs=2e-3) and np.abs(expected - start).max() > 1
+
+
+@pytest.mark.parametrize("build", BUILDERS.values(), ids=BUILDERS)
+def test_cold_loads_are_the_exact_ones(build):
+    relaxation = relaxation_of(build(2))
+    relaxation.ascend(12, 0.5, 0.1)
+    dual, (_, roles, variables) = relaxation.dual, next(relaxation.blocks())
+    exact = in_dual_order(dual, dual.exact(0, roles, variables)[1], 0)
+    cold = np.full(len(dual.resource_scale), 1e-4, np.float32)
+    assert np.max(jax.jit(dual.loads)(dual.shared, roles, variables, cold), axis=0) == pytest.approx(exact, abs=1e-2)
+    assert exact.max() > 1
+
+
+@pytest.mark.parametrize("name", ["loads", "gradient", "spread"])
+def test_a_dual_whose_function_has_the_wrong_shape_or_type_gets_an_error(name, monkeypatch):
+    instance = medium_steiner()
+    right = getattr(hills, name)
+    monkeypatch.setattr(hills, name, lambda *arrays: jax.tree.map(lambda array: array.astype("f2"), right(*arrays)))
+    with pytest.raises(evfw_jax.ProblemError, match=r"expected it to return float32 of shape .* found float16"):
+        evfw_jax.solve(instance, cores=1)
 
 
 @pytest.mark.parametrize("elements", [8, 128, 256, 384])

@@ -1,19 +1,19 @@
 """The ranked dual never proves too much, whatever its variables and however crowded its layers."""
 
+import contextlib
 import itertools
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import connected_edges, optimum_by_enumeration, relaxation_of, serves
+from helpers import connected_edges, linear_relaxation, optimum_by_enumeration, relaxation_of, serves
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import sparse
-from scipy.optimize import LinearConstraint, milp
 
 import evfw_jax
-from evfw_jax.model.arrays import padded
+from evfw_jax.bound.formula import proof_of
+from evfw_jax.device.compiler import tracing
 from evfw_jax.problems.steiner.dual import assembly, hills
 from evfw_jax.problems.steiner.dual.clusters import single_linkage
 
@@ -34,7 +34,7 @@ def dual_of(instance, layers=None, backend="cpu"):
     with pytest.MonkeyPatch.context() as patch:
         if layers:
             patch.setattr(assembly, "_layers", lambda *_: layers)
-            patch.setattr(assembly.whole, "MOST_NODES", 0)
+            patch.setattr(assembly, "PARAMS", assembly.PARAMS._replace(whole_nodes=0))
         return instance.problem.dual(instance.second_stage_cost.astype(np.float32), 1, backend)
 
 
@@ -46,23 +46,13 @@ def test_every_tree_carries_the_reward_of_any_hills(seed, values, layers):
     feasible = [masks[[serves(instance.problem, scenario, mask) for mask in masks]] for scenario in range(4)]
     roles, heights = dual.start(lambda: True)
     for _ in range(4):
-        for members, *block in zip(dual.members, roles, heights, strict=True):
+        for members, *block in zip(dual.members, itertools.count(), roles, heights, strict=False):
             for scenario, reward, load in zip(members, *dual.exact(*block), strict=True):
                 assert (feasible[scenario] @ load).min() >= reward * (1 - 1e-12)
         heights = random.choice([-1, 0, 1, 1, 1, 2.5], heights.shape).astype(np.float32) * max(values)
         if dual.regrow:
             dual.regrow(roles, [heights], random.choice([0, 1e-3, 1e12]), lambda: True)
         heights += random.choice([0, 0, 1], heights.shape) * max(values)
-
-
-def linear_relaxation(instance):
-    """The optimum of the directed flow model without integrality, by HiGHS."""
-    parts, edges = [instance.problem.formulation(scenario) for scenario in range(4)], instance.resources
-    own, flows = zip(*((part.matrix.tocsc()[:, :edges], part.matrix.tocsc()[:, edges:]) for part in parts), strict=True)
-    matrix = sparse.hstack([sparse.vstack(own), sparse.block_diag(own), sparse.block_diag(flows)])
-    costs = padded(np.append(instance.first_stage_cost, instance.second_stage_cost / 4), matrix.shape[1])
-    limits = (np.concatenate([getattr(part, side) for part in parts]) for side in ("lower", "upper"))
-    return milp(costs, constraints=LinearConstraint(matrix, *limits)).fun
 
 
 @settings(max_examples=16)
@@ -95,7 +85,7 @@ def test_memory_does_not_grow_with_the_terminals_even_around_a_hub():
 
     few, many = dual_of(wheel(200)), dual_of(wheel(1999))
     assert many.work <= 2 * few.work
-    [reward], [load] = many.exact(*(blocks[0] for blocks in many.start(lambda: True)))
+    [reward], [load] = many.exact(0, *(blocks[0] for blocks in many.start(lambda: True)))
     assert 0 < reward <= load[:1999].sum() * (1 + 1e-12)  # the spokes are a tree
 
 
@@ -109,7 +99,7 @@ def test_the_kernels_match_plain_numpy(backend):
     tails, heads = network.edges
 
     def plain_loads(heights):
-        rises, width = (heights[heads] - heights[tails]).reshape(4, 64, -1), hills.RAMP * temperature[:, None]
+        rises, width = (heights[heads] - heights[tails]).reshape(4, 64, -1), hills.PARAMS.ramp * temperature[:, None]
         ramps = (jnp.where(x > width, x - width / 2, jnp.maximum(x, 0) ** 2 / (2 * width)) for x in (rises, -rises))
         return jnp.stack([ramp.sum(axis=2) for ramp in ramps])
 
@@ -121,13 +111,18 @@ def test_the_kernels_match_plain_numpy(backend):
     moved_by = np.eye(len(roles)) + matrix(network.members).T @ matrix(network.nesting)  # [node, node or its cluster]
     by_node = jax.grad(lambda at: (at * (roles == hills.TOP)).sum() - (slopes * plain_loads(at)).sum())(heights)
     assert network.nesting.real > 4
-    assert np.stack(jax.jit(dual.loads)(network, roles, heights, temperature)) == pytest.approx(
+
+    def kernel(function, *arrays):
+        with tracing(backend):
+            return jax.jit(lambda *arrays: function(*arrays))(network, *arrays)
+
+    assert np.stack(kernel(dual.loads, roles, heights, temperature)) == pytest.approx(
         np.asarray(plain_loads(heights)), abs=1e-4
     )
-    assert (roles > 0) * np.asarray(
-        jax.jit(dual.gradient)(network, roles, heights, temperature, slopes)
-    ) == pytest.approx(moved_by.T @ np.asarray(by_node) * (roles > 0), abs=1e-3)
-    assert np.asarray(jax.jit(dual.spread)(network, heights)) == pytest.approx(moved_by @ heights, abs=1e-4)
+    assert (roles > 0) * np.asarray(kernel(dual.gradient, roles, heights, temperature, slopes)) == pytest.approx(
+        moved_by.T @ np.asarray(by_node) * (roles > 0), abs=1e-3
+    )
+    assert np.asarray(kernel(dual.spread, heights)) == pytest.approx(moved_by @ heights, abs=1e-4)
 
 
 def test_clusters_are_the_components_of_cheap_edges():
@@ -151,3 +146,23 @@ def test_clusters_are_the_components_of_cheap_edges():
         (2, 3),
         (3, 3),
     }
+
+
+@pytest.mark.parametrize(
+    ("roles", "holds"),
+    [
+        ([0, 1, 2, 0, 2], True),
+        ([0, 0, 2, 1, 2], False),  # one hill would earn twice
+        ([1, 1, 2, 0, 0], False),  # it would rise at the root
+        ([0, 2, 0, 0, 2], False),  # its top is no terminal
+    ],
+)
+def test_no_bound_is_proven_from_hills_that_are_not_apart(roles, holds):
+    path = evfw_jax.steiner_instance([(0, 1), (1, 2), (2, 3), (3, 4)], np.ones(4), np.ones((1, 4)), [[1, 0, 1, 0, 1]])
+    dual = assembly.steiner_dual(path.problem.edges, path.problem.terminals, 0, np.ones((1, 4)), 1, "cpu")
+    [block], [heights] = dual.start(lambda: True)
+    assert proof_of(path, dual, 1, [(0, block, heights)]).bound <= 4
+    block[:], heights[:] = hills.OUTSIDE, 1
+    block[:5, 0] = roles
+    with contextlib.nullcontext() if holds else pytest.raises(evfw_jax.ProblemError, match="not apart"):
+        assert proof_of(path, dual, 1, [(0, block, heights)]).bound == 2

@@ -90,7 +90,7 @@ def test_check_finds_what_is_wrong(change, status, message, evfw, tmp_path):
 )
 def test_bad_usage_is_one_line_and_found_before_solving(arguments, message, evfw, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.delattr("evfw_jax.api.Run")
+    monkeypatch.delattr("evfw_jax.methods.solving.Run")
     assert re.search(message, evfw(*arguments).refusal())
     assert not list(tmp_path.iterdir())
 
@@ -185,7 +185,7 @@ def test_every_flag_is_in_the_manual():
 
 
 def test_kill_9_leaves_a_plan_to_start_from(evfw, tmp_path):
-    program = "import evfw_jax.methods.checkpoints as c, evfw_jax.cli.main as m; c.INTERVAL_SECONDS = 0; m.run()"
+    program = "import evfw_jax.methods.result as c, evfw_jax.cli.main as m; c.CHECKPOINT_SECONDS = 0; m.run()"
     saved = tmp_path / "s.json"
     endless = ["solve", FIGURE1, "--method", "paper", "--generations", "1000000", "--cores", "1", "-o", saved]
     with subprocess.Popen([sys.executable, "-c", program, *endless]) as process:

@@ -2,15 +2,16 @@ import json
 import os
 from pathlib import Path
 
+import chex
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import FIGURE1, random_steiner, run_apart
+from helpers import FIGURE1, random_steiner, run_apart, triangle_cover
 
 import evfw_jax
 from evfw_jax import Params
 from evfw_jax.device import kernel
-from evfw_jax.device.options import CPU_OPTIONS
+from evfw_jax.problems.set_cover import dual
 
 
 @pytest.fixture
@@ -36,13 +37,41 @@ def test_new_seeds_rates_limits_and_similar_instances_compile_nothing(compilatio
     assert compilations(random_steiner(2, nodes=8, edges=14), "paper", seed=9, time_limit=50, params=params) == 0
 
 
+def test_a_solve_traces_a_users_decoder_once_for_each_kernel():
+    chex.clear_trace_counter()
+
+    class TakeCheapest(evfw_jax.Problem):
+        decode = staticmethod(chex.assert_max_traces(lambda shared, demand, costs: costs == costs.min(), n=2))
+
+        def tensors(self, costs, backend):
+            return evfw_jax.Tensors((), np.zeros(len(costs)))
+
+        def is_feasible(self, scenario, chosen):
+            return chosen.any()
+
+    solution = evfw_jax.solve(evfw_jax.Instance(TakeCheapest(), [3, 2], [[4, 5], [1, 6]]), "paper", cores=1)
+    assert solution.cost == 2 and solution.history[-1].cycle > 1
+
+
+def test_ascents_dives_and_branches_share_one_trace_of_the_dual(monkeypatch):
+    chex.clear_trace_counter()
+    monkeypatch.setattr(dual, "gradient", chex.assert_max_traces(lambda *arrays, f=dual.gradient: f(*arrays), n=1))
+    steps = {entry.step for entry in evfw_jax.solve(triangle_cover(), cores=1).history}
+    assert {"relaxation", "diving", "branching"} <= steps
+
+
 def test_an_expected_kernel_is_compiled_with_the_next_one_and_not_again(compilations):
     def note(progress):
         compiled_by.setdefault(progress.step, {key[0].__name__ for key in kernel._compiled})
 
     compiled_by = {}
     assert compilations(method="guided", on_progress=note) == len(kernel._compiled)
-    assert compiled_by["reduce"] == {"_recourse"} and compiled_by["relaxation"] == {"_recourse", "_draw", "ascend"}
+    assert compiled_by["reduce"] == {"_recourse"} and compiled_by["relaxation"] == {
+        "_recourse",
+        "_draw",
+        "begin",
+        "ascend",
+    }
 
 
 def test_a_damaged_entry_is_replaced(compilations, tmp_path):
@@ -86,12 +115,6 @@ def test_the_cache_of_jax_does_not_poison_ours(tmp_path):
         environment = os.environ | settings | {"EVFW_CACHE_DIR": str(tmp_path / folder)}
         result = run_apart("solve", FIGURE1, "--method", "buy-none", "--json", env=environment)
         assert json.loads(result.stdout)["cost"] == pytest.approx(51.0477, abs=1e-4)
-
-
-def test_an_option_that_xla_lacks_is_left_out(compilations, monkeypatch):
-    monkeypatch.setitem(CPU_OPTIONS, "xla_cpu_of_another_release", True)
-    assert compilations() == 1
-    assert "xla_cpu_of_another_release" not in CPU_OPTIONS and "xla_cpu_enable_fast_min_max" in CPU_OPTIONS
 
 
 def test_a_users_decoder_sees_a_changed_closure_and_is_otherwise_compiled_once():

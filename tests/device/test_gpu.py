@@ -1,17 +1,17 @@
 """The GPU path without a GPU: its tile settings on four CPU devices, and its kernels lowered for CUDA."""
 
-import jax
+from dataclasses import replace
+
 import pytest
-from helpers import medium_steiner, random_facility_location, random_set_cover, same_solution
+from helpers import medium_steiner, random_facility_location, random_set_cover, same_solution, search_of
 
 import evfw_jax
 from evfw_jax.device import kernel
 from evfw_jax.device.tiling import choose_tiling
-from evfw_jax.methods.choice import search
-from evfw_jax.methods.result import result_of
+from evfw_jax.methods.result import solution_of
+from evfw_jax.methods.solving import find_plan
 from evfw_jax.model.settings import Settings
 from evfw_jax.steps.improve import improved_sets
-from evfw_jax.steps.run import Run
 
 
 @pytest.mark.parametrize(
@@ -23,30 +23,28 @@ def test_gpu_settings_give_the_same_results_and_lower_for_cuda(instance, monkeyp
     paper, on_cpu = (evfw_jax.solve(instance, method, cores=1, gap=1) for method in ("paper", "guided"))
     lowered, find = set(), kernel.Kernel._find
 
-    def export_too(self, arrays):
+    def lower_too(self, arrays):
         if self._function.__name__ not in lowered:
-            with kernel.tracing("gpu"):
-                module = jax.export.export(self.jitted(), platforms=["cuda"])(*arrays).mlir_module()
-            assert "xla_cpu" not in module
+            assert len(self._devices) == 4 or self._function.__name__ in ("begin", "ascend")
+            assert "xla_cpu" not in self.lowered(arrays, "cuda").as_text()
             lowered.add(self._function.__name__)
         return find(self, arrays)
 
     def solve(method):
-        run = Run(instance, Settings.checked(method, gap=1, device="cpu", cores=4), backend="gpu")
-        assert len(run.scenarios.team) == 4
-        if method == "guided":  # it may close the gap before it needs any neighbour
-            improved_sets(run, run.best.plan.chosen, run.prices)
-        return result_of(run, search(run))
+        return solution_of(
+            find_plan(instance, replace(Settings.checked(method, gap=1, device="cpu", cores=4), backend="gpu"))
+        )
 
-    monkeypatch.setattr(kernel.Kernel, "_find", export_too)
+    monkeypatch.setattr(kernel.Kernel, "_find", lower_too)
     assert same_solution(solve("paper"), paper)
-    guided = solve("guided")
+    guided, search = solve("guided"), search_of(instance, 4, "gpu")
+    improved_sets(search, search.best.chosen, search.objective)  # guided may close the gap before it needs a neighbour
     assert guided.cost == pytest.approx(on_cpu.cost, rel=1e-2)
     # Later bounds depend on which branches each run happens to take.
     ours, theirs = (next(step for step in each.history if step.lower_bound) for each in (guided, on_cpu))
     assert ours.lower_bound == pytest.approx(theirs.lower_bound, rel=1e-3)
     assert guided.stop_reason == on_cpu.stop_reason == "gap"
-    assert lowered == {"_recourse", "_evolve", "ascend", "_draw"}
+    assert lowered == {"_recourse", "_generations", "begin", "ascend", "_draw"}
 
 
 def test_gpu_tiles_are_wide_and_follow_the_memory():

@@ -15,7 +15,7 @@ import evfw_jax
 from evfw_jax.device import devices
 from evfw_jax.device.cgroups import core_limit, memory_limit
 from evfw_jax.device.memory import working_memory
-from evfw_jax.device.share import OURS
+from evfw_jax.device.quota import QUOTA
 
 CONTEXTS = {
     "set_mesh": lambda: jax.set_mesh(jax.make_mesh((1,), ("model",))),
@@ -92,7 +92,7 @@ def test_a_program_too_gets_no_preallocation_unless_it_asks(monkeypatch):
 def test_workers_that_share_a_gpu_share_its_memory(monkeypatch):
     gpu = SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": 10**9})
     alone = working_memory(50, 0, [gpu])
-    monkeypatch.setattr(OURS, "gpu_users", 4)
+    monkeypatch.setattr(QUOTA, "gpu_users", 4)
     assert working_memory(50, 0, [gpu]) == alone // 4
 
 

@@ -12,7 +12,7 @@ import pytest
 from helpers import CASES, COMMAND, FIGURE1, rows_of, wait_until
 
 import evfw_jax
-from evfw_jax.experiments.workers import LocalWorkers, core_shares
+from evfw_jax.experiments.workers import LocalWorkers, dealt_cores
 
 QUICK = ["--method", "paper", "--cores", "1"]
 SLOW = [*QUICK, "--generations", "1000000", "--time-limit", "1"]
@@ -152,8 +152,8 @@ def test_two_batches_share_a_folder(tmp_path):
 
 
 def test_workers_divide_the_cores_and_gpus(monkeypatch):
-    assert core_shares([0, 1, 2, 3, 4], 2) == [[0, 1], [2, 3, 4]]
-    assert all(len(share) == 1 for share in core_shares([0, 1], 5))
+    assert dealt_cores([0, 1, 2, 3, 4], 2) == [[0, 1], [2, 3, 4]]
+    assert all(len(share) == 1 for share in dealt_cores([0, 1], 5))
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,5,6")
     gpus = [[worker._place[1] for worker in LocalWorkers(jobs, "auto")._workers] for jobs in (None, 1, 4)]
     assert gpus == [["4", "5", "6"], ["4,5,6"], ["4", "5", "6", "4"]]

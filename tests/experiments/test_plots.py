@@ -6,7 +6,7 @@ from scipy.spatial.distance import pdist
 
 import evfw_jax
 from evfw_jax.experiments import plots
-from evfw_jax.experiments.layout import laid_out
+from evfw_jax.experiments.positions import positions_of
 from evfw_jax.generate.instances import random_base
 
 
@@ -39,6 +39,6 @@ def test_the_history_has_the_gap_on_a_log_scale():
 
 def test_a_large_graph_without_coordinates_is_laid_out_like_its_map():
     town = random_base("geometric:1500", 1)
-    places = laid_out(town.problem.edges, town.first_stage_cost, 1503)
+    places = positions_of(town.problem.edges, town.first_stage_cost, 1503)
     assert np.corrcoef(pdist(places[:1500]), pdist(town.problem.coordinates))[0, 1] > 0.97
     assert pdist(places[1499:]).min() > 0

@@ -19,6 +19,8 @@ def test_constraints_that_highs_refuses_or_changes_are_an_error(factor, monkeypa
 
 def test_highs_gets_the_cores(monkeypatch):
     given, messages = [], exact._messages
-    monkeypatch.setattr(exact, "_messages", lambda model, run: given.append(model["options"]) or messages(model, run))
+    monkeypatch.setattr(
+        exact, "_messages", lambda model, search: given.append(model["options"]) or messages(model, search)
+    )
     assert evfw_jax.solve(evfw_jax.read(FIGURE1), "exact", cores=1).cost == pytest.approx(47.1197, abs=5e-5)
     assert {options["threads"] for options in given} == {1}

@@ -1,13 +1,11 @@
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import CASES, FIGURE1, OPTIMA, medium_steiner, random_steiner, same_solution, triangle_cover
+from helpers import CASES, FIGURE1, OPTIMA, medium_steiner, random_steiner, same_solution, triangle_cover, with_only
 
 import evfw_jax
-from evfw_jax.methods.guided import guided_steps, solve_guided
-from evfw_jax.model.settings import Settings
+from evfw_jax.steps import relaxed
 from evfw_jax.steps.relaxed import RelaxedSteps
-from evfw_jax.steps.run import Run
 
 
 @pytest.mark.parametrize("name", OPTIMA)
@@ -94,7 +92,7 @@ def test_a_good_plan_comes_before_any_work_on_the_bound(monkeypatch):
 
     asked = []
     monkeypatch.setattr(RelaxedSteps, "ascend", interrupt)
-    monkeypatch.setattr("evfw_jax.steps.relaxed.QUICK", 0)
+    monkeypatch.setattr(relaxed, "PARAMS", relaxed.PARAMS._replace(quick=0))
     solution = evfw_jax.solve(medium_steiner(), cores=1, should_stop=lambda: bool(asked))
     assert solution.stop_reason == "interrupted" and solution.notes == ("no lower bound: there was no time for one",)
     assert solution.cost < 1.03 * evfw_jax.solve(medium_steiner(), cores=1).cost < solution.buy_none
@@ -129,7 +127,7 @@ def test_a_tree_is_solved_by_its_formula_without_a_search():
 
 def test_a_reduced_search_answers_for_the_whole_network(proven):
     instance = random_steiner(5, nodes=40, edges=48, scenarios=4, lowest=5, share=0.3)
-    assert 0 < len(instance.problem.reduction(instance).kept) < 40
+    assert 0 < len(instance.problem.reduction().kept) < 40
     solution, exact = (evfw_jax.solve(instance, method, cores=1) for method in ("guided", "exact"))
     assert evfw_jax.check(instance, solution) == pytest.approx(exact.cost) and solution.buy_none == exact.buy_none
     assert solution.stop_reason == "gap" and max(proven) <= exact.cost * (1 + 1e-9)
@@ -142,10 +140,9 @@ def test_a_run_without_a_time_limit_repeats():
 
 
 def test_other_steps_can_be_passed():
-    run = Run(medium_steiner(), Settings.checked(cores=1))
-    solve_guided(run, lambda run: [step for step in guided_steps(run) if step.name == "evolution"])
-    assert [entry.step for entry in run.journal.history[:4]] == ["buy-none", "refit", "reduce", "evolution"]
-    assert run.best.cost < run.journal.history[2].cost
+    solution = with_only(["evolution"], medium_steiner())
+    assert [entry.step for entry in solution.history[:4]] == ["buy-none", "refit", "reduce", "evolution"]
+    assert solution.cost < solution.history[2].cost
 
 
 @pytest.mark.parametrize("name", ["tail_factor", "cycles_since_improvement", "generations"])

@@ -2,14 +2,12 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import FIGURE1, medium_steiner, same_solution
+from helpers import FIGURE1, medium_steiner, same_solution, search_of
 
 import evfw_jax
 from evfw_jax import Params
 from evfw_jax.device import clock
-from evfw_jax.methods.convergence import Convergence
-from evfw_jax.model.settings import Settings
-from evfw_jax.steps.run import Run
+from evfw_jax.methods.paper import Convergence
 
 
 def test_figure1():
@@ -40,12 +38,12 @@ def test_one_seed_gives_one_solution_whatever_the_cores_chunks_or_call_lengths(m
 
 
 def test_a_small_memory_budget_means_more_chunks():
-    chunks = [len(Run(medium_steiner(), Settings.checked(cores=1, memory=gb)).scenarios.chunks) for gb in (8, 0.6001)]
+    chunks = [len(search_of(medium_steiner(), cores=1, memory=gb).scenarios.chunks) for gb in (8, 0.6001)]
     assert chunks[0] == 1 < chunks[1]
 
 
 def test_all_bits_of_the_seed_count():
-    draws = [Run(medium_steiner(), Settings.checked(seed=seed, cores=1)).fresh_seeds() for seed in (1, 2**32 + 1)]
+    draws = [search_of(medium_steiner(), seed=seed, cores=1).fresh_seeds() for seed in (1, 2**32 + 1)]
     assert not (draws[0] == draws[1]).any()
 
 

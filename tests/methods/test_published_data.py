@@ -49,8 +49,15 @@ def test_a_vienna_file_is_read(data):
 
 
 def test_the_throughput_benchmark_agrees_with_its_peers(tmp_path):
-    script, file = ROOT / "scripts/benchmark_throughput.py", ROOT / "instances/geometric60-20s.stp"
-    subprocess.run([sys.executable, script, file, "--batches", "128", "--peers-only"], cwd=tmp_path, check=True)
+    options = [
+        "instances/geometric60-20s.stp",
+        "--batches",
+        "128",
+        "--peers-only",
+        "--json",
+        tmp_path / "throughput.json",
+    ]
+    subprocess.run([sys.executable, "-m", "scripts.benchmarks.throughput", *options], cwd=ROOT, check=True)
     [result] = json.loads((tmp_path / "throughput.json").read_text())["results"]
     assert result["peers"]["same_cost_lanes"] > 100 and "rustworkx" in result["peers"]["microseconds"]
 

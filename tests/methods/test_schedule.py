@@ -1,25 +1,27 @@
-from helpers import random_steiner
+import math
+from dataclasses import replace
+
+from helpers import random_steiner, search_of
 
 from evfw_jax.methods import schedule
-from evfw_jax.methods.loop import evolve
+from evfw_jax.methods.loop import run_cycles
 from evfw_jax.methods.schedule import Schedule, Step
-from evfw_jax.model.settings import Settings
-from evfw_jax.steps.run import Run
 
 
-def scripted(gains, work=schedule.SLIGHT_WORK, time_limit=None, **options):
+def scripted(gains, work=schedule.PARAMS.slight_work, time_limit=None, sweeps=math.inf, **options):
     """The cycles and efforts of one step, which closes these shares of the gap and then interrupts."""
     calls = []
-    settings = Settings.checked(cores=1, time_limit=time_limit)
-    run = Run(random_steiner(1), settings, should_stop=lambda: len(calls) == len(gains))
-    run.best.offer_bound(0.99 * run.best.cost)
+    search = search_of(random_steiner(1), time_limit=time_limit, should_stop=lambda: len(calls) == len(gains))
+    run, answer = search.run, search.answer
+    run.settings = replace(run.settings, sweeps=sweeps)
+    search.offer_bound(0.99 * answer.cost)
 
     def perform(effort):
-        run.best.offer_bound(run.best.bound + gains[len(calls)] * run.best.unproven)
+        search.offer_bound(answer.bound + gains[len(calls)] * answer.unproven)
         run.clock.work += work * effort
-        calls.append((run.journal.cycle, effort))
+        calls.append((run.cycle, effort))
 
-    return evolve(run, Schedule(run, [Step("scripted", perform, **options)])), calls
+    return run_cycles(run, Schedule(search, [Step("scripted", perform, **options)])), calls
 
 
 def test_a_step_that_pays_doubles_and_one_that_does_not_rests():
@@ -33,4 +35,10 @@ def test_without_a_time_limit_three_cycles_without_pay_are_a_stall():
 
 
 def test_a_step_that_did_not_pay_is_not_repeated_at_more_work_than_the_gap_is_worth():
-    assert scripted([0.5, *[0] * 9], work=100 * schedule.PATIENCE, deepens=True) == ("stalled", [(1, 1), (2, 2)])
+    assert scripted([0.5, *[0] * 9], work=100 * schedule.PARAMS.patience, deepens=True) == ("stalled", [(1, 1), (2, 2)])
+
+
+def test_the_work_limit_ends_a_step_that_still_pays_unless_there_is_a_time_limit():
+    limited = {"work": schedule.PARAMS.smallest_sweep, "sweeps": 14, "deepens": True}
+    assert scripted([0.2] * 9, **limited) == ("work-limit", [(1, 1), (2, 2), (3, 4)])  # 8 more would make 15
+    assert scripted([0.2] * 9, time_limit=1000, **limited)[0] == "interrupted"

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 from scipy.stats import multivariate_normal, norm
 
-from evfw_jax.planning.demand import Chances
+from evfw_jax.planning.town.demand import Chances
 
 CHANCE = np.array([0.3, 0.6, 0.3, 0.05, 0, 1])
 PLACES = np.array([[0, 0], [30, 40], [-100, 0], [5000, 0], [1, 1], [2, 2]]) + 17.0

@@ -15,7 +15,7 @@ from pytest import approx
 from towns import HOUSES, PLANT, ROAD, VILLAGE, lines, points
 
 import evfw_jax
-from evfw_jax.planning.demand import Chances
+from evfw_jax.planning.town.demand import Chances
 
 
 def tree_town(seed, nodes=9):

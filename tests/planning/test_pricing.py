@@ -7,8 +7,8 @@ from pytest import approx
 from scipy import stats
 from towns import ROAD, lines, plan, points
 
-from evfw_jax.planning import pricing
-from evfw_jax.planning.outcomes import Costs, Outcomes
+from evfw_jax.planning.search import pricing
+from evfw_jax.planning.search.outcomes import Costs, Outcomes
 
 CORNERS = [(0, 0), (5000, 0), (5000, 3000), (0, 3000), (0, 0)]
 RING = lines(*itertools.pairwise(CORNERS))
@@ -106,3 +106,9 @@ def test_batches_of_fresh_scenarios_add_up(monkeypatch):
     assert result.figures["fresh_scenarios"] == 2030
     assert result.figures["expected_cost"] == approx(2 * (250 + 25), rel=0.03)
     assert sorted(result.network["chance_later"])[-2:] == approx([0.05, 0.25], rel=0.04)
+
+
+def test_a_plan_stops_at_its_work_limit(monkeypatch):
+    monkeypatch.setattr("evfw_jax.planning.search.searches.SWEEPS", 1)
+    houses = points(*np.random.default_rng(1).uniform(0, 300, (25, 2)))
+    assert plan(grid(300), houses, chance=0.4, scenarios=10, fresh=2, gap=0).figures["stop_reason"] == "work-limit"

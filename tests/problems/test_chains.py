@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import evfw_jax
-from evfw_jax.model.prices import Prices
 
 
 @settings(max_examples=20)
@@ -17,7 +16,7 @@ def test_the_saving_of_a_rings_best_opening_is_that_of_serving_it_from_both_ends
     later, asked = now * random.uniform(1, 3, (4, nodes)), random.random((4, nodes)) < 0.4
     asked[0, 1:] = False
     instance = evfw_jax.steiner_instance(ring[order], now[order], later[:, order], asked, source=0)
-    prices = Prices(instance.first_stage_cost, instance.second_stage_cost, instance.probability)
+    objective = instance.objective
 
     def cost(opening):
         between = [name[min(edge, opening) + 1 : max(edge, opening) + 1] for edge in range(nodes)]
@@ -25,7 +24,7 @@ def test_the_saving_of_a_rings_best_opening_is_that_of_serving_it_from_both_ends
         return np.minimum(now, (later * needed).mean(axis=0)).sum()
 
     best = min(map(cost, range(nodes)))
-    costs = instance.problem.common_costs(prices)
+    costs = instance.problem.common_costs(objective)
     assert np.count_nonzero(costs) == 1
     assert cost(order[costs.argmax()]) == approx(best)
     assert costs.sum() == approx(np.minimum(now, later.mean(axis=0)).sum() - best)

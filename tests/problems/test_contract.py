@@ -4,18 +4,17 @@ import chex
 import jax
 import numpy as np
 import pytest
-from helpers import BUILDERS, cost_of, optimum_by_enumeration, relaxation_of, serves
+from helpers import BUILDERS, cost_of, linear_relaxation, optimum_by_enumeration, relaxation_of, search_of, serves
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evfw_jax
 from evfw_jax.bound.formula import proof_of
-from evfw_jax.methods.guided import solve_guided
-from evfw_jax.methods.result import result_of
+from evfw_jax.methods.result import solution_of
+from evfw_jax.methods.solving import find_plan
 from evfw_jax.model.arrays import padded
 from evfw_jax.model.settings import Settings
 from evfw_jax.steps.improve import improved_sets
-from evfw_jax.steps.run import Run
 
 pytestmark = pytest.mark.parametrize("build", BUILDERS.values(), ids=BUILDERS)
 seeds = st.integers(0, 10**6)
@@ -32,22 +31,25 @@ def test_feasibility_agrees_with_a_plain_test(build, seed):
 
 
 def test_a_scenario_decodes_the_same_alone_and_batched(build):
-    run = Run(build(3), Settings.checked(cores=1))
-    tensors, decode = run.instance.problem.tensors(run.scenarios.costs, "cpu"), jax.jit(run.instance.problem.decode)
-    for scenario, costs in enumerate(padded(run.scenarios.costs, run.scenarios.width)):
+    search = search_of(build(3))
+    tensors, decode = (
+        search.instance.problem.tensors(search.scenarios.costs, "cpu"),
+        jax.jit(search.instance.problem.decode),
+    )
+    for scenario, costs in enumerate(padded(search.scenarios.costs, search.scenarios.width)):
         alone = decode(tensors.shared, tensors.demands[scenario], costs)
         chex.assert_equal_shape([alone, costs])
-        assert (np.asarray(alone)[: run.instance.resources] == run.best.plan.chosen[scenario]).all()
+        assert (np.asarray(alone)[: search.instance.resources] == search.best.chosen[scenario]).all()
 
 
 @settings(max_examples=10)
 @given(seeds)
 def test_improving_stays_feasible_and_never_costs_more(build, seed):
-    run = Run(build(seed), Settings.checked(cores=1))
-    start = run.best.plan.chosen | (np.random.default_rng(seed).random(run.best.plan.chosen.shape) < 0.5)
-    improved = improved_sets(run, start, run.prices)
-    assert all(serves(run.instance.problem, scenario, mask) for scenario, mask in enumerate(improved))
-    assert run.prices.by_resource(improved).sum() <= run.prices.by_resource(start).sum() + 1e-9
+    search = search_of(build(seed))
+    start = search.best.chosen | (np.random.default_rng(seed).random(search.best.chosen.shape) < 0.5)
+    improved = improved_sets(search, start, search.objective)
+    assert all(serves(search.instance.problem, scenario, mask) for scenario, mask in enumerate(improved))
+    assert search.objective.by_resource(improved).sum() <= search.objective.by_resource(start).sum() + 1e-9
 
 
 @settings(max_examples=10)
@@ -57,14 +59,14 @@ def test_bound_then_exact_then_cost(build, seed):
     exact = evfw_jax.solve(instance, "exact", cores=1).cost
     assert exact == pytest.approx(optimum_by_enumeration(instance), rel=1e-9)
 
-    run = Run(instance, Settings.checked(cores=1))
-    for solution in (result_of(run, solve_guided(run)), evfw_jax.solve(instance, "paper", cores=1)):
+    found = find_plan(instance, Settings.checked(cores=1))
+    for solution in (solution_of(found), evfw_jax.solve(instance, "paper", cores=1)):
         assert all(
             serves(instance.problem, s, mask | solution.first_stage) for s, mask in enumerate(solution.second_stage)
         )
         assert solution.cost == pytest.approx(cost_of(instance, solution), rel=1e-12)
         assert exact <= solution.cost * (1 + 1e-12)
-    assert 0.8 * exact <= run.best.bound <= exact * (1 + 1e-12)  # as proven, before it is capped at the cost
+    assert 0.999 * linear_relaxation(instance) <= (found.bound or 0) <= exact * (1 + 1e-12)  # as it was proven
 
     # Noise of every size around good duals, since wholly random ones prove nothing above zero.
     relaxation = relaxation_of(instance)
@@ -73,7 +75,9 @@ def test_bound_then_exact_then_cost(build, seed):
         blocks = [
             (n, layout, good + spread * random.normal(size=good.shape)) for n, layout, good in relaxation.blocks()
         ]
-        assert proof_of(instance, relaxation.dual, run.scenarios.unit, blocks).bound <= exact * (1 + 1e-12)
+        assert proof_of(instance, relaxation.dual, search_of(instance).scenarios.unit, blocks).bound <= exact * (
+            1 + 1e-12
+        )
 
 
 def test_evaluating_holds_the_first_stage(build):

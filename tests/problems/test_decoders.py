@@ -2,28 +2,26 @@ import jax
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import connected_edges, graph_of, random_facility_location, random_set_cover, serves
+from helpers import connected_edges, graph_of, random_facility_location, random_set_cover, search_of, serves
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evfw_jax
-from evfw_jax.device.kernel import tracing
+from evfw_jax.device.compiler import tracing
 from evfw_jax.device.options import compiled_for
-from evfw_jax.model.settings import Settings
 from evfw_jax.steps.improve import improved_sets
-from evfw_jax.steps.run import Run
 
 
 def decoded(instance, backend="cpu"):
-    return Run(instance, Settings.checked(cores=1), backend=backend).best.plan.chosen
+    return search_of(instance, backend=backend).best.chosen
 
 
 def test_the_papers_decoder_example():
     edges, costs = np.array([(1, 4), (3, 4), (2, 4), (1, 3), (2, 3), (1, 2)]) - 1, np.array([9, 5, 9, 5, 5, 9])
-    run = Run(evfw_jax.steiner_instance(edges, costs, [costs], [[1, 1, 0, 1]]), Settings.checked())
-    guide = run.recourse.guide(np.array([[0.7, 0.4, 0.5, 0.5, 0.3, 0.6]], np.float32), 0.5)
-    assert run.buy_none == 18
-    assert run.recourse.decode(guide, np.zeros(6, bool))[0] @ costs == 15
+    search = search_of(evfw_jax.steiner_instance(edges, costs, [costs], [[1, 1, 0, 1]]))
+    guide = search.recourse.guide(np.array([[0.7, 0.4, 0.5, 0.5, 0.3, 0.6]], np.float32), 0.5)
+    assert search.run.buy_none == 18
+    assert search.recourse.decode(guide, np.zeros(6, bool))[0] @ costs == 15
 
 
 def awkward_instance(seed, costs):
@@ -123,8 +121,8 @@ def test_facilities_open_and_close_as_in_a_plain_greedy(seed):
 def test_the_smallest_shapes_compile_and_give_feasible_neighbours(build, sizes):
     """XLA folds an array of one element into a constant, and aborts if a native loop is handed that."""
     instance = build(1, sizes[0] + 2 * (build is random_set_cover), sizes[1], 1)
-    run = Run(instance, Settings.checked(cores=1))
-    assert serves(instance.problem, 0, improved_sets(run, run.best.plan.chosen, run.prices)[0])
+    search = search_of(instance)
+    assert serves(instance.problem, 0, improved_sets(search, search.best.chosen, search.objective)[0])
 
 
 @pytest.mark.parametrize("build", [random_set_cover, random_facility_location])
@@ -139,8 +137,8 @@ def test_the_serial_and_the_parallel_form_give_the_same_sets_and_neighbours(buil
 
     for platform in ("cpu", "gpu"):
         tensors = problem.tensors(costs, platform)
-        with tracing(platform):
+        with tracing(platform), jax.enable_x64(True):
             lanes = jax.jit(jax.vmap(lambda *lane: both(*lane), (None, 0, 0, 0)))
             lowered = lanes.lower(tensors.shared, tensors.demands, costs, noise)
-        results.append(np.array(compiled_for("cpu", lowered)(tensors.shared, tensors.demands, costs, noise)))
+        results.append(np.array(compiled_for("cpu", lowered).call(tensors.shared, tensors.demands, costs, noise)))
     assert (results[0] == results[1]).all() and (results[0][0] != results[0][1]).any()

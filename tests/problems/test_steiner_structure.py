@@ -6,20 +6,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evfw_jax
-from evfw_jax.model.prices import Prices
-from evfw_jax.problems.steiner.blocks import blocks, pieces
+from evfw_jax.problems.steiner.connectivity import Bridges, bicomponents, pieces
 
 seeds = st.integers(0, 10**6)
 
 
 @settings(max_examples=150)
 @given(seeds, st.integers(1, 30), st.integers(1, 40))
-def test_blocks_are_those_of_networkx(seed, nodes, count):
+def test_bicomponents_are_those_of_networkx(seed, nodes, count):
     ends = np.random.default_rng(seed).integers(nodes, size=(count, 2))
     graph = nx.Graph([(first, second) for first, second in ends.tolist() if first != second])
     theirs = {frozenset(edge): n for n, block in enumerate(nx.biconnected_component_edges(graph)) for edge in block}
     expected = np.array([theirs.get(frozenset(edge), -1 - number) for number, edge in enumerate(ends.tolist())])
-    labels = blocks(ends, nodes)
+    labels = bicomponents(ends, nodes)
     assert ((labels[:, None] == labels) == (expected[:, None] == expected)).all()
 
 
@@ -34,17 +33,32 @@ def test_two_detours_are_two_pieces_even_where_they_meet():
 @given(seeds, st.integers(7, 10), st.sampled_from([0.15, 0.5]))
 def test_the_reduced_optimum_and_the_settled_edges_are_the_optimum(seed, edges, share):
     instance = random_steiner(seed, nodes=8, edges=edges, share=share)
-    reduction = instance.problem.reduction(instance)
-    prices = Prices(instance.first_stage_cost, instance.second_stage_cost, instance.probability)
-    rest = optimum_by_enumeration(reduction.instance) if reduction.instance else 0
-    assert prices.by_resource(reduction.settled).sum() + rest == pytest.approx(optimum_by_enumeration(instance))
-    if reduction.instance:
-        assert not nx.has_bridges(graph_of(reduction.instance.problem, np.ones(len(reduction.kept))))
+    problem, kept, settled = instance.problem.reduction()
+    prices = instance.first_stage_cost[kept], instance.second_stage_cost[:, kept], instance.probability
+    rest = optimum_by_enumeration(evfw_jax.Instance(problem, *prices)) if len(kept) else 0
+    assert instance.objective.by_resource(settled).sum() + rest == pytest.approx(optimum_by_enumeration(instance))
+    assert not nx.has_bridges(graph_of(problem, np.ones(len(kept))))
+
+
+@settings(max_examples=100)
+@given(seeds, st.integers(1, 15), st.integers(1, 18))
+def test_behind_a_bridge_lies_what_its_loss_cuts_off_from_the_root(seed, nodes, count):
+    random = np.random.default_rng(seed)
+    ends, root, values = random.integers(nodes, size=(count, 2)), random.integers(nodes), random.random(nodes)
+    bridges, graph = Bridges(ends, nodes, root), nx.empty_graph(nodes, nx.MultiGraph)
+    graph.add_edges_from((*pair, edge) for edge, pair in enumerate(ends.tolist()))
+    behind, reached = iter(bridges.behind(values[None], np.arange(nodes))[0]), nx.node_connected_component(graph, root)
+    for edge, pair in enumerate(ends.tolist()):
+        rest = nx.restricted_view(graph, [], [(*pair, edge)])
+        assert (bridges.is_bridge[edge], bridges.is_reached[edge]) == (not nx.has_path(rest, *pair), pair[0] in reached)
+        total = next(behind) if bridges.is_bridge[edge] else None
+        if total is not None and pair[0] in reached:
+            assert total == pytest.approx(values[list(reached - nx.node_connected_component(rest, root))].sum())
 
 
 def test_a_cycle_that_no_scenario_needs_goes_and_other_components_do_no_harm():
     edges = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 5), (5, 3), (6, 7), (1, 8)]
     terminals = np.isin(range(9), [0, 8]), np.isin(range(9), [6, 7]), np.isin(range(9), [4])
     instance = evfw_jax.steiner_instance(edges, np.ones(9), np.ones((3, 9)), terminals)
-    reduction = instance.problem.reduction(instance)
+    reduction = instance.problem.reduction()
     assert (reduction.kept.tolist(), np.argwhere(reduction.settled).tolist()) == ([0, 1, 2], [[0, 8], [1, 7]])

@@ -1,7 +1,8 @@
-"""The interface of release 9bafa55, and of planning. These lists may grow; nothing in them may change or go."""
+"""The interface of every release. These lists and samples may grow; nothing in them may change or go."""
 
 import inspect
 import json
+import runpy
 import shutil
 import subprocess
 import sys
@@ -105,6 +106,20 @@ def missing(released, present):
 def test_names_stay():
     assert missing(NAMES, evfw_jax.__all__) == missing(NAMES, dir(evfw_jax)) == []
     assert [getattr(evfw_jax, name).__name__ for name in evfw_jax.__all__] == evfw_jax.__all__
+
+
+@pytest.mark.parametrize("release", ["2619f14"])
+def test_all_that_a_release_offered_stays(release):
+    old = json.loads((SAMPLES / f"interface-{release}.json").read_text())
+    new = runpy.run_path(str(ROOT / "tests/release/surface.py"))["surface"]()
+    for owner, names in old["names"].items():
+        assert (owner, [name for name in names if name not in new["names"][owner]]) == (owner, [])
+    for function, released in old["arguments"].items():
+        positional, present = [each for each in released if each[1]], new["arguments"][function]
+        defaults = {name: default for name, _, default in present}
+        assert present[: len(positional)] == positional, function
+        assert all(defaults.pop(name) == default for name, _, default in released), function
+        assert None not in defaults.values(), function
 
 
 def test_errors_keep_their_bases():

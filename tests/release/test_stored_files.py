@@ -3,8 +3,10 @@
 import json
 import shutil
 
+import networkx as nx
 import numpy as np
 import pytest
+import towns
 from helpers import FIGURE1, SAMPLES, rows_of, same_solution
 
 import evfw_jax
@@ -56,3 +58,32 @@ def test_batch_version_1_resumes_and_reports(evfw, tmp_path):
 def test_the_paper_method_gives_the_solution_that_it_always_gave():
     instance, stored = evfw_jax.read(SAMPLES / "grid-v1.stp"), evfw_jax.Solution.load(SAMPLES / "grid-paper-v1.json")
     assert same_solution(evfw_jax.solve(instance, "paper", stored.seed, cores=1), stored)
+
+
+@pytest.mark.parametrize("name", ["set-cover-v1", "facility-location-v1", "facility-location-v2", "dear-grid"])
+def test_the_paper_method_gives_the_solutions_of_2619f14_also_at_infinite_prices(name):
+    instance = evfw_jax.read(next(SAMPLES.glob(f"**/{name}.*")))
+    stored = evfw_jax.Solution.load(SAMPLES / f"2619f14/paper-{name}.json")
+    solution = evfw_jax.solve(instance, "paper", stored.seed, cores=1)
+    assert same_solution(solution, stored) and (solution.cost, solution.buy_none) == (stored.cost, stored.buy_none)
+
+
+def test_a_solution_of_2619f14_with_named_resources_opens_whole():
+    path, roads = SAMPLES / "2619f14/named.json", nx.Graph()
+    roads.add_weighted_edges_from([("south", "hub", 3), ("hub", "north", 3), ("hub", "depot", 4)])  # in another order
+    instance = evfw_jax.from_networkx(roads, [["depot", "north"], ["depot", "south"]], later=1.5)
+    assert evfw_jax.check(instance, evfw_jax.Solution.load(path)) == 8.5
+    assert json.loads(format_solution(evfw_jax.Solution.load(path))) == json.loads(path.read_text())
+
+
+def test_a_batch_of_2619f14_resumes(evfw, tmp_path):
+    folder = shutil.copytree(SAMPLES / "2619f14/batch", tmp_path / "batch")
+    assert "0 solved, 2 already done" in evfw("batch", FIGURE1, "--out", folder, "--method", "guided", "exact").out
+    for new, old in zip(rows_of(folder / "results.csv"), rows_of(SAMPLES / "2619f14/batch/results.csv"), strict=True):
+        assert old.items() <= (new | {"file": old["file"]}).items()
+
+
+@pytest.mark.parametrize("name", ["plan.gpkg", "plan.geojson"])
+def test_a_plan_of_2619f14_is_fed_back_whole(name):
+    figures = towns.plan(existing=SAMPLES / "2619f14" / name).figures
+    assert (figures["existing_metres"], figures["expected_cost"]) == pytest.approx((730, 0), abs=0.01)

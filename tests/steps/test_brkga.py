@@ -2,12 +2,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import medium_steiner
+from helpers import medium_steiner, search_of
 
 from evfw_jax.model.arrays import padded
-from evfw_jax.model.settings import Settings
 from evfw_jax.steps.brkga import Brkga, Population, Rates, next_generation
-from evfw_jax.steps.run import Run
 
 
 def test_a_generation_is_elites_mutants_and_biased_children():
@@ -29,9 +27,9 @@ def test_a_generation_is_elites_mutants_and_biased_children():
     assert (first[0] == marked[ranking[0]]).all() and (first[1:] < 1).all()
 
 
-def plain_brkga(run, chromosomes, first_stage, generations, seeds):
+def plain_brkga(search, chromosomes, first_stage, generations, seeds):
     """One scenario and one individual at a time, ranked on the host."""
-    params, width, best = run.settings.params, run.scenarios.width, []
+    params, width, best = search.run.settings.params, search.scenarios.width, []
     rates = Rates(*np.int32([params.elites, params.mutants]), *np.float32([params.elite_bias, params.perturbation]))
     for scenario, chromosome in enumerate(padded(chromosomes, width)):
         alleles, ranking = np.tile(chromosome, (params.population, 1)), np.zeros(params.population, np.int32)
@@ -40,17 +38,18 @@ def plain_brkga(run, chromosomes, first_stage, generations, seeds):
             alleles = np.asarray(next_generation(parents, jnp.asarray(seeds[[scenario]]), jnp.int32(generation), rates))
             guides = (np.tile(row[: len(first_stage)], (len(chromosomes), 1)) for row in alleles)
             sets = [
-                run.recourse.decode(run.recourse.guide(guide, params.perturbation), first_stage) for guide in guides
+                search.recourse.decode(search.recourse.guide(guide, params.perturbation), first_stage)
+                for guide in guides
             ]
-            fitness = [run.instance.recourse_costs(first_stage, chosen)[scenario] for chosen in sets]
+            fitness = [search.instance.recourse_costs(first_stage, chosen)[scenario] for chosen in sets]
             ranking = np.argsort(fitness, kind="stable").astype(np.int32)
         best.append(sets[ranking[0]][scenario])
     return np.array(best)
 
 
 def test_tiles_of_populations_evolve_as_one_individual_at_a_time():
-    run, random = Run(medium_steiner(), Settings.checked(cores=1)), np.random.default_rng(1)
+    search, random = search_of(medium_steiner()), np.random.default_rng(1)
     chromosomes, first_stage = random.random((12, 70), np.float32), random.random(70) < 0.1
-    seeds, start = run.fresh_seeds(), run.best.plan.chosen
-    _, chosen = Brkga(run.scenarios, run.settings.params).run(chromosomes, start, first_stage, 3, seeds)
-    assert (chosen == plain_brkga(run, chromosomes, first_stage, 3, seeds)).all() and (chosen != start).any()
+    seeds, start = search.fresh_seeds(), search.best.chosen
+    _, chosen = Brkga(search.scenarios, search.run.settings.params).run(chromosomes, start, first_stage, 3, seeds)
+    assert (chosen == plain_brkga(search, chromosomes, first_stage, 3, seeds)).all() and (chosen != start).any()

@@ -5,7 +5,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evfw_jax
-from evfw_jax.model.prices import Prices
 from evfw_jax.steps.crossover import crossed, with_cheaper_pieces
 
 
@@ -32,16 +31,16 @@ LARGER = {
 def test_children_are_feasible_and_no_worse_than_either_parent(build, seed):
     instance, random = build(seed), np.random.default_rng(seed)
     problem, later = instance.problem, instance.second_stage_cost
-    prices = Prices(instance.first_stage_cost, later, instance.probability)
+    objective = instance.objective
     old, new = feasible_sets(instance, random), feasible_sets(instance, random)
-    merged, child = with_cheaper_pieces(problem, np.arange(3), old, new, later), crossed(problem, prices, old, new)
+    merged, child = with_cheaper_pieces(problem, np.arange(3), old, new, later), crossed(problem, objective, old, new)
     assert all(serves(problem, scenario, sets[scenario]) for sets in (merged, child) for scenario in range(3))
     assert ((later * merged).sum(axis=1) <= np.minimum((later * old).sum(axis=1), (later * new).sum(axis=1))).all()
-    assert prices.by_resource(child).sum() <= min(prices.by_resource(sets).sum() for sets in (old, new)) + 1e-9
+    assert objective.by_resource(child).sum() <= min(objective.by_resource(sets).sum() for sets in (old, new)) + 1e-9
 
 
 def test_a_child_takes_a_different_region_from_each_parent():
     instance = evfw_jax.steiner_instance([(0, 1), (0, 1), (1, 2), (1, 2)], [1, 5, 1, 5], [[9] * 4] * 2, [[1, 0, 1]] * 2)
-    prices = Prices(instance.first_stage_cost, instance.second_stage_cost, instance.probability)
+    objective = instance.objective
     old = np.array([[True, False, False, True]] * 2)
-    assert crossed(instance.problem, prices, old, ~old).tolist() == [[True, False, True, False]] * 2
+    assert crossed(instance.problem, objective, old, ~old).tolist() == [[True, False, True, False]] * 2

@@ -2,22 +2,19 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import random_steiner
+from helpers import random_steiner, search_of
 
 import evfw_jax
-from evfw_jax.model.settings import Settings
 from evfw_jax.steps.improve import improve
 from evfw_jax.steps.neighbours import neighbours
-from evfw_jax.steps.refit import refit
-from evfw_jax.steps.run import Run
 
 
 def test_a_scenario_moves_onto_what_the_others_pay_for():
     # Alone, the third scenario prefers the second edge. The first is bought for the other two anyway.
     later = [[20, 99], [20, 99], [20, 6]]
-    run = Run(evfw_jax.steiner_instance([(0, 1), (0, 1)], [10, 50], later, [[1, 1]] * 3), Settings.checked(cores=1))
-    assert refit(run, run.best.plan.chosen).cost == pytest.approx(12)
-    assert improve(run, run.best.plan, 1).cost == pytest.approx(10)
+    search = search_of(evfw_jax.steiner_instance([(0, 1), (0, 1)], [10, 50], later, [[1, 1]] * 3))
+    assert search.refit(search.best.chosen).cost == pytest.approx(12)
+    assert improve(search, search.best, 1).cost == pytest.approx(10)
 
 
 def test_one_pass_gains_in_many_places_of_a_large_tree():
@@ -28,15 +25,17 @@ def test_one_pass_gains_in_many_places_of_a_large_tree():
         edges += [*itertools.combinations(corners, 2), *((corner, centre) for corner in corners)]
         costs += [5, 5, 5, 3, 3, 3]
     instance = evfw_jax.steiner_instance(edges, costs, [costs], [np.arange(181) % 3 != 2])
-    run = Run(instance, Settings.checked(cores=1))
-    assert run.buy_none == 600 and improve(run, run.best.plan, 1).cost <= 570
-    assert improve(run, run.best.plan, 50, patience=10).cost == 540
+    search = search_of(instance)
+    assert search.run.buy_none == 600 and improve(search, search.best, 1).cost <= 570
+    assert improve(search, search.best, 50, patience=10).cost == 540
 
 
 def test_neighbours_do_not_depend_on_chunks_or_devices():
     drawn = []
     for options in ({"cores": 1}, {"cores": 3}):
-        run = Run(random_steiner(1, nodes=30, edges=70, scenarios=30, lowest=5), Settings.checked(**options))
-        drawn.append(neighbours(run.scenarios, run.best.plan.chosen, run.scenarios.costs, run.fresh_seeds(), 16, 3))
-    assert (drawn[0] == drawn[1]).all() and (drawn[0][:, 0] != run.best.plan.chosen).any()
-    assert (np.diff(np.einsum("skr,sr->sk", drawn[0], run.instance.second_stage_cost)) >= 0).all()
+        search = search_of(random_steiner(1, nodes=30, edges=70, scenarios=30, lowest=5), **options)
+        drawn.append(
+            neighbours(search.scenarios, search.best.chosen, search.scenarios.costs, search.fresh_seeds(), 16, 3)
+        )
+    assert (drawn[0] == drawn[1]).all() and (drawn[0][:, 0] != search.best.chosen).any()
+    assert (np.diff(np.einsum("skr,sr->sk", drawn[0], search.instance.second_stage_cost)) >= 0).all()

@@ -1,18 +1,16 @@
 import numpy as np
-from helpers import medium_steiner
+from helpers import medium_steiner, search_of
 
-from evfw_jax.model.settings import Settings
 from evfw_jax.steps.local_search import LocalSearch, mean_allele_order
-from evfw_jax.steps.run import Run
 
 
-def algorithm_3(run, guide, order):
+def algorithm_3(search, guide, order):
     """One resource at a time, priced on the host."""
 
     def total(first_stage):
-        return run.instance.cost(first_stage, run.recourse.decode(guide, first_stage))
+        return search.instance.cost(first_stage, search.recourse.decode(guide, first_stage))
 
-    bought, acquired = np.zeros(run.instance.resources, bool), []
+    bought, acquired = np.zeros(search.instance.resources, bool), []
     for resource in order:
         trial = bought | (np.arange(len(bought)) == resource)
         if total(trial) <= total(bought) + 1e-9:
@@ -28,14 +26,17 @@ def algorithm_3(run, guide, order):
 def test_windows_pick_the_first_stage_of_algorithm_3():
     removed = 0
     for seed in range(6):
-        run, random = Run(medium_steiner(seed), Settings.checked(cores=1)), np.random.default_rng(seed)
-        chromosomes = random.random(run.scenarios.costs.shape, np.float32)
-        guide, order = run.recourse.guide(chromosomes, 0.7), mean_allele_order(chromosomes, run.instance.probability)
-        plain, removals = algorithm_3(run, guide, order)
+        search, random = search_of(medium_steiner(seed)), np.random.default_rng(seed)
+        chromosomes = random.random(search.scenarios.costs.shape, np.float32)
+        guide, order = (
+            search.recourse.guide(chromosomes, 0.7),
+            mean_allele_order(chromosomes, search.instance.probability),
+        )
+        plain, removals = algorithm_3(search, guide, order)
         removed += removals
         for guess in (plain & False, plain, random.random(len(plain)) < 0.5):
-            search = LocalSearch(run.scenarios, run.recourse, guide, plain & False, lambda: True)
-            assert (search.run(order, guess) == plain).all()
+            local = LocalSearch(search, guide, plain & False)
+            assert (local.run(order, guess) == plain).all()
     assert removed > 0
 
 

@@ -12,7 +12,7 @@ _STP_TRACES = re.compile(r"33D32945|^\s*section\s", re.IGNORECASE | re.MULTILINE
 
 
 def recognises(text: str) -> bool:
-    """Also an STP file without a graph, so that its reader can say what is missing."""
+    """Say whether a text is a Steiner file, even an STP file without a graph: its reader says what is missing."""
     return bool(stp.MARK.search(text) or sstp.MARK.search(text) or _STP_TRACES.search(text[:10_000]))
 
 

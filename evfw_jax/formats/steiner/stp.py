@@ -156,9 +156,8 @@ class _Reader:
 
     def instance(self, name: str) -> Instance:
         stochastic = self.counts.get("scenario", 1) > 1 or any(key.startswith("stochastic") for key in self.sections)
-        needed = (
-            ("StochasticProbabilities", "StochasticWeights", "StochasticTerminals") if stochastic else ("Terminals",)
-        )
+        by_scenario = "StochasticProbabilities", "StochasticWeights", "StochasticTerminals"
+        needed = by_scenario if stochastic else ("Terminals",)
         for title in ("Graph", *needed):
             if title.lower() not in self.sections:
                 raise self.last.error(f"the section {quoted(title)}", "the end of the file")

@@ -9,7 +9,7 @@ from jaxtyping import Bool, Int
 
 from evfw_jax.planning.network.legs import Legs, Metres, Numbers, Places, least_of_each, places_of, straight_lines
 from evfw_jax.planning.reading.layer import Shapes
-from evfw_jax.problems.steiner.blocks import components
+from evfw_jax.problems.steiner.connectivity import components
 
 SAME = 0.01  # metres; places this close are one
 STREET, JOINT, PIPE, HOUSE, FEED = "street", "joint", "pipe", "house connection", "source connection"
@@ -18,7 +18,7 @@ Segments = Bool[np.ndarray, " segment"]
 
 
 class Drawing:
-    """`segments` has a row for each line, with the nodes `tail` and `head` and its `kind`.
+    """Lines that meet at nodes. `segments` has a row for each, with the nodes `tail` and `head` and its `kind`.
 
     `street` is the input's row that it is part of, or whose prices it takes. `customer` is the site that a house
     connection serves, and `stretch` the ratio of a stated length to the drawn one. A segment that is not `tappable`,
@@ -62,7 +62,7 @@ class Drawing:
         return np.column_stack([tails, heads])
 
     def add_straight(self, tails: Nodes, heads: Nodes, kind: str, between: Places, **columns: Any) -> None:
-        """`between` has a row with both ends of each line."""
+        """Add straight lines. `between` has a row with both ends of each."""
         if len(tails):
             self._add(straight_lines(between), tails, heads, kind, columns)
 

@@ -21,7 +21,7 @@ Neighbours = dict[int, list[tuple[int, float]]]
 
 
 class Gaps(NamedTuple):
-    """Each leads from a node to a place along a segment."""
+    """Ways that are not drawn, each from a node to a place along a segment."""
 
     node: Nodes
     segment: Numbers
@@ -31,7 +31,7 @@ class Gaps(NamedTuple):
 
 
 def gaps_within(drawing: Drawing, among: Segments, reach: float) -> Gaps:
-    """From the ends of these segments to wherever one of them passes by, narrowest first."""
+    """Find the gaps from the ends of these segments to wherever one of them passes by, narrowest first."""
     legs, nodes = drawing.legs(among), np.unique(drawing.ends[among])
     near, leg = legs.approaches(drawing.places[nodes], reach)
     node = nodes[near]
@@ -105,7 +105,7 @@ def _with_far_sides(drawing: Drawing, among: Segments, gaps: Gaps) -> Neighbours
 
 
 def _has_way(neighbours: Neighbours, places: list[complex], start: int, goal: int, longest: float) -> bool:
-    """A* by hand, since the graph grows between searches and each must stay within a few metres."""
+    """Search for a short way, by an A* of our own: the graph grows between searches, which must stay local."""
     frontier, reached = [(0.0, 0.0, start)], {start: 0.0}
     while frontier:
         _, walked, node = heapq.heappop(frontier)

@@ -30,7 +30,7 @@ def straight_lines(ends: Complex[np.ndarray, "line 2"]) -> Shapes:
 
 
 class Legs:
-    """Each runs from `start` in the unit `direction`, and begins `along` metres into its `segment`."""
+    """Straight bits of segments. Each runs from `start` in the unit `direction`, from `along` metres on."""
 
     def __init__(self, lines: Shapes, segments: Numbers) -> None:
         points, line = shapely.get_coordinates(lines, return_index=True)
@@ -83,9 +83,8 @@ class Legs:
         place, leg = self.within(places, reach)
         into = self.foot(leg, places[place])[0]
         next_into = self.foot(np.minimum(leg + 1, len(self) - 1), places[place])[0]
-        is_least = ((into > 0) | self.is_first[leg]) & (
-            (into < self.length[leg]) | self.is_last[leg] | (next_into == 0)
-        )
+        does_not_fall_on = (into < self.length[leg]) | self.is_last[leg] | (next_into == 0)
+        is_least = ((into > 0) | self.is_first[leg]) & does_not_fall_on
         return place[is_least], leg[is_least]
 
 

@@ -41,13 +41,12 @@ def lay_pipes(drawing: Drawing, pipes: Shapes, tappable: Bool[np.ndarray, " pipe
     matches = _matches(drawing.legs(drawing.of_kind(PIPE)), drawing.legs(drawing.of_kind(STREET, JOINT)))
     if len(matches.pipe):
         _move_into_streets(drawing, matches)
-    joining.join_crossings(
-        drawing, drawing.of_kind(PIPE) & drawing.tappable, drawing.of_kind(PIPE, STREET) & drawing.tappable
-    )
+    tappable = drawing.tappable
+    joining.join_crossings(drawing, drawing.of_kind(PIPE) & tappable, drawing.of_kind(PIPE, STREET) & tappable)
 
 
 def _matches(pipes: Legs, streets: Legs) -> _Matches:
-    """Pipes are divided opposite every vertex of a street, so that each stretch faces one leg. The nearest gets it."""
+    """Match each stretch of pipe with the nearest leg, after dividing pipes opposite every vertex of a street."""
     vertices = np.append(streets.start, streets.stop[streets.is_last])
     vertex, near = pipes.within(vertices, IN_STREET)
     leg = np.concatenate([np.arange(len(pipes)), near, np.arange(len(pipes))])
@@ -73,7 +72,7 @@ def _matches(pipes: Legs, streets: Legs) -> _Matches:
 
 
 def _move_into_streets(drawing: Drawing, matches: _Matches) -> None:
-    """Matches that continue each other, in one pipe and one street, are moved as one run."""
+    """Move the matches into their streets. Those that continue each other, in one pipe and street, go as one."""
     pipe, along_pipe, street, along_street, offset = matches
     lengths = shapely.length(drawing.lines)
     # Inside a bend, a pipe is shorter than its street, and would leave the last bit before a junction out.
@@ -87,10 +86,8 @@ def _move_into_streets(drawing: Drawing, matches: _Matches) -> None:
     first, last = np.flatnonzero(np.append(True, ~continues)), np.flatnonzero(np.append(~continues, True))
     pipe, street = pipe[first], street[first]
     start, stop = along_pipe[first, 0], along_pipe[last, 1]
-    low, high = (
-        np.minimum.reduceat(along_street.min(axis=1), first),
-        np.maximum.reduceat(along_street.max(axis=1), first),
-    )
+    low = np.minimum.reduceat(along_street.min(axis=1), first)
+    high = np.maximum.reduceat(along_street.max(axis=1), first)
     segments = np.concatenate([pipe, pipe, street, street, street, street])
     along = np.concatenate([start, stop, along_street[first, 0], along_street[last, 1], low, high])
 

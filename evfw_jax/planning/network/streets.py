@@ -77,14 +77,14 @@ def without_twins(
 
 
 def _keep_taps_off_specks(drawing: Drawing) -> None:
-    """A customer who was connected to one would be cut off. If that leaves no street to tap, all may be tapped."""
+    """Bar taps on specks of street, which would cut a customer off, unless that leaves no street to tap."""
     piece, lengths = drawing.pieces()[drawing.ends[:, 0]], shapely.length(drawing.lines)
     tappable = drawing.tappable & (np.bincount(piece, lengths)[piece] >= SPECK)
     drawing.segments["tappable"] = tappable if (tappable & drawing.of_kind(STREET) & (lengths > 0)).any() else True
 
 
 def _take_stated_lengths(drawing: Drawing, streets: Layer, plane: Plane, notes: list[str]) -> None:
-    """A graph may have been simplified without keeping its streets' bends, so its `length` counts."""
+    """Let a graph's `length` count, since it may have been simplified without keeping its streets' bends."""
     if "length" in streets.columns:
         drawn = plane.metres(drawing.lines)
         stated = np.array(list(map(number_in, streets.frame["length"].iloc[drawing.segments["street"]])))

@@ -18,7 +18,7 @@ BESIDE = 10  # metres, about a street's width; this far, a route may cross betwe
 
 
 class _Ties(NamedTuple):
-    """Each leads from a node to a place along a segment."""
+    """Joints to be made, each from a node to a place along a segment."""
 
     node: Nodes
     segment: Numbers
@@ -59,7 +59,7 @@ def tie_pipes(drawing: Drawing, snap: float, notes: list[str]) -> Nodes:
 
 
 def _to_pipes(drawing: Drawing, reach: float, free_piece: Numbers) -> _Ties:
-    """From each node of the streets and pipes to the nearest point of each network of pipes within reach."""
+    """Find ties from each node of the streets and pipes to the nearest point of each network of pipes in reach."""
     legs = drawing.legs(drawing.of_kind(PIPE) & drawing.tappable)
     nodes = np.unique(drawing.ends[drawing.of_kind(STREET, PIPE) & drawing.tappable])
     near, leg = legs.within(drawing.places[nodes], reach)
@@ -69,7 +69,7 @@ def _to_pipes(drawing: Drawing, reach: float, free_piece: Numbers) -> _Ties:
 
 
 def _to_streets(drawing: Drawing, reach: float, free_piece: Numbers) -> _Ties:
-    """From each node of the pipes to the nearest street, if it is within reach or there is no better way there."""
+    """Find ties from each node of the pipes to the nearest street, if it is in reach or there is no better way."""
     is_pipe, is_street = drawing.of_kind(PIPE), drawing.of_kind(STREET)
     nodes = np.unique(drawing.ends[is_pipe])
     segment, along, place = drawing.nearest(drawing.places[nodes], is_street & drawing.tappable)

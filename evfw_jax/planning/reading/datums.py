@@ -14,7 +14,7 @@ from evfw_jax.planning.reading.layer import Shapes
 
 DEGREES = "EPSG:4326"
 ACCURATE = 2  # metres; a datum shift that may be further off is remarked on
-_NAMES_A_FILE = re.compile(r"(init|grids|file|model)\s*=\s*\S*[/\\]|^\s*[/\\.]")
+_NAMES_A_FILE = re.compile(r"(init|grids|file|graph)\s*=\s*\S*[/\\]|^\s*[/\\.]")
 
 
 def crs_named(name: Any) -> CRS | None:

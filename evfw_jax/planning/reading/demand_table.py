@@ -129,7 +129,7 @@ def _entries(sheet: Sheet, header: list[str], key: str | None, notes: list[str])
 
 
 def _is_prose(column: str, cells: list[str]) -> bool:
-    """Two words could be a yes and a no that we do not know, so they are left to be refused."""
+    """Say whether these cells are free text. Two words could be a yes and a no, so they are left to be refused."""
     texts = {cell.strip() for cell in cells} - {""}
     is_wordy = len(texts) > 2 or any(" " in text for text in texts) or column.startswith(_REMARKS)
     return (

@@ -5,7 +5,7 @@ from jaxtyping import Bool
 
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import quoted
-from evfw_jax.planning.brief import ACTIONS, EXISTING, NOW
+from evfw_jax.planning.options import ACTIONS, EXISTING, NOW
 from evfw_jax.planning.reading.layer import Layer, counted
 from evfw_jax.planning.reading.values import texts_in
 

@@ -18,7 +18,7 @@ def plain(name: str) -> str:
 
 
 def _as_number(name: str) -> Decimal | None:
-    """With all its digits. 1.2E+16 is not one, since a spreadsheet that writes it has dropped some."""
+    """Read a number with all its digits. 1.2E+16 is none, since a spreadsheet that writes it has dropped some."""
     return Decimal(name.strip().replace(",", ".")) if _DECIMAL.fullmatch(name.strip()) else None
 
 
@@ -26,7 +26,7 @@ _SPELLINGS: tuple[Callable[[str], object], ...] = (str.strip, plain, _as_number)
 
 
 class Finder:
-    """A name matches as it is written. Failing that, as a spreadsheet may have changed it: 007 to 7, or in its case."""
+    """Finds a name as it is written, or else as a spreadsheet may have changed it: 007 to 7, or in its case."""
 
     def __init__(self, customers: Layer, names: Names, is_expected: bool = True) -> None:
         self._customers, self._names, self._is_expected = customers, names, is_expected

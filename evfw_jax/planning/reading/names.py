@@ -18,7 +18,7 @@ class Names(NamedTuple):
 
 
 def names_in(layer: Layer, column: str) -> Names:
-    """A row without a name is called "row 3", which no id can be mistaken for."""
+    """Name the rows by a column. One without a name is called "row 3", which no id can be mistaken for."""
     return Names([text or f"row {row}" for row, text in enumerate(texts_in(layer, column), 1)], column)
 
 
@@ -37,7 +37,7 @@ def naming_columns(layer: Layer) -> list[str]:
 
 
 def customer_names(layer: Layer, id_column: str | None, notes: list[str]) -> Names:
-    """By the column that was asked for, else by a naming column, the file's own key, or the rows' numbers."""
+    """Name them by the column that was asked for, else by a naming column, the file's key, or their rows."""
     column = layer.column(id_column, "id") if id_column else next(iter(naming_columns(layer)), layer.key)
     if column is None:
         return Names([str(row) for row in range(1, len(layer.frame) + 1)], None)
@@ -50,7 +50,7 @@ def customer_names(layer: Layer, id_column: str | None, notes: list[str]) -> Nam
 
 
 def source_names(layers: list[Layer]) -> list[str]:
-    """A source without a name has its number among all the sources."""
+    """Name the sources. One without a name has its number among all of them."""
     names = []
     for layer in layers:
         columns = naming_columns(layer)

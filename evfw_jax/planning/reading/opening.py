@@ -74,7 +74,7 @@ def _opened(given: Any, option: str, kind: Kind, hints: Hints) -> Layer:
 
 
 def _frame_layer(frame: GeoDataFrame, name: str) -> Layer:
-    """A named index becomes a column."""
+    """Make a layer of a frame. A named index becomes a column."""
     keeps_index = all(level is not None and level not in frame.columns for level in frame.index.names)
     frame = frame.reset_index(drop=not keeps_index)
     columns = [(str(column), values) for column, values in frame.items() if column != frame.active_geometry_name]
@@ -100,7 +100,7 @@ def _chosen(listings: list[Listing], name: str | None, kind: Kind, path: str) ->
 
 
 def _named(listings: list[Listing], name: str) -> list[Listing]:
-    """In an archive, the last parts of a layer's name suffice."""
+    """Find the layers of this name. In an archive, the last parts of a name suffice."""
     exact = [listing for listing in listings if listing.name == name]
     return exact or [listing for listing in listings if f"/{listing.name}".lower().endswith(f"/{name.lower()}")]
 

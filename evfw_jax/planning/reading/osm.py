@@ -78,9 +78,8 @@ def only_buildings(layer: Layer, notes: list[str]) -> Layer:
 
 
 def tunnels_and_bridges(layer: Layer) -> Rows:
-    """A passage through a building is at ground level. So is most of a street that OSMnx has merged with a bridge."""
-    is_tunnel, is_bridge = (
-        np.array([bool(_OFF_THE_GROUND.search(value)) for value in tag(layer, key)]) for key in ("tunnel", "bridge")
-    )
+    """Mark what is not at ground level. A passage is, and so is a street that OSMnx has merged with a bridge."""
+    tags = (tag(layer, key) for key in ("tunnel", "bridge"))
+    is_tunnel, is_bridge = (np.array([bool(_OFF_THE_GROUND.search(value)) for value in values]) for values in tags)
     is_merged = np.array([value.startswith("[") for value in tag(layer, "osmid")])
     return is_tunnel | (is_bridge & ~is_merged) | (np.array(tag(layer, "location")) == "underground")

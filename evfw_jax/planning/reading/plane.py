@@ -43,12 +43,12 @@ def _as_drawn(shapes: Shapes, crs: CRS) -> Shapes:
 
 
 def _fits_degrees(shapes: Shapes) -> bool:
-    """By the median, so that one stray row is reported as that."""
+    """Say whether these can be degrees, by the median, so that one stray row is reported as that."""
     return bool((np.median(np.abs(shapely.get_coordinates(shapes)), axis=0) <= (360, 90)).all())
 
 
 def _stated_crs(layer: Layer) -> CRS | None:
-    """None also if it says degrees and cannot mean it, as GeoJSON does when it says nothing."""
+    """Get a layer's CRS. None also if it says degrees and cannot mean it, as GeoJSON does when it says nothing."""
     crs = layer.frame.crs
     if crs is None or not (crs.is_geographic or crs.is_projected) or crs.name.lower().startswith("undefined"):
         return None
@@ -59,7 +59,7 @@ def _stated_crs(layer: Layer) -> CRS | None:
 
 def _no_crs(layer: Layer) -> InputError:
     x, y = shapely.get_coordinates(layer.shapes)[0]
-    degrees = " and coordinates that cannot be degrees" * bool(layer.frame.crs and layer.frame.crs.is_geographic)
+    degrees = " and coordinates that cannot be degrees" if layer.frame.crs and layer.frame.crs.is_geographic else ""
     return InputError(
         f"{layer.name}: expected a coordinate reference system (CRS), found none{degrees}; name the one of"
         f" {x:.10g},{y:.10g} with --crs, such as --crs EPSG:25832, or EPSG:4326 for longitude and latitude"
@@ -99,12 +99,13 @@ class Plane:
         self._to_plane = Move(DEGREES, local, (middle.x, middle.y))
         self.streets = self.from_streets_crs(_as_drawn(streets.shapes, crs))
         points, rows = shapely.get_coordinates(self.streets, return_index=True)
-        for row in rows[~np.isfinite(points).all(axis=1)][:1]:
-            raise InputError(f"{streets.place(row)}: expected coordinates in the CRS {crs.name}, found some outside it")
+        if len(outside := rows[~np.isfinite(points).all(axis=1)]):
+            place = streets.place(outside[0])
+            raise InputError(f"{place}: expected coordinates in the CRS {crs.name}, found some outside it")
         self._extent = shapely.box(*points.min(axis=0), *points.max(axis=0))
 
     def placed(self, layer: Layer) -> Shapes:
-        """Another layer's shapes. They must lie near the streets."""
+        """Move another layer's shapes into the plane. They must lie near the streets."""
         stated = _stated_crs(layer)
         guesses = [self._fallback, self.crs, CRS(DEGREES)] if layer.may_lack_crs else [self._fallback]
         candidates = [crs for crs in ([stated] if stated else guesses) if crs]

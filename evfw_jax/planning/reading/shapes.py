@@ -31,7 +31,7 @@ def simple_parts(shapes: Shapes) -> tuple[Shapes, Rows]:
 
 
 def standing_points(shapes: Shapes) -> Standing:
-    """A polygon or closed line stands for its centroid. Parts that lie apart get a point each, and open lines none."""
+    """Find the points that shapes stand for: the centroid of each part that lies apart, and none for open lines."""
     parts, rows = simple_parts(finite(shapes))
     for ring in np.flatnonzero(shapely.is_closed(parts) & (shapely.get_dimensions(parts) == 1)):
         corners = shapely.get_coordinates(parts[ring])

@@ -40,7 +40,7 @@ def is_missing(value: Any) -> bool:
 
 
 def number_in(value: Any) -> float:
-    """NaN for what is no number."""
+    """Read a cell as a number, or as NaN if it is none."""
     if isinstance(value, Real | np.bool_) and not (isinstance(value, int) and value.bit_length() > 1000):
         return float(value)
     match = _NUMBER.fullmatch(str(value).strip().replace("\u2212", "-"))

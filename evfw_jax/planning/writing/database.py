@@ -35,7 +35,7 @@ def write_database(path: PathLike, content: bytes) -> None:
 
 
 def _is_database(path: str) -> bool:
-    """Ask SQLite, since to open and close the file ourselves would drop any lock that this process holds on it."""
+    """Ask SQLite whether this is a database: to open and close it ourselves would drop this process's locks."""
     with contextlib.closing(sqlite3.connect(path, timeout=PATIENCE)) as database:
         try:
             database.execute("PRAGMA schema_version")

@@ -13,14 +13,14 @@ from evfw_jax.files.names import PathLike
 from evfw_jax.files.writing import write_file
 from evfw_jax.formats.json_text import format_document
 from evfw_jax.formats.sheets import format_sheet
-from evfw_jax.planning.brief import ACTIONS
+from evfw_jax.planning.options import ACTIONS
 from evfw_jax.planning.reading.datums import DEGREES
 from evfw_jax.planning.reading.formats.staging import scratch_folder
 from evfw_jax.planning.reading.layer import Layer
 from evfw_jax.planning.reading.plane import Plane
 from evfw_jax.planning.reading.values import text_of
-from evfw_jax.planning.result import FORMAT, VERSION, Plan, output_kind
-from evfw_jax.planning.tables import rounded
+from evfw_jax.planning.summary.data import FORMAT, VERSION, PlanData, output_kind
+from evfw_jax.planning.summary.tables import rounded
 from evfw_jax.planning.writing.database import write_database
 from evfw_jax.planning.writing.report import report
 
@@ -35,14 +35,14 @@ def _through_gdal(name: str, layers: dict[str, Any], **options: Any) -> bytes:
         raise InputError(f"{name}: cannot be made in the temporary folder: {error}") from None
 
 
-def _geopackage(plan: Plan) -> bytes:
+def _geopackage(plan: PlanData) -> bytes:
     layers = {"network": plan.network, "customers": plan.customers, "sources": plan.sources}
     metadata = {"format": FORMAT, "version": str(VERSION)}
     # Older QGIS warns about a later version of the standard.
     return _through_gdal("plan.gpkg", layers, layer_metadata=metadata, dataset_options={"VERSION": "1.2"})
 
 
-def _geojson(plan: Plan) -> bytes:
+def _geojson(plan: PlanData) -> bytes:
     options = {"RFC7946": "YES", "COORDINATE_PRECISION": "8", "AUTODETECT_JSON_STRINGS": "NO"}
     lines = Plane(Layer("network", plan.network), None, []).in_degrees(plan.network.geometry.to_numpy())
     network = plan.network.set_geometry(GeoSeries(lines, plan.network.index, DEGREES))
@@ -51,14 +51,14 @@ def _geojson(plan: Plan) -> bytes:
     return text.replace(b'"FeatureCollection",', f'"FeatureCollection",\n{members},'.encode(), 1)
 
 
-def _bill_of_quantities(plan: Plan) -> str:
-    """What to build now comes first. Excel needs the byte order mark to read the file as UTF-8."""
+def _bill_of_quantities(plan: PlanData) -> str:
+    """Write the rows as CSV, with what to build now first. Excel needs the byte order mark to read UTF-8."""
     table = rounded(plan.network.drop(columns=plan.network.geometry.name)).assign(format_version=VERSION)
     table = table.sort_values("action", key=lambda actions: actions.map(ACTIONS.index), kind="stable")
     return "\ufeff" + format_sheet([list(table.columns), *(list(map(text_of, row)) for row in table.itertuples(False))])
 
 
-_CONTENTS: dict[str, Callable[[Plan], str | bytes]] = {
+_CONTENTS: dict[str, Callable[[PlanData], str | bytes]] = {
     ".geojson": _geojson,
     ".csv": _bill_of_quantities,
     ".html": report,
@@ -66,7 +66,7 @@ _CONTENTS: dict[str, Callable[[Plan], str | bytes]] = {
 }
 
 
-def save(plan: Plan, path: PathLike) -> None:
+def save(plan: PlanData, path: PathLike) -> None:
     if (kind := output_kind(path)) == ".gpkg":
         write_database(path, _geopackage(plan))
     else:

@@ -11,23 +11,21 @@ import shapely
 from geopandas import GeoDataFrame
 from markupsafe import Markup
 
-from evfw_jax.planning import wording
 from evfw_jax.planning.reading.layer import Layer
 from evfw_jax.planning.reading.plane import Plane
 from evfw_jax.planning.reading.values import text_of
-from evfw_jax.planning.result import Plan
-from evfw_jax.planning.tables import rounded
+from evfw_jax.planning.summary import wording
+from evfw_jax.planning.summary.data import PlanData
+from evfw_jax.planning.summary.tables import rounded
 
 OWN_COLUMNS = {"network": 10, "customers": 5, "sources": 1}  # those before the input's attributes
 MOST_ATTRIBUTES, LONGEST_TEXT = 8, 120  # on hover; the GeoPackage has everything
 DECIMETRES = 10
 
 
-def report(plan: Plan) -> str:
-    style, script, page = (
-        resources.files(__package__).joinpath(name).read_text("utf-8")
-        for name in ("report.css", "map.js", "report.html")
-    )
+def report(plan: PlanData) -> str:
+    folder = resources.files(__package__)
+    style, script, page = (folder.joinpath(name).read_text("utf-8") for name in ("report.css", "map.js", "report.html"))
     figures, plane = plan.figures, Plane(Layer("network", plan.network), None, [])
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True

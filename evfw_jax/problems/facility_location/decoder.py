@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
-from evfw_jax.device.compiler import repeated
+from evfw_jax.device.compiler import is_serial, repeated
 from evfw_jax.device.lanes import lane_by_lane
 from evfw_jax.device.lists import List
 from evfw_jax.device.rows import rows, with_row
@@ -34,9 +34,9 @@ class _Nearest(NamedTuple):
 
 
 class _Clients:
-    def __init__(self, demand: Bool[Array, " client"], costs: Float[Array, " resource"], serial: bool) -> None:
+    def __init__(self, demand: Bool[Array, " client"], costs: Float[Array, " resource"]) -> None:
         self._demand, self._table = demand, costs.reshape(len(demand) + 1, -1)
-        self._asking = List.where(demand) if serial else None
+        self._asking = List.where(demand) if is_serial() else None
         self.prices: Prices = self._table[0]
         self.index = lax.iota(jnp.int32, len(self.prices))
 
@@ -47,8 +47,7 @@ class _Clients:
         if self._asking is None:
             return self._table[1:].max(axis=1)
         start = jnp.zeros(len(self._demand), jnp.float32)
-        dearest: Array = self._asking.fold(lambda at, done: with_row(done, at, rows(self._table, at + 1).max()), start)
-        return dearest
+        return self._asking.fold(lambda at, done: with_row(done, at, rows(self._table, at + 1).max()), start)
 
     def total(self, term: Callable[[Int[Array, ""], Prices], Prices]) -> Prices:
         """The sum of `term(client, links)` over the clients with a demand."""
@@ -56,29 +55,23 @@ class _Clients:
             terms = jax.vmap(term)(lax.iota(jnp.int32, len(self._demand)), self._table[1:])
             return jnp.where(self._demand[:, None], terms, 0).sum(axis=0)
         start = jnp.zeros_like(self.prices)
-        total: Array = self._asking.fold(
-            lambda client, total: total + term(client, rows(self._table, client + 1)), start
-        )
-        return total
+        return self._asking.fold(lambda client, total: total + term(client, rows(self._table, client + 1)), start)
 
     def nearest(self, is_open: Facilities) -> _Nearest:
         if self._asking is None:
             offers = jnp.where(is_open, self._table[1:], jnp.inf)
             facility = lax.argmin(offers, 1, jnp.int32)
-            return _Nearest(
-                offers.min(axis=1), facility, jnp.where(self.index == facility[:, None], jnp.inf, offers).min(axis=1)
-            )
+            second = jnp.where(self.index == facility[:, None], jnp.inf, offers).min(axis=1)
+            return _Nearest(offers.min(axis=1), facility, second)
 
         def offer(facility: Array, known: _Nearest) -> _Nearest:
             links = self.links_to(facility)
             second = jnp.minimum(known.second, jnp.maximum(known.least, links))
-            return _Nearest(
-                jnp.minimum(known.least, links), jnp.where(links < known.least, facility, known.facility), second
-            )
+            nearest = jnp.where(links < known.least, facility, known.facility)
+            return _Nearest(jnp.minimum(known.least, links), nearest, second)
 
         none = jnp.full(len(self._demand), jnp.inf, jnp.float32)
-        nearest: _Nearest = List.where(is_open).fold(offer, _Nearest(none, jnp.zeros(len(none), jnp.int32), none))
-        return nearest
+        return List.where(is_open).fold(offer, _Nearest(none, jnp.zeros(len(none), jnp.int32), none))
 
     def resources(self, facility: Int[Array, " client"]) -> Bool[Array, " resource"]:
         """The links to these facilities, and those of them that have any."""
@@ -90,8 +83,7 @@ class _Clients:
             own, yes = rows(facility, client), jnp.array(True)
             return with_row(with_row(mask, own, yes), (client + 1) * len(self.prices) + own, yes)
 
-        mask: Array = self._asking.fold(mark, jnp.zeros(self._table.size, bool))
-        return mask
+        return self._asking.fold(mark, jnp.zeros(self._table.size, bool))
 
 
 def _opened(clients: _Clients, start: Facilities, paid: Float[Array, " client"], barred: Facilities) -> Facilities:
@@ -111,9 +103,7 @@ def _closed(clients: _Clients, start: Facilities) -> Bool[Array, " resource"]:
     def close_worst(state: tuple[Facilities, Array, Array]) -> tuple[Facilities, Array, Array]:
         is_open, nearest = state[0], clients.nearest(state[0])
         facility, detour = nearest.facility, nearest.second - nearest.least
-        lost = clients.total(
-            lambda client, _: jnp.where(clients.index == rows(facility, client), rows(detour, client), 0)
-        )
+        lost = clients.total(lambda at, _: jnp.where(clients.index == rows(facility, at), rows(detour, at), 0))
         gain = jnp.where(is_open, clients.prices - lost, 0)
         worst = lax.argmax(gain, 0, jnp.int32)
         pays = rows(gain, worst) > 0
@@ -123,20 +113,19 @@ def _closed(clients: _Clients, start: Facilities) -> Bool[Array, " resource"]:
     return clients.resources(repeated(lambda state: state[2], close_worst, (start, unknown, jnp.array(True)))[1])
 
 
-def _from_nothing(serial: bool, demand: Bool[Array, " client"], costs: Float[Array, " resource"]) -> Array:
-    clients = _Clients(demand, costs, serial)
+def _from_nothing(demand: Bool[Array, " client"], costs: Float[Array, " resource"]) -> Array:
+    clients = _Clients(demand, costs)
     none = clients.index < 0
     return _closed(clients, _opened(clients, none, clients.dearest_links(), none))
 
 
 def _from_flipped(
-    serial: bool,
     demand: Bool[Array, " client"],
     costs: Float[Array, " resource"],
     is_open: Facilities,
     flipped: Facilities,
 ) -> Array:
-    clients, start = _Clients(demand, costs, serial), is_open ^ flipped
+    clients, start = _Clients(demand, costs), is_open ^ flipped
     paid = lax.cond(start.any(), lambda: clients.nearest(start).least, clients.dearest_links)
     return _closed(clients, _opened(clients, start, paid, is_open & flipped))
 

@@ -1,6 +1,6 @@
 """The facility location dual: each client offers an amount, which pays first its link and then the facility.
 
-Links cost the same in all scenarios, but for the caps on absurd prices. So the layout holds the scenario's cap for each
+Links cost the same in all scenarios, but for the caps on absurd prices. So the roles hold the scenario's cap for each
 client that it has, and 0 for the others.
 """
 
@@ -33,7 +33,7 @@ def gradient(
     temperature: Float[Array, " facility"],
     slopes: tuple[Float[Array, "slot facility"], ...],
 ) -> Float[Array, "slot client"]:
-    """An offer rises while the facilities that it reaches are open less than once in all."""
+    """Compute the gradient: an offer rises while the facilities that it reaches are open less than once in all."""
     reached = jnp.clip(offers[..., None] - jnp.minimum(links, caps[..., None]), 0, temperature)
     return jnp.where(caps > 0, 1 - (reached * stored(slopes[0] / temperature)[:, None]).sum(axis=2), 0)
 
@@ -51,7 +51,7 @@ def facility_location_dual(
     members = even_blocks(len(costs), costs.shape[1], devices, backend)
     asked = (demand * dearest[:, None])[members] * (members >= 0)[..., None]
 
-    def exact(caps: Float[np.ndarray, "slot client"], offers: Float[np.ndarray, "slot client"]) -> RewardAndLoad:
+    def exact(_: int, caps: Float[np.ndarray, "slot client"], offers: Float[np.ndarray, "..."]) -> RewardAndLoad:
         offers = np.where(caps > 0, np.maximum(offers, 0), 0).astype(np.float64)
         for_link = np.minimum(np.minimum(offers, caps)[..., None], links)
         for_facility = (offers[..., None] - for_link).sum(axis=1)

@@ -71,7 +71,7 @@ class FacilityLocationProblem(Problem, Explaining):
         return facility_location_dual(self.demand, costs, devices, backend)
 
     def formulation(self, scenario: int) -> Formulation:
-        """Each client is served once, over links that it has, from facilities that are open."""
+        """Require that each client is served once, over links that it has, from facilities that are open."""
         clients = np.flatnonzero(self.demand[scenario])
         position, facility = np.divmod(np.arange(len(clients) * self.facilities), self.facilities)
         pairs, resources = len(facility), self.facilities * (self.clients + 1)

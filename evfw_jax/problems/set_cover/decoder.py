@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float
 
+from evfw_jax.device.compiler import is_serial
 from evfw_jax.device.lanes import lane_by_lane, over_lanes
 from evfw_jax.problems.set_cover import one_by_one, rounds
 from evfw_jax.problems.set_cover.incidence import Incidence
@@ -19,7 +20,7 @@ JITTER = 0.3
 
 
 def decode(incidence: Incidence, demand: Elements, costs: Costs) -> Sets:
-    if incidence.serial:
+    if is_serial():
         return lane_by_lane(one_by_one.covered)(incidence, demand, costs)
     return over_lanes(rounds.mended)(incidence, demand, costs, costs, jnp.zeros(len(costs), bool))
 
@@ -27,5 +28,5 @@ def decode(incidence: Incidence, demand: Elements, costs: Costs) -> Sets:
 def improve(incidence: Incidence, demand: Elements, costs: Costs, chosen: Sets, noise: Costs) -> Sets:
     """Give up a few sets, and cover again at jittered costs under which those look dearest."""
     kept = chosen & ((1 - noise) * (chosen.sum(dtype=jnp.float32) + DROPPED) > DROPPED)
-    mended = lane_by_lane(one_by_one.mended) if incidence.serial else over_lanes(rounds.mended)
+    mended = lane_by_lane(one_by_one.mended) if is_serial() else over_lanes(rounds.mended)
     return mended(incidence, demand, costs * (1 + JITTER * (2 * noise - 1)), costs, kept)

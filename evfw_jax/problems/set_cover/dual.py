@@ -28,7 +28,7 @@ def gradient(
     temperature: Any,
     slopes: tuple[Float[Array, "slot set"], ...],
 ) -> Float[Array, "element slot"]:
-    """A price rises while its element is covered less than once."""
+    """Compute the gradient: a price rises while its element is covered less than once."""
     return jnp.where(demand, 1 - incidence.by_element("add", transposed(slopes[0])), 0)
 
 
@@ -40,7 +40,7 @@ def set_cover_dual(
     backend: str,
 ) -> Dual:
     sets, elements = costs.shape[1], demand.shape[1]
-    incidence = Incidence.padded(pairs, sets, elements, backend)
+    incidence = Incidence.padded(pairs, sets, elements)
     work = len(pairs) // 4 + incidence.sets
     members = vector_blocks(len(costs), work, devices, backend)
     asked = padded(demand[members] & (members >= 0)[..., None], incidence.elements).swapaxes(1, 2)
@@ -51,7 +51,7 @@ def set_cover_dual(
         np.minimum.at(least, pairs[:, 1], values[pairs[:, 0]])
         return np.where(np.isfinite(least), least, 0)
 
-    def exact(wanted: Bool[np.ndarray, "element slot"], prices: Float[np.ndarray, "element slot"]) -> RewardAndLoad:
+    def exact(_: int, wanted: Bool[np.ndarray, "element slot"], prices: Float[np.ndarray, "..."]) -> RewardAndLoad:
         prices = np.where(wanted, np.maximum(prices, 0), 0).astype(np.float64)
         return prices.sum(axis=0), (matrix @ prices).T
 

@@ -27,10 +27,9 @@ class Incidence:
     count: Int[Array | np.ndarray, ""]
     sets: int = field(metadata={"static": True})
     elements: int = field(metadata={"static": True})
-    serial: bool = field(metadata={"static": True})
 
     @classmethod
-    def padded(cls, pairs: Int[np.ndarray, "pair 2"], sets: int, elements: int, backend: str) -> "Incidence":
+    def padded(cls, pairs: Int[np.ndarray, "pair 2"], sets: int, elements: int) -> "Incidence":
         set_of_pair, element_of_pair = padded(pairs.T, bucket(len(pairs))).astype(np.uint32)
         first_pair, first_holder = (
             np.cumsum(np.bincount(pairs[:, side] + 1, minlength=bucket(size) + 1), dtype=np.int32)
@@ -38,7 +37,7 @@ class Incidence:
         )
         holders = padded(pairs[np.argsort(pairs[:, 1], kind="stable"), 0], bucket(len(pairs))).astype(np.uint32)
         lists = set_of_pair, element_of_pair, first_pair, holders, first_holder, np.array(len(pairs), np.int32)
-        return cls(*lists, bucket(sets), bucket(elements), backend == "cpu")
+        return cls(*lists, bucket(sets), bucket(elements))
 
     def key(self, values: Float[Array, "*shape"], numbers: Int[Array, "*shape"]) -> UInt[Array, "*shape"]:
         """Keys of sets in the order of the non-negative values, with ties in file order."""
@@ -61,4 +60,4 @@ class Incidence:
     def _merged(self, merge: Literal["add", "min"], values: Array, size: int, *pairs: Array | np.ndarray) -> Array:
         start = jnp.full((size, values.shape[1]), 0 if merge == "add" else jnp.iinfo(values.dtype).max, values.dtype)
         targets, sources, count = map(jnp.asarray, (*pairs, self.count))
-        return merged_rows(start, values, targets, sources, count, merge, self.serial)
+        return merged_rows(start, values, targets, sources, count, merge)

@@ -26,9 +26,8 @@ SPARE = 2**30  # the count of an element that is not demanded
 def _over_row(starts: Any, entries: Any, row: Array, step: Callable[[Array, Any], Any], state: Any, wanted: Any) -> Any:
     """Fold over what one row of a sparse matrix lists, if it is wanted."""
     first, last = (rows(jnp.asarray(starts), row + side) for side in (0, 1))
-    return loop(
-        first, jnp.where(wanted, last, first), lambda at, state: step(rows(jnp.asarray(entries), at), state), state
-    )
+    stop = jnp.where(wanted, last, first)
+    return loop(first, stop, lambda at, state: step(rows(jnp.asarray(entries), at), state), state)
 
 
 def _over_elements(
@@ -48,8 +47,7 @@ def _adding(change: int) -> Callable[[Array, Array], Array]:
 
 
 def _is_redundant(incidence: Incidence, counts: Counts, number: Int[Array, ""]) -> Bool[Array, ""]:
-    spare: Array = _over_elements(incidence, number, lambda at, spare: spare & (rows(counts, at) > 1), jnp.array(True))
-    return spare
+    return _over_elements(incidence, number, lambda at, spare: spare & (rows(counts, at) > 1), jnp.array(True))
 
 
 class _Offers(NamedTuple):
@@ -67,8 +65,7 @@ def _completed(incidence: Incidence, costs: Costs, counts: Counts, chosen: List)
             key = incidence.key(rows(costs, number) / jnp.maximum(gain, 1).astype(jnp.float32), number)
             return _Offers(gains, with_row(offers.keys, number, key | -(gain == 0).astype(key.dtype)))
 
-        after: _Offers = _over_holders(incidence, element, reprice, offers, wanted)
-        return after
+        return _over_holders(incidence, element, reprice, offers, wanted)
 
     def cover(element: Array, state: tuple[_Offers, Counts, Array]) -> tuple[_Offers, Counts, Array]:
         counts = _adding(1)(element, state[1])
@@ -83,19 +80,17 @@ def _completed(incidence: Incidence, costs: Costs, counts: Counts, chosen: List)
     uncovered, word = List.where(counts == 0), incidence.key(costs[0], chosen.length).dtype
     offers = _Offers(jnp.zeros(len(costs), jnp.int32), ~jnp.zeros(len(costs), word))
     offers = uncovered.fold(lambda element, offers: changed(element, offers, 1), offers)
-    chosen, rest = lax.while_loop(
-        lambda state: state[1][2] > 0, take_best, (chosen, (offers, counts, uncovered.length))
-    )
+    start = chosen, (offers, counts, uncovered.length)
+    chosen, rest = lax.while_loop(lambda state: state[1][2] > 0, take_best, start)
     return rest[1], chosen
 
 
 def _pruned(incidence: Incidence, costs: Costs, counts: Counts, chosen: List) -> Sets:
-    """Few sets are redundant, so the dearest is found by looking at all of them."""
+    """Drop redundant sets, dearest first. They are few, so that one is found by looking at all of them."""
 
     def dearer(at: Array, best: Array, spare: List) -> Array:
-        new, old = (
-            incidence.key(rows(costs, number), number) for number in (rows(spare.numbers, p) for p in (at, best))
-        )
+        numbers = (rows(spare.numbers, place) for place in (at, best))
+        new, old = (incidence.key(rows(costs, number), number) for number in numbers)
         return jnp.where(new > old, at, best)
 
     def try_dearest(state: tuple[List, Counts, Sets]) -> tuple[List, Counts, Sets]:
@@ -107,20 +102,19 @@ def _pruned(incidence: Incidence, costs: Costs, counts: Counts, chosen: List) ->
         return rest, _over_elements(incidence, number, _adding(-1), counts, drops), with_row(mask, number, ~drops)
 
     def note(number: Array, state: tuple[List, Sets]) -> tuple[List, Sets]:
-        return state[0].plus(number, _is_redundant(incidence, counts, number)), with_row(
-            state[1], number, jnp.array(True)
-        )
+        spare = state[0].plus(number, _is_redundant(incidence, counts, number))
+        return spare, with_row(state[1], number, jnp.array(True))
 
     spare, mask = chosen.fold(note, (List.empty(len(costs)), jnp.zeros(len(costs), bool)))
     return lax.while_loop(lambda state: state[0].length > 0, try_dearest, (spare, counts, mask))[2]
 
 
-def covered(_: bool, incidence: Incidence, demand: Elements, costs: Costs) -> Sets:
+def covered(incidence: Incidence, demand: Elements, costs: Costs) -> Sets:
     counts = jnp.where(demand, jnp.int32(0), jnp.int32(SPARE))
     return _pruned(incidence, costs, *_completed(incidence, costs, counts, List.empty(len(costs))))
 
 
-def mended(_: bool, incidence: Incidence, demand: Elements, steering: Costs, costs: Costs, kept: Sets) -> Sets:
+def mended(incidence: Incidence, demand: Elements, steering: Costs, costs: Costs, kept: Sets) -> Sets:
     """Add to the kept sets at the costs `steering`, and drop at the true ones."""
     chosen, counts = List.where(kept), jnp.where(demand, jnp.int32(0), jnp.int32(SPARE))
     counts = chosen.fold(lambda number, counts: _over_elements(incidence, number, _adding(1), counts), counts)

@@ -33,8 +33,8 @@ class SetCoverProblem(Problem, Piecewise, Explaining):
         self.demand: Bool[np.ndarray, "scenario element"] = arrays.flags("demand", demand, (None, None))
         self.pairs, self.sets, self.elements = arrays.frozen(np.unique(pairs, axis=0)), sets, self.demand.shape[1]
         self._holders = csr_array((np.ones(len(self.pairs), bool), self.pairs.T[::-1]), (self.elements, sets))
-        for scenario, element in np.argwhere(self.demand & (np.diff(self._holders.indptr) == 0))[:1]:
-            raise InputError(f"scenario {scenario + 1}: expected a set that covers element {element + 1}, found none")
+        if place := arrays.first_place(self.demand & (np.diff(self._holders.indptr) == 0)):
+            raise InputError("scenario {}: expected a set that covers element {}, found none".format(*place))
 
     def is_feasible(self, scenario: int, chosen: Bool[np.ndarray, " set"]) -> bool:
         return not (self.demand[scenario] & ~(self._holders @ chosen)).any()
@@ -48,10 +48,9 @@ class SetCoverProblem(Problem, Piecewise, Explaining):
     def tensors(self, costs: Float[np.ndarray, "scenario set"], backend: str) -> Tensors:
         from evfw_jax.problems.set_cover.incidence import Incidence
 
-        incidence = Incidence.padded(self.pairs, self.sets, self.elements, backend)
-        return Tensors(
-            incidence, arrays.padded(self.demand, incidence.elements), incidence.sets, self.demand.sum(axis=1)
-        )
+        incidence = Incidence.padded(self.pairs, self.sets, self.elements)
+        demands = arrays.padded(self.demand, incidence.elements)
+        return Tensors(incidence, demands, incidence.sets, self.demand.sum(axis=1))
 
     @staticmethod
     def decode(shared: Incidence, demand: Bool[Array, " element"], costs: Float[Array, " set"]) -> Bool[Array, " set"]:
@@ -74,7 +73,7 @@ class SetCoverProblem(Problem, Piecewise, Explaining):
     def pieces(
         self, scenarios: Int[np.ndarray, " pair"], old: Bool[np.ndarray, "pair set"], new: Bool[np.ndarray, "pair set"]
     ) -> Int[np.ndarray, " difference"]:
-        """Sets belong together if they hold a demanded element that the shared sets leave uncovered."""
+        """Join into one piece the sets that hold a demanded element which the shared sets leave uncovered."""
         from scipy.sparse.csgraph import connected_components
 
         uncovered = self.demand[scenarios] & ~(self._holders @ (old & new).T).T
@@ -134,9 +133,8 @@ def _pairs(sets: Any, elements: int) -> tuple[Int[np.ndarray, "pair 2"], int]:
         entries = sparse.coo_array(sets)
         if entries.shape[1:] != (elements,):
             raise InputError(f"sets: expected shape (any, {elements}), found {entries.shape}")
-        return np.column_stack(entries.coords)[arrays.flags("sets.data", entries.data, (None,))].astype(
-            np.int64
-        ), entries.shape[0]
+        held = np.column_stack(entries.coords)[arrays.flags("sets.data", entries.data, (None,))]
+        return held.astype(np.int64), entries.shape[0]
     if hasattr(sets, "columns"):
         return np.argwhere(arrays.flags("sets", sets, (None, elements))), len(sets)
     if isinstance(sets, Mapping):

@@ -7,6 +7,7 @@ places at once, and the search keeps only those that gained.
 """
 
 import dataclasses
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -19,10 +20,15 @@ from evfw_jax.problems.steiner.decoder import steiner_trees
 from evfw_jax.problems.steiner.graph import Graph
 from evfw_jax.problems.steiner.sweeps import degrees, lower_until_stable
 
-DROPPED, ADDED = 1.0, 2.0  # how many nodes a neighbour drops and adds on average, at least
-DROPPED_SHARE, ADDED_SHARE = 0.3, 0.1  # and these shares of the candidates, at most
-JITTER = 0.2  # costs are shaken by up to this share, so that equal trees take turns
-REACH = 3  # new branch nodes lie within this many edges of the tree
+
+class NeighbourParams(NamedTuple):
+    dropped: tuple[float, float] = 1, 0.3  # branch nodes: at least this many on average, and at most this share
+    added: tuple[float, float] = 2, 0.1  # the same for the nodes near the tree,
+    hops: int = 3  # which are those within this many edges
+    jitter: float = 0.2  # costs are shaken by up to this share, so that equal trees take turns
+
+
+PARAMS = NeighbourParams()
 
 
 def _neighbours(
@@ -32,11 +38,12 @@ def _neighbours(
     chosen: Bool[Array, "edge lane"],
     noise: Float[Array, "edge lane"],
 ) -> Bool[Array, "edge lane"]:
-    graph = dataclasses.replace(graph, most_regions=max(graph.most_regions, graph.nodes))
+    graph = dataclasses.replace(graph, most_cells=max(graph.most_cells, graph.nodes))
     hops = _hops_from_tree(graph, terminals, chosen)
     branches = (degrees(graph, chosen) >= 3) & (hops == 0) & ~terminals
-    near = (hops <= REACH) & ~branches & ~terminals
-    draws, boldness, jitter = jnp.resize(noise, terminals.shape), stored(noise[-1]), stored(JITTER * noise[-2] ** 2)
+    near = (hops <= PARAMS.hops) & ~branches & ~terminals
+    draws, boldness = jnp.resize(noise, terminals.shape), stored(noise[-1])
+    jitter = stored(PARAMS.jitter * noise[-2] ** 2)
     costs = stored(costs * (1 + jitter * (noise[::-1] - 0.5)))
 
     def some(nodes: Bool[Array, "node lane"], least: float, share: float) -> Bool[Array, "node lane"]:
@@ -47,17 +54,16 @@ def _neighbours(
         tree = steiner_trees(graph, terminals | state[0], costs)
         return degrees(graph, tree) >= 3, tree
 
-    extra = (branches ^ some(branches, DROPPED, DROPPED_SHARE)) | some(near, ADDED, ADDED_SHARE)
-    trees: Array = lax.fori_loop(jnp.int32(0), jnp.int32(2), decode, (extra, chosen))[1]
-    return trees
+    extra = (branches ^ some(branches, *PARAMS.dropped)) | some(near, *PARAMS.added)
+    return lax.fori_loop(jnp.int32(0), jnp.int32(2), decode, (extra, chosen))[1]
 
 
 def _hops_from_tree(
     graph: Graph, terminals: Bool[Array, "node lane"], chosen: Bool[Array, "edge lane"]
 ) -> UInt[Array, "node lane"]:
-    """Counted from the terminals with chosen edges free, up to one more than `REACH`."""
+    """Count the hops from the terminals with chosen edges free, up to one more than `PARAMS.hops`."""
     steps = stored((~chosen).astype(jnp.uint8))
-    start = jnp.where(terminals, jnp.uint8(0), jnp.uint8(REACH + 1))
+    start = jnp.where(terminals, jnp.uint8(0), jnp.uint8(PARAMS.hops + 1))
     return lower_until_stable(graph, start, lambda hops, tail, head, edge: rows(hops, tail) + rows(steps, edge))
 
 

@@ -11,14 +11,14 @@ from jaxtyping import Bool, Float, Int
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from evfw_jax.model.prices import Prices
+from evfw_jax.model.objective import Objective
 
-REACH = 24  # an opening saves on at most this many edges to each side, where there are terminals between
+FARTHEST_SAVING = 24  # an opening saves on at most this many edges to each side, where there are terminals between
 WORTH_OPENING = 0.1  # the share of the edges that must be in longer chains
 
 
 def opening_costs(
-    edges: Int[np.ndarray, "edge 2"], terminals: Bool[np.ndarray, "scenario node"], prices: Prices
+    edges: Int[np.ndarray, "edge 2"], terminals: Bool[np.ndarray, "scenario node"], objective: Objective
 ) -> Float[np.ndarray, " edge"] | None:
     """At each chain's best opening, what it costs to close it; 0 at its other edges."""
     order, chain, joint = _chains(edges, np.asarray(terminals.all(axis=0)))
@@ -26,11 +26,11 @@ def opening_costs(
         return None
     # Two edges are in one stretch of a scenario if no terminal lies between them. An opening spares its stretch.
     stretch = np.cumsum(terminals[:, joint] | (joint < 0), axis=1, dtype=np.int32)
-    later = (prices.probability[:, None] * prices.later)[:, order]
+    later = (objective.probability[:, None] * objective.later)[:, order]
     whole = later.sum(axis=0)
-    through = np.minimum(prices.now[order], whole)
+    through = np.minimum(objective.now[order], whole)
     saving = through.copy()
-    for step in range(1, min(REACH, len(order) - 1) + 1):
+    for step in range(1, min(FARTHEST_SAVING, len(order) - 1) + 1):
         pairs = np.flatnonzero(chain[step:] == chain[:-step])
         together = stretch[:, pairs] == stretch[:, pairs + step]
         for opening, other in ((pairs, pairs + step), (pairs + step, pairs)):

@@ -1,7 +1,7 @@
-"""The paper's MST-approx, by Mehlhorn's construction, for many lanes at once.
+"""The paper's MST-approx for many lanes at once, after K. Mehlhorn (Information Processing Letters 27, 1988).
 
-One Bellman-Ford from all terminals gives each node its nearest terminal, its region. An edge (u, v)
-between two regions stands for a path of length d(u) + w + d(v), and a minimum spanning tree of those
+One Bellman-Ford from all terminals gives each node its nearest terminal, its Voronoi cell. An edge (u, v)
+between two cells stands for a path of length d(u) + w + d(v), and a minimum spanning tree of those
 is one of the paper's complete graph on the terminals.
 """
 
@@ -14,26 +14,23 @@ from evfw_jax.device.compiler import stored
 from evfw_jax.device.lanes import over_lanes
 from evfw_jax.device.rows import rows
 from evfw_jax.problems.steiner.graph import Graph
-from evfw_jax.problems.steiner.spanning import Marks, span_regions
+from evfw_jax.problems.steiner.spanning import Marks, span_cells
 from evfw_jax.problems.steiner.sweeps import lower_once, lower_until_stable, running_count
 
 
 def steiner_trees(
     graph: Graph, terminals: Bool[Array, "node lane"], costs: Float[Array, "edge lane"]
 ) -> Bool[Array, "edge lane"]:
-    word, shift = graph.word, graph.word(graph.region_bits)
+    word, shift = graph.word, graph.word(graph.cell_bits)
     steps = stored(_fixed_point(graph, costs) << shift)
     rank = running_count(graph, terminals)
 
-    # A node's word has its distance in the high bits and its region in the low ones, so one minimum updates both.
+    # A node's word has its distance in the high bits and its cell in the low ones, so one minimum updates both.
     unreached = word(2**graph.length_bits) << shift
-    nearest = lower_until_stable(
-        graph,
-        jnp.where(terminals, (rank - 1).astype(word), unreached),
-        lambda nearest, tail, head, edge: rows(nearest, tail) + rows(steps, edge),
-    )
-    region = (nearest & word(2**graph.region_bits - 1)).astype(jnp.uint32)
-    marks = span_regions(graph, _link_keys(graph, nearest, steps), region, rank[-1])
+    start = jnp.where(terminals, (rank - 1).astype(word), unreached)
+    nearest = lower_until_stable(graph, start, lambda known, tail, head, edge: rows(known, tail) + rows(steps, edge))
+    cell = (nearest & word(2**graph.cell_bits - 1)).astype(jnp.uint32)
+    marks = span_cells(graph, _link_keys(graph, nearest, steps), cell, rank[-1])
     return _with_paths(graph, marks, _predecessors(graph, nearest, steps))
 
 
@@ -60,7 +57,7 @@ def _truncated(values: Float[Array, "*shape"]) -> UInt[Array, "*shape"]:
 def _link_keys(
     graph: Graph, nearest: UInt[Array, "node lane"], steps: UInt[Array, "edge lane"]
 ) -> UInt[Array, "edge lane"]:
-    shift = graph.word(graph.region_bits)
+    shift = graph.word(graph.cell_bits)
     left, right = (rows(nearest, side) >> shift for side in jnp.asarray(graph.ends))
     length = jnp.minimum(left + (steps >> shift) + right, graph.word(_longest(graph)))
     edge = lax.broadcasted_iota(graph.word, steps.shape, 0)
@@ -74,9 +71,8 @@ def _predecessors(
     none = jnp.array(graph.edges, np.min_scalar_type(graph.edges))  # a small type makes the sweeps over it faster
 
     def offer(_: Array, tail: Array, head: Array, edge: Array) -> Array:
-        return jnp.where(
-            rows(nearest, tail) + rows(steps, edge) == rows(nearest, head), edge[..., None].astype(none.dtype), none
-        )
+        is_tight = rows(nearest, tail) + rows(steps, edge) == rows(nearest, head)
+        return jnp.where(is_tight, edge[..., None].astype(none.dtype), none)
 
     return lower_once(graph, jnp.full(nearest.shape, none), offer)
 
@@ -88,9 +84,8 @@ def _with_paths(graph: Graph, marks: Marks, predecessor: UInt[Array, "node lane"
     """
 
     def offer(idle: Array, tail: Array, head: Array, edge: Array) -> Array:
-        return rows(idle, tail) | (rows(predecessor, tail) != edge[..., None].astype(predecessor.dtype)).astype(
-            jnp.uint8
-        )
+        leaves_elsewhere = rows(predecessor, tail) != edge[..., None].astype(predecessor.dtype)
+        return rows(idle, tail) | leaves_elsewhere.astype(jnp.uint8)
 
     start = lower_once(graph, jnp.ones(predecessor.shape, jnp.uint8), lambda _, tail, head, edge: rows(marks, edge))
     idle = lower_until_stable(graph, start, offer)

@@ -10,7 +10,7 @@ from evfw_jax.model.formulation import Formulation, check_model_size
 def directed_flows(
     edges: Int[np.ndarray, "edge 2"], terminals: Bool[np.ndarray, " node"], root: int | None
 ) -> Formulation:
-    """Columns are edges, then arcs, then each commodity's flows on the arcs."""
+    """Formulate one scenario. Columns are edges, then arcs, then each commodity's flows on the arcs."""
     nodes, count = len(terminals), len(edges)
     root = root if root is not None and terminals[root] else int(terminals.argmax())
     targets = np.setdiff1d(np.flatnonzero(terminals), [root])
@@ -18,10 +18,8 @@ def directed_flows(
         return Formulation(sparse.csr_array((0, count)), np.zeros(0), np.zeros(0))
     check_model_size(8 * count * len(targets))
     arcs, flows = np.arange(2 * count), 2 * count * len(targets)
-    entering, leaving = (
-        sparse.csr_array((np.ones(2 * count), (ends.T.ravel(), arcs)), (nodes, 2 * count))
-        for ends in (edges[:, ::-1], edges)
-    )
+    sides = edges[:, ::-1].T.ravel(), edges.T.ravel()
+    entering, leaving = (sparse.csr_array((np.ones(2 * count), (side, arcs)), (nodes, 2 * count)) for side in sides)
     identity = sparse.eye_array
     matrix = sparse.block_array(
         [

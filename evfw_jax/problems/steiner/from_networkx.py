@@ -26,7 +26,7 @@ class _Edge(NamedTuple):
     def costs(self, attribute: str, count: int) -> Float[np.ndarray, " count"]:
         place = f"edge {(self.first, self.second)!r}"
         if attribute not in self.data:
-            hint = "; for OSMnx, pass weight='length' and a factor as later" * ("length" in self.data)
+            hint = "; for OSMnx, pass weight='length' and a factor as later" if "length" in self.data else ""
             raise InputError(f"{place}: expected the attribute {attribute!r}, found none{hint}")
         return _repeated(f"{place}: {attribute}", self.data[attribute], count)
 
@@ -124,7 +124,7 @@ def _listed(members: Any, nodes: list[Hashable], place: str) -> list[Hashable]:
 
 
 def _edges(graph: Any, weight: str, later: Any, scenarios: int) -> list[_Edge]:
-    """Two opposite arcs with the same costs and geometry are one street, and any other arc is a street of its own."""
+    """List the edges. Two opposite arcs with the same costs and geometry are one, and any other arc is its own."""
     if not graph.is_multigraph():
         return [_Edge(first, second, 0, data) for first, second, data in graph.edges(data=True)]
     arcs = [_Edge(*arc) for arc in graph.edges(keys=True, data=True)]
@@ -158,7 +158,7 @@ def _coordinates(graph: Any) -> Float[np.ndarray, "node 2"] | None:
 
 
 def _names(edges: list[_Edge], now: Float[np.ndarray, " edge"]) -> tuple[str, ...]:
-    """Whole-number keys only tell the order of insertion, so such parallel edges are named by price rank too."""
+    """Name the edges. Whole-number keys only tell the order of insertion, so the price rank is added to those."""
     names = [" - ".join(sorted(map(_text, edge[:2]))) for edge in edges]
     parallel = defaultdict(list)
     for number in np.argsort(now, kind="stable").tolist():
@@ -166,7 +166,7 @@ def _names(edges: list[_Edge], now: Float[np.ndarray, " edge"]) -> tuple[str, ..
     for numbers in parallel.values():
         for rank, number in enumerate(numbers if len(numbers) > 1 else (), 1):
             key = edges[number].key
-            names[number] += f", key {_text(key)}" + f", price rank {rank}" * isinstance(key, Integral)
+            names[number] += f", key {_text(key)}" + (f", price rank {rank}" if isinstance(key, Integral) else "")
     return tuple(names)
 
 

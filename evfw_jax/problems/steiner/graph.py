@@ -12,14 +12,14 @@ from scipy.sparse.csgraph import connected_components, dijkstra, reverse_cuthill
 
 from evfw_jax.model.arrays import bucket, padded
 
-PRIM_REGIONS = 32  # Prim keeps the tree's regions in one 32-bit mask
+PRIM_CELLS = 32  # Prim keeps the tree's cells in one 32-bit mask
 STEPS_PER_CHEAPEST_EDGE = 64  # 32-bit lengths are used only if they resolve costs this finely
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Graph:
-    """Padding edges are loops at node 0, which no tree can use."""
+    """The kernels' graph. Padding edges are loops at node 0, which no tree can use."""
 
     ends: Int[Array | np.ndarray, "2 edge"]
     arcs: Int[Array | np.ndarray, "arc 3"]
@@ -31,10 +31,8 @@ class Graph:
     nodes: int = field(metadata={"static": True})
     wide: bool = field(metadata={"static": True})
     """Whether lengths need 64 bits."""
-    most_regions: int = field(metadata={"static": True})
+    most_cells: int = field(metadata={"static": True})
     """The most terminals that one call may have."""
-    serial: bool = field(metadata={"static": True})
-    """Whether to visit arcs one by one, as suits a CPU, or all at once, as suits a GPU."""
 
     @property
     def edges(self) -> int:
@@ -45,7 +43,7 @@ class Graph:
         return np.uint64 if self.wide else np.uint32
 
     @property
-    def region_bits(self) -> int:
+    def cell_bits(self) -> int:
         return (self.nodes - 1).bit_length()
 
     @property
@@ -58,7 +56,7 @@ class Graph:
 
 
 def _length_bits(nodes: int, edges: int, wide: bool) -> int:
-    """A length shares its word with an edge number, or with a region and one bit of headroom."""
+    """Count a length's bits. Its word also has an edge number, or a cell and one bit of headroom."""
     return (64 if wide else 32) - max((edges - 1).bit_length(), (nodes - 1).bit_length() + 1)
 
 
@@ -91,13 +89,9 @@ def arc_table(ends: Int[np.ndarray, "edge 2"], width: int) -> tuple[Int[np.ndarr
 
 
 def device_graph(
-    ends: Int[np.ndarray, "edge 2"],
-    nodes: int,
-    costs: Float[np.ndarray, "scenario edge"],
-    most_terminals: int,
-    backend: str,
+    ends: Int[np.ndarray, "edge 2"], nodes: int, costs: Float[np.ndarray, "scenario edge"], most_terminals: int
 ) -> Graph:
-    """`ends` must be numbered in sweep order already."""
+    """Pad a graph whose `ends` are numbered in sweep order, and choose its fixed-point scale."""
     padded_nodes, width = padded_sizes(nodes, len(ends))
     reach = _longest_distance(ends, nodes, 2.0 * costs.max(axis=0))
     cheapest = float(costs.min(initial=np.inf, where=costs > 0))
@@ -115,8 +109,7 @@ def device_graph(
         scale=np.array(scale, np.float32),
         nodes=padded_nodes,
         wide=wide,
-        most_regions=max(PRIM_REGIONS, 1 << (most_terminals - 1).bit_length()),
-        serial=backend == "cpu",
+        most_cells=max(PRIM_CELLS, 1 << (most_terminals - 1).bit_length()),
     )
 
 

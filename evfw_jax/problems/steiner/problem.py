@@ -26,14 +26,14 @@ if TYPE_CHECKING:
 
     from evfw_jax.model.dual import Dual
     from evfw_jax.model.formulation import Formulation
-    from evfw_jax.model.prices import Prices
+    from evfw_jax.model.objective import Objective
     from evfw_jax.problems.steiner.graph import Graph
 
 _NODES_PER_PASS = 2**18
 
 
 class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Explaining, Named):
-    """JAX and SciPy are imported where they are needed, so that reading a file stays quick."""
+    """Connecting terminals. JAX and SciPy are imported where they are needed, so that reading stays quick."""
 
     name = "steiner"
 
@@ -60,7 +60,7 @@ class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Explaining, Na
         self._check_reachable()
 
     def _components(self, chosen: Bool[np.ndarray, "copy edge"]) -> Int[np.ndarray, "copy node"]:
-        from evfw_jax.problems.steiner.blocks import components
+        from evfw_jax.problems.steiner.connectivity import components
 
         return components(self.edges, self.nodes, chosen)
 
@@ -75,9 +75,9 @@ class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Explaining, Na
         if self.nodes == 0:
             raise InputError("terminals: expected at least one node, found none")
         components = np.broadcast_to(self._components(np.ones((1, len(self.edges)), bool)), self.terminals.shape)
-        for scenario in np.flatnonzero(self._cut_off(components, self.terminals).any(axis=1))[:1]:
-            cause = self.unmet(scenario, np.ones(len(self.edges), bool))
-            raise InputError(f"scenario {scenario + 1}: expected connected terminals, found that {cause}")
+        if place := arrays.first_place(self._cut_off(components, self.terminals)):
+            cause = self.unmet(place[0] - 1, np.ones(len(self.edges), bool))
+            raise InputError(f"scenario {place[0]}: expected connected terminals, found that {cause}")
 
     def reachable_from(self, node: int) -> Bool[np.ndarray, " node"]:
         [components] = self._components(np.ones((1, len(self.edges)), bool))
@@ -89,9 +89,8 @@ class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Explaining, Na
     def feasible_scenarios(self, chosen: Bool[np.ndarray, "scenario edge"]) -> Bool[np.ndarray, " scenario"]:
         size = max(_NODES_PER_PASS // self.nodes, 1)
         parts = (slice(start, start + size) for start in range(0, len(chosen), size))
-        return np.concatenate(
-            [~self._cut_off(self._components(chosen[part]), self.terminals[part]).any(axis=1) for part in parts]
-        )
+        cut_off = (self._cut_off(self._components(chosen[part]), self.terminals[part]) for part in parts)
+        return ~np.concatenate([terminals.any(axis=1) for terminals in cut_off])
 
     @cached_property
     def _swept(self) -> tuple[Int[np.ndarray, "edge 2"], Bool[np.ndarray, "scenario node"], int | None]:
@@ -110,7 +109,7 @@ class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Explaining, Na
 
         ends, terminals, _ = self._swept
         counts = terminals.sum(axis=1)
-        graph = device_graph(ends, terminals.shape[1], costs, int(counts.max()), backend)
+        graph = device_graph(ends, terminals.shape[1], costs, int(counts.max()))
         return Tensors(graph, arrays.padded(terminals, graph.nodes), graph.edges, counts)
 
     @staticmethod
@@ -137,22 +136,21 @@ class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Explaining, Na
         old: Bool[np.ndarray, "pair edge"],
         new: Bool[np.ndarray, "pair edge"],
     ) -> Int[np.ndarray, " difference"]:
-        from evfw_jax.problems.steiner.blocks import pieces
+        from evfw_jax.problems.steiner.connectivity import pieces
 
         return pieces(self.edges, self.nodes, old, new)
 
-    def reduction(self, instance: Instance, bought: Bool[np.ndarray, " edge"] | None = None) -> Reduction:
+    def reduction(self, free: Bool[np.ndarray, " edge"] | None = None) -> Reduction:
         from evfw_jax.problems.steiner.reductions import contracted, reduced
 
         graph = self.edges, self.terminals
-        kept, ends, terminals, needed = reduced(*(graph if bought is None else contracted(*graph, bought)))
-        costs = instance.first_stage_cost[kept], instance.second_stage_cost[:, kept], instance.probability
-        return Reduction(Instance(SteinerProblem(ends, terminals), *costs) if len(kept) else None, kept, needed)
+        kept, ends, terminals, needed = reduced(*(graph if free is None else contracted(*graph, free)))
+        return Reduction(SteinerProblem(ends, terminals), kept, needed if free is None else needed | free)
 
-    def common_costs(self, prices: Prices) -> Float[np.ndarray, " edge"] | None:
+    def common_costs(self, objective: Objective) -> Float[np.ndarray, " edge"] | None:
         from evfw_jax.problems.steiner.chains import opening_costs
 
-        return opening_costs(self.edges, self.terminals, prices)
+        return opening_costs(self.edges, self.terminals, objective)
 
     def dual(self, costs: Float[np.ndarray, "scenario edge"], devices: int, backend: str) -> Dual:
         from evfw_jax.problems.steiner.dual.assembly import steiner_dual
@@ -184,7 +182,7 @@ class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Explaining, Na
 
     @cached_property
     def _keys(self) -> Sequence[Hashable]:
-        """As NetworkX numbers them, unless the user gave some."""
+        """Each edge's key: the user's, or as NetworkX would number it."""
         counters: dict[frozenset[int], Iterator[int]] = defaultdict(itertools.count)
         return self._edge_keys or [next(counters[frozenset(ends)]) for ends in self.edges.tolist()]
 

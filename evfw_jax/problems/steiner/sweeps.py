@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Int, Shaped, UInt
 
-from evfw_jax.device.compiler import native, native_loop, repeated
+from evfw_jax.device.compiler import is_serial, native, native_loop, repeated
 from evfw_jax.device.lanes import scattered_min
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.problems.steiner.graph import Graph
@@ -48,21 +48,21 @@ def _parallel_offers(graph: Graph, values: Values, offer: Offer, neutral: Array)
 
 def lower_once(graph: Graph, values: Values, offer: Offer) -> Values:
     """Lower each node's value to the least that its arcs offer."""
-    if graph.serial:
+    if is_serial():
         return _serial_pass(graph, values, offer, jnp.minimum, 0, 2 * jnp.asarray(graph.one_way))
     head, offers = _parallel_offers(graph, values, offer, jnp.array(jnp.iinfo(values.dtype).max, values.dtype))
     return scattered_min(values, head, offers)
 
 
 def lower_until_stable(graph: Graph, values: Values, offer: Offer) -> Values:
-    """Bellman-Ford. The fixed point is unique, so the serial and the parallel form agree.
+    """Run Bellman-Ford. The fixed point is unique, so the serial and the parallel form agree.
 
-    The serial form is Yen's: rising arcs, then falling arcs, each seeing the updates before it. It does a
-    third of the work of updating all nodes at once, and needs no padding to the largest degree.
+    The serial form is J. Y. Yen's (Quarterly of Applied Mathematics 27, 1970): rising arcs, then falling arcs, each
+    seeing the updates before it. It does a third of the work of updating all nodes at once.
     """
 
     def sweep(state: _Progress) -> _Progress:
-        if graph.serial:
+        if is_serial():
             start = (state.sweeps & 1) * graph.one_way
             lowered = _serial_pass(graph, state.values, offer, jnp.minimum, start, start + graph.one_way)
         else:
@@ -74,11 +74,11 @@ def lower_until_stable(graph: Graph, values: Values, offer: Offer) -> Values:
         start = _Progress(values, jnp.uint64(0), jnp.int32(0), jnp.array(True))
         return repeated(lambda state: state.changed, sweep, start).values
 
-    return native(converge) if graph.serial else converge()
+    return native(converge)
 
 
 def _total(values: Values) -> UInt[Array, ""]:
-    """Values only fall, so their sum tells whether any changed, with no copy to compare against."""
+    """Sum the values. They only fall, so that tells whether any changed, with no copy to compare against."""
     return jnp.sum(values.ravel(), dtype=jnp.uint64)
 
 
@@ -87,7 +87,7 @@ def degrees(graph: Graph, chosen: Bool[Array, "edge lane"]) -> UInt[Array, "node
         return rows(chosen, edge).astype(jnp.uint32)
 
     counts = jnp.zeros((graph.nodes, chosen.shape[1]), jnp.uint32)
-    if graph.serial:
+    if is_serial():
         return _serial_pass(graph, counts, offer, jnp.add, 0, 2 * jnp.asarray(graph.one_way))
     head, offers = _parallel_offers(graph, counts, offer, jnp.uint32(0))
     return counts.at[head].add(offers, mode="promise_in_bounds")
@@ -96,8 +96,6 @@ def degrees(graph: Graph, chosen: Bool[Array, "edge lane"]) -> UInt[Array, "node
 def running_count(graph: Graph, flags: Bool[Array, "row lane"]) -> UInt[Array, "row lane"]:
     """How many flags are set up to and including each row."""
     counts = flags.astype(jnp.uint32)
-    if not graph.serial:
+    if not is_serial():
         return jnp.cumsum(counts, axis=0, dtype=jnp.uint32)
-    return native_loop(
-        1, len(flags), lambda row, sums: with_row(sums, row, rows(sums, row - 1) + rows(sums, row)), counts
-    )
+    return native_loop(1, len(flags), lambda at, sums: with_row(sums, at, rows(sums, at - 1) + rows(sums, at)), counts)

@@ -142,7 +142,7 @@ def _in_archive(path: Path, source: str, hints: Hints, scratch: Path) -> list[Li
 
 
 def _in_folder(folder: Path, source: str, hints: Hints, scratch: Path, pattern: str) -> list[Listing]:
-    """A member that cannot be read matters only if no other can."""
+    """List a folder's layers. A member that cannot be read matters only if no other can."""
     if address := drivers.staged_folder(folder, scratch):
         return layers_of(Dataset(address, source, hints))
     listings, failures = [], []

@@ -92,7 +92,7 @@ def refusal_of_links(source: str) -> InputError:
 
 
 def refuse_links(head: bytes, source: str) -> None:
-    """GDAL reads a file's head as text, and so not past a NUL."""
+    """Refuse a file that links to other data. GDAL reads its head as text, and so not past a NUL."""
     if _ONLY_POINTS_ELSEWHERE.search(head.partition(b"\0")[0]):
         raise refusal_of_links(source)
 

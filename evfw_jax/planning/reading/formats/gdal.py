@@ -90,7 +90,7 @@ def layers_of(dataset: Dataset) -> list[Listing]:
 
 
 def _readable_layers(address: str) -> dict[int, list[Any]]:
-    """One by one, passing over those whose type pyogrio does not know."""
+    """List the layers one by one, passing over those whose type pyogrio does not know."""
     found, failures = {}, []
     for number in itertools.count():
         try:
@@ -130,7 +130,7 @@ def _features(
     )
 
     def column(name: str, as_text: bool) -> Any:
-        """One column alone may come in another order."""
+        """Read one column. Alone, its rows may come in another order."""
         field = name if dataset.shapefile else name.encode(BYTES).decode(errors="replace")
         query = f"SELECT CAST({_quoted(field)} AS character(0)) FROM {_quoted(info['layer_name'])}"
         which = {"sql": query, "sql_dialect": "OGRSQL"} if as_text else {"layer": number, "columns": [name]}
@@ -139,10 +139,8 @@ def _features(
 
     try:
         meta, keys, stored, values = read(layer=number, force_2d=True)
-        found, types = (
-            list(zip(meta["fields"], values, strict=True)),
-            dict(zip(meta["fields"], meta["dtypes"], strict=True)),
-        )
+        found = list(zip(meta["fields"], values, strict=True))
+        types = dict(zip(meta["fields"], meta["dtypes"], strict=True))
     except _BAD_VALUE:
         _, keys, stored, _ = read(layer=number, force_2d=True, columns=[])
         found, types = [(name, None) for name in info["fields"]], dict(zip(info["fields"], info["dtypes"], strict=True))
@@ -168,7 +166,7 @@ def _quoted(name: str) -> str:
 
 
 def _as_times(values: Any) -> Any:
-    """They stay text if some are no times, or differ in their zones."""
+    """Turn texts into times, unless some are none or their zones differ."""
     with contextlib.suppress(*_BAD_VALUE):
         return pd.Series(pd.to_datetime(values, format="ISO8601"))
     return values

@@ -40,7 +40,7 @@ def documents_in(text: str, source: str) -> list[Any]:
 
 
 def _unlinked(members: dict[str, Any]) -> dict[str, Any]:
-    """A link that spells out its EPSG code becomes that name, and any other a CRS that is unknown."""
+    """Replace a link to a CRS: by the EPSG code that it spells out, or else by a CRS that is unknown."""
     where = _member(members, "properties") if str(_member(members, "type")).lower() in ("link", "url") else None
     if address := _member(where, "href") or _member(where, "url"):
         code = re.search(r"(?i)epsg(?:\.io)?[/:]+(?:0/)?(\d{4,6})", str(address))
@@ -49,7 +49,7 @@ def _unlinked(members: dict[str, Any]) -> dict[str, Any]:
 
 
 def _member(members: Any, name: str) -> Any:
-    """Some programs write the names with capitals."""
+    """Get a member in any letter case, since some programs write the names with capitals."""
     if not isinstance(members, dict):
         return None
     return members[name] if name in members else next((v for key, v in members.items() if key.lower() == name), None)
@@ -108,9 +108,8 @@ def _crs(document: Any) -> CRS | str | None:
         return DEGREES
     properties = _member(stated, "properties")
     code = _member(properties, "code")
-    return crs_named(
-        f"EPSG:{code}" if code else str(_member(properties, "name") or _member(properties, "urn") or stated)
-    )
+    name = _member(properties, "name") or _member(properties, "urn") or stated
+    return crs_named(f"EPSG:{code}" if code else str(name))
 
 
 def _shape(written: Any) -> Any:
@@ -139,6 +138,6 @@ def _simple(kind: str, coordinates: Any) -> Any:
 
 
 def _positions(written: Any, fewest: int) -> list[tuple[float, float]]:
-    """Heights are left out. The last position is repeated where there are too few, as Shapely needs."""
+    """Read positions without heights. The last is repeated where there are too few, as Shapely needs."""
     positions = [(x + 0.0, y + 0.0) for x, y, *_ in written]
     return positions + positions[-1:] * (fewest - len(positions))

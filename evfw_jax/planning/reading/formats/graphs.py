@@ -21,7 +21,7 @@ _TYPES["boolean"] = lambda text: _TRUTH[text.strip().lower()]
 
 
 def parse_graphml(text: str | bytes, source: str) -> Layer:
-    """NetworkX's reader applies no defaults, and refuses a whole file for one value that is not of its stated type."""
+    """Read GraphML. NetworkX's reader applies no defaults, and refuses a file for one value of a wrong type."""
     try:
         root = ElementTree.fromstring(text)
     except (ElementTree.ParseError, ValueError, LookupError) as error:

@@ -24,7 +24,7 @@ def parquet_layer(path: Path, source: str, hints: Hints, scratch: Path) -> Layer
     failures = (pyarrow.ArrowException, ValueError, OverflowError, KeyError, TypeError, OSError, RuntimeError)
 
     def values_of(column: Any) -> list[Any]:
-        """Column by column, so that a date out of range or a stray byte spoils nothing else."""
+        """Read column by column, so that a date out of range or a stray byte spoils nothing else."""
         with contextlib.suppress(*failures):
             return column.to_pylist()
         with contextlib.suppress(*failures):

@@ -78,7 +78,7 @@ def wanted_columns(hints: Hints) -> str:
 
 
 def table_layer(sheet: Sheet, source: str, hints: Hints, scratch: Path) -> Layer:
-    """All other columns stay text, so that a name such as 0123 keeps its zero."""
+    """Make a layer of a table. All but its coordinates stay text, so that a name such as 0123 keeps its zero."""
     columns, in_degrees, is_guess = _coordinates(sheet, source, hints)
     rows, notes = list(sheet.rows), []
     if is_guess:
@@ -149,9 +149,7 @@ def _written_shapes(cells: list[str], places: list[str], source: str, scratch: P
         if cell.lower() not in _NO_SHAPE:
             code, text = _without_srid(cell)
             codes.setdefault(code, row)
-            read = (
-                shapely.from_geojson if text[:1] == "{" else shapely.from_wkb if text[:1] == "0" else shapely.from_wkt
-            )
+            read = {"{": shapely.from_geojson, "0": shapely.from_wkb}.get(text[:1], shapely.from_wkt)
             try:
                 with np.errstate(invalid="ignore"):
                     shapes[row] = read(text, on_invalid="ignore" if text[:1] == "{" else "fix")

@@ -31,7 +31,7 @@ def sheets_in(data: bytes, source: str, is_header: Callable[[list[str]], bool], 
 
 
 def _records(grid: list[list[Any]], source: str) -> list[Record]:
-    """Under a heading with %, numbers up to 1 are what a spreadsheet stores when it shows 40%, and are written so."""
+    """Write the cells as text. Under a heading with %, a number up to 1 is what a spreadsheet shows as 40%."""
     rows = [list(map(text_of, row)) for row in grid]
     for column, values in enumerate(zip(*grid, strict=True)):
         numbers = [row for row, value in enumerate(values) if type(value) in (int, float)]

@@ -1,22 +1,18 @@
 """The parts of the Steiner dual, put together as a `Dual`."""
 
-import functools
 import math
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from evfw_jax.model.arrays import bucket, padded
-from evfw_jax.model.dual import MOST_STEPS, Dual, KeepGoing, RewardAndLoad, Variables
+from evfw_jax.model.dual import MOST_STEPS, Dual, KeepGoing, Variables
 from evfw_jax.problems.slots import even_blocks
 from evfw_jax.problems.steiner.dual import hills, whole
 from evfw_jax.problems.steiner.dual.clusters import Clusters, single_linkage
-from evfw_jax.problems.steiner.dual.layout import Layout
-
-FEWEST_LAYERS, MOST_LAYERS = 16, 64
-LAYERS_PER_DOUBLING = 3  # of the terminals; about this many hills of each round of the ranking overlap
-LAYERS_PER_DEGREE = 4  # in a dense graph, more hills touch
-_EDGES_PER_PASS = 4096
+from evfw_jax.problems.steiner.dual.exact import ExactLoads
+from evfw_jax.problems.steiner.dual.packing import Packing
+from evfw_jax.problems.steiner.dual.params import PARAMS
 
 
 def steiner_dual(
@@ -36,11 +32,11 @@ def steiner_dual(
     clusters = single_linkage(ends, nodes, lengths, edge_scale, median)
     height, hills_needed = bucket(nodes + len(clusters.scale)), int(terminals.sum(axis=1).max()) - 1
     layers = _layers(hills_needed + 1, 2 * len(ends) / nodes)
-    is_whole = nodes <= whole.MOST_NODES and hills_needed <= layers
+    is_whole = nodes <= PARAMS.whole_nodes and hills_needed <= layers
     members = even_blocks(len(terminals), width * layers, devices, backend)
     blocks, slots = members.shape
     by_scenario, by_block = (members.size, height, layers), (blocks, slots * height, layers)
-    layout = Layout(ends, terminals, roots, clusters, by_scenario, devices)
+    packing = Packing(ends, terminals, roots, clusters, by_scenario, devices)
     # In the order of the nodes, a pass over the edges reads all its arrays from the cache.
     order = padded(ends.min(axis=1), width).argsort(kind="stable")
 
@@ -48,25 +44,25 @@ def steiner_dual(
         if is_whole:
             roles, heights = whole.whole_hills(ends, terminals, roots, lengths, clusters, by_scenario)
         else:
-            roles, heights = layout.start(lengths, costs, keep_going)
+            roles, heights = packing.start(lengths, costs, keep_going)
         return roles.reshape(by_block), heights.reshape(by_block)
 
     def regrow(
         roles: Int[np.ndarray, "block row layer"], arrays: list[Variables], heat: float, keep_going: KeepGoing
     ) -> None:
         arrays = [array.reshape(by_scenario) for array in arrays]
-        layout.regrow(roles.reshape(by_scenario), arrays, heat * median, keep_going)
+        packing.regrow(roles.reshape(by_scenario), arrays, heat * median, keep_going)
 
     return Dual(
         members=members,
         shape=by_block[1:],
         start=start,
-        exact=functools.partial(_exact, ends, slots),
+        exact=ExactLoads(ends, terminals[members], roots[members]),
         loads=hills.loads,
         gradient=hills.gradient,
         spread=hills.spread,
         regrow=None if is_whole else regrow,
-        shared=_network(padded(ends, width, axis=0)[order], clusters, height, slots, backend),
+        shared=_network(padded(ends, width, axis=0)[order], clusters, height, slots),
         resource_scale=padded(edge_scale, width, 1)[order],
         resource_order=order,
         variable_scale=np.tile(padded(np.append(node_scale, clusters.scale), height), slots)[:, None],
@@ -75,8 +71,8 @@ def steiner_dual(
 
 
 def _layers(terminals: int, degree: float) -> int:
-    wanted = min(terminals - 1, max(LAYERS_PER_DOUBLING * math.log2(max(terminals, 1)), LAYERS_PER_DEGREE * degree))
-    return min(max(8 * math.ceil(wanted / 8), FEWEST_LAYERS), MOST_LAYERS)
+    overlapping = max(PARAMS.layers_per_doubling * math.log2(max(terminals, 1)), PARAMS.layers_per_degree * degree)
+    return int(np.clip(8 * math.ceil(min(terminals - 1, overlapping) / 8), *PARAMS.layers))
 
 
 def _scales(
@@ -89,9 +85,7 @@ def _scales(
     return edge_scale, np.where(np.isfinite(node_scale), node_scale, 0)
 
 
-def _network(
-    ends: Int[np.ndarray, "edge 2"], clusters: Clusters, height: int, slots: int, backend: str
-) -> hills.Network:
+def _network(ends: Int[np.ndarray, "edge 2"], clusters: Clusters, height: int, slots: int) -> hills.Network:
     """The copies of the graph and of its clusters, each slot's numbers after the last's."""
     count, nodes = clusters.members.shape
 
@@ -110,24 +104,4 @@ def _network(
         nesting=pairs(inner, nodes + outer),
         # Coarse, so that similar instances share a kernel.
         clusters=slots * (height // 4) * (count // (height // 4) + 1),
-        serial=backend == "cpu",
     )
-
-
-def _exact(
-    ends: Int[np.ndarray, "edge 2"],
-    slots: int,
-    roles: Int[np.ndarray, "row layer"],
-    heights: Float[np.ndarray, "row layer"],
-) -> RewardAndLoad:
-    layers = roles.shape[1]
-    values = np.multiply(np.maximum(heights, 0), roles != hills.OUTSIDE, dtype=np.float64).reshape(slots, -1, layers)
-    tops = np.flatnonzero(roles == hills.TOP)
-    reward = np.bincount(tops // values[0].size, values.ravel()[tops], slots)
-    load, ones = np.zeros((slots, len(ends))), np.ones(layers)
-    for first in range(0, len(ends), _EDGES_PER_PASS):
-        tails, heads = ends[first : first + _EDGES_PER_PASS].T
-        rises = values.take(heads, axis=1) - values.take(tails, axis=1)
-        # The larger of the rises and the falls is half of their sum and their difference.
-        load[:, first : first + _EDGES_PER_PASS] = (np.abs(rises) @ ones + np.abs(rises @ ones)) / 2
-    return reward, load

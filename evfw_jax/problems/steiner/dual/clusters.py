@@ -13,11 +13,9 @@ from jaxtyping import Float, Int
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from evfw_jax.problems.steiner.blocks import components
+from evfw_jax.problems.steiner.connectivity import components
 from evfw_jax.problems.steiner.dual.copies import pattern
-
-# A level of clusters is joined by the edges up to a length, in medians: first each of these, then powers of the ratio.
-FINE_LEVELS, RATIO = (1, 1.4, 2, 2.8, 4), 8
+from evfw_jax.problems.steiner.dual.params import PARAMS
 
 
 class Clusters(NamedTuple):
@@ -43,7 +41,7 @@ def single_linkage(
 ) -> Clusters:
     members, scales, sizes = [csr_array((0, nodes), dtype=bool)], [np.zeros(0)], np.ones(nodes, int)
     innermost = np.full(nodes, -1)
-    levels = itertools.chain(FINE_LEVELS, (RATIO**power for power in itertools.count(1)))
+    levels = itertools.chain(PARAMS.fine_levels, (PARAMS.level_ratio**power for power in itertools.count(1)))
     while (threshold := median * next(levels)) < lengths.max(initial=0):
         [label] = components(ends, nodes, (lengths <= threshold)[None])
         count = label.max() + 1

@@ -1,4 +1,4 @@
-"""First hills, in the manner of Wong's dual ascent.
+"""First hills, after R. T. Wong's dual ascent for Steiner trees (Mathematical Programming 28, 1984).
 
 Last rank first, each commodity takes a cone: its height falls along shortest paths from its terminal, at the costs
 that the cones before it have left, and reaches 0 where the first path leaves its surroundings. Commodities of similar
@@ -11,9 +11,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from evfw_jax.problems.steiner.dual.copies import Copies, find, keys_of
+from evfw_jax.problems.steiner.dual.params import PARAMS
 from evfw_jax.problems.steiner.dual.ranking import Ranking
-
-TOGETHER = 0.1  # the share of the remaining commodities that take their cones at once
 
 
 def cones(
@@ -23,7 +22,7 @@ def cones(
     keys, left = keys_of(surroundings), copies.by_arc(costs)
     heights, last = np.zeros(len(keys), np.float32), len(ranking.terminals)
     while last:
-        first = max(min(int(last * (1 - TOGETHER)), last - copies.count), 0)
+        first = max(min(int(last * (1 - PARAMS.together)), last - copies.count), 0)
         entries = slice(surroundings.indptr[first], surroundings.indptr[last])
         tops = np.arange(first, last) * copies.size + ranking.terminals[first:last]
         heights[entries] = _take_cones(copies, keys[entries], tops, left)
@@ -37,14 +36,13 @@ def _take_cones(
     tops: Int[np.ndarray, " commodity"],
     left: Float[np.ndarray, " arc"],
 ) -> Float[np.ndarray, " entry"]:
-    """One search over a graph whose nodes are the entries, and one more node for all that is outside."""
+    """Take cones by one search, in a graph whose nodes are the entries and one more for all that is outside."""
     commodity, nodes = np.divmod(keys, copies.size)
     arcs, starts = copies.arcs_from(nodes)
     tails = np.repeat(np.arange(len(keys)), np.diff(starts))
     heads = find(keys, (keys - nodes)[tails] + copies.heads[arcs]) % (len(keys) + 1)
-    graph = csr_array(
-        (left[arcs], heads.astype(np.int32), np.append(starts, starts[-1]).astype(np.int32)), (len(keys) + 1,) * 2
-    )
+    starts = np.append(starts, starts[-1]).astype(np.int32)
+    graph = csr_array((left[arcs], heads.astype(np.int32), starts), (len(keys) + 1,) * 2)
     distance = dijkstra(graph, indices=find(keys, tops), min_only=True)[:-1]
     leaving, radius = heads == len(keys), np.full(commodity[-1] + 1, np.inf)
     np.minimum.at(radius, commodity[tails[leaving]], distance[tails[leaving]] + left[arcs[leaving]])

@@ -9,7 +9,7 @@ MOST_OVERLAP = 128  # keeps memory from growing with terminals times nodes
 
 
 class Copies:
-    """Node v of copy c has the number c * nodes + v. Arcs are sorted by their tails."""
+    """Copies of a network. Node v of copy c has the number c * nodes + v, and arcs are sorted by their tails."""
 
     def __init__(self, ends: Int[np.ndarray, "edge 2"], clusters: csr_array, count: int) -> None:
         nodes = clusters.shape[1]
@@ -22,9 +22,8 @@ class Copies:
         self._edges = edges[order]
         self.tails, self.heads = ((side[order] + offsets).ravel().astype(np.int32) for side in (tails, heads))
         self.first_arc = np.searchsorted(self.tails, np.arange(self.size + 1)).astype(np.int32)
-        self.one_hop = self.matrix(np.ones(len(self.heads), bool)) + sparse.eye_array(
-            self.size, dtype=bool, format="csr"
-        )
+        staying = sparse.eye_array(self.size, dtype=bool, format="csr")
+        self.one_hop = self.matrix(np.ones(len(self.heads), bool)) + staying
 
     def by_arc(self, values: Float[np.ndarray, "*copy edge"]) -> Float[np.ndarray, " arc"]:
         return np.broadcast_to(values[..., self._edges], (self.count, len(self._edges))).astype(np.float64).ravel()

@@ -15,11 +15,11 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
-from evfw_jax.device.compiler import native_loop, stored
+from evfw_jax.device.compiler import is_serial, native_loop, stored
 from evfw_jax.device.lanes import merged_rows
 from evfw_jax.device.rows import rows, with_row
+from evfw_jax.problems.steiner.dual.params import PARAMS
 
-RAMP = 0.5  # the ramp's width, in temperatures
 OUTSIDE, INSIDE, TOP = 0, 1, 2  # a variable's role: in no support, in one, or at its commodity's terminal
 Roles = Int[Array, "row layer"]
 Heights = Float[Array, "row layer"]
@@ -36,7 +36,7 @@ class Pairs(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Network:
-    """Padding edges are loops, along which nothing rises."""
+    """A block's graph. Padding edges are loops, along which nothing rises."""
 
     edges: Int[Array | np.ndarray, "2 slot*edge"]
     """Tails and heads."""
@@ -45,7 +45,6 @@ class Network:
     nesting: Pairs
     """Each cluster with its own row, and with the rows of the clusters that contain it."""
     clusters: int = field(metadata={"static": True})
-    serial: bool = field(metadata={"static": True})
 
 
 def loads(
@@ -53,7 +52,7 @@ def loads(
 ) -> tuple[Float[Array, "slot edge"], Float[Array, "slot edge"]]:
     """The sums of the rises, and of the falls."""
     tails, heads = jnp.asarray(network.edges)
-    width = stored(jnp.tile(RAMP * temperature, len(tails) // len(temperature)))
+    width = stored(jnp.tile(PARAMS.ramp * temperature, len(tails) // len(temperature)))
 
     def sums(edge: Int[Array, "..."]) -> Float[Array, "... 2"]:
         rise = rows(heights, rows(heads, edge)) - rows(heights, rows(tails, edge))
@@ -61,12 +60,12 @@ def loads(
         bends = jnp.clip(rise, 0, limit), jnp.clip(rise, -limit, 0)
         return jnp.stack([(bend * (rise - 0.5 * bend)).sum(axis=-1) for bend in bends], axis=-1)
 
-    if network.serial:
+    if is_serial():
         empty = jnp.zeros((len(tails), 2), jnp.float32)
         both = native_loop(0, len(tails), lambda edge, done: with_row(done, edge, sums(edge)), empty)
     else:
         both = sums(jnp.arange(len(tails), dtype=jnp.int32))
-    rises, falls = (both[:, side].reshape(-1, len(temperature)) / (RAMP * temperature) for side in (0, 1))
+    rises, falls = (both[:, side].reshape(-1, len(temperature)) / (PARAMS.ramp * temperature) for side in (0, 1))
     return rises, falls
 
 
@@ -78,7 +77,7 @@ def gradient(
     slopes: tuple[Float[Array, "slot edge"], ...],
 ) -> Heights:
     tails, heads = jnp.asarray(network.edges)
-    width = jnp.broadcast_to(RAMP * temperature, slopes[0].shape)
+    width = jnp.broadcast_to(PARAMS.ramp * temperature, slopes[0].shape)
     width, forward, backward = stored([array.ravel() for array in (width, slopes[0] / width, slopes[1] / width)])
 
     def flow(edge: Int[Array, "..."]) -> Float[Array, "... layer"]:
@@ -92,7 +91,7 @@ def gradient(
         return with_row(lacking, head, rows(lacking, head) - amount)
 
     lacking = stored((roles.ravel() == TOP).astype(jnp.float32)).reshape(roles.shape)
-    if network.serial:
+    if is_serial():
         lacking = native_loop(0, len(tails), carry, lacking)
     else:
         flows = flow(jnp.arange(len(tails), dtype=jnp.int32))
@@ -108,5 +107,5 @@ def spread(network: Network, moves: Heights) -> Heights:
 def _through_clusters(network: Network, values: Heights, inward: Pairs, outward: Pairs) -> Heights:
     """Sum rows into their clusters along one list of pairs, and add those sums to the rows of the other."""
     sums = jnp.zeros((network.clusters, values.shape[1]), jnp.float32)
-    sums = merged_rows(sums, values, inward.cluster, inward.row, inward.real, "add", network.serial)
-    return merged_rows(values, sums, outward.row, outward.cluster, outward.real, "add", network.serial)
+    sums = merged_rows(sums, values, inward.cluster, inward.row, inward.real, "add")
+    return merged_rows(values, sums, outward.row, outward.cluster, outward.real, "add")

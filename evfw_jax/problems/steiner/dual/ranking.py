@@ -13,8 +13,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from evfw_jax.problems.steiner.dual.copies import Copies, only, pattern, row_of_entry, uncrowded
-
-SHARERS = 12  # commodities that one cell or cluster surrounds, at most
+from evfw_jax.problems.steiner.dual.params import PARAMS
 
 
 class Ranking(NamedTuple):
@@ -34,7 +33,7 @@ def ranked(
     terminals: Bool[np.ndarray, " node"],
     roots: Int[np.ndarray, " root"],
 ) -> tuple[Ranking, csr_array]:
-    """Also each commodity's surroundings: its cell in its own round, the cells that touch that, and its clusters."""
+    """Rank the terminals, and find their surroundings: the own cell, the cells that touch it, and the clusters."""
     matrix, waiting = copies.matrix(copies.by_arc(lengths)), terminals.copy()
     waiting[roots] = False
     rounds, owners = [roots], []
@@ -52,20 +51,21 @@ def ranked(
     ranking.of_node[order], ranking.of_node[roots] = np.arange(len(order)), -1
     cells = [pattern(owner[owner >= 0], np.flatnonzero(owner >= 0), matrix.shape) for owner in owners]
     around = [
-        cell[new] + uncrowded(cell[new] @ copies.one_hop @ cell.T, SHARERS) @ cell
+        cell[new] + uncrowded(cell[new] @ copies.one_hop @ cell.T, PARAMS.sharers) @ cell
         for new, cell in zip(rounds[1:], cells[1:], strict=True)
     ]
     return ranking, ranking.allowed(sparse.vstack(around, format="csr") + _own_clusters(copies, ranking))
 
 
 def _own_clusters(copies: Copies, ranking: Ranking) -> csr_array:
-    """A hill can rise over a cluster only as a whole. So each goes to its earliest terminal, and to its neighbours."""
+    """Give each cluster to its earliest terminal and its neighbours: a hill can rise over it only as a whole."""
     clusters, commodities = copies.clusters, len(ranking.terminals)
     earliest = np.minimum.reduceat(ranking.of_node[clusters.indices], clusters.indptr[:-1])
     owned = np.flatnonzero((earliest >= 0) & (earliest < commodities))
     nodes = pattern(earliest[owned], owned, (commodities, len(earliest))) @ clusters
     touched = copies.widened(nodes) @ clusters.T
-    return nodes + uncrowded(only(touched, earliest[touched.indices] >= row_of_entry(touched)), SHARERS) @ clusters
+    later = only(touched, earliest[touched.indices] >= row_of_entry(touched))
+    return nodes + uncrowded(later, PARAMS.sharers) @ clusters
 
 
 def _farthest(

@@ -34,7 +34,7 @@ def grown(
     layers: int,
     keep: bool = False,
 ) -> Supports:
-    """With `keep`, the old nodes stay too, as far as there is room."""
+    """Grow supports around the hills' cores. With `keep`, the old nodes stay too, as far as there is room."""
     old_keys, tops = keys_of(old), pattern(np.arange(len(ranking.terminals)), ranking.terminals, old.shape)
     core = only(old, heights > floor) + tops
     near = copies.widened(core)
@@ -55,7 +55,7 @@ def _coloured(
     cores: tuple[csr_array, csr_array],
     tops: csr_array,
 ) -> Int[np.ndarray, " commodity"]:
-    """Each pair is some nodes of each commodity, and those with their neighbours. The copies take a turn together.
+    """Give each commodity a layer. A pair is some of its nodes, and those with their neighbours.
 
     Failing a free layer, a commodity takes one where no other core touches its core, or at least its terminal.
     """

@@ -1,4 +1,4 @@
-"""The layout for few terminals on a small graph: each hill has a layer to itself, and may rise anywhere.
+"""The packing for few terminals on a small graph: each hill has a layer to itself, and may rise anywhere.
 
 One table of all distances then ranks the terminals of every scenario and gives their first cones, and nothing regrows.
 """
@@ -9,10 +9,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from evfw_jax.problems.steiner.dual.clusters import Clusters
 from evfw_jax.problems.steiner.dual.hills import INSIDE, OUTSIDE, TOP
+from evfw_jax.problems.steiner.dual.params import PARAMS
 from evfw_jax.problems.steiner.graph import adjacency
-
-MOST_NODES = 512
-REACH = 0.45  # of the way to the nearest earlier terminal, for a first cone
 
 
 def whole_hills(
@@ -34,6 +32,6 @@ def whole_hills(
         roles[layer, own, :nodes] = np.where(ranked[own], OUTSIDE, INSIDE)
         roles[layer, own, nodes : nodes + members.shape[0]] = ((members @ ranked[own].T) == 0).T * INSIDE
         roles[layer, own, top] = TOP
-        heights[layer, own, :nodes] = np.maximum(REACH * nearest[own, top][:, None] - distance[top], 0)
+        heights[layer, own, :nodes] = np.maximum(PARAMS.whole_radius * nearest[own, top][:, None] - distance[top], 0)
         ranked[own, top], nearest[own] = True, np.minimum(nearest[own], distance[top])
     return np.ascontiguousarray(roles.transpose(1, 2, 0)), np.ascontiguousarray(heights.transpose(1, 2, 0))

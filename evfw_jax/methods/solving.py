@@ -1,0 +1,91 @@
+"""The one door to every search: `solve`, `evaluate` and the planner all call `find_plan`."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+
+from evfw_jax.device.devices import our_jax_settings
+from evfw_jax.errors import InputError
+from evfw_jax.methods.loop import run_cycles
+from evfw_jax.methods.paper import PaperSteps
+from evfw_jax.methods.result import Finding, checkpoints, finding_of
+from evfw_jax.methods.schedule import Step
+from evfw_jax.model.instance import Instance
+from evfw_jax.model.objective import FirstStage
+from evfw_jax.model.settings import Settings
+from evfw_jax.model.solution import Progress, SolutionData
+from evfw_jax.model.structure import has_dual
+from evfw_jax.model.transformation import Purchases, Transformation, held, reduced
+from evfw_jax.steps.opening import with_first_plan
+from evfw_jax.steps.run import Run
+from evfw_jax.steps.search import Search
+
+
+def find_plan(
+    instance: Instance,
+    settings: Settings,
+    on_progress: Callable[[Progress], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+    *,
+    start: Purchases | None = None,
+    hold: FirstStage | None = None,
+    steps: Callable[[Search], list[Step]] | None = None,
+    save: Callable[[SolutionData], None] | None = None,
+) -> Finding:
+    """Run the method of the settings, to a plan that is no worse than `start`.
+
+    With `hold`, the plan and the bound are for that first stage, and no scenario pays more than for its set in `start`.
+    `steps` replace those of `guided`. `save` is given the best solution so far about once a minute.
+    """
+    with _guarded():
+        run, transformation = Run(instance, settings, should_stop), Transformation(instance)
+        run.listeners += [listener for listener in (on_progress, save and checkpoints(run, save)) if listener]
+        if settings.optimizer is not None:
+            _check_optimizer(run)
+        if hold is not None:
+            transformation = held(instance, hold)
+            transformation = transformation.then(reduced(transformation.instance, free=hold))
+        with run.step("buy-none"):
+            search = with_first_plan(Search(run, transformation))
+        if start is not None:
+            with run.step("start"):
+                first_stage, chosen = search.transformation.restrict(start)
+                if hold is not None:  # the scenarios are then independent
+                    chosen = search.objective.cheaper_sets(first_stage, search.best.chosen, chosen)
+                search.offer(first_stage, chosen)
+        return finding_of(run, _perform(search, steps))
+
+
+def _check_optimizer(run: Run) -> None:
+    from evfw_jax.bound.optimizer import check_optimizer
+
+    with run.clock.compiling():
+        check_optimizer(run.settings.optimizer)
+    if run.settings.method != "guided" or not has_dual(run.instance.problem):
+        run.notes.append("the optimizer was not used: only guided has an ascent, and only for a built-in problem")
+
+
+def _perform(search: Search, steps: Callable[[Search], list[Step]] | None) -> str:
+    """Run a method, whose code is imported only then, and return why it stopped."""
+    method = search.run.settings.method
+    if method == "exact":
+        from evfw_jax.methods.exact import solve_exactly
+
+        return solve_exactly(search)
+    if method == "guided":
+        from evfw_jax.methods.guided import solve_guided
+
+        return solve_guided(search, steps)
+    return "finished" if method == "buy-none" else run_cycles(search.run, PaperSteps(search))
+
+
+@contextlib.contextmanager
+def _guarded() -> Iterator[None]:
+    """Use our own settings of JAX, and give a clear error if memory runs out."""
+    try:
+        with our_jax_settings():
+            yield
+    except (MemoryError, RuntimeError) as error:
+        exhausted = any(word in str(error).lower() for word in ("resource_exhausted", "out of memory", "bad_alloc"))
+        if not (exhausted or isinstance(error, MemoryError)):
+            raise
+        raise InputError("out of memory: set a lower budget with --memory GB (memory= in Python)") from None

@@ -1,0 +1,96 @@
+"""What is minimised: today's purchases, and the expected cost of the later ones. No other module knows that formula.
+
+It is a sum over resources, each bought now or by every scenario that uses it. The best first stage for given sets, the
+marginal costs, the crossover and the bound all rest on that.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+TIE = 1e-12  # a difference this small, relative to a price, is none
+FirstStage = Bool[np.ndarray, " resource"]
+Chosen = Bool[np.ndarray, "scenario resource"]
+"""The set that each scenario uses, with what it uses of the first stage."""
+PerResource = Float[np.ndarray, " resource"]
+Fixed = tuple[tuple[int, bool], ...]
+"""Resources that must, or must not, be bought first."""
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    now: PerResource
+    later: Float[np.ndarray, "scenario resource"]
+    probability: Float[np.ndarray, " scenario"]
+
+    @cached_property
+    def sells_all_later(self) -> bool:
+        return bool(np.isfinite(self.later).all())
+
+    def recourse_costs(self, first_stage: FirstStage, chosen: Chosen) -> Float[np.ndarray, " scenario"]:
+        if self.sells_all_later:  # the quicker form, but infinity times 0 is not 0
+            return np.einsum("sr,sr->s", self.later, chosen & ~first_stage)
+        return np.where(chosen & ~first_stage, self.later, 0).sum(axis=1)
+
+    def value(self, first_stage: FirstStage, chosen: Chosen) -> float:
+        later = self.recourse_costs(first_stage, chosen)
+        if np.isinf(later).any():  # whatever the scenario's probability
+            return math.inf
+        return math.fsum([*self.now[first_stage], *(self.probability * later)])
+
+    def coefficients(self) -> Float[np.ndarray, " purchase"]:
+        """List what each purchase adds to the value: today's, and then each scenario's."""
+        return np.append(self.now, self.probability[:, None] * self.later)
+
+    def charge(self, chosen: Chosen) -> PerResource:
+        """Compute what the scenarios that use each resource would pay for it later."""
+        return np.einsum("s,sr,sr->r", self.probability, self.later, chosen)
+
+    def charge_ratio(self, chosen: Chosen) -> PerResource:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.nan_to_num(self.charge(chosen) / self.now)
+
+    def may_pay_now(self) -> FirstStage:
+        """Mark what costs less now than if every scenario bought it later."""
+        return self.now < (1 - 1e-9) * np.einsum("s,sr->r", self.probability, self.later)
+
+    def best_first_stage(self, chosen: Chosen) -> FirstStage:
+        return chosen.any(axis=0) & (self.now <= self.charge(chosen) * (1 + TIE))
+
+    def by_resource(self, chosen: Chosen) -> PerResource:
+        """Split the value of these sets, with their best first stage, among the resources."""
+        return np.minimum(self.now, self.charge(chosen))
+
+    def marginal(self, chosen: Chosen) -> Float[np.ndarray, "scenario resource"]:
+        """Compute what a scenario's use of each resource adds to the value, over its probability, given the others'."""
+        with np.errstate(over="ignore"):
+            lacking = (self.now - self.charge(chosen)) / np.maximum(self.probability, 1e-300)[:, None]
+        return np.clip(lacking + self.later * chosen, 0, self.later)
+
+    def cheaper_sets(self, first_stage: FirstStage, old: Chosen, new: Chosen) -> Chosen:
+        """Take for each scenario the set that is cheaper after this first stage, or in a tie the new one."""
+        before, after = (self.recourse_costs(first_stage, sets) for sets in (old, new))
+        return np.where((after <= before * (1 + TIE))[:, None], new, old)
+
+    def cheaper_regions(self, region: Int[np.ndarray, " resource"], old: Chosen, new: Chosen) -> Chosen:
+        """Take each region of resources from the sets in which it is cheaper, or in a tie from the new ones."""
+        change = np.bincount(region, self.by_resource(new) - (1 + TIE) * self.by_resource(old))
+        return np.where(change[region] <= 0, new, old)
+
+    def flips_pay(
+        self, flipped: Int[np.ndarray, " n"], is_bought: Bool[np.ndarray, " n"], extra: Float[np.ndarray, "n scenario"]
+    ) -> Bool[np.ndarray, " n"]:
+        """Say whether adding each resource now, or dropping it, is worth the `extra` recourse. A tie buys."""
+        change = np.ascontiguousarray(self.probability * extra).sum(axis=1)
+        price = self.now[flipped].astype(np.float64)
+        return np.where(is_bought, change - price < -TIE * price, change + price <= TIE * price)
+
+    def lower_bound(self, net_rewards: Float[np.ndarray, " scenario"], charge: PerResource, fixed: Fixed) -> float:
+        """Bound the value, given that no scenario costs less than its net reward, less its part of what is bought."""
+        gain = np.maximum(charge - self.now, 0)
+        for resource, is_bought in fixed:
+            gain[resource] = charge[resource] - self.now[resource] if is_bought else 0
+        return float((self.probability * net_rewards).sum() - gain.sum())

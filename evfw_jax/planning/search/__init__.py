@@ -1,0 +1,1 @@
+"""Fitting a plan to scenarios, and pricing it beside other strategies."""

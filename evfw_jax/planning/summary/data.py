@@ -1,0 +1,46 @@
+"""What a plan holds. This imports no GIS package, so that `from evfw_jax import *` needs none."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any
+
+from evfw_jax.errors import InputError
+from evfw_jax.files.names import PathLike
+from evfw_jax.planning.options import OUTPUTS
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from pandas import DataFrame
+
+    from evfw_jax.formats.solution_file import Solution
+    from evfw_jax.model.instance import Instance
+
+FORMAT, VERSION = "evfw-plan", 1
+
+
+def output_kind(path: PathLike) -> str:
+    suffix = PurePath(path).suffix.lower()
+    if suffix not in OUTPUTS:
+        raise InputError(f"{path}: expected a name that ends in one of {', '.join(OUTPUTS)}")
+    return suffix
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PlanData:
+    """Users get it as a `Plan`, which can also be saved."""
+
+    figures: dict[str, Any]
+    """What `evfw plan --json` prints."""
+    network: GeoDataFrame
+    customers: GeoDataFrame
+    sources: GeoDataFrame
+    comparison: DataFrame
+    instance: Instance
+    """The sample of scenarios that the plan was fitted to."""
+    solution: Solution
+
+    def __repr__(self) -> str:
+        text = "Plan({name!r}, {build_now_metres:,.0f} m now, expected cost {expected_cost:,.2f})"
+        return text.format(**self.figures)

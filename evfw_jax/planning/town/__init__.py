@@ -1,0 +1,1 @@
+"""A town as one whole: its network with prices, its demand, and the graph that is searched."""

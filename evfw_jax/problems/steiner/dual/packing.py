@@ -1,0 +1,117 @@
+"""The hills of all scenarios in dense [scenario, row, layer] arrays: their first packing, and its regrowth."""
+
+import functools
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from evfw_jax.model.dual import KeepGoing
+from evfw_jax.problems.steiner.dual.clusters import Clusters
+from evfw_jax.problems.steiner.dual.cones import cones
+from evfw_jax.problems.steiner.dual.copies import Copies, row_of_entry
+from evfw_jax.problems.steiner.dual.hills import INSIDE, OUTSIDE, TOP
+from evfw_jax.problems.steiner.dual.params import PARAMS
+from evfw_jax.problems.steiner.dual.ranking import Ranking, ranked
+from evfw_jax.problems.steiner.dual.supports import Supports, grown
+
+BATCH_NODES = 2**15  # scenarios are packed in batches of about this many nodes
+
+
+class _Batch(NamedTuple):
+    copies: Copies
+    ranking: Ranking
+    supports: Supports
+
+
+class Packing:
+    """Packs all hills into layers. A scenario's rows are the nodes, then the clusters, then padding."""
+
+    def __init__(
+        self,
+        ends: Int[np.ndarray, "edge 2"],
+        terminals: Bool[np.ndarray, "scenario node"],
+        roots: Int[np.ndarray, " scenario"],
+        clusters: Clusters,
+        shape: tuple[int, int, int],
+        threads: int,
+    ) -> None:
+        self._ends, self._terminals, self._roots, self._shape = ends, terminals, roots, shape
+        self._members, self._threads = clusters.members.astype(np.float32), threads
+        scenarios, self._nodes = terminals.shape
+        size = min(max(BATCH_NODES // self._nodes, 1), -(-scenarios // threads))
+        self._parts = [slice(first, min(first + size, scenarios)) for first in range(0, scenarios, size)]
+        self._copies = functools.cache(functools.partial(Copies, ends, clusters.members))
+        self._batches: dict[int, _Batch] = {}
+
+    def start(
+        self, lengths: Float[np.ndarray, " edge"], costs: Float[np.ndarray, "scenario edge"], keep_going: KeepGoing
+    ) -> tuple[Int[np.ndarray, "scenario row layer"], Float[np.ndarray, "scenario row layer"]]:
+        roles, heights = np.zeros(self._shape, np.int8), np.zeros(self._shape, np.float32)
+
+        def pack(part: slice) -> None:
+            terminals = self._terminals[part]
+            copies, asking = self._copies(len(terminals)), np.flatnonzero(terminals.sum(axis=1) > 1)
+            if len(asking) == 0:
+                return
+            terminals = terminals & (terminals.sum(axis=1) > 1)[:, None]
+            roots = asking * self._nodes + self._roots[part][asking]
+            ranking, surroundings = ranked(copies, lengths, terminals.ravel(), roots)
+            first = cones(copies, ranking, surroundings, PARAMS.cone_share * costs[part])
+            batch = _Batch(copies, ranking, grown(copies, ranking, surroundings, first, 0, self._shape[2], keep=True))
+            self._store(part, batch, roles, [(heights, first)])
+
+        self._for_batches(pack, keep_going)
+        return roles, heights
+
+    def regrow(
+        self,
+        roles: Int[np.ndarray, "scenario row layer"],
+        arrays: list[Float[np.ndarray, "scenario row layer"]],
+        temperature: float,
+        keep_going: KeepGoing,
+    ) -> None:
+        def pack(part: slice) -> None:
+            if old := self._batches.get(part.start):
+                places = self._places(old.supports)
+                values = [array[part].ravel()[places] for array in arrays]
+                floor = PARAMS.floor * temperature
+                new = grown(old.copies, old.ranking, old.supports.nodes, values[0], floor, self._shape[2])
+                self._store(part, old._replace(supports=new), roles, list(zip(arrays, values, strict=True)))
+
+        self._for_batches(pack, keep_going)
+
+    def _for_batches(self, work: Callable[[slice], None], keep_going: KeepGoing) -> None:
+        with ThreadPoolExecutor(self._threads) as pool:
+            for first in range(0, len(self._parts), self._threads):
+                list(pool.map(work, self._parts[first : first + self._threads]))
+                if not keep_going():
+                    break
+
+    def _places(self, supports: Supports) -> Int[np.ndarray, " entry"]:
+        copy, node = np.divmod(supports.nodes.indices, self._nodes)
+        layer = supports.layer[row_of_entry(supports.nodes)]
+        return (copy.astype(np.int64) * self._shape[1] + node) * self._shape[2] + layer
+
+    def _store(
+        self,
+        part: slice,
+        batch: _Batch,
+        roles: Int[np.ndarray, "scenario row layer"],
+        arrays: list[tuple[Float[np.ndarray, "scenario row layer"], Float[np.ndarray, " entry"]]],
+    ) -> None:
+        """Write a batch's roles and arrays. Each array comes with its values at the entries before the growth."""
+        self._batches[part.start], supports = batch, batch.supports
+        places = self._places(supports)
+        for array, values in arrays:
+            array[part] = 0
+            array[part].ravel()[places] = np.append(values, np.float32(0))[supports.source]
+        is_top = batch.ranking.terminals[row_of_entry(supports.nodes)] == supports.nodes.indices
+        roles[part] = OUTSIDE
+        roles[part].ravel()[places] = np.where(is_top, TOP, INSIDE)
+        # A cluster moves in the layers where it lies wholly inside a support.
+        outside = (roles[part, : self._nodes] == OUTSIDE).swapaxes(0, 1).reshape(self._nodes, -1).astype(np.float32)
+        whole = (self._members @ outside == 0).reshape(-1, batch.copies.count, self._shape[2]).swapaxes(0, 1)
+        roles[part, self._nodes : self._nodes + whole.shape[1]] = whole * INSIDE

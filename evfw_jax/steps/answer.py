@@ -1,0 +1,94 @@
+"""The best plan and bound of a run, on the user's own instance. All that a user sees passes the two checks here."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from evfw_jax.errors import ProblemError
+from evfw_jax.model.instance import Instance
+from evfw_jax.model.objective import Chosen, FirstStage
+from evfw_jax.model.settings import DEFAULT_GAP
+from evfw_jax.model.transformation import Purchases
+
+NEGLIGIBLE = 1e-5  # of the cost; no polish is worth so little
+ROUNDING = 1e-9  # relative differences below this are float64 noise
+
+
+class Candidate(NamedTuple):
+    """A plan in a search. Its cost is that of the user's instance, whichever is searched."""
+
+    first_stage: FirstStage
+    chosen: Chosen
+    cost: float
+
+    def beats(self, cost: float) -> bool:
+        return self.cost < cost * (1 - 1e-14)
+
+
+NO_PLAN = Candidate(np.zeros(0, bool), np.zeros((0, 0), bool), math.inf)
+
+
+def checked_plan(instance: Instance, first_stage: FirstStage, chosen: Chosen) -> Candidate:
+    """Price a plan, and raise `ProblemError` if it is infeasible."""
+    if not (feasible := instance.problem.feasible_scenarios(chosen | first_stage)).all():
+        raise ProblemError(
+            f"{type(instance.problem).__name__}: the decoder returned an infeasible set"
+            f" for scenario {np.argmin(feasible) + 1} (index {np.argmin(feasible)})"
+        )
+    return Candidate(first_stage, chosen, instance.cost(first_stage, chosen))
+
+
+def checked_bound(instance: Instance, bound: float | None, cost: float) -> float | None:
+    """Take off what rounding has lifted a bound above a cost, and raise `ProblemError` if it is more than that."""
+    if bound is None:
+        return 0.0 if cost == 0 else None  # no price is negative
+    if bound > cost * (1 + 1e-6):
+        raise ProblemError(
+            f"{type(instance.problem).__name__}: its dual or formulation gave the bound"
+            f" {bound!r}, above the cost {cost!r} of a feasible solution"
+        )
+    return min(bound, cost)
+
+
+class Answer:
+    """The best plan and bound. A proposed plan is lifted and checked only when asked for: most are soon beaten."""
+
+    def __init__(self, instance: Instance, wanted_gap: float) -> None:
+        self.instance, self._wanted_gap = instance, wanted_gap
+        self.cost = math.inf
+        self.bound: float | None = None
+        self._plan = NO_PLAN
+        self._proposed: Callable[[], Purchases] | None = None
+
+    def propose(self, plan: Candidate, lift: Callable[[Purchases], Purchases]) -> None:
+        if plan.beats(self.cost):
+            self.cost, self._proposed = plan.cost, lambda: lift(plan[:2])
+
+    def plan(self) -> Candidate:
+        if self._proposed and (lifted := checked_plan(self.instance, *self._proposed())).beats(self._plan.cost):
+            self._plan = lifted
+        self.cost, self._proposed = self._plan.cost, None
+        return self._plan
+
+    @property
+    def unproven(self) -> float:
+        """The part of the cost that lies above the bound. A gap is this in percent of the cost."""
+        return max(self.cost - (self.bound or 0), 0)
+
+    def closes_gap(self, bound: float) -> bool:
+        return self.cost - bound <= max(self._wanted_gap / 100, ROUNDING) * self.cost
+
+    @property
+    def gap_closed(self) -> bool:
+        return self.bound is not None and self.closes_gap(self.bound)
+
+    @property
+    def is_good_enough(self) -> bool:
+        """Whether to stop improving. Just past the default gap it goes on; who asks for a wider one wants speed."""
+        return self.gap_closed and (self._wanted_gap > DEFAULT_GAP or self.unproven <= NEGLIGIBLE * self.cost)
+
+    @property
+    def proven_optimal(self) -> bool:
+        return self.unproven <= ROUNDING * self.cost

@@ -1,0 +1,66 @@
+"""What the steps work on: one transformation of a run's instance, fixed for the life of the search."""
+
+from functools import cached_property
+
+import numpy as np
+from jaxtyping import UInt
+
+from evfw_jax.bound.formula import Proof
+from evfw_jax.device.scenarios import Scenarios
+from evfw_jax.model.objective import Chosen, FirstStage
+from evfw_jax.model.transformation import Transformation
+from evfw_jax.steps.answer import NO_PLAN, Candidate
+from evfw_jax.steps.recourse import Recourse
+from evfw_jax.steps.run import Run
+
+
+class Search:
+    """A search, from the run's best plan if there is one. Its tensors go to the devices when a step needs them."""
+
+    def __init__(self, run: Run, transformation: Transformation) -> None:
+        self.run, self.answer, self.transformation = run, run.answer, transformation
+        self.instance, self.objective = transformation.instance, transformation.instance.objective
+        self.best = NO_PLAN
+        self.proof: Proof | None = None  # from the last ascent
+        if (known := run.answer.plan()) is not NO_PLAN:
+            self.offer(*transformation.restrict(known[:2]))
+
+    def followed_by(self, transformation: Transformation) -> "Search":
+        """Give a search of this transformation of the run's instance, and let this one's tensors go if it is new."""
+        if transformation is self.transformation:
+            return self
+        for tensors in ("scenarios", "recourse"):
+            vars(self).pop(tensors, None)
+        return Search(self.run, transformation)
+
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        return Scenarios(self.instance, self.run.devices, self.run.settings.params.population, self.run.memory)
+
+    @cached_property
+    def recourse(self) -> Recourse:
+        return Recourse(self.scenarios)
+
+    def offer(self, first_stage: FirstStage, chosen: Chosen) -> Candidate:
+        """Price a plan, and keep it if it is the best so far."""
+        plan = Candidate(first_stage, chosen, self.transformation.offset + self.objective.value(first_stage, chosen))
+        if plan.beats(self.best.cost):
+            self.best = plan
+            self.answer.propose(plan, self.transformation.lift)
+        return plan
+
+    def refit(self, chosen: Chosen) -> Candidate:
+        """Offer these sets with their best first stage."""
+        return self.offer(self.objective.best_first_stage(chosen), chosen)
+
+    def offer_bound(self, bound: float) -> None:
+        """Keep a bound on the searched instance if it is the best so far."""
+        self.answer.bound = max(self.transformation.offset + bound, self.answer.bound or 0.0)
+
+    def closes_gap(self, bound: float) -> bool:
+        return self.answer.closes_gap(self.transformation.offset + bound)
+
+    def fresh_seeds(self) -> UInt[np.ndarray, "scenario 2"]:
+        """Draw 64 bits for each scenario, from PCG64's raw stream, which NumPy keeps stable."""
+        bits = np.asarray(self.run.random.bit_generator.random_raw(self.instance.scenarios), "<u8")
+        return bits.view("<u4").reshape(-1, 2)

@@ -1,0 +1,126 @@
+"""The guided method on networks of real size.
+
+python -m scripts.benchmarks.towns limits       Vienna and the street graphs, after 10, 30 and 120 s
+python -m scripts.benchmarks.towns ablation     what each step is worth
+python -m scripts.benchmarks.towns reductions   what settling the bridges is worth
+python -m scripts.benchmarks.towns scaling      a step of the ascent at 5,000 and 50,000 nodes, and a whole run
+"""
+
+import argparse
+import functools
+import sys
+import tempfile
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+import evfw_jax
+from evfw_jax.bound.relaxation import needed_bytes
+from evfw_jax.generate.instances import generate, random_base
+from evfw_jax.generate.recipe import Recipe
+from evfw_jax.methods.guided import guided_steps
+from evfw_jax.methods.result import solution_of
+from evfw_jax.methods.schedule import Step
+from evfw_jax.methods.solving import find_plan
+from evfw_jax.model import transformation
+from evfw_jax.model.instance import Instance
+from evfw_jax.model.settings import Settings
+from evfw_jax.model.solution import SolutionData
+from evfw_jax.steps.search import Search
+from scripts.common.data import data_folder, large_networks, print_table
+from scripts.common.measuring import best_seconds
+from scripts.common.solving import relaxation_of, search_of, solved_apart
+
+LIMITS, ABLATION_SECONDS = (10, 30, 120), 10
+OPTIONAL_STEPS = ("consensus", "coordination", "rounding", "diving", "evolution")
+
+
+def figures(solution: SolutionData) -> str:
+    return f"{solution.cost:.2f} ({'no bound' if solution.gap is None else f'{solution.gap:.3f}%'})"
+
+
+def limits(scratch: Path) -> None:
+    rows: list[list[object]] = []
+    for path in large_networks():
+        solutions = []
+        for limit in LIMITS:
+            if not solutions or solutions[-1].stop_reason != "gap":
+                solution, memory = solved_apart(scratch, path, "--time-limit", limit)
+                (scratch / "solution.json").rename(scratch / f"{solution.instance}.{limit}.json")
+            solutions.append(solution)
+        last = f"{solution.lower_bound:.2f}", f"{solution.seconds['search']:.0f}", f"{memory:.0f}"
+        rows.append([solution.instance, *map(figures, solutions), *last])
+        print(*rows[-1], file=sys.stderr)
+    print_table(["Instance", *(f"Cost (gap) in {limit} s" for limit in LIMITS), "Bound", "Seconds", "Peak MB"], rows)
+
+
+def without(left_out: str, instance: Instance) -> SolutionData:
+    def steps(search: Search) -> list[Step]:
+        return [step for step in guided_steps(search) if step.name != left_out]
+
+    return solution_of(find_plan(instance, Settings.checked(time_limit=ABLATION_SECONDS), steps=steps))
+
+
+def ablation(scratch: Path) -> None:
+    instances = [
+        evfw_jax.read(path) for path in large_networks() if path.name.startswith(("I052-5s", "Liechtenstein-high"))
+    ]
+    for instance in instances:
+        without("nothing", instance)  # compiling counts towards a time limit
+    rows: list[list[object]] = [
+        [name, *(figures(without(name, instance)) for instance in instances)] for name in ("nothing", *OPTIONAL_STEPS)
+    ]
+    print_table(["Left out", *(f"{instance.name}: cost (gap) in {ABLATION_SECONDS} s" for instance in instances)], rows)
+
+
+def with_houses(streets: Instance) -> Instance:
+    """Every terminal moves to a house of its own, at the end of a short connection."""
+    problem, now = streets.problem, streets.first_stage_cost
+    nodes, price = np.arange(problem.nodes), np.median(now) / 4
+    return evfw_jax.steiner_instance(
+        np.vstack([problem.edges, np.column_stack([nodes, problem.nodes + nodes])]),
+        np.append(now, np.full(problem.nodes, price)),
+        np.hstack([streets.second_stage_cost, np.full(problem.terminals.shape, 2 * price)]),
+        np.hstack([np.zeros_like(problem.terminals), problem.terminals]),
+        name=f"{streets.name} with houses",
+    )
+
+
+def reductions(scratch: Path) -> None:
+    streets, rows = evfw_jax.read(data_folder() / "streets/Liechtenstein-double-20s.stp.gz"), []
+    for instance in (streets, with_houses(streets)):
+        rows.append([instance.name, instance.resources, len(instance.problem.reduction().kept)])
+        for worth in (transformation.WORTH_REDUCING, 2):
+            with mock.patch.object(transformation, "WORTH_REDUCING", worth):
+                rows[-1].append(f"{evfw_jax.solve(instance, gap=0.3, time_limit=60).seconds['search']:.1f}")
+    print_table(["Instance", "Edges", "Left", "Seconds to a gap of 0.3%", "Without reductions"], rows)
+
+
+def scaling(scratch: Path) -> None:
+    rows, calls = [], {}
+    for nodes in (5000, 50_000):
+        # With the generator's chances, this many base terminals make a tenth of the nodes terminals in a scenario.
+        instance = generate(random_base(f"geometric:{nodes}", 1, round(nodes * 0.1786)), Recipe())
+        relaxation = relaxation_of(search_of(instance).scenarios)
+        calls[instance.name] = functools.partial(relaxation.ascend, 10, 0.1, 0.05)
+        rows.append([instance.name, instance.resources, f"{needed_bytes(relaxation.dual) / 1e6:.0f}"])
+    for row, seconds in zip(rows, best_seconds(calls).values(), strict=True):
+        row.append(f"{100 * seconds:.1f}")
+    print_table(["Instance", "Edges", "The dual's MB", "Milliseconds a step"], rows)
+    calls.clear()
+    del relaxation
+    evfw_jax.write(instance, scratch / "large.stp")
+    solution, memory = solved_apart(scratch, scratch / "large.stp", "--gap", 2, "--time-limit", 600)
+    print(f"{instance.name}: {figures(solution)} in {solution.seconds['search']:.0f} s and {memory:.0f} MB")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (limits, ablation, reductions, scaling)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="+", choices=parts)
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the solutions in this folder")
+    options = parser.parse_args()
+    for name in options.parts:
+        with tempfile.TemporaryDirectory() as folder:
+            parts[name](options.keep or Path(folder))

@@ -1,0 +1,118 @@
+"""Compile every kernel with XLA's GPU compiler, for two A100s, on a machine that has none. `make gpu-check` runs this.
+
+The kernels cannot be run. It fails if one needs more memory than its budget, or scatters fewer than 32 bits.
+"""
+
+import re
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+from unittest import mock
+
+import jax
+import numpy as np
+from jax.experimental import topologies
+from jax.stages import Compiled
+
+from evfw_jax import Instance, Params
+from evfw_jax.bound.relaxation import Relaxation, needed_bytes
+from evfw_jax.device.clock import Clock
+from evfw_jax.device.kernel import DeviceGroup, Kernel
+from evfw_jax.device.scenarios import Scenarios
+from evfw_jax.formats.instances import read
+from evfw_jax.generate.instances import generate, random_base
+from evfw_jax.generate.recipe import Recipe
+from evfw_jax.steps.brkga import Brkga
+from evfw_jax.steps.neighbours import MOST_NEIGHBOURS, neighbours
+from evfw_jax.steps.recourse import Recourse
+from scripts.common.data import print_table
+
+GPUS, BUDGET = 2, 4 * 10**9
+SMALL = ("grid:6x6", "set-cover:40x60", "facility-location:10x30")
+LARGE = ("grid:18x17", "set-cover:200x1000", "facility-location:50x50")  # the grid has the size of DIMACS's lin10
+A100 = """
+platform_name: "CUDA"
+device_description_str: "A100"
+gpu_device_info {
+  cuda_compute_capability { major: 8 minor: 0 }
+  core_count: 108  fpus_per_core: 64  clock_rate_ghz: 1.41
+  threads_per_warp: 32  threads_per_block_limit: 1024  threads_per_core_limit: 2048
+  block_dim_limit_x: 2147483647  block_dim_limit_y: 65535  block_dim_limit_z: 65535
+  shared_memory_per_block: 49152  shared_memory_per_block_optin: 166912  shared_memory_per_core: 167936
+  registers_per_block_limit: 65536  registers_per_core_limit: 65536
+  l2_cache_size: 41943040  device_memory_size: 80000000000  memory_bandwidth: 2039000000000
+}
+"""
+
+
+class Called(Exception):
+    """Carries the first kernel that a step calls, and its arguments."""
+
+
+def compiled(step: Callable[[], object], gpus: list[Any]) -> Compiled:
+    def call(kernel: Kernel, *arrays: Any) -> None:
+        raise Called(kernel, arrays)
+
+    try:
+        with mock.patch.object(Kernel, "__call__", call):
+            step()
+    except Called as called:
+        kernel, arrays = called.args
+    kernel._devices = replace(kernel._devices, jax_devices=gpus[: len(kernel._devices)])
+    return kernel.lowered(jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), arrays)).compile()
+
+
+def steps(instance: Instance) -> Iterator[tuple[str, Callable[[], object], float]]:
+    """Each kernel's name, a step that calls it, and its budget on one device."""
+    scenarios = Scenarios(instance, DeviceGroup(jax.devices("cpu"), "gpu", Clock(), False), Params().population, BUDGET)
+    costs, seeds = scenarios.costs, np.zeros((instance.scenarios, 2), np.uint32)
+    recourse, chosen = Recourse(scenarios), costs < 0
+    yield "recourse", recourse.decode_plainly, BUDGET / GPUS
+    yield "BRKGA", lambda: Brkga(scenarios, Params()).run(costs, chosen, chosen[0], 1, seeds), BUDGET / GPUS
+    yield "neighbours", lambda: neighbours(scenarios, chosen, costs, seeds, MOST_NEIGHBOURS, 1), BUDGET / GPUS
+    dual = instance.problem.dual(costs, GPUS, "gpu")
+    relaxation = Relaxation(scenarios, dual, lambda: False)
+    yield "ascent", lambda: relaxation.ascend(1, 1, 0.1), needed_bytes(dual)
+
+
+def main() -> None:
+    jax.config.update("jax_num_cpu_devices", GPUS)
+    topology = topologies.get_topology_desc(platform="cuda", target_config=A100, topology=f"1x1x{GPUS}")
+    rows, failed = [], False
+    instances = [
+        generate(random_base(base, 1), Recipe(scenarios=count))
+        for bases, count in ((SMALL, 10), (LARGE, 1000))
+        for base in bases
+    ]
+    for instance in [*instances, *map(read, sys.argv[1:])]:
+        for name, step, budget in steps(instance):
+            kernel = compiled(step, topology.devices)
+            memory, text = kernel.memory_analysis(), kernel.as_text()
+            needed = memory.argument_size_in_bytes + memory.output_size_in_bytes + memory.temp_size_in_bytes
+            needed -= memory.alias_size_in_bytes
+            loops = [line for line in text.splitlines() if " while(" in line]
+            narrow, unordered = (
+                len(re.findall(rf"= ({kinds})\[\S* scatter\(", text)) for kinds in ("[us]8|[us]16|pred", "f32")
+            )
+            waiting = sum("known_trip_count" not in line for line in loops)
+            rows.append(
+                [
+                    instance.name,
+                    name,
+                    f"{needed / 1e6:.1f}",
+                    f"{budget / 1e6:.1f}",
+                    f"{waiting} of {len(loops)}",
+                    narrow,
+                    unordered,
+                ]
+            )
+            failed |= needed > budget or narrow > 0
+    print_table(
+        ["Instance", "Kernel", "MB on a GPU", "Budget", "Loops that wait", "Narrow scatters", "Float scatters"], rows
+    )
+    sys.exit(failed)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+from helpers import BUILDERS, linear_relaxation, optimum_by_enumeration, relaxation_of, triangle_cover
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import evfw_jax
+from evfw_jax.bound.branching import Branches
+from evfw_jax.steps.relaxed import PARAMS
+
+
+@pytest.mark.parametrize("build", BUILDERS.values(), ids=BUILDERS)
+@settings(max_examples=5)
+@given(st.integers(0, 10**6))
+def test_a_branchs_proof_nears_the_optimum_of_its_first_stages_from_below(build, seed):
+    instance, random = build(seed), np.random.default_rng(seed)
+    relaxation, sold = relaxation_of(instance), np.flatnonzero(np.isfinite(instance.first_stage_cost))
+    fixed = tuple(zip(random.choice(sold, 3, replace=False), [True, False, random.random() < 0.5], strict=True))
+    optimum, now = optimum_by_enumeration(instance, fixed), relaxation.first_stage_cost.copy()
+    relaxation.ascend(300, 0.3, 0.001)
+    assert relaxation.proof(fixed).bound <= optimum * (1 + 1e-12)
+    for resource, is_bought in fixed:
+        now[resource] = -np.inf if is_bought else np.inf
+    relaxation.ascend(2000, 0.3, 0.0001, now=now)
+    assert 0.999 * linear_relaxation(instance, fixed) <= relaxation.proof(fixed).bound <= optimum * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("now", [(1, 1, 1), (1, 1.1, 1.3)])
+def test_the_least_bound_of_all_branches_rises_to_the_optimum_and_never_past_it(now):
+    instance = triangle_cover(now)
+    relaxation, optimum, bounds = relaxation_of(instance), optimum_by_enumeration(instance), []
+    relaxation.ascend(300, 0.3, 0.001)
+    branches = Branches(relaxation, PARAMS.in_a_branch)
+    while branches.least_open < np.inf:
+        with relaxation.aside():
+            branches.visit(lambda bound: False)
+        bounds.append(branches.bound)
+    assert bounds[0] < 0.85 * optimum and 0.999 * optimum < bounds[-1] == max(bounds) <= optimum * (1 + 1e-12)
+
+
+def test_a_branch_bound_above_the_cost_is_an_error_and_no_proof(monkeypatch):
+    true = Branches.bound.fget
+    monkeypatch.setattr(Branches, "bound", property(lambda branches: 1.01 * true(branches)))
+    with pytest.raises(evfw_jax.ProblemError, match="above the cost"):
+        evfw_jax.solve(triangle_cover())

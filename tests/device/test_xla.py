@@ -1,0 +1,84 @@
+"""What the speed rests on must be in the compiled code, and what JAX may drop must not cost the solve."""
+
+import re
+import sys
+
+import jax
+import pytest
+from helpers import BUILDERS, medium_steiner, optimum_by_enumeration, random_steiner, relaxation_of, search_of
+
+import evfw_jax
+from evfw_jax.device import cache, compiler, kernel
+from evfw_jax.device.options import CPU_OPTIONS
+from evfw_jax.steps.brkga import brkga_near
+from evfw_jax.steps.improve import improved_sets
+
+
+@pytest.fixture
+def afresh(monkeypatch, tmp_path):
+    monkeypatch.setenv("EVFW_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(kernel, "_compiled", type(kernel._compiled)())
+
+
+@pytest.mark.parametrize("build", BUILDERS.values(), ids=BUILDERS)
+def test_every_kernel_has_its_native_loops_and_barriers_and_no_pass_that_we_switch_off(build):
+    search, relaxation = search_of(build(2)), relaxation_of(build(2))
+    improved_sets(search, brkga_near(search, search.best).chosen, search.objective)
+    relaxation.ascend(1, 1, 0.1)
+    kernels = search.run.devices.kernels | relaxation.kernel._devices.kernels
+    assert {key[0].__name__: compiled.not_taken for key, compiled in kernels.items()} == dict.fromkeys(
+        ["_recourse", "_generations", "_draw", "begin", "ascend"], ()
+    )
+
+
+def test_native_loops_run_as_one_operation_each(tmp_path):
+    """Otherwise XLA calls a kernel for each operation on each arc or variable, and the profiler sees them all."""
+    search, relaxation = search_of(medium_steiner()), relaxation_of(medium_steiner())
+    relaxation.ascend(1, 1, 0.1)
+    with jax.profiler.trace(tmp_path):
+        search.recourse.decode_plainly()
+        relaxation.ascend(1, 1, 0.1)
+    planes = jax.profiler.ProfileData.from_file(str(next(tmp_path.rglob("*.xplane.pb")))).planes
+    names = [
+        event.name for plane in planes for line in plane.lines for event in line.events if "hlo_op" in dict(event.stats)
+    ]
+    assert 20 < len(names) < 300 and any("update_runs" in name for name in names)
+
+
+def test_the_optimizers_loop_copies_no_state():
+    relaxation = relaxation_of(medium_steiner())
+    relaxation.ascend(1, 1, 0.1)
+    text = relaxation.kernel._compiled.as_text()
+    [body] = re.findall(r"(?ms)^%\S*update_runs.*?body=%([\w.]+)", text)
+    instructions = re.search(rf"(?ms)^%{re.escape(body)} .*?^}}", text)[0]
+    assert "dynamic-update-slice" in instructions and not re.search(r"f32\[\d\d+,128\]\S* copy\(", instructions)
+
+
+@pytest.mark.parametrize(
+    "name", ["xla_cpu_small_call", "cse_barrier_expander", "tree_reduction_rewriter", "xla_cpu_of_another_release"]
+)
+def test_an_option_that_xla_does_not_take_is_noted_also_when_the_kernel_comes_from_disk(name, afresh, monkeypatch):
+    if name in compiler.NATIVE_CALL:
+        monkeypatch.delitem(compiler.NATIVE_CALL, name)
+    elif name in (passes := CPU_OPTIONS["xla_disable_hlo_passes"]):
+        monkeypatch.setitem(CPU_OPTIONS, "xla_disable_hlo_passes", passes.replace(name, "renamed"))
+    else:
+        monkeypatch.setitem(CPU_OPTIONS, name, True)
+    for _ in range(2):
+        [note] = evfw_jax.solve(medium_steiner(), "buy-none", cores=1).notes
+        assert f"does not take {name}," in note
+        kernel._compiled.clear()
+        monkeypatch.setattr(kernel, "compiled_for", None)
+
+
+def test_without_the_parts_of_jax_that_may_go_it_still_solves(afresh, monkeypatch, tmp_path):
+    monkeypatch.setattr(compiler, "set_xla_metadata", None)
+    monkeypatch.setitem(sys.modules, "jax.experimental.serialize_executable", None)
+    monkeypatch.delattr(jax.core, "eval_context")
+    solution = evfw_jax.solve(random_steiner(2), cores=1)
+    assert solution.cost == pytest.approx(optimum_by_enumeration(random_steiner(2))) and solution.gap < 0.1
+    assert "set_xla_metadata" in solution.notes[0] and not list(tmp_path.rglob("*.kernel"))
+
+
+def test_a_device_without_a_client_costs_only_the_cache():
+    assert cache.load("kernel", [object()]) is cache.store("kernel", [object()], None) is None
