@@ -15,16 +15,13 @@ from evfw_jax.model.transformation import reduced
 from evfw_jax.steps.brkga import brkga_near
 from evfw_jax.steps.consensus import consensus, coordinated
 from evfw_jax.steps.evolution import PlanPool
-from evfw_jax.steps.improve import improve
+from evfw_jax.steps.improve import PARAMS, improve
 from evfw_jax.steps.local_search import search_near
 from evfw_jax.steps.neighbours import expect_neighbours
 from evfw_jax.steps.opening import with_capped_prices
 from evfw_jax.steps.relaxed import RelaxedSteps
 from evfw_jax.steps.run import Run
 from evfw_jax.steps.search import Search
-
-PASSES, IDLE_PASSES = 8, 4  # for each unit of effort
-OPENING_GAIN = 0.002  # the first plan is improved while a pass gains this share of its cost
 
 
 def guided_steps(search: Search) -> list[Step]:
@@ -38,10 +35,10 @@ def guided_steps(search: Search) -> list[Step]:
 
     def first_plan(effort: int) -> None:
         plan = consensus(search, search.best) if sells_now else search.best
-        improve(search, plan, 1 if is_quick else PASSES, min_gain=OPENING_GAIN)
+        improve(search, plan, 1 if is_quick else PARAMS.passes, min_gain=PARAMS.opening_gain)
 
     def improve_best(effort: int) -> None:
-        improve(search, search.best, effort * PASSES, effort * IDLE_PASSES)
+        improve(search, search.best, effort * PARAMS.passes, effort * PARAMS.idle_passes)
 
     def coordinate(effort: int) -> None:
         for _ in range(effort):

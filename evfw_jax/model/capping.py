@@ -26,7 +26,7 @@ NEEDLESS = CappingParams(4, all_markups=True)  # not for the paper's methods, wh
 
 
 def capped(instance: Instance, known_cost: float, caps: CappingParams) -> Transformation:
-    """Lower the prices that no plan pays which is as cheap as a known one."""
+    """Lower the prices that are too high for any plan as cheap as a known one."""
     now, later, probability = instance.first_stage_cost, instance.second_stage_cost, instance.probability
     rival, is_infinite = np.full(len(now), np.inf) if caps.must_wait else now, np.isinf(later)
     ceiling = caps.multiple * known_cost

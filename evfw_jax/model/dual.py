@@ -24,7 +24,7 @@ class Dual:
 
     Whatever the variables are, every feasible set of a scenario must carry a total load of at least the scenario's
     reward. Scenarios come in blocks of equal shape, and each takes one slot of a block. A block's roles say what each
-    of its variables means; where it is 0, the variable stays 0. All values are in the unit of the costs that
+    of its variables means; where one is 0, the variable stays 0. All values are in the unit of the costs that
     `Problem.dual` was given.
     """
 

@@ -1,4 +1,4 @@
-"""What is minimised: today's purchases, and the expected cost of the later ones. No other module knows that formula.
+"""What is minimised: today's purchases, and the expected cost of the later ones.
 
 It is a sum over resources, each bought now or by every scenario that uses it. The best first stage for given sets, the
 marginal costs, the crossover and the bound all rest on that.

@@ -13,7 +13,7 @@ from evfw_jax.model.objective import TIE, Chosen, Objective
 from evfw_jax.model.problem import Problem
 from evfw_jax.model.structure import Piecewise
 
-CELLS_PER_PASS = 2**21
+ENTRIES_PER_PASS = 2**21
 Pairs = Bool[np.ndarray, "pair resource"]
 
 
@@ -24,7 +24,7 @@ def _pieces(
     pair, resource = np.divmod(np.flatnonzero(old != new), max(old.shape[1], 1))
     if not isinstance(problem, Piecewise) or len(pair) == 0:
         return pair, resource, pair
-    differing, size, labels, used = np.unique(pair), max(CELLS_PER_PASS // old.shape[1], 1), [], 0
+    differing, size, labels, used = np.unique(pair), max(ENTRIES_PER_PASS // old.shape[1], 1), [], 0
     for part in np.split(differing, range(size, len(differing), size)):
         labels.append(used + problem.pieces(scenarios[part], old[part], new[part]))
         used = labels[-1].max() + 1

@@ -21,6 +21,9 @@ from evfw_jax.steps.search import Search
 
 
 class ImproveParams(NamedTuple):
+    passes: int = 8  # on the best plan, for each unit of effort,
+    idle_passes: int = 4  # and the idle ones in a row that end them
+    opening_gain: float = 0.002  # the first plan is improved while a pass gains this share of its cost
     tie_break: float = 1e-7  # of the later price, added to marginal costs: of two free ways, the shorter is better
     resources_per_change: int = 24  # a set this many times larger has room for one more neighbour's pieces
     fewest_neighbours: int = 4

@@ -1,4 +1,5 @@
 import contextlib
+import inspect
 import json
 import os
 import pty
@@ -201,3 +202,8 @@ def test_kill_9_leaves_a_plan_to_start_from(evfw, tmp_path):
 def test_a_stall_says_what_to_try(evfw, tmp_path):
     evfw_jax.write(triangle_cover([np.inf] * 3, 1), tmp_path / "a.json")
     assert re.search("stopped .*gained little.*--time-limit", evfw("solve", tmp_path / "a.json").out)
+
+
+def test_every_argument_of_plan_is_a_flag():
+    flags = {action.dest for action in subcommands()["plan"]._actions}
+    assert inspect.signature(evfw_jax.plan).parameters.keys() - flags == {"cache", "on_progress", "should_stop"}
