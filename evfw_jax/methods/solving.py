@@ -72,8 +72,8 @@ def _perform(search: Search, steps: Callable[[Search], list[Step]] | None) -> st
 
         return solve_exactly(search)
     if method == "guided":
-        from evfw_jax.methods.guided import solve_guided
-
+        with search.run.clock.compiling():  # loading Optax is no more a search than compiling is
+            from evfw_jax.methods.guided import solve_guided
         return solve_guided(search, steps)
     return "finished" if method == "buy-none" else run_cycles(search.run, PaperSteps(search))
 
