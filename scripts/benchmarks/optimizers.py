@@ -14,7 +14,7 @@ from scripts.common.data import dimacs_file, dimacs_files, print_table
 from scripts.common.measuring import best_seconds
 from scripts.common.solving import relaxation_of, search_of
 
-OPTIMIZERS = ["optax.adam(1, b2=0.93)", "optax.lion(0.5, weight_decay=0)", "optax.sgd(4, momentum=0.9)"]
+OPTIMIZERS = ["optax.adam(2, b2=0.93)", "optax.lion(1, weight_decay=0)", "optax.sgd(2, momentum=0.9)"]
 GRID, GRID_FILES = (0.125, 0.25, 0.5, 1, 2, 4, 8, 16), ("K100-50s", "P100-50s", "lin04-50s", "wrp3-11-50s")
 
 
