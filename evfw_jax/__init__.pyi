@@ -12,8 +12,8 @@ from .planning.result import Plan
 from .problems.facility_location.problem import facility_location_instance
 from .problems.host import HostProblem
 from .problems.set_cover.problem import set_cover_instance
+from .problems.steiner.from_arrays import steiner_instance
 from .problems.steiner.from_networkx import from_networkx
-from .problems.steiner.problem import steiner_instance
 
 __version__: str
 __all__ = [

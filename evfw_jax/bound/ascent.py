@@ -20,11 +20,13 @@ import optax
 from jax import Array, lax
 from jaxtyping import Float, Int, Shaped
 
+from evfw_jax.bound.coupling import Budget, Tail, reweighed, surcharged, with_costs
 from evfw_jax.bound.optimizer import OptimizerState, after_step, first_state, in_scale, moved
 from evfw_jax.device.compiler import stored
 from evfw_jax.device.contracts import checked_result
 from evfw_jax.device.kernel import AXIS
 from evfw_jax.device.rows import rows, with_row
+from evfw_jax.model.risk import Risk
 
 
 class AscentParams(NamedTuple):
@@ -58,6 +60,9 @@ class Common(NamedTuple):
     first_stage_cost: Float[Any, " resource"]
     resource_scale: Float[Any, " resource"]
     variable_scale: Float[Any, " variable"]
+    budget: Budget | None
+    risk: tuple[Risk, Float[Any, " slot"]] | None
+    """With the probability of all devices' slots."""
 
 
 class Cooling(NamedTuple):
@@ -85,6 +90,7 @@ class State(NamedTuple):
     """The share of the first of two candidates for the load."""
     bought: Float[Any, "device resource"]
     charge: Float[Any, "device resource"]
+    tail: Tail | None
 
 
 def slope(excess: Float[Array, "*shape"], inverse_width: Float[Array, "..."]) -> Float[Array, "*shape"]:
@@ -110,6 +116,7 @@ def begin(optimizer: optax.GradientTransformation | None, variables: Array, scal
 
 
 def ascend(
+    reward: Callable[..., Array],
     loads: Callable[..., tuple[Array, ...]],
     gradient: Callable[..., Array],
     spread: Callable[..., Array] | None,
@@ -131,10 +138,13 @@ def ascend(
         heat = jnp.float32(schedule(cooling.rate * index.astype(jnp.float32)))
         temperature = heat * common.resource_scale
         width = 2 * PARAMS.knee * temperature
-        bought = slope(state.charge[0] - common.first_stage_cost, 1 / width)
+        excess, weights = state.charge[0] - common.first_stage_cost, blocks.probability
+        bought = slope(surcharged(common.budget, *stored((excess, 1 / width))) if common.budget else excess, 1 / width)
+        if common.risk and state.tail:
+            tail, weights = reweighed(*common.risk, state.tail, heat, weights.shape)
         temperature, width, inverse, bought = stored((temperature, width, 1 / width, bought))
 
-        def visit(number: Array, carry: tuple[State, Array]) -> tuple[State, Array]:
+        def visit(number: Array, carry: tuple[State, Array, Any]) -> tuple[State, Array, Any]:
             state, roles = carry[0], stored(rows(blocks.roles, number)).reshape(shape)
             later, lead = rows((state.later, state.lead), number)
             before, used = stored((rows(state.variables, number), bought + (1 - bought) * later))
@@ -155,12 +165,18 @@ def ascend(
             lead = jnp.ones_like(load)
             for other in others:
                 load, lead = other + soft_positive(load - other, width, inverse), slope(load - other, inverse)
-            load, costs, probability = stored((load, *rows((blocks.costs, blocks.probability), number)))
+            load, costs, weight = stored((load, *rows((blocks.costs, weights), number)))
             later, lead = with_row((state.later, state.lead), number, (slope(load - costs, inverse), lead))
             capped = load - soft_positive(load - costs, width, inverse)
-            return state._replace(later=later, lead=lead), carry[1] + probability[:, None] * capped
+            recourse = carry[2]
+            if common.risk:
+                own = reward(common.shared, roles, after.reshape(shape)) - (load - (1 - bought) * capped).sum(axis=1)
+                recourse = with_row(recourse, number, own)
+            return state._replace(later=later, lead=lead), carry[1] + weight[:, None] * capped, recourse
 
-        state, charge = lax.fori_loop(jnp.int32(0), blocks.filled[0], visit, (state, jnp.zeros_like(state.used[0])))
+        start = state, jnp.zeros_like(state.used[0]), jnp.zeros_like(weights) if common.risk else None
+        state, charge, recourse = lax.fori_loop(jnp.int32(0), blocks.filled[0], visit, start)
+        state = state._replace(tail=with_costs(tail, recourse)) if common.risk else state
         average = optax.incremental_update(bought, state.bought, cooling.smoothing)
         state = state._replace(optimizer=after_step(optimizer, state.optimizer))
         return state._replace(bought=average, charge=lax.psum(charge.sum(axis=0), AXIS)[None])

@@ -33,9 +33,7 @@ class Branches:
         """Ascend in one branch, and split it unless its bound is enough. Says whether it may hold a better plan."""
         relaxation = self._relaxation
         bound, fixed = heapq.heappop(self._open)
-        now = relaxation.first_stage_cost.copy()
-        for resource, is_bought in fixed:
-            now[resource] = -np.inf if is_bought else np.inf
+        now = relaxation.prices_with(fixed)
         relaxation.ascend(*self._ascent, now=now)
         bound, bought = max(bound, relaxation.proof(fixed).bound), relaxation.bought()
         doubt = np.where(np.isfinite(now), np.minimum(bought, 1 - bought), 0)

@@ -32,27 +32,27 @@ def proof_of(
     unit: float,
     blocks: Iterable[tuple[int, Shaped[np.ndarray, "..."], Float[np.ndarray, "..."]]],
     fixed: Fixed = (),
+    tail_shares: Float[np.ndarray, " scenario"] | None = None,
 ) -> Proof:
     """Prove a bound from blocks, each a number, roles and variables. One that is left out counts as all zeros."""
-    size = 0.0
+    size, weights = 0.0, instance.objective.weights(tail_shares)
     charge, net_rewards = np.zeros(instance.resources), np.zeros(instance.scenarios)
     all_capped = np.zeros(instance.second_stage_cost.shape)
     for number, roles, variables in blocks:
         real = dual.members[number] >= 0
         scenarios = dual.members[number][real]
         reward, load = (unit * array[real] for array in dual.exact(number, roles, variables))
-        probability = instance.probability[scenarios]
         all_capped[scenarios] = capped = np.minimum(load, instance.second_stage_cost[scenarios])
         net_rewards[scenarios] = reward - (load - capped).sum(axis=1)
-        size += (probability * (np.abs(reward) + load.sum(axis=1))).sum()
-        charge += np.einsum("s,sr->r", probability, capped)
-    bound = instance.objective.lower_bound(net_rewards, charge, fixed) - float(MARGIN * size)
+        size += (weights[scenarios] * (np.abs(reward) + load.sum(axis=1))).sum()
+        charge += np.einsum("s,sr->r", weights[scenarios], capped)
+    bound = float((weights * net_rewards).sum() - instance.objective.first_stage_gain(charge, fixed) - MARGIN * size)
     return Proof(_rounded_up(bound, instance, unit) if bound > 0 else 0.0, net_rewards, all_capped)
 
 
 def _rounded_up(bound: float, instance: Instance, unit: float) -> float:
     """Round up to a multiple of the unit if the optimum is one: with one scenario, and such prices."""
-    if instance.scenarios > 1:
+    if instance.scenarios > 1 or bound == math.inf:
         return bound
     multiples = instance.objective.coefficients() / unit
     if not np.allclose(multiples, np.rint(multiples), rtol=MARGIN / 100, atol=0):

@@ -1,6 +1,7 @@
 """The dual variables on the devices: ascending them, and reading a bound and a fractional solution."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,17 +9,22 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Float, Shaped
+from jaxtyping import Float, Int, Shaped
 
 from evfw_jax.bound.ascent import PARAMS, Blocks, Common, Cooling, State, ascend, begin
+from evfw_jax.bound.coupling import Budget, Tail
 from evfw_jax.bound.formula import Proof, proof_of
 from evfw_jax.bound.optimizer import OptimizerState
 from evfw_jax.device.clock import Pace
 from evfw_jax.device.kernel import SPLIT, WHOLE, Kernel
 from evfw_jax.device.scenarios import Scenarios
 from evfw_jax.model.arrays import bucket, padded
+from evfw_jax.model.coupled import CoupledObjective
 from evfw_jax.model.dual import Dual, KeepGoing, Variables
 from evfw_jax.model.objective import Fixed
+from evfw_jax.model.risk import Risk
+
+WORTH_REGROWING = 4  # an ascent regrows on its way only if it has this many times as long left as that takes
 
 
 def needed_bytes(dual: Dual) -> int:
@@ -27,36 +33,48 @@ def needed_bytes(dual: Dual) -> int:
     return bucket(blocks, 1) * (32 * math.prod(dual.shape) + 24 * slots * len(dual.resource_scale)) + 64 * dual.work
 
 
-def _resized(array: Float[np.ndarray, "... n"], length: int, fill: float) -> Float[np.ndarray, "... length"]:
-    return padded(array[..., :length], length, fill)
+def _taken(array: Float[np.ndarray, "... n"], places: Int[np.ndarray, " m"], fill: float) -> Float[np.ndarray, "... m"]:
+    """Take these places of the last axis, where -1 stands for `fill`."""
+    return padded(array, array.shape[-1] + 1, fill).take(places, axis=-1)
 
 
 class Relaxation:
     def __init__(self, scenarios: Scenarios, dual: Dual, keep_going: KeepGoing, optimizer: Any = None) -> None:
         self._scenarios, self.dual, self._keep_going = scenarios, dual, keep_going
         self._width = len(dual.resource_scale)
-        self._resources = np.arange(self._width) if dual.resource_order is None else dual.resource_order
+        order = np.arange(self._width) if dual.resource_order is None else dual.resource_order
+        self._resources = np.where(order < scenarios.instance.resources, order, -1)
+        self._places = np.full(scenarios.instance.resources, -1)
+        self._places[self._resources[self._resources >= 0]] = np.flatnonzero(self._resources >= 0)
         blocks, objective = len(dual.members), scenarios.objective
         self._devices = devices = scenarios.devices.first(blocks)
         per_device = bucket(-(-blocks // len(devices)), 1)
         self._order = padded(np.arange(blocks), per_device * len(devices), -1).reshape(per_device, -1).T.ravel()
         self._members = np.where(self._order[:, None] >= 0, dual.members[self._order], -1)
         self._roles, variables = dual.start(keep_going)
+        probability = np.append(objective.probability, 0)[self._members].astype(np.float32)
         self._blocks = Blocks(
             costs=self._by_slot(scenarios.costs),
-            probability=devices.put(np.append(objective.probability, 0)[self._members].astype(np.float32), SPLIT),
+            probability=devices.put(probability, SPLIT),
             roles=self._dealt(self._roles),
             filled=devices.put((self._order.reshape(len(devices), -1) >= 0).sum(axis=1, dtype=np.int32), SPLIT),
         )
         # What is no cheaper now than later would be a tie all along, and look fractional.
         pays = scenarios.instance.objective.may_pay_now()
         self.first_stage_cost: Float[np.ndarray, " resource"] = np.where(pays, objective.now, np.inf)
-        scales = dual.resource_scale, np.broadcast_to(dual.variable_scale, dual.shape).ravel()
-        self._common = devices.put(Common(dual.shared, None, *(scale.astype(np.float32) for scale in scales)), WHOLE)
+        variable_scale = np.broadcast_to(dual.variable_scale, dual.shape).astype(np.float32).ravel()
+        self.budget, self._risk = math.inf, None
+        if isinstance(coupled := scenarios.instance.objective, CoupledObjective):
+            self.budget, self._risk = coupled.allowance / scenarios.unit, coupled.risk
+        price = self._in_dual_order(np.where(pays, objective.now, 0), 0)
+        budget = Budget(np.float32(min(self.budget, 1e37)), price) if self.budget < math.inf else None
+        risk = self._risk and (Risk(*map(np.float32, self._risk)), probability.ravel())
+        common = Common(dual.shared, None, dual.resource_scale.astype(np.float32), variable_scale, budget, risk)
+        self._common = devices.put(common, WHOLE)
         self._state = self._first_state(self._flat(variables), optimizer)
-        self.steps_taken = 0
+        self.steps_taken, self._regrowth_seconds = 0, 0.0
         self._pace = Pace(devices.clock)
-        static = (dual.loads, dual.gradient, dual.spread, dual.shape, optimizer)
+        static = (dual.reward, dual.loads, dual.gradient, dual.spread, dual.shape, optimizer)
         self.kernel = Kernel(devices, ascend, static, (WHOLE, SPLIT, SPLIT, WHOLE), SPLIT, donated=(2,))
 
     def _dealt(self, blocks: Shaped[np.ndarray, "block ..."]) -> Any:
@@ -66,10 +84,10 @@ class Relaxation:
         return self._dealt(variables.astype(np.float32, copy=False))
 
     def _in_dual_order(self, values: Float[np.ndarray, "... resource"], fill: float) -> Float[np.ndarray, "... width"]:
-        return _resized(values, self._width, fill).take(self._resources, axis=-1).astype(np.float32, copy=False)
+        return _taken(values, self._resources, fill).astype(np.float32, copy=False)
 
     def _in_own_order(self, values: Float[np.ndarray, "... width"], fill: float) -> Float[np.ndarray, "... resource"]:
-        return _resized(values.take(np.argsort(self._resources), axis=-1), self._scenarios.instance.resources, fill)
+        return _taken(values, self._places, fill)
 
     def _by_slot(self, costs: Float[np.ndarray, "scenario resource"]) -> Any:
         return self._devices.put(self._in_dual_order(costs, 1)[self._members], SPLIT)
@@ -80,6 +98,7 @@ class Relaxation:
 
         # On its own, so that an expected kernel is compiled beside the ascent and not beside this trifle.
         by_slot, alone = self._blocks.costs.shape, replace(self._devices, expected=[])
+        all_slots = len(self._devices), self._members.size
         return State(
             variables=variables,
             optimizer=Kernel(alone, begin, (optimizer,), (SPLIT, WHOLE), SPLIT)(variables, self._common.variable_scale),
@@ -88,6 +107,7 @@ class Relaxation:
             lead=filled(by_slot, 0.5),
             bought=filled((len(self._devices), self._width), 0),
             charge=filled((len(self._devices), self._width), 0),
+            tail=self._risk and Tail(filled(all_slots, self._risk.tail), filled(all_slots, 0)),
         )
 
     def ascend(
@@ -98,16 +118,27 @@ class Relaxation:
         *,
         now: Float[np.ndarray, " resource"] | None = None,
         later: Float[np.ndarray, "scenario resource"] | None = None,
+        regrowths: int = 0,
     ) -> None:
         """Cool from `hot` to `cold`. If time runs short, cool faster, so that the last step is still cold.
 
         `now` and `later` stand in for the prices. They only steer: the bound is always that of the true ones.
         """
-        clock, span = self._devices.clock, math.log(hot / cold)
         first_stage_cost = self._in_dual_order(self.first_stage_cost if now is None else now, np.inf)
         common = self._common._replace(first_stage_cost=first_stage_cost)
-        blocks = self._blocks if later is None else self._blocks._replace(costs=self._by_slot(later))
-        origin, temperature, rate = 0, hot, span / steps
+        costs, phases = self._blocks.costs if later is None else self._by_slot(later), regrowths + 1
+        borders = [hot, *np.geomspace(hot, cold, phases + 1)[1:-1], cold]
+        clock = self._devices.clock
+        for phase, (first, last) in enumerate(itertools.pairwise(borders)):
+            if phase and not clock.expired and clock.remaining > WORTH_REGROWING * self._regrowth_seconds:
+                self.regrow(first)
+            with clock.limited_to(1 / (phases - phase)):
+                blocks = self._blocks._replace(costs=costs)
+                self._cool(common, blocks, max(steps // phases, 1), first, last, math.log(hot / cold))
+
+    def _cool(self, common: Common, blocks: Blocks, steps: int, hot: float, cold: float, span: float) -> None:
+        """Take one phase of an ascent, in all of which the temperature's logarithm falls by `span`."""
+        clock, origin, temperature, rate = self._devices.clock, 0, hot, math.log(hot / cold) / steps
         for start, stop in self._pace.spans(0, steps):
             affordable = max(clock.remaining / (self._pace.seconds_per_unit or 1e-9), stop - start)
             if affordable < steps - start or origin:
@@ -134,13 +165,15 @@ class Relaxation:
     def regrow(self, temperature: float) -> None:
         """Let the dual fit its roles to its variables, before an ascent that starts at this temperature."""
         if self.dual.regrow:
+            began = self._devices.clock.seconds
             place = np.argsort(self._order, kind="stable")[-len(self._roles) :]
             variables, (own, common) = self._state[:2]
             arrays = [np.asarray(array)[place].reshape(-1, *self.dual.shape) for array in (variables, *own)]
-            self.dual.regrow(self._roles, arrays, temperature, self._keep_going)
+            self.dual.regrow(self._roles, arrays, temperature, self._keep_going, self.used)
             variables, *own = map(self._flat, arrays)
             self._state = self._state._replace(variables=variables, optimizer=OptimizerState(own, common))
             self._blocks = self._blocks._replace(roles=self._dealt(self._roles))
+            self._regrowth_seconds = self._devices.clock.seconds - began
 
     def blocks(self) -> Iterator[tuple[int, Shaped[np.ndarray, "..."], Float[np.ndarray, "..."]]]:
         for shard in self._state.variables.addressable_shards:
@@ -149,7 +182,19 @@ class Relaxation:
                     yield number, self._roles[number], variables.reshape(self.dual.shape)
 
     def proof(self, fixed: Fixed = ()) -> Proof:
-        return proof_of(self._scenarios.instance, self.dual, self._scenarios.unit, self.blocks(), fixed)
+        scenarios, shares = self._scenarios, None
+        if self._state.tail:
+            shares, real = np.zeros(scenarios.instance.scenarios), self._members.ravel() >= 0
+            shares[self._members.ravel()[real]] = np.asarray(self._state.tail.shares)[0, real]
+        return proof_of(scenarios.instance, self.dual, scenarios.unit, self.blocks(), fixed, shares)
+
+    def prices_with(self, fixed: Fixed) -> Float[np.ndarray, " resource"]:
+        """Give today's prices that steer to these choices, and away from what the budget then has no room for."""
+        now = self.first_stage_cost.copy()
+        now[now > self.budget - sum(float(now[resource]) for resource, is_bought in fixed if is_bought)] = np.inf
+        for resource, is_bought in fixed:
+            now[resource] = -np.inf if is_bought else np.inf
+        return now
 
     def bought(self) -> Float[np.ndarray, " resource"]:
         """Read how much of each resource the relaxation buys first."""

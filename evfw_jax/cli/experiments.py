@@ -16,6 +16,7 @@ from evfw_jax.files.names import printable
 from evfw_jax.files.reading import read_text
 from evfw_jax.files.writing import write_file
 from evfw_jax.model.params import METHODS, whole_number
+from evfw_jax.model.terms import Terms
 
 MAX_SEEDS = 100_000
 _FORMAT_OF_SUFFIX = {".md": "markdown", ".csv": "csv", ".tex": "latex"}
@@ -47,16 +48,18 @@ def batch(options: Namespace) -> int:
     from rich import progress
     from rich.console import Console
 
+    from evfw_jax.cli.inputs import given_terms
     from evfw_jax.cli.solving import settings_from
     from evfw_jax.experiments.batch import Batch
     from evfw_jax.experiments.cluster import Cluster
     from evfw_jax.experiments.workers import LocalWorkers
 
     methods, paths = _methods_and_paths(options)
-    settings = [settings_from(options, method, seed) for method in methods for seed in parse_seeds(options.seeds)]
+    terms, seeds = Terms.checked(**given_terms(options)), parse_seeds(options.seeds)
+    settings = [settings_from(options, method, seed, terms) for method in methods for seed in seeds]
     jobs = None if options.jobs is None else whole_number("jobs", options.jobs, 1, 4096)
     start = None if options.start is None else read_text(options.start)
-    work = Batch(paths, Path(options.out), settings, options.problem, start)
+    work = Batch(paths, Path(options.out), settings, options.problem, start, options.source)
     columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn(), "left"
     hidden = options.quiet or not sys.stderr.isatty()
     console = Console(stderr=True, quiet=hidden)  # older versions of rich end even a disabled bar with a blank line
@@ -97,28 +100,30 @@ def generate(options: Namespace) -> int:
     check_output(options.output, options.base)
     if options.terminals is not None and not options.base.startswith(("grid:", "geometric:")):
         raise InputError("terminals: expected it only with a grid or geometric base")
+    if options.source is not None and is_random_base(options.base):
+        raise InputError("source: expected it only with a file as the base")
     if is_random_base(options.base):
         base = random_base(options.base, recipe.seed, options.terminals)
     else:
-        base = evfw_jax.read(options.base, options.problem)
+        base = evfw_jax.read(options.base, options.problem, source=options.source)
     origin = f"{base.name} (seed {recipe.seed})" if is_random_base(options.base) else base.name
     if options.scenario_seed is not None:
         recipe = dataclasses.replace(recipe, seed=options.scenario_seed)
     instance = with_scenarios(base, recipe)
-    values = ", ".join(f"{key} {value}" for key, value in dataclasses.asdict(recipe).items())
+    values = ", ".join(f"{key} {value}" for key, value in dataclasses.asdict(recipe).items() if value or key != "prize")
     evfw_jax.write(instance, options.output, f"evfw generate from {origin}: {values}")
     return DONE
 
 
 def plot(options: Namespace) -> int:
-    from evfw_jax.cli.inspecting import checked_solution
+    from evfw_jax.cli.inputs import checked_solution, given_instance
 
     check_output(options.output, options.file, options.solution)
     try:
         from evfw_jax.experiments import plots
     except ImportError as error:
         raise InputError(f"plots need {error.name}: install the extra evfw_jax[plot]") from None
-    instance = evfw_jax.read(options.file, options.problem)
+    instance = given_instance(options)
     solution, size = checked_solution(instance, options.solution), options.size and _pixels(options.size)
     figure = plots.draw(instance, solution, options.show, options.scenario, size)
     plots.save(figure, options.output)

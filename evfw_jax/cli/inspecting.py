@@ -1,35 +1,33 @@
 """`evfw check` and `evfw info`. Neither starts JAX."""
 
-import dataclasses
 import json
 from argparse import Namespace
 from typing import Any
 
 import evfw_jax
+from evfw_jax.cli.inputs import given_instance, given_terms
 from evfw_jax.cli.main import DONE
 from evfw_jax.cli.output import number, print_rows
 from evfw_jax.errors import located
 from evfw_jax.files.names import shown
 from evfw_jax.formats.solution_file import Solution
-from evfw_jax.model.instance import Instance
-
-
-def checked_solution(instance: Instance, path: str) -> Solution:
-    """The solution in a file, with its recomputed cost."""
-    solution = Solution.load(path, instance)
-    with located(shown(path)):
-        return dataclasses.replace(solution, cost=evfw_jax.check(instance, solution))
 
 
 def check(options: Namespace) -> int:
-    instance = evfw_jax.read(options.file, options.problem)
-    cost = checked_solution(instance, options.solution).cost
-    print(json.dumps({"feasible": True, "cost": cost}) if options.json else f"feasible, cost {number(cost)}")
+    instance, terms = given_instance(options), given_terms(options)
+    solution = Solution.load(options.solution, instance)
+    if solution.risk:
+        terms |= {name: getattr(solution, name) for name in ("risk", "risk_tail") if terms[name] is None}
+    with located(shown(options.solution)):
+        value = evfw_jax.check(instance, solution, **terms)
+    figures = {"cost": evfw_jax.check(instance, solution), "objective": value} if terms["risk"] else {"cost": value}
+    words = ", ".join(["feasible", *(f"{name} {number(figure)}" for name, figure in figures.items())])
+    print(json.dumps({"feasible": True, **figures}) if options.json else words)
     return DONE
 
 
 def info(options: Namespace) -> int:
-    instance = evfw_jax.read(options.file, options.problem)
+    instance = given_instance(options)
     facts: dict[str, Any] = {"instance": instance.name, "problem": instance.problem.name, **instance.problem.sizes()}
     facts["fingerprint"] = instance.fingerprint
     if options.json:

@@ -6,10 +6,13 @@ from typing import Any
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import printable
 from evfw_jax.files.writing import check_writable
+from evfw_jax.model.figures import spent_now
 from evfw_jax.model.instance import Instance
+from evfw_jax.model.labels import label_text
 from evfw_jax.model.solution import SolutionData
+from evfw_jax.model.structure import Prized
 
-LISTED_PURCHASES = 40
+LISTED_PURCHASES, LISTED_SCENARIOS, LISTED_CUSTOMERS = 40, 10, 10
 STOP_REASONS = {
     "gap": "the wanted gap is proven",
     "time-limit": "the time limit is reached; to go on, give a longer one, or save with -o and pass that as --start",
@@ -43,19 +46,49 @@ def print_rows(rows: dict[str, Any]) -> None:
 def summary(instance: Instance, solution: SolutionData) -> dict[str, str]:
     rows = {"instance": f"{instance.name} ({instance.problem.name}, {instance.scenarios} scenarios)"}
     rows["method"], rows["cost"] = f"{solution.method}, seed {solution.seed}", number(solution.cost)
+    if solution.risk and solution.risk_tail:
+        tail = solution.cost + (solution.objective - solution.cost) / solution.risk
+        weighed = f"risk {solution.risk:g} on the dearest {100 * solution.risk_tail:g}%, which cost {number(tail)}"
+        rows["objective"] = f"{number(solution.objective)} ({weighed})"
     if solution.lower_bound is not None:
         rows["lower bound"] = f"{number(solution.lower_bound)} (gap {solution.gap:.4f}%)"
     if solution.buy_none is not None:
         rows["buy-none"] = f"{number(solution.buy_none)} (saving {solution.saving:.2f}%)"
-    rows["buy now"] = _purchases(instance, solution)
+    if solution.foresight is not None and solution.value_of_information is not None:
+        bound = "" if solution.foresight_bound is None else f" (lower bound {number(solution.foresight_bound)})"
+        rows["foresight"] = number(solution.foresight) + bound
+        rows["information"] = f"knowing the scenario today would save {number(solution.value_of_information)}"
+    rows["buy now"] = _listed(instance.labels(solution.first_stage), LISTED_PURCHASES) or "nothing"
+    if solution.budget is not None:
+        rows["budget"] = (
+            f"{number(spent_now(instance, solution.first_stage))} of {number(solution.budget)} is spent now"
+        )
+    rows |= _service(instance, solution)
     rows["stopped"] = STOP_REASONS.get(solution.stop_reason, solution.stop_reason)
     rows["time"] = "{search:.2f} s search, {compile:.2f} s compile".format(**solution.seconds)
     rows["run on"] = f"{solution.device}, with evfw_jax {solution.evfw_version}"
     return rows | ({"note": "; ".join(solution.notes)} if solution.notes else {})
 
 
-def _purchases(instance: Instance, solution: SolutionData) -> str:
-    labels = instance.labels(solution.first_stage)
-    names = ["-".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in labels]
-    more = f" and {len(names) - LISTED_PURCHASES} more, which -o saves" if len(names) > LISTED_PURCHASES else ""
-    return ", ".join(names[:LISTED_PURCHASES]) + more if names else "nothing"
+def _listed(labels: list[Any], most: int) -> str:
+    return ", ".join(map(label_text, labels[:most])) + f" and {len(labels) - most} more, which -o saves" * (
+        len(labels) > most
+    )
+
+
+def _service(instance: Instance, solution: SolutionData) -> dict[str, str]:
+    """Say who is served and what is forgone: on average, and in the first scenarios."""
+    problem, served, forgone = instance.problem, solution.served, solution.forgone
+    if not isinstance(problem, Prized) or served is None or forgone is None:
+        return {}
+    asking, mean = (problem.prizes > 0).sum(axis=1), instance.probability.dot
+    rows = {
+        "served": f"{mean(served.sum(axis=1)):.1f} of {mean(asking):.1f} nodes with a prize, on average",
+        "forgone": f"{number(mean(forgone))} of {number(mean(problem.prizes.sum(axis=1)))} in prizes, on average",
+    }
+    for scenario, nodes in enumerate(served[:LISTED_SCENARIOS]):
+        names = _listed([problem.node_labels[node] for node in nodes.nonzero()[0]], LISTED_CUSTOMERS)
+        counts = f"forgoes {number(forgone[scenario])} and serves {nodes.sum()} of {asking[scenario]}"
+        rows[f"scenario {scenario + 1}"] = f"{counts}: {names}" if names else counts
+    more = instance.scenarios - LISTED_SCENARIOS
+    return rows | ({"scenarios": f"{more} more, which -o saves"} if more > 0 else {})

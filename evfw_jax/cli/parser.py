@@ -10,6 +10,7 @@ from evfw_jax.errors import InputError
 from evfw_jax.generate.recipe import Recipe
 from evfw_jax.model.params import METHODS, Params
 from evfw_jax.model.settings import DEFAULT_GAP, DEVICES
+from evfw_jax.model.terms import DEFAULT_TAIL
 from evfw_jax.planning.options import DEFAULTS, FRESH, GAP, OUTPUTS, SCENARIOS, SNAP
 from evfw_jax.problems.registry import PROBLEMS, spelled
 
@@ -38,6 +39,8 @@ def build_parser() -> argparse.ArgumentParser:
             sub.add_argument(file, metavar=file.upper(), help=meanings[file])
         if name not in ("plan", "report"):
             sub.add_argument("--problem", type=spelled, choices=list(PROBLEMS), help="needed only for OR-Library files")
+            source = "a node that every scenario must connect, and the root of any prizes"
+            sub.add_argument("--source", type=int, metavar="NODE", help=source)
         return sub
 
     _plan(command("plan", "planning", "plan a network from streets and possible customers"))
@@ -45,9 +48,14 @@ def build_parser() -> argparse.ArgumentParser:
     solve.add_argument("--method", choices=METHODS, default="guided", help="default: guided")
     _one_run(solve)
     _search(solve)
-    _json(command("check", "inspecting", "recompute a solution's feasibility and cost", "file", "solution"))
+    check = command("check", "inspecting", "recompute a solution's feasibility and cost", "file", "solution")
+    _json(check)
+    _terms(check, "terms to check besides the solution's own")
     _json(command("info", "inspecting", "describe an instance", "file"))
-    _one_run(command("evaluate", "solving", "price a first stage on this file's scenarios", "file", "solution"))
+    evaluate = command("evaluate", "solving", "price a first stage on this file's scenarios", "file", "solution")
+    evaluate.add_argument("--foresight", action="store_true", help="also give the value of perfect information")
+    _one_run(evaluate)
+    _terms(evaluate, "terms (the risk is the solution's, unless one is given)")
     _batch(command("batch", "experiments", "solve many instances, and resume where it stopped"))
     _report(command("report", "experiments", "summarise a batch by instance or family"))
     _generate(command("generate", "experiments", "draw a stochastic instance"))
@@ -83,7 +91,19 @@ def _search(parser: argparse.ArgumentParser) -> None:
     gap = f"stop once this gap is proven (default: {DEFAULT_GAP}, and 0 for exact)"
     parser.add_argument("--gap", type=float, metavar="PERCENT", help=gap)
     parser.add_argument("--start", metavar="SOLUTION", help="an earlier solution; the result is never worse")
+    _terms(parser, "terms (a budget and risk need guided or exact)")
     _flags(parser.add_argument_group("the paper's parameters"), Params)
+
+
+def _terms(parser: argparse.ArgumentParser, title: str) -> None:
+    terms = parser.add_argument_group(title)
+    terms.add_argument("--budget", type=float, metavar="AMOUNT", help="the most that may be spent now")
+    terms.add_argument("--risk", type=float, metavar="W", help="the weight of the dearest scenarios, from 0 to 1")
+    tail = f"the share of the probability that counts as dearest (default: {DEFAULT_TAIL})"
+    terms.add_argument("--risk-tail", type=float, metavar="SHARE", help=tail)
+    listed = "labels such as 1-5,3-10, or a file with labels or with a 0 or 1 for each resource"
+    for flag, meaning in (("--buy-now", f"must be bought now: {listed}"), ("--not-now", "must not be, likewise")):
+        terms.add_argument(flag, action="append", metavar="LIST|FILE", help=f"what {meaning}")
 
 
 def _flags(parser: Any, record: type) -> None:

@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Callable
 
 import evfw_jax
-from evfw_jax.cli.inspecting import checked_solution
+from evfw_jax.cli.inputs import checked_solution, given_instance, given_terms
 from evfw_jax.cli.main import DONE, INTERRUPTED
 from evfw_jax.cli.output import check_output, print_rows, summary
 from evfw_jax.cli.parser import given_fields
@@ -19,18 +19,19 @@ from evfw_jax.model.check import first_stage_for
 from evfw_jax.model.params import Params
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import SolutionData
+from evfw_jax.model.terms import Terms
 
 
-def settings_from(options: Namespace, method: str, seed: int) -> Settings:
+def settings_from(options: Namespace, method: str, seed: int, terms: Terms | None = None) -> Settings:
     params, gap = Params.for_method(method, **given_fields(options, Params)), getattr(options, "gap", None)
     machine = options.device, options.cores, options.memory, not options.no_cache
-    return Settings.checked(method, seed, params, options.time_limit, gap, *machine)
+    return Settings.checked(method, seed, params, options.time_limit, gap, *machine, terms)
 
 
 def solve(options: Namespace) -> int:
-    settings = settings_from(options, options.method, options.seed)
+    settings = settings_from(options, options.method, options.seed, Terms.checked(**given_terms(options)))
     check_output(options.output, options.file)
-    instance = evfw_jax.read(options.file, options.problem)
+    instance = given_instance(options)
     start = None if options.start is None else checked_solution(instance, options.start)
     with stop_requests() as should_stop:
         with live_progress(options.quiet, settings.time_limit) as show:
@@ -44,10 +45,11 @@ def solve(options: Namespace) -> int:
 def evaluate(options: Namespace) -> int:
     settings = settings_from(options, "guided", options.seed)
     check_output(options.output, options.file, options.solution)
-    instance, given = evfw_jax.read(options.file, options.problem), Solution.load(options.solution)
+    instance, given = given_instance(options), Solution.load(options.solution)
     with located(shown(options.solution)):
         first_stage_for(instance, given)
     checked = {key: getattr(settings, key) for key in ("seed", "time_limit", "device", "cores", "memory", "cache")}
+    checked |= given_terms(options) | {"foresight": options.foresight}
     with stop_requests() as should_stop:
         with live_progress(options.quiet, settings.time_limit) as show:
             priced = evfw_jax.evaluate(instance, given, **checked, on_progress=show, should_stop=should_stop)

@@ -121,6 +121,20 @@ def lowered_at(
     return native_loop(0, count * lanes, lower, array.ravel()).reshape(array.shape)
 
 
+def added_at(
+    start: Shaped[Array, " target"], targets: Int[Array, "*entries"], values: Shaped[Array, "*entries"]
+) -> Shaped[Array, " target"]:
+    """Add single values to their targets. A CPU's own scatter calls several kernels for each."""
+    start, targets, values = stored((start, targets.ravel(), values.ravel()))
+    if not is_serial():
+        return start.at[targets].add(values, mode="promise_in_bounds")
+
+    def visit(entry: Int[Array, ""], sums: Array) -> Array:
+        return with_row(sums, rows(targets, entry), rows(sums, rows(targets, entry)) + rows(values, entry))
+
+    return native_loop(0, len(targets), visit, start)
+
+
 def merged_rows(
     start: Shaped[Array, "target lane"],
     values: Shaped[Array, "source lane"],

@@ -56,6 +56,7 @@ class Batch:
         settings: list[Settings],
         problem: str | None = None,
         start: str | None = None,
+        source: int | None = None,
     ) -> None:
         files = instance_files(paths, problem)
         self.folder = Folder(out)
@@ -67,11 +68,11 @@ class Batch:
             try:
                 text = read_text(path)
             except InputError as error:
-                tasks = [Task(path, name, text_hash(path), problem, each, start) for each in settings]
+                tasks = [Task(path, name, text_hash(path), problem, each, start, source) for each in settings]
                 self._unreadable += [(task, Outcome(error=str(error))) for task in tasks]
             else:
                 content = text_hash(text)
-                tasks = [Task(path, name, content, problem, each, start) for each in settings]
+                tasks = [Task(path, name, content, problem, each, start, source) for each in settings]
                 groups.setdefault((_shape(text), name, content), tasks)
         stored = {task.key: row for tasks in groups.values() for task in tasks if (row := self.folder.stored_row(task))}
         self.folder.record(list(stored.values()))

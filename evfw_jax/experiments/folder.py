@@ -7,7 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from evfw_jax.errors import EvfwError, InputError
-from evfw_jax.experiments.tasks import Outcome, Task
+from evfw_jax.experiments.tasks import Outcome, Task, text_hash
 from evfw_jax.files.locks import locked
 from evfw_jax.files.names import PathLike, printable
 from evfw_jax.files.writing import write_file
@@ -16,10 +16,11 @@ from evfw_jax.formats.solution_file import Solution, parse_solution
 from evfw_jax.model.settings import Settings
 
 RESULTS, VERSION = "results.csv", 1
+LONGEST_OPTION = 24  # a longer list of resources is named by its hash
 FIGURES = ("cost", "lower_bound", "gap", "buy_none", "saving", "seconds", "compile_seconds")
 COLUMNS = (
     *("instance", "family", "scenarios", "method", "seed", "status", *FIGURES, "stop_reason", "options"),
-    *("error", "file", "content", "solution", "run", "format_version", "device", "evfw_version"),
+    *("error", "file", "content", "solution", "run", "format_version", "device", "evfw_version", "objective"),
 )
 
 
@@ -48,6 +49,9 @@ def _options(task: Task) -> str:
 
     defaults = values(Settings.checked(task.settings.method))
     changed = [f"{key}={value:.12g}" for key, value in values(task.settings).items() if value != defaults[key]]
+    for key, value in task.terms.items():
+        text = ",".join(value.replace(",", " ").split()) if isinstance(value, str) else f"{value:.12g}"
+        changed.append(f"{key}={text if len(text) <= LONGEST_OPTION else '#' + text_hash(text)[:8]}")
     return " ".join(changed + ["start"] * (task.start is not None))
 
 
@@ -106,7 +110,9 @@ class Folder:
             rows = {row["run"]: row for row in old if row.get("status") != "failed" or attempt(row) not in tried}
             for row in rows.values():
                 if row.decimal_comma:
-                    row.update({column: row[column].replace(",", ".") for column in FIGURES if column in row})
+                    row.update(
+                        {column: row[column].replace(",", ".") for column in (*FIGURES, "objective") if column in row}
+                    )
             for row in new:
                 rows.setdefault(row["run"], Row()).update(row)
             columns = list(dict.fromkeys([*COLUMNS, *columns]))
@@ -120,7 +126,7 @@ class Folder:
         values.update(method=task.settings.method, seed=task.settings.seed, options=_options(task))
         values.update(status="ok" if solution else "failed", error=error, format_version=VERSION)
         if solution:
-            keys = *FIGURES[:5], "stop_reason", "device", "evfw_version"
+            keys = *FIGURES[:5], "objective", "stop_reason", "device", "evfw_version"
             values.update({key: getattr(solution, key) for key in keys})
             values.update(seconds=solution.seconds.get("search"), compile_seconds=solution.seconds.get("compile"))
             values.update(scenarios=len(solution.second_stage), solution=self.solution_name(task))

@@ -77,7 +77,7 @@ def _history(figure: Figure, solution: SolutionData) -> str:
             axes.axvspan(start, entry.seconds, color=colour, alpha=0.5, linewidth=0, label=legend)
     best = [entry.cost for entry in solution.history]
     costs.step(seconds, best, "o-", where="post", color="k", ms=3, label="best cost")
-    costs.set(ylabel="expected cost", xlim=(0, 1.02 * max(*seconds, 1e-3)))
+    costs.set(ylabel="objective" if solution.risk else "expected cost", xlim=(0, 1.02 * max(*seconds, 1e-3)))
     costs.ticklabel_format(useOffset=False)
     for axes in others:
         bounds = [entry.lower_bound or np.nan for entry in solution.history]

@@ -48,7 +48,7 @@ def summarise(results: PathLike, reference: PathLike | None = None, by: str | No
         runs = list(groups[group].values())
         savings = ([saving for row in seeds if (saving := row.number("saving")) is not None] for seeds in runs)
         deviations = [stdev(values) for values in savings if len(values) > 1]
-        costs = [_average(runs, methodcaller("number", column), ".10g") for column in ("cost", "lower_bound")]
+        costs = [_average(runs, value, ".10g") for value in (_objective, methodcaller("number", "lower_bound"))]
         body.append(
             [
                 *(group.name, f"{group.scenarios:.0f}", group.method, str(len(runs)), str(sum(map(len, runs)))),
@@ -63,6 +63,7 @@ def summarise(results: PathLike, reference: PathLike | None = None, by: str | No
     failed, unmatched = len(rows) - len(finished), sum(not any(row[len(header) :]) for row in body) * bool(extra.header)
     notes = [f"{failed} failed runs are left out."] * bool(failed)
     notes += [f"The reference lacks values for {unmatched} rows."] * bool(unmatched)
+    notes += ["With risk, the cost is the objective."] * any("risk=" in group.method for group in groups)
     return Table(header + extra.header, body, {0, 2}, " ".join(notes))
 
 
@@ -81,6 +82,10 @@ def _grouped(rows: list[Row], by: str | None) -> dict[_Group, dict[tuple[str, st
         group = _Group(own if is_single else family, row.number("scenarios") or 0, method, is_single)
         groups[group][identity].append(row)
     return groups
+
+
+def _objective(row: Row) -> float | None:
+    return row.number("objective" if "risk=" in row.get("options", "") else "cost")
 
 
 def _key(name: str) -> str:
@@ -112,7 +117,7 @@ def _reference(path: PathLike | None) -> _Reference:
     costs = {_key(row[name]): row.number(cost) for row in rows}
 
     def above(row: Row) -> float | None:
-        theirs, ours = costs.get(_key(row["instance"])), row.number("cost")
+        theirs, ours = costs.get(_key(row["instance"])), _objective(row)
         return 100 * (ours / theirs - 1) if theirs and ours is not None else None
 
     return _Reference([f"% above {cost}"], lambda family, scenarios, runs: [_average(runs, above, ".3f")])

@@ -5,7 +5,7 @@ import hashlib
 import json
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 from evfw_jax.errors import EvfwError, InputError
 from evfw_jax.files.reading import decode_text, read_bytes
@@ -26,13 +26,19 @@ class Task:
     problem: str | None
     settings: Settings
     start: str | None = None
+    source: int | None = None
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        return self.settings.terms.given() | ({} if self.source is None else {"source": self.source})
 
     @functools.cached_property
     def key(self) -> str:
         """What makes two runs the same. Batch folders store it, so it must never change."""
         settings = self.settings
         search = [settings.method, settings.seed, asdict(settings.params), settings.time_limit, settings.gap]
-        return "r" + text_hash(json.dumps([self.name, self.content, *search, self.start], sort_keys=True))
+        parts = [self.name, self.content, *search, self.start, *[self.terms] * bool(self.terms)]
+        return "r" + text_hash(json.dumps(parts, sort_keys=True))
 
 
 @dataclass(frozen=True)
@@ -59,7 +65,7 @@ def perform(task: Task, data: bytes) -> Outcome:
     from evfw_jax.formats.solution_file import format_solution, parse_solution
 
     try:
-        instance = _parsed(data, task.path, task.name, task.content, task.problem)
+        instance = _parsed(data, task.path, task.name, task.content, task.problem, task.source)
         start = None if task.start is None else parse_solution(task.start, "--start", instance)
         from evfw_jax.api import solve_with
 
@@ -70,10 +76,10 @@ def perform(task: Task, data: bytes) -> Outcome:
 
 
 @functools.lru_cache(maxsize=1)
-def _parsed(data: bytes, path: str, name: str, content: str, problem: str | None) -> Instance:
+def _parsed(data: bytes, path: str, name: str, content: str, problem: str | None, source: int | None) -> Instance:
     from evfw_jax.formats.instances import parse_instance
 
     text = decode_text(data, path)
     if text_hash(text) != content:
         raise InputError(f"{path}: the file changed after the batch began")
-    return parse_instance(text, path, name, problem)
+    return parse_instance(text, path, name, problem, source)

@@ -73,8 +73,9 @@ class Line:
         value = self.number_at(index, f"a {what}")
         if value < 0:
             raise self.error(f"a {what} of at least 0", f"the negative {what} {self.words[index][:30]}")
-        if not value <= MAX_COST and not (what == "cost" and spells_infinity(self.words[index])):
-            way_out = ", or inf" if what == "cost" else ""
+        may_be_infinite = what in ("cost", "prize")
+        if not value <= MAX_COST and not (may_be_infinite and spells_infinity(self.words[index])):
+            way_out = ", or inf" if may_be_infinite else ""
             raise self.error(f"a finite {what} up to {MAX_COST:g}{way_out}", quoted(self.words[index]))
         return value
 

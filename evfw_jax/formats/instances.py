@@ -1,7 +1,8 @@
 """Instance files: the one place that tells their formats apart, which it does by content.
 
 A problem's module in this package has `SUFFIXES`, `parse_text` and `format_instance`. It has `recognises` if its text
-can be told from any other, and `from_document` if it has a form in our JSON.
+can be told from any other, and `from_document` if it has a form in our JSON. If it has `HAS_NODES`, its
+`parse_text` also takes a source node.
 """
 
 import os
@@ -38,9 +39,12 @@ def instance_name(path: PathLike) -> str:
     return re.sub(rf"(?<=.)(\.({known}))?(\.gz)?$", "", PurePath(path).name, count=1, flags=re.IGNORECASE)
 
 
-def read(path: PathLike, problem: str | None = None) -> Instance:
-    """Read an instance, plain or gzipped; "-" is standard input. Only OR-Library files need `problem`."""
-    return parse_instance(read_text(path), shown(path), instance_name(path), problem)
+def read(path: PathLike, problem: str | None = None, *, source: int | None = None) -> Instance:
+    """Read an instance, plain or gzipped; "-" is standard input. Only OR-Library files need `problem`.
+
+    `source` is a node, numbered as in the file, that every scenario must connect. It is the root of any prizes.
+    """
+    return parse_instance(read_text(path), shown(path), instance_name(path), problem, source)
 
 
 def write(instance: Instance, path: PathLike, comment: str = "") -> None:
@@ -51,7 +55,9 @@ def write(instance: Instance, path: PathLike, comment: str = "") -> None:
     write_file(path, text)
 
 
-def parse_instance(text: str, source: str, name: str, problem: str | None = None) -> Instance:
+def parse_instance(
+    text: str, source: str, name: str, problem: str | None = None, source_node: int | None = None
+) -> Instance:
     problem = spelled(problem) if isinstance(problem, str) else problem
     if problem not in (None, *PROBLEMS):
         raise InputError(f"problem: expected one of {', '.join(PROBLEMS)}, found {problem!r}")
@@ -61,6 +67,10 @@ def parse_instance(text: str, source: str, name: str, problem: str | None = None
     if problem not in (None, found):
         raise InputError(f"{source}: expected a {problem} instance, found a {found} one")
     module = module_of(found, "formats")
+    if source_node is not None:
+        if not hasattr(module, "HAS_NODES"):
+            raise InputError(f"{source}: source: expected it only for a network, found a {found} instance")
+        return module.parse_text(text, source, name, source_node)
     return module.from_document(document, name) if document else module.parse_text(text, source, name)
 
 

@@ -1,21 +1,23 @@
 """The solution file: JSON, with resources numbered from 1."""
 
+import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 from jaxtyping import Bool
 
-from evfw_jax.errors import CheckError, InputError
+from evfw_jax.errors import CheckError, InputError, located
 from evfw_jax.files.names import PathLike, quoted, shown
 from evfw_jax.files.reading import read_text
 from evfw_jax.files.writing import write_file
 from evfw_jax.formats.json_text import format_document, parse_document, typed
 from evfw_jax.limits import LIMITS, check_limit
 from evfw_jax.model.instance import Instance
-from evfw_jax.model.solution import Progress, SolutionData
+from evfw_jax.model.solution import Progress, SolutionData, terms_of
+from evfw_jax.model.terms import Terms
 
-FORMAT, VERSION = "evfw-solution", 1
+FORMAT, VERSION = "evfw-solution", 2
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,10 +34,12 @@ class Solution(SolutionData):
 
 
 def format_solution(solution: SolutionData) -> str:
+    """Write version 2 only for a solution with terms, whose bound a reader of version 1 would misread."""
+    terms = {key: _numbers(value) if np.ndim(value) else value for key, value in terms_of(solution).given().items()}
     return format_document(
         {
             "format": FORMAT,
-            "version": VERSION,
+            "version": 2 if terms else 1,
             "instance": solution.instance,
             "problem": solution.problem,
             "fingerprint": solution.fingerprint,
@@ -45,17 +49,31 @@ def format_solution(solution: SolutionData) -> str:
             "seed": solution.seed,
             "params": solution.params,
             "cost": solution.cost,
+            **({"objective": solution.objective, **terms} if terms else {}),
             "lower_bound": solution.lower_bound,
             "buy_none": solution.buy_none,
             "stop_reason": solution.stop_reason,
             "seconds": solution.seconds,
             "notes": solution.notes,
-            "first_stage": (np.flatnonzero(solution.first_stage) + 1).tolist(),
-            "second_stage": [(np.flatnonzero(mask) + 1).tolist() for mask in solution.second_stage],
+            "first_stage": _numbers(solution.first_stage),
+            "second_stage": list(map(_numbers, solution.second_stage)),
+            **_further_figures(solution),
             "history": [asdict(entry) for entry in solution.history],
         }
         | {key: value for key in ("device", "evfw_version", "resource_names") if (value := getattr(solution, key))}
     )
+
+
+def _numbers(mask: Bool[np.ndarray, " n"]) -> list[int]:
+    return (np.flatnonzero(mask) + 1).tolist()
+
+
+def _further_figures(solution: SolutionData) -> dict[str, Any]:
+    keys = "foresight", "foresight_bound", "value_of_information", "scenario_costs", "forgone"
+    figures = {key: np.asarray(value).tolist() for key in keys if (value := getattr(solution, key)) is not None}
+    if solution.served is None:
+        return figures
+    return figures | {"nodes": solution.served.shape[1], "served": list(map(_numbers, solution.served))}
 
 
 def parse_solution(text: str, source: str, instance: Instance | None = None) -> Solution:
@@ -67,10 +85,29 @@ def parse_solution(text: str, source: str, instance: Instance | None = None) -> 
     lists = {"first_stage": document.get("first_stage")}
     for scenario, numbers in enumerate(typed(document.get("second_stage"), list, f"{source}: second_stage"), 1):
         lists[f"scenario {scenario}"] = numbers
-    masks = _masks(lists, optional("resources", int, instance.resources if instance else None), source)
+    fixed = {key: document[key] for key in ("buy_now", "not_now") if document.get(key) is not None}
+    masks = _masks(lists | fixed, optional("resources", int, instance.resources if instance else None), source)
+    budget, risk, tail = (optional(key, float) for key in ("budget", "risk", "risk_tail"))
+    with located(source):
+        terms = Terms.checked(budget, risk or 0, tail)
+
+    def by_scenario(key: str) -> Any:
+        values = optional(key, list)
+        return None if values is None else np.array([typed(value, float, f"{source}: {key}") for value in values])
+
+    served = {f"served in scenario {number}": nodes for number, nodes in enumerate(optional("served", list, []), 1)}
     return Solution(
         first_stage=masks[0],
-        second_stage=masks[1:],
+        second_stage=masks[1 : len(lists)],
+        **terms.given() | dict(zip(fixed, masks[len(lists) :], strict=True)),
+        objective=typed(document.get("objective"), float, f"{source}: objective") if risk else math.nan,
+        scenario_costs=by_scenario("scenario_costs"),
+        forgone=by_scenario("forgone"),
+        served=_masks(served, typed(document.get("nodes"), int, f"{source}: nodes"), source, "node")
+        if served
+        else None,
+        foresight=optional("foresight", float),
+        foresight_bound=optional("foresight_bound", float),
         cost=typed(document.get("cost"), float, f"{source}: cost"),
         lower_bound=optional("lower_bound", float),
         buy_none=optional("buy_none", float),
@@ -107,20 +144,22 @@ def _progress(entry: Any, place: str) -> Progress:
     )
 
 
-def _masks(lists: dict[str, Any], resources: int | None, source: str) -> Bool[np.ndarray, "list resource"]:
-    highest = LIMITS["resource"] if resources is None else resources
+def _masks(
+    lists: dict[str, Any], resources: int | None, source: str, kind: str = "resource"
+) -> Bool[np.ndarray, "list item"]:
+    highest = LIMITS[kind] if resources is None else resources
     if highest < 0:
-        raise InputError(f"{source}: resources: expected a count, found {highest}")
-    check_limit("resource", highest, source)
+        raise InputError(f"{source}: {kind}s: expected a count, found {highest}")
+    check_limit(kind, highest, source)
     rows = []
     for name, values in lists.items():
         place = f"{source}: {name}"
         numbers = [typed(value, int, place) for value in typed(values, list, place)]
         for number in numbers:
             if not 1 <= number <= highest:
-                raise InputError(f"{place}: expected a resource from 1 to {highest}, found {quoted(number)}")
+                raise InputError(f"{place}: expected a {kind} from 1 to {highest}, found {quoted(number)}")
         if len(set(numbers)) < len(numbers):
-            raise CheckError(f"{place}: a resource is bought twice")
+            raise CheckError(f"{place}: a {kind} is {'bought' if kind == 'resource' else 'listed'} twice")
         rows.append(numbers)
     width = max(max(row, default=0) for row in rows) if resources is None else resources
     check_limit("cost", (len(rows) - 1) * width, source)

@@ -19,6 +19,11 @@ class Draws:
         check_limit("demand", self.recipe.scenarios * len(chances))
         return self._random.random((self.recipe.scenarios, len(chances))) < chances
 
+    def prizes(self, typical: Float[np.ndarray, " example"], count: int) -> Float[np.ndarray, " count"]:
+        """Draw prizes from half to one and a half times any of these, to four digits."""
+        drawn = self._random.choice(typical, count) * self._random.uniform(0.5, 1.5, count)
+        return np.array([float(f"{prize:.4g}") for prize in drawn.tolist()])
+
     def later_costs(self, now: Float[np.ndarray, " resource"]) -> Float[np.ndarray, "scenario resource"]:
         if np.isinf(now).any():
             raise InputError("expected a base whose resources all have a price today, found one without")

@@ -19,6 +19,7 @@ class Recipe:
     add_probability: float = parameter(0.05, 0, 1, "chance that another node is a terminal in a scenario")
     min_markup: float = parameter(1.1, 0, math.inf, "least later cost, as a multiple of today's")
     max_markup: float = parameter(1.3, 0, math.inf, "greatest later cost, as a multiple of today's")
+    prize: float = parameter(0.0, 0, 1e9, "make terminals optional, with a mean prize of this many median edges")
 
     def __post_init__(self) -> None:
         check_fields(self)

@@ -10,7 +10,9 @@ from evfw_jax.generate.draws import SIDE, Draws
 from evfw_jax.limits import check_limit
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.params import whole_number
-from evfw_jax.problems.steiner.problem import SteinerProblem, steiner_instance
+from evfw_jax.problems.steiner.from_arrays import steiner_instance, steiner_problem
+from evfw_jax.problems.steiner.prizes.problem import PrizeProblem
+from evfw_jax.problems.steiner.problem import SteinerProblem
 
 FORMS = {"grid": "grid:COLUMNSxROWS", "geometric": "geometric:NODES"}
 Network = tuple[Int[np.ndarray, "edge 2"], Float[np.ndarray, " edge"], Float[np.ndarray, "node 2"]]
@@ -40,8 +42,21 @@ def _geometric(nodes: int, random: np.random.Generator) -> Network:
 def with_scenarios(base: Instance, draws: Draws) -> Instance:
     problem, recipe = cast(SteinerProblem, base.problem), draws.recipe
     root = int(problem.terminals[0].argmax()) if problem.root is None else problem.root
-    chances = np.where(problem.terminals[0], recipe.keep_probability, recipe.add_probability)
+    known = problem.prizes[0] if isinstance(problem, PrizeProblem) else np.zeros(problem.nodes)
+    chances = np.where(problem.terminals[0] | (known > 0), recipe.keep_probability, recipe.add_probability)
     chances[~problem.reachable_from(root)], chances[root] = 0, 1
+    asking, later, prizes = draws.demand(chances), draws.later_costs(base.first_stage_cost), None
+    if recipe.prize:
+        prices = base.first_stage_cost[base.first_stage_cost > 0]
+        prizes = draws.prizes(np.array([recipe.prize * (np.median(prices) if len(prices) else 1)]), problem.nodes)
+    elif known.any():  # the base's terminals stay such, and other nodes get prizes like its own
+        prizes = np.where(
+            problem.terminals[0], np.inf, np.where(known, known, draws.prizes(known[known > 0], len(known)))
+        )
+    if prizes is not None:
+        prizes, asking = np.where(asking & (np.arange(problem.nodes) != root), prizes, 0), np.zeros_like(asking)
     labels = range(1, problem.nodes + 1)
-    problem = SteinerProblem(problem.edges, draws.demand(chances), root, problem.coordinates, labels)
-    return Instance(problem, base.first_stage_cost, draws.later_costs(base.first_stage_cost))
+    drawn = steiner_problem(
+        problem.edges, asking, prizes, None, root, coordinates=problem.coordinates, node_labels=labels
+    )
+    return Instance(drawn, base.first_stage_cost, later)

@@ -17,7 +17,9 @@ from scipy import sparse
 
 from evfw_jax.device.devices import available_cores
 from evfw_jax.errors import InputError, ProblemError
+from evfw_jax.methods.coupled_rows import Program, coupled
 from evfw_jax.model.capping import NEEDLESS
+from evfw_jax.model.coupled import CoupledObjective
 from evfw_jax.model.formulation import check_model_size
 from evfw_jax.steps.opening import with_capped_prices
 from evfw_jax.steps.search import Search
@@ -50,7 +52,8 @@ def _solve_at_scale(search: Search) -> str:
     for kind, value in _messages(form.model | {"options": options}, search):
         if kind == "solution":
             first_stage, later = form.stages(value)
-            search.offer(first_stage, later | first_stage)
+            if search.offer(first_stage, later | first_stage).cost == math.inf:  # over the budget, by a tolerance
+                search.refit(later | first_stage)
         elif kind == "bound":
             search.offer_bound((value - form.tolerance) * form.unit)
         elif value == "Optimal":
@@ -87,13 +90,18 @@ class _ExtensiveForm:
         self.unit = search.scenarios.unit * 2.0 ** math.frexp(search.best.cost / search.scenarios.unit / OBJECTIVE)[1]
         self.tolerance = PRUNING_TOLERANCE + COLUMN_TOLERANCE * len(self._kept)
         matrix = sparse.hstack([purchases[:, self._kept], helpers], format="csr")
+        costs = np.append(costs[self._kept] / self.unit, np.zeros(helpers.shape[1]))
+        lower, upper = (np.concatenate([getattr(part, side) for part in parts]) for side in ("lower", "upper"))
+        if isinstance(search.objective, CoupledObjective):
+            linear = Program(costs, matrix, lower, upper)
+            costs, matrix, lower, upper = coupled(linear, search.objective, self._kept, search.best.cost / self.unit)
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
         self.model = {
-            "costs": np.append(costs[self._kept] / self.unit, np.zeros(helpers.shape[1])),
+            "costs": costs,
             "binaries": len(self._kept),
-            "lower": np.concatenate([part.lower for part in parts]),
-            "upper": np.concatenate([part.upper for part in parts]),
+            "lower": lower,
+            "upper": upper,
             "starts": matrix.indptr[:-1].astype(np.int32),
             "indices": matrix.indices.astype(np.int32),
             "values": matrix.data.astype(np.float64),

@@ -10,10 +10,10 @@ from evfw_jax.methods.paper import PaperSteps
 from evfw_jax.methods.schedule import Schedule, Step
 from evfw_jax.model.capping import NEEDLESS
 from evfw_jax.model.params import Params
-from evfw_jax.model.structure import Coordinating, has_dual
+from evfw_jax.model.structure import Coordinating, Prized, has_dual
 from evfw_jax.model.transformation import reduced
 from evfw_jax.steps.brkga import brkga_near
-from evfw_jax.steps.consensus import consensus, coordinated
+from evfw_jax.steps.consensus import consensus, coordinated, hopeful
 from evfw_jax.steps.evolution import PlanPool
 from evfw_jax.steps.improve import PARAMS, improve
 from evfw_jax.steps.local_search import search_near
@@ -34,7 +34,9 @@ def guided_steps(search: Search) -> list[Step]:
     sells_now = bool(np.isfinite(search.objective.now).any())  # if not, the scenarios have nothing to agree on
 
     def first_plan(effort: int) -> None:
-        plan = consensus(search, search.best) if sells_now else search.best
+        plan = search.best
+        if sells_now:
+            plan = (hopeful if isinstance(search.run.instance.problem, Prized) else consensus)(search, plan)
         improve(search, plan, 1 if is_quick else PARAMS.passes, min_gain=PARAMS.opening_gain)
 
     def improve_best(effort: int) -> None:
@@ -59,7 +61,9 @@ def guided_steps(search: Search) -> list[Step]:
             Step("local-search", lambda _: pool.admit(search_near(search, search.best)), longest_rest=3),
             Step("second-stage", lambda _: pool.admit(brkga_near(search, search.best)), longest_rest=3),
         ]
-    common = problem.common_costs(search.objective) if sells_now and isinstance(problem, Coordinating) else None
+    common = None
+    if sells_now and isinstance(problem, Coordinating):
+        common = problem.common_costs(search.prices(search.best))
     if common is not None:
         plans = coordinated(search, common)
         guides.insert(0, Step("coordination", coordinate, due=opening, longest_rest=1))
@@ -69,11 +73,11 @@ def guided_steps(search: Search) -> list[Step]:
 def solve_guided(search: Search, steps: Callable[[Search], list[Step]] | None = None) -> str:
     """Refit, cap and reduce, then schedule our steps or the given ones. Returns why the search stopped."""
     run, problem = search.run, search.instance.problem
-    if not problem.improve:
+    if not (problem.improve or search.is_coupled):
         return _repeat_the_paper(search)
     _note_unused_params(run)
     with run.step("refit"):
-        search.refit(search.best.chosen)
+        search.refit(search.best.chosen, search.best.first_stage)
         search = with_capped_prices(search, NEEDLESS)
     if not run.stop_reason or search.instance.resources == 0:
         with run.step("reduce"):

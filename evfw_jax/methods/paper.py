@@ -57,7 +57,7 @@ class PaperSteps:
         """Choose a first stage from nothing, in the order and with the costs that the chromosomes feed back."""
         search = self.search
         guide = search.recourse.guide(self.chromosomes, self.params.perturbation)
-        local = LocalSearch(search, guide, np.zeros_like(self.plan.first_stage))
+        local = LocalSearch(search, guide, np.zeros_like(self.plan.first_stage), search.objective)
         first_stage = local.run(mean_allele_order(self.chromosomes, search.instance.probability), self.plan.first_stage)
         self._offer(first_stage, search.recourse.decode(guide, first_stage))
 

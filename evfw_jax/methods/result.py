@@ -8,6 +8,7 @@ from typing import NamedTuple
 import evfw_jax
 from evfw_jax.device.devices import described
 from evfw_jax.model.check import names_of
+from evfw_jax.model.figures import figures_of
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.objective import Chosen, FirstStage
 from evfw_jax.model.settings import Settings
@@ -33,6 +34,8 @@ class Finding(NamedTuple):
     device: str
     search_seconds: float
     compile_seconds: float
+    foresight: float | None = None
+    foresight_bound: float | None = None
 
 
 def finding_of(run: Run, stop_reason: str) -> Finding:
@@ -51,7 +54,10 @@ def solution_of(found: Finding) -> SolutionData:
     return SolutionData(
         first_stage=plan.first_stage.copy(),
         second_stage=plan.chosen & ~plan.first_stage,
-        cost=plan.cost,
+        **figures_of(instance, plan.first_stage, plan.chosen),
+        **settings.terms.given(),
+        foresight=found.foresight,
+        foresight_bound=found.foresight_bound,
         lower_bound=checked_bound(instance, found.bound, plan.cost),
         buy_none=found.buy_none,
         stop_reason=found.stop_reason,

@@ -1,20 +1,29 @@
 """The one door to every search: `solve`, `evaluate` and the planner all call `find_plan`."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from evfw_jax.device.devices import our_jax_settings
 from evfw_jax.errors import InputError
+from evfw_jax.methods.fixing import searched, too_small
 from evfw_jax.methods.loop import run_cycles
 from evfw_jax.methods.paper import PaperSteps
 from evfw_jax.methods.result import Finding, checkpoints, finding_of
 from evfw_jax.methods.schedule import Step
-from evfw_jax.model.instance import Instance
+from evfw_jax.model.check import breach
+from evfw_jax.model.coupled import LEEWAY
+from evfw_jax.model.figures import spent_now
+from evfw_jax.model.instance import Instance, obstacle_to
 from evfw_jax.model.objective import FirstStage
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import Progress, SolutionData
 from evfw_jax.model.structure import has_dual
-from evfw_jax.model.transformation import Purchases, Transformation, held, reduced
+from evfw_jax.model.terms import Terms
+from evfw_jax.model.transformation import Purchases
 from evfw_jax.steps.opening import with_first_plan
 from evfw_jax.steps.run import Run
 from evfw_jax.steps.search import Search
@@ -37,22 +46,50 @@ def find_plan(
     `steps` replace those of `guided`. `save` is given the best solution so far about once a minute.
     """
     with _guarded():
-        run, transformation = Run(instance, settings, should_stop), Transformation(instance)
+        run = Run(instance, settings, should_stop)
         run.listeners += [listener for listener in (on_progress, save and checkpoints(run, save)) if listener]
         if settings.optimizer is not None:
             _check_optimizer(run)
-        if hold is not None:
-            transformation = held(instance, hold)
-            transformation = transformation.then(reduced(transformation.instance, free=hold))
+        search = Search(run, searched(run.instance, run.settings.terms, hold))
         with run.step("buy-none"):
-            search = with_first_plan(Search(run, transformation))
+            _meet_the_budget(search, start)
+            search = with_first_plan(search)
         if start is not None:
+            if broken := breach(instance, run.settings.terms, start[0]):
+                run.notes.append(f"the result may be worse than the start, in which {broken}")
             with run.step("start"):
                 first_stage, chosen = search.transformation.restrict(start)
                 if hold is not None:  # the scenarios are then independent
                     chosen = search.objective.cheaper_sets(first_stage, search.best.chosen, chosen)
-                search.offer(first_stage, chosen)
+                if search.offer(first_stage, chosen).cost == math.inf:
+                    search.refit(chosen)
         return finding_of(run, _perform(search, steps))
+
+
+def _meet_the_budget(search: Search, start: Purchases | None) -> None:
+    """Where waiting is not feasible, offer a plan within the budget: one that spends little now, whatever follows."""
+    run, instance, budget = search.run, search.instance, search.run.settings.terms.budget
+    if (
+        budget is None
+        or run.settings.method == "buy-none"
+        or not obstacle_to(instance, np.zeros(instance.resources, bool))
+    ):
+        return
+    if start is not None and search.offer(*search.transformation.restrict(start)).cost < math.inf:
+        return
+    spent, costs = search.transformation.offset, [math.inf]
+    later = np.where(np.isinf(instance.second_stage_cost), np.inf, 0)
+    settings = replace(run.settings, terms=Terms(), time_limit=run.clock.limit_for(1), gap=0.0)
+    found = find_plan(
+        Instance(instance.problem, instance.first_stage_cost, later),
+        settings,
+        lambda progress: costs.append(progress.cost),
+        lambda: spent + costs[-1] <= budget or run.clock.interrupted,
+    )
+    run.clock.compile_seconds += found.compile_seconds
+    needed = spent + spent_now(instance, found.first_stage)
+    if needed > budget * (1 + LEEWAY) or search.offer(found.first_stage, found.chosen).cost == math.inf:
+        raise too_small(budget, None if found.bound is None else spent + found.bound, needed)
 
 
 def _check_optimizer(run: Run) -> None:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from evfw_jax.limits import MAX_COST
-from evfw_jax.model.instance import Instance
+from evfw_jax.model.coupled import CoupledObjective
+from evfw_jax.model.instance import Instance, stand_in
 from evfw_jax.model.transformation import Transformation
 
 
@@ -21,6 +22,7 @@ class CappingParams(NamedTuple):
     faint: float = 1e-3  # of an even share of the probability; a cap in a less likely scenario would be absurd itself
 
 
+TRACE = 1e-10  # of the tail: what scenarios of probability 0 get under risk, so that their infinite prices count
 ABSURD = CappingParams(1e4, all_markups=False)
 NEEDLESS = CappingParams(4, all_markups=True)  # not for the paper's methods, whose decoder would choose other sets
 
@@ -28,12 +30,16 @@ NEEDLESS = CappingParams(4, all_markups=True)  # not for the paper's methods, wh
 def capped(instance: Instance, known_cost: float, caps: CappingParams) -> Transformation:
     """Lower the prices that are too high for any plan as cheap as a known one."""
     now, later, probability = instance.first_stage_cost, instance.second_stage_cost, instance.probability
-    rival, is_infinite = np.full(len(now), np.inf) if caps.must_wait else now, np.isinf(later)
-    ceiling = caps.multiple * known_cost
-    is_faint = (probability < caps.faint / len(probability)) & (later.max(axis=1, initial=0) > ceiling)
+    objective, ceiling, is_infinite = instance.objective, caps.multiple * known_cost, np.isinf(later)
+    is_coupled = isinstance(objective, CoupledObjective)  # buying now instead may then be barred, or not pay
+    rival = np.full(len(now), np.inf) if caps.must_wait or is_coupled else now
+    is_faint, share = probability < caps.faint / len(probability), 1 / len(probability)
+    if isinstance(objective, CoupledObjective) and objective.risk:  # more probability would thin out the tail
+        is_faint, share = probability == 0, TRACE * objective.risk.tail / len(probability)
+    is_faint &= later.max(axis=1, initial=0) > ceiling
     if is_faint.any():
         # Only probability times price counts. So a faint scenario gets an even share, at prices as much lower.
-        weights = np.where(is_faint, 1 / len(probability), probability)
+        weights = np.where(is_faint, share, probability)
         factor = np.divide(probability, weights, out=np.ones(len(weights)), where=is_faint) * weights.sum()
         later = np.multiply(later, factor[:, None], out=later.copy(), where=~is_infinite)
         probability = weights / weights.sum()
@@ -43,8 +49,8 @@ def capped(instance: Instance, known_cost: float, caps: CappingParams) -> Transf
     too_dear_now = np.isfinite(now) & (now > ceiling)
     if not (too_dear_now.any() or is_faint.any() or (later > limit).any()):
         return Transformation(instance)
-    cheaper = np.where(too_dear_now, ceiling, now), np.minimum(later, limit)
-    stand_in = Instance(instance.problem, *cheaper, probability, instance.name)
+    now = np.where(too_dear_now, ceiling, now)
+    cheaper = stand_in(instance.problem, objective, now=now, later=np.minimum(later, limit), probability=probability)
     # Where a later price was lowered and buying now is cheaper still, a lifted plan buys now, and so costs no more.
     only_now = (later > limit) & (rival <= probability[:, None] * limit)
-    return Transformation(stand_in, lambda plan: (plan[0] | (plan[1] & only_now).any(axis=0), plan[1]))
+    return Transformation(cheaper, lambda plan: (plan[0] | (plan[1] & only_now).any(axis=0), plan[1]))

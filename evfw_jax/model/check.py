@@ -9,11 +9,16 @@ from jaxtyping import Bool
 
 from evfw_jax.errors import CheckError, InputError
 from evfw_jax.model.arrays import first_place, padded
-from evfw_jax.model.instance import Instance
-from evfw_jax.model.solution import SolutionData
+from evfw_jax.model.coupled import LEEWAY
+from evfw_jax.model.figures import figures_of, spent_now
+from evfw_jax.model.instance import Instance, under
+from evfw_jax.model.labels import name_of, resolved
+from evfw_jax.model.solution import SolutionData, terms_of
 from evfw_jax.model.structure import Named
+from evfw_jax.model.terms import Terms
 
 TOLERANCE = 1e-9
+_FIXED = "buy_now", "not_now"
 
 
 def _foreign(instance: Instance, solution: SolutionData, difference: str) -> InputError:
@@ -36,9 +41,10 @@ def _matched(instance: Instance, solution: SolutionData) -> SolutionData:
         raise _foreign(instance, solution, f"other resources, such as {example}")
     place = {name: number for number, name in enumerate(theirs)}
     order = [place[name] for name in ours]
-    # Fingerprints depend on the order. Feasibility and cost are still recomputed.
-    stages: Any = {"first_stage": solution.first_stage[order], "second_stage": solution.second_stage[:, order]}
-    return replace(solution, **stages, resource_names=ours, fingerprint=None, structure_fingerprint=None)
+    masks = {name: getattr(solution, name) for name in ("first_stage", "second_stage", *_FIXED)}
+    ordered: Any = {name: mask[..., order] for name, mask in masks.items() if mask is not None}
+    # These depend on the order of the edges or the nodes. Feasibility and cost are still recomputed.
+    return replace(solution, **ordered, resource_names=ours, fingerprint=None, structure_fingerprint=None, served=None)
 
 
 def first_stage_for(instance: Instance, solution: SolutionData) -> Bool[np.ndarray, " resource"]:
@@ -66,12 +72,22 @@ def masks_for(
     return first_stage, padded(np.asarray(solution.second_stage, bool), instance.resources)
 
 
-def check(instance: Instance, solution: SolutionData) -> float:
-    """Recompute a solution's cost.
+def check(
+    instance: Instance,
+    solution: SolutionData,
+    *,
+    budget: float | None = None,
+    risk: float | None = None,
+    risk_tail: float | None = None,
+    buy_now: Any = None,
+    not_now: Any = None,
+) -> float:
+    """Recompute a solution's cost, or if `risk` is given, its objective at that risk.
 
-    Raises `CheckError` if it is infeasible, misstates its cost or states a bound above it,
-    and `InputError` if it belongs to another instance.
+    Raises `CheckError` if it is infeasible, misstates a figure, states a bound above its objective, or breaks its own
+    budget and fixed parts or those given here. Raises `InputError` if it belongs to another instance.
     """
+    given, solution = Terms.checked(budget, risk, risk_tail, buy_now, not_now), _matched(instance, solution)
     first_stage, second_stage = masks_for(instance, solution)
     if place := first_place(second_stage & first_stage):
         raise CheckError("scenario {}: resource {} is bought twice".format(*place))
@@ -81,9 +97,43 @@ def check(instance: Instance, solution: SolutionData) -> float:
         raise CheckError("scenario {}: resource {} cannot be bought later".format(*place))
     if place := first_place(~instance.problem.feasible_scenarios(second_stage | first_stage)):
         raise CheckError(f"scenario {place[0]}: the resources bought do not meet its demand")
-    cost = instance.cost(first_stage, second_stage)
-    if not math.isclose(cost, solution.cost, rel_tol=TOLERANCE):
-        raise CheckError(f"the stated cost is {solution.cost!r}, the true cost {cost!r}")
-    if solution.lower_bound is not None and solution.lower_bound > cost * (1 + TOLERANCE):
-        raise CheckError(f"the stated lower bound {solution.lower_bound!r} exceeds the cost {cost!r}")
-    return cost
+    own = stated_terms(instance, solution)
+    for terms in (own, resolved(instance, given)):
+        if broken := breach(instance, terms, first_stage):
+            raise CheckError(broken)
+    true = figures_of(under(instance, own), first_stage, second_stage)
+    _check_figures(solution, true, by_scenario=bool(own.given()) or "served" in true)
+    return under(instance, given).value(first_stage, second_stage) if given.risk else float(true["cost"])
+
+
+def stated_terms(instance: Instance, solution: SolutionData) -> Terms:
+    terms = terms_of(solution)
+    buy_now, not_now = (None if m is None else padded(m, instance.resources) for m in (terms.buy_now, terms.not_now))
+    return replace(terms, buy_now=buy_now, not_now=not_now)
+
+
+def breach(instance: Instance, terms: Terms, first_stage: Bool[np.ndarray, " resource"]) -> str | None:
+    """Say how a first stage breaks resolved terms, if it does."""
+    if terms.budget is not None and (spent := spent_now(instance, first_stage)) > terms.budget * (1 + LEEWAY):
+        return f"the first stage costs {spent:.12g}, and the budget is {terms.budget:.12g}"
+    if terms.buy_now is not None and (lacking := terms.buy_now & ~first_stage).any():
+        return f"{name_of(instance, lacking)} must be bought now, and is not"
+    if terms.not_now is not None and (barred := terms.not_now & first_stage).any():
+        return f"{name_of(instance, barred)} must not be bought now, and is"
+    return None
+
+
+def _check_figures(solution: SolutionData, true: dict[str, Any], by_scenario: bool) -> None:
+    """Compare stated figures with true ones. Who edits a plain solution's plan need only mend its cost."""
+    for name in ("cost", "objective"):
+        if not math.isclose(true[name], stated := getattr(solution, name), rel_tol=TOLERANCE):
+            raise CheckError(f"the stated {name} is {stated!r}, the true {name} {true[name]!r}")
+    if solution.lower_bound is not None and solution.lower_bound > true["objective"] * (1 + TOLERANCE):
+        name = "objective" if solution.risk else "cost"
+        raise CheckError(f"the stated lower bound {solution.lower_bound!r} exceeds the {name} {true[name]!r}")
+    for name in ("scenario_costs", "forgone", "served") if by_scenario else ():
+        if name in true and (stated := getattr(solution, name)) is not None:
+            if np.shape(stated) != true[name].shape:
+                raise CheckError(f"{name}: expected the shape {true[name].shape}, found {np.shape(stated)}")
+            if place := first_place(~np.isclose(stated, true[name], rtol=TOLERANCE, atol=0)):
+                raise CheckError(f"scenario {place[0]}: the plan does not give what {name} states")

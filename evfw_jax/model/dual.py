@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 RewardAndLoad = tuple[Float[np.ndarray, " slot"], Float[np.ndarray, "slot resource"]]
 Variables = Float[np.ndarray, "block ..."]
 KeepGoing = Callable[[], bool]
+Used = Callable[[], Float[np.ndarray, "scenario resource"]]
+"""Reads how much each scenario has of each resource in the relaxation."""
 MOST_STEPS = 50  # no cost that must be paid may exceed this many of its scale, or the variables could not climb it
 
 
@@ -36,17 +38,21 @@ class Dual:
     """All blocks' first roles and variables. It may leave variables at 0 once it is told not to go on."""
     exact: Callable[[int, Shaped[np.ndarray, "..."], Float[np.ndarray, "..."]], RewardAndLoad]
     """Reward and load from a block's number, roles and variables, in float64. The bound rests on this alone."""
+    reward: Callable[..., Float[Array, " slot"]]
+    """`reward(shared, roles, variables)`. This and the next three are JAX functions, and only steer."""
     loads: Callable[..., tuple[Float[Array, "slot resource"], ...]]
     """`loads(shared, roles, variables, temperature)`: one or two smoothed arrays, of which the load is the larger.
 
-    This and the next two are JAX functions, and only steer. `temperature` has a value for each resource."""
+    `temperature` has a value for each resource."""
     gradient: Callable[..., Float[Array, "..."]]
     """`gradient(shared, roles, variables, temperature, slopes)`: of the reward less `slopes` times `loads`."""
     spread: Callable[..., Float[Array, "..."]] | None = None
     """`spread(shared, moves)`, for variables whose move stands for a move of several others."""
-    regrow: Callable[[Shaped[np.ndarray, "block ..."], list[Variables], float, KeepGoing], None] | None = None
-    """`regrow(roles, arrays, temperature, keep_going)` fits the roles to the variables, which are the first of
+    regrow: Callable[[Shaped[np.ndarray, "block ..."], list[Variables], float, KeepGoing, Used], None] | None = None
+    """`regrow(roles, arrays, temperature, keep_going, used)` fits the roles to the variables, which are the first of
     `arrays`. It works in place, and rearranges all the arrays alike."""
+    regrowths: int = 0
+    """How often to do that in the course of one ascent."""
     shared: Any
     resource_scale: Float[np.ndarray, " resource"]
     """The size of a cost difference that matters at each resource. It multiplies the temperature.
@@ -55,6 +61,6 @@ class Dual:
     variable_scale: Float[np.ndarray, "..."]
     """The same for the variables, broadcastable to `shape`. It multiplies the learning rate."""
     resource_order: Int[np.ndarray, " resource"] | None = None
-    """The order of the resources, padding included, in `resource_scale` and the JAX functions, if not their own."""
+    """The resource at each place of `resource_scale` and the JAX functions, or -1, if not in their own order."""
     work: int
     """Array elements that one step of one block passes over."""

@@ -1,6 +1,8 @@
 """A validated two-stage instance."""
 
+import copy
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +13,13 @@ from numpy.typing import ArrayLike
 from evfw_jax.errors import InputError
 from evfw_jax.limits import check_limit
 from evfw_jax.model import arrays
+from evfw_jax.model.coupled import CoupledObjective
 from evfw_jax.model.objective import Chosen, FirstStage, Objective
 from evfw_jax.model.problem import Problem
-from evfw_jax.model.structure import Explaining, Named
+from evfw_jax.model.risk import Risk
+from evfw_jax.model.slicing import sliced
+from evfw_jax.model.structure import Explaining, Named, Prized
+from evfw_jax.model.terms import Terms
 
 PROBABILITY_TOLERANCE = 0.01  # files print probabilities rounded
 
@@ -71,13 +77,31 @@ class Instance:
         label = problem.keyed_label if keys and isinstance(problem, Named) else problem.label
         return [label(resource) for resource in resources]
 
+    def subset(self, scenarios: ArrayLike) -> "Instance":
+        """Give the instance with only these scenarios: a mask, or numbers from 0, which may repeat.
+
+        Their probabilities keep their ratios.
+        """
+        if np.asarray(scenarios).dtype == bool:
+            scenarios = np.flatnonzero(arrays.flags("scenarios", scenarios, (self.scenarios,)))
+        kept = arrays.indices("scenarios", scenarios, (None,), self.scenarios)
+        if (total := math.fsum(self.probability[kept])) == 0:
+            raise InputError("scenarios: expected at least one with a probability above 0, found none")
+        prices = self.first_stage_cost, self.second_stage_cost[kept], self.probability[kept] / total
+        return Instance(sliced(self.problem, kept, self.scenarios), *prices, self.name)
+
     def recourse_costs(self, first_stage: FirstStage, chosen: Chosen) -> Float[np.ndarray, " scenario"]:
-        """Compute what each scenario pays for the chosen resources that were not bought first."""
-        return self.objective.recourse_costs(first_stage, chosen)
+        """Compute what each scenario pays for the chosen resources that were not bought first, and what it forgoes."""
+        paid = self.objective.recourse_costs(first_stage, chosen)
+        return paid + forgone(self.problem, chosen | first_stage) if isinstance(self.problem, Prized) else paid
 
     def cost(self, first_stage: FirstStage, chosen: Chosen) -> float:
         """Compute the expected cost, in float64."""
-        return self.objective.value(first_stage, chosen)
+        return self.objective.mean_of(first_stage, self.recourse_costs(first_stage, chosen))
+
+    def value(self, first_stage: FirstStage, chosen: Chosen) -> float:
+        """Compute what is minimised: the expected cost, unless the instance is `under` a budget or risk."""
+        return self.objective.value_of(first_stage, self.recourse_costs(first_stage, chosen))
 
     @cached_property
     def fingerprint(self) -> str:
@@ -89,6 +113,30 @@ class Instance:
     def structure_fingerprint(self) -> str:
         """A hash of the resources alone, without scenarios or prices."""
         return arrays.digest([np.array([self.resources]), *self.problem.structure_arrays()])
+
+
+def forgone(problem: Prized, chosen: Chosen) -> Float[np.ndarray, " scenario"]:
+    return np.einsum("sc,sc->s", problem.prizes[:, problem.customers], problem.unserved(chosen))
+
+
+def under(instance: Instance, terms: Terms) -> Instance:
+    """Give the instance whose objective has the budget and the risk of these terms."""
+    if not terms.couples:
+        return instance
+    plain, coupled = instance.objective, copy.copy(instance)
+    budget = math.inf if terms.budget is None else terms.budget
+    risk = Risk(terms.risk, terms.risk_tail) if terms.risk else None
+    coupled.objective = CoupledObjective(plain.now, plain.later, plain.probability, budget, risk)
+    return coupled
+
+
+def stand_in(problem: Problem, objective: Objective, **changes: Any) -> Instance:
+    """Make an instance whose objective is this one, with some of its fields changed."""
+    objective = replace(objective, **changes)
+    made = Instance(problem, objective.now, objective.later, objective.probability)
+    prices: Any = {"now": made.first_stage_cost, "later": made.second_stage_cost, "probability": made.probability}
+    made.objective = replace(objective, **prices)
+    return made
 
 
 def rescaled(probability: Float[np.ndarray, " scenario"]) -> Float[np.ndarray, " scenario"]:

@@ -7,6 +7,7 @@ marginal costs, the crossover and the bound all rest on that.
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -18,6 +19,12 @@ Chosen = Bool[np.ndarray, "scenario resource"]
 PerResource = Float[np.ndarray, " resource"]
 Fixed = tuple[tuple[int, bool], ...]
 """Resources that must, or must not, be bought first."""
+
+
+class Refit(NamedTuple):
+    first_stage: FirstStage
+    prices: "Objective"
+    """A sum over resources that stands for the objective near this plan."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +43,15 @@ class Objective:
         return np.where(chosen & ~first_stage, self.later, 0).sum(axis=1)
 
     def value(self, first_stage: FirstStage, chosen: Chosen) -> float:
-        later = self.recourse_costs(first_stage, chosen)
-        if np.isinf(later).any():  # whatever the scenario's probability
+        return self.value_of(first_stage, self.recourse_costs(first_stage, chosen))
+
+    def value_of(self, first_stage: FirstStage, recourse: Float[np.ndarray, " scenario"]) -> float:
+        return self.mean_of(first_stage, recourse)
+
+    def mean_of(self, first_stage: FirstStage, recourse: Float[np.ndarray, " scenario"]) -> float:
+        if np.isinf(recourse).any():  # whatever the scenario's probability
             return math.inf
-        return math.fsum([*self.now[first_stage], *(self.probability * later)])
+        return math.fsum([*self.now[first_stage], *(self.probability * recourse)])
 
     def coefficients(self) -> Float[np.ndarray, " purchase"]:
         """List what each purchase adds to the value: today's, and then each scenario's."""
@@ -59,6 +71,13 @@ class Objective:
 
     def best_first_stage(self, chosen: Chosen) -> FirstStage:
         return chosen.any(axis=0) & (self.now <= self.charge(chosen) * (1 + TIE))
+
+    def refit(self, chosen: Chosen, near: FirstStage | None = None) -> Refit:
+        return Refit(self.best_first_stage(chosen), self)
+
+    def holding(self, first_stage: FirstStage) -> "Objective":
+        """Give the prices at which this first stage is free, and nothing else is sold now."""
+        return Objective(np.where(first_stage, 0, np.inf), self.later, self.probability)
 
     def by_resource(self, chosen: Chosen) -> PerResource:
         """Split the value of these sets, with their best first stage, among the resources."""
@@ -88,9 +107,13 @@ class Objective:
         price = self.now[flipped].astype(np.float64)
         return np.where(is_bought, change - price < -TIE * price, change + price <= TIE * price)
 
-    def lower_bound(self, net_rewards: Float[np.ndarray, " scenario"], charge: PerResource, fixed: Fixed) -> float:
-        """Bound the value, given that no scenario costs less than its net reward, less its part of what is bought."""
+    def weights(self, shares: Float[np.ndarray, " scenario"] | None) -> Float[np.ndarray, " scenario"]:
+        """Weigh the scenarios so that no plan's mean exceeds its value, whatever their shares in a tail may be."""
+        return self.probability
+
+    def first_stage_gain(self, charge: PerResource, fixed: Fixed) -> float:
+        """Bound from above what any first stage saves of these charges, less its price."""
         gain = np.maximum(charge - self.now, 0)
         for resource, is_bought in fixed:
             gain[resource] = charge[resource] - self.now[resource] if is_bought else 0
-        return float((self.probability * net_rewards).sum() - gain.sum())
+        return float(gain.sum())

@@ -1,11 +1,12 @@
 """Everything that one run is asked to do, validated."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from evfw_jax.errors import InputError
 from evfw_jax.model.params import MAX_SEED, Params, real_number, whole_number
+from evfw_jax.model.terms import Terms
 
 DEVICES = ("auto", "cpu", "gpu")
 DEFAULT_GAP = 0.01
@@ -22,6 +23,7 @@ class Settings:
     cores: int | None
     memory: float | None
     cache: bool
+    terms: Terms = field(default_factory=Terms)
     sweeps: float = math.inf
     """The most work for `guided` without a time limit, in visits of every resource in every scenario."""
     optimizer: Any = None
@@ -41,12 +43,16 @@ class Settings:
         cores: int | None = None,
         memory: float | None = None,
         cache: bool = True,
+        terms: Terms | None = None,
     ) -> "Settings":
         defaults = Params.for_method(method)
         if params is not None and not isinstance(params, Params):
             raise InputError(f"params: expected Params, found {type(params).__name__}")
         if device not in DEVICES:
             raise InputError(f"device: expected one of {', '.join(DEVICES)}, found {device!r}")
+        if terms and terms.couples and method.startswith("paper"):
+            asked = "risk" if terms.budget is None else "a budget"
+            raise InputError(f"method: expected guided or exact with {asked}, found {method}, the published algorithm")
         if gap is None:
             gap = 0.0 if method == "exact" else DEFAULT_GAP
         return cls(
@@ -59,4 +65,5 @@ class Settings:
             cores=None if cores is None else whole_number("cores", cores, 1, 4096),
             memory=None if memory is None else real_number("memory", memory, 0),
             cache=bool(cache),
+            terms=terms or Terms(),
         )

@@ -1,10 +1,13 @@
 """A solution, with what is known of how it was found."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
+
+from evfw_jax.model.terms import Terms
 
 
 def percent_below(value: float | None, reference: float | None) -> float | None:
@@ -15,7 +18,7 @@ def percent_below(value: float | None, reference: float | None) -> float | None:
 
 @dataclass(frozen=True)
 class Progress:
-    """The best cost and bound after `seconds` of search, in or at the end of a step."""
+    """The best cost, or with risk objective, and bound after `seconds` of search, in or at the end of a step."""
 
     step: str
     cycle: int
@@ -33,7 +36,8 @@ class Progress:
 class SolutionData:
     """What to buy now and in each scenario. `second_stage` leaves out what is bought first.
 
-    Users get it as a `Solution`, which can also be saved and loaded.
+    `cost` is the mean. `lower_bound`, `buy_none` and `foresight` are values of the `objective`, which without risk is
+    the cost. Users get it as a `Solution`, which can also be saved and loaded.
     """
 
     first_stage: Bool[np.ndarray, " resource"] = field(repr=False)
@@ -55,13 +59,38 @@ class SolutionData:
     resource_names: tuple[str, ...] | None = field(default=None, repr=False)
     device: str = field(default="", repr=False)
     evfw_version: str = field(default="", repr=False)
+    objective: float = field(default=math.nan, repr=False)
+    budget: float | None = field(default=None, repr=False)
+    risk: float = field(default=0.0, repr=False)
+    risk_tail: float | None = field(default=None, repr=False)
+    buy_now: Bool[np.ndarray, " resource"] | None = field(default=None, repr=False)
+    not_now: Bool[np.ndarray, " resource"] | None = field(default=None, repr=False)
+    scenario_costs: Float[np.ndarray, " scenario"] | None = field(default=None, repr=False)
+    """With the first stage, and with the prizes that are forgone."""
+    served: Bool[np.ndarray, "scenario node"] | None = field(default=None, repr=False)
+    forgone: Float[np.ndarray, " scenario"] | None = field(default=None, repr=False)
+    foresight: float | None = field(default=None, repr=False)
+    foresight_bound: float | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if not self.risk:
+            object.__setattr__(self, "objective", self.cost)
 
     @property
     def gap(self) -> float | None:
-        """The most by which the optimum can lie below the cost, in percent of the cost."""
-        return percent_below(self.lower_bound, self.cost)
+        """The most by which the optimum can lie below the objective, in percent of the objective."""
+        return percent_below(self.lower_bound, self.objective)
 
     @property
     def saving(self) -> float | None:
-        """How far the cost lies below buying nothing early, in percent."""
-        return percent_below(self.cost, self.buy_none)
+        """How far the objective lies below that of buying nothing early, in percent."""
+        return percent_below(self.objective, self.buy_none)
+
+    @property
+    def value_of_information(self) -> float | None:
+        """What it would save to know the scenario today."""
+        return None if self.foresight is None else max(self.objective - self.foresight, 0.0)
+
+
+def terms_of(solution: SolutionData) -> Terms:
+    return Terms.checked(solution.budget, solution.risk, solution.risk_tail, solution.buy_now, solution.not_now)

@@ -4,6 +4,7 @@ These are classes of their own, so that no name here can collide with one in a u
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,6 +52,29 @@ class Coordinating(ABC):
     @abstractmethod
     def common_costs(self, objective: Objective) -> Float[np.ndarray, " resource"] | None:
         """Give costs at which all scenarios choose sets that share a good first stage, if there are any."""
+
+
+class Prized(ABC):
+    """A problem with demands that a scenario may leave unmet, at the loss of their prizes."""
+
+    prizes: Float[np.ndarray, "scenario node"]
+    customers: Int[np.ndarray, " customer"]
+    """The nodes that have a prize in any scenario."""
+    node_labels: Sequence[Hashable]
+
+    @abstractmethod
+    def unserved(self, chosen: Bool[np.ndarray, "scenario resource"]) -> Bool[np.ndarray, "scenario customer"]:
+        """Mark the customers whose prizes these sets forgo."""
+
+    @abstractmethod
+    def with_waivers(self) -> Problem:
+        """Give the problem that has one more resource for each customer, which a set needs unless it serves them."""
+
+
+class Sliceable(ABC):
+    @abstractmethod
+    def sliced(self, scenarios: Int[np.ndarray, " some"]) -> Problem:
+        """Give the same problem with these scenarios."""
 
 
 class Explaining(ABC):

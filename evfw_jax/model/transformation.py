@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from evfw_jax.model.instance import Instance
-from evfw_jax.model.objective import Chosen, FirstStage
-from evfw_jax.model.structure import Reducible
+from evfw_jax.model.arrays import padded
+from evfw_jax.model.coupled import CoupledObjective
+from evfw_jax.model.instance import Instance, stand_in
+from evfw_jax.model.objective import Chosen, FirstStage, Objective
+from evfw_jax.model.structure import Prized, Reducible
 
 WORTH_REDUCING = 0.1  # to settle a smaller share of the resources is not worth a second set of kernels
 Purchases = tuple[FirstStage, Chosen]
@@ -36,14 +38,37 @@ class Transformation(NamedTuple):
         return Transformation(inner.instance, lift, restrict, self.offset + inner.offset)
 
 
-def held(instance: Instance, first_stage: FirstStage) -> Transformation:
-    """Hold a first stage: it is paid for and free to all scenarios, and nothing else is sold now."""
-    now, later = np.full(instance.resources, math.inf), np.where(first_stage, 0, instance.second_stage_cost)
+def waived(instance: Instance) -> Transformation:
+    """Make each prize the later price of one more resource, its waiver, which a set needs unless it earns the prize."""
+    problem, resources = instance.problem, instance.resources
+    if not isinstance(problem, Prized):
+        return Transformation(instance)
+    now = padded(instance.first_stage_cost, resources + len(problem.customers), math.inf)
+    later = np.hstack([instance.second_stage_cost, problem.prizes[:, problem.customers]])
+
+    def restrict(plan: Purchases) -> Purchases:
+        first_stage, chosen = plan
+        unserved = problem.unserved(chosen | first_stage)
+        needs_more = (problem.unserved(chosen) != unserved).any(axis=1, keepdims=True)
+        return padded(first_stage, len(now)), np.hstack([chosen | (first_stage & needs_more), unserved])
+
+    inner = stand_in(problem.with_waivers(), instance.objective, now=now, later=later)
+    return Transformation(inner, lambda plan: (plan[0][:resources], plan[1][:, :resources]), restrict)
+
+
+def fixed(instance: Instance, bought: FirstStage, barred: FirstStage) -> Transformation:
+    """Fix parts of the first stage. What is `bought` is paid for and free to all scenarios; neither is sold now."""
+    objective, is_open = instance.objective, ~(bought | barred)
+    spent = math.fsum(objective.now[bought])
+    changes: dict[str, Any] = {"now": np.where(is_open, objective.now, math.inf)}
+    changes["later"] = np.where(bought, 0, objective.later)
+    if isinstance(objective, CoupledObjective):
+        changes["budget"] = max(objective.budget - spent, 0)
     return Transformation(
-        Instance(instance.problem, now, later, instance.probability),
-        lift=lambda plan: (first_stage, plan[1]),
-        restrict=lambda plan: (np.zeros_like(first_stage), plan[1]),
-        offset=instance.cost(first_stage, np.zeros(later.shape, bool)),
+        stand_in(instance.problem, objective, **changes),
+        lift=lambda plan: (plan[0] | bought, plan[1]),
+        restrict=lambda plan: (plan[0] & is_open, plan[1]),
+        offset=spent,
     )
 
 
@@ -51,16 +76,18 @@ def reduced(instance: Instance, free: FirstStage | None = None) -> Transformatio
     """Leave out the resources that the problem can settle. Those that are `free` must cost nothing later."""
     if not isinstance(instance.problem, Reducible):
         return Transformation(instance)
-    problem, kept, settled = instance.problem.reduction(free)
+    objective, (problem, kept, settled) = instance.objective, instance.problem.reduction(free)
     if len(kept) > (1 - WORTH_REDUCING) * instance.resources:
         return Transformation(instance)
-    settled_first = instance.objective.best_first_stage(settled)
+    if isinstance(objective, CoupledObjective) and objective.later[settled].any():
+        return Transformation(instance)  # whether to buy those now then depends on all other choices
+    settled_first = Objective.best_first_stage(objective, settled)
 
     def lift(plan: Purchases) -> Purchases:
         first_stage, chosen = settled_first.copy(), settled.copy()
         first_stage[kept], chosen[:, kept] = plan
         return first_stage, chosen
 
-    prices = instance.first_stage_cost[kept], instance.second_stage_cost[:, kept], instance.probability
+    inner = stand_in(problem, objective, now=objective.now[kept], later=objective.later[:, kept])
     offset = instance.cost(settled_first, settled)
-    return Transformation(Instance(problem, *prices), lift, lambda plan: (plan[0][kept], plan[1][:, kept]), offset)
+    return Transformation(inner, lift, lambda plan: (plan[0][kept], plan[1][:, kept]), offset)

@@ -8,7 +8,7 @@ import numpy as np
 
 from evfw_jax.errors import ProblemError
 from evfw_jax.model.instance import Instance
-from evfw_jax.model.objective import Chosen, FirstStage
+from evfw_jax.model.objective import Chosen, FirstStage, Objective
 from evfw_jax.model.settings import DEFAULT_GAP
 from evfw_jax.model.transformation import Purchases
 
@@ -17,11 +17,13 @@ ROUNDING = 1e-9  # relative differences below this are float64 noise
 
 
 class Candidate(NamedTuple):
-    """A plan in a search. Its cost is that of the user's instance, whichever is searched."""
+    """A plan in a search. Its cost is the objective of the user's instance, whichever is searched."""
 
     first_stage: FirstStage
     chosen: Chosen
     cost: float
+    prices: Objective | None = None
+    """Those of its refit."""
 
     def beats(self, cost: float) -> bool:
         return self.cost < cost * (1 - 1e-14)
@@ -37,7 +39,7 @@ def checked_plan(instance: Instance, first_stage: FirstStage, chosen: Chosen) ->
             f"{type(instance.problem).__name__}: the decoder returned an infeasible set"
             f" for scenario {np.argmin(feasible) + 1} (index {np.argmin(feasible)})"
         )
-    return Candidate(first_stage, chosen, instance.cost(first_stage, chosen))
+    return Candidate(first_stage, chosen, instance.value(first_stage, chosen))
 
 
 def checked_bound(instance: Instance, bound: float | None, cost: float) -> float | None:

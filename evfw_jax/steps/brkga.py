@@ -173,4 +173,4 @@ def brkga_near(search: Search, plan: Candidate) -> Candidate:
     params, alleles = search.run.settings.params, (~plan.chosen).astype(np.float32)
     brkga = Brkga(search.scenarios, params)
     _, chosen = brkga.run(alleles, plan.chosen, plan.first_stage, params.generations, search.fresh_seeds())
-    return search.refit(search.objective.cheaper_sets(plan.first_stage, plan.chosen, chosen))
+    return search.refit(search.objective.cheaper_sets(plan.first_stage, plan.chosen, chosen), plan.first_stage)

@@ -1,4 +1,4 @@
-"""Two ways to draw the scenarios onto common resources. Neither needs a relaxation, so they give good plans early."""
+"""Ways to draw the scenarios onto common resources. None needs a relaxation, so they give good plans early."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -26,7 +26,7 @@ def consensus(search: Search, plan: Candidate) -> Candidate:
     """Decode again and again, with a fading discount on what the scenarios nearly buy first."""
     best = NO_PLAN
     for round_, discount in enumerate(PARAMS.discounts):
-        alleles = (0.5 - 0.5 * np.minimum(search.objective.charge_ratio(plan.chosen), 1) ** 2).astype(np.float32)
+        alleles = (0.5 - 0.5 * np.minimum(search.prices(plan).charge_ratio(plan.chosen), 1) ** 2).astype(np.float32)
         free = plan.first_stage & (round_ >= PARAMS.uncommitted_rounds)
         plan = search.refit(search.recourse.decode(search.recourse.guide(alleles, discount), free))
         best = plan if plan.cost < best.cost else best
@@ -35,9 +35,16 @@ def consensus(search: Search, plan: Candidate) -> Candidate:
     return best
 
 
+def hopeful(search: Search, plan: Candidate) -> Candidate:
+    """Decode as if all could be had at today's prices. With prizes, nobody is worth a trunk at the later ones."""
+    prices = search.prices(plan)
+    guide = search.recourse.seeing(search.scenarios.in_unit(np.minimum(prices.now, prices.later)))
+    return search.refit(search.recourse.decode(guide, np.zeros_like(plan.first_stage)))
+
+
 def coordinated(search: Search, common: PerResource) -> Iterator[Candidate]:
     """Yield plans in which all scenarios follow these costs. Noise makes each later one better in other regions."""
-    objective, random, (least, most) = search.objective, search.run.random, PARAMS.blends
+    objective, random, (least, most) = search.prices(search.best), search.run.random, PARAMS.blends
     true, (blend, noise) = objective.by_resource(np.ones(objective.later.shape, bool)), np.zeros(2)
     while True:
         blend = least * (most / least) ** blend

@@ -43,11 +43,11 @@ class PlanPool:
                 return
             parents = [search.best, *self._members]
             parent, mate = (parents[number] for number in search.run.random.integers(len(parents), size=2))
-            mutant = improve(search, search.refit(self._mutated(parent.chosen)), PARAMS.settling_passes)
+            mutant = improve(search, search.refit(self._mutated(parent)), PARAMS.settling_passes)
             self._enter(self._child(mate, mutant) if len(self._members) == PARAMS.members else mutant)
 
-    def _mutated(self, chosen: Chosen) -> Chosen:
-        search, true = self._search, self._search.objective
+    def _mutated(self, plan: Candidate) -> Chosen:
+        search, true, chosen = self._search, self._search.prices(plan), plan.chosen
         strength = search.run.settings.params.perturbation * search.run.random.random()
         now, later = search.run.random.random((2, len(true.now)))
         shaken = Objective(perturbed(true.now, now, strength), perturbed(true.later, later, strength), true.probability)
@@ -57,7 +57,8 @@ class PlanPool:
 
     def _child(self, old: Candidate, new: Candidate) -> Candidate:
         search = self._search
-        return search.refit(crossed(search.instance.problem, search.objective, old.chosen, new.chosen))
+        chosen = crossed(search.instance.problem, search.prices(old), old.chosen, new.chosen)
+        return search.refit(chosen, old.first_stage)
 
     def _enter(self, plan: Candidate) -> None:
         members = self._members

@@ -99,7 +99,8 @@ def unsettled(search: Search, plan: Candidate) -> Int[np.ndarray, " some"] | Non
     objective, proof = search.objective, search.proof
     if proof is None or not has_many_scenarios(search):
         return None
-    excess = objective.probability * (objective.recourse_costs(*plan[:2]) - proof.least_recourse(plan.first_stage))
+    excess = objective.recourse_costs(*plan[:2]) - proof.least_recourse(plan.first_stage)
+    excess *= search.prices(plan).probability
     order = np.argsort(-excess, kind="stable")[: int(PARAMS.most_unsettled * len(excess))]
     enough = np.cumsum(excess[order]) >= PARAMS.covered * (plan.cost - search.transformation.offset - proof.bound)
     return order[: enough.argmax() + 1] if enough.any() else None
@@ -120,8 +121,19 @@ def improve(
     for _ in range(passes):
         if idle >= patience or not search.run.keep_going() or answer.proven_optimal or answer.is_good_enough:
             break
-        chosen = improved_sets(search, plan.chosen, search.objective, steering, unsettled(search, plan))
-        before, plan = plan, search.refit(chosen)
+        before, plan = plan, _after_a_pass(search, plan, steering)
         slight = min(min_gain * before.cost, PARAMS.slight_gain * answer.unproven)
         idle = idle + 1 if plan.cost >= before.cost - slight else 0
     return plan
+
+
+def _after_a_pass(
+    search: Search, plan: Candidate, steering: Float[np.ndarray, "scenario resource"] | float
+) -> Candidate:
+    """Under a budget or risk the prices only stand for the objective. If they mislead, hold the first stage."""
+    prices, among = search.prices(plan), unsettled(search, plan)
+    after = search.refit(improved_sets(search, plan.chosen, prices, steering, among), plan.first_stage)
+    if search.is_coupled and not after.beats(plan.cost):
+        held = prices.holding(plan.first_stage)
+        after = search.refit(improved_sets(search, plan.chosen, held, steering, among), plan.first_stage)
+    return after

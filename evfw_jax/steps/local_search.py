@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from evfw_jax.model.objective import Objective
 from evfw_jax.steps.answer import Candidate
 from evfw_jax.steps.recourse import Guide
 from evfw_jax.steps.search import Search
@@ -34,9 +35,10 @@ def mean_allele_order(
 
 
 class LocalSearch:
-    def __init__(self, search: Search, guide: Guide, start: Bool[np.ndarray, " resource"]) -> None:
+    def __init__(self, search: Search, guide: Guide, start: Bool[np.ndarray, " resource"], prices: Objective) -> None:
         self._scenarios, self._recourse, self._run, self._guide = search.scenarios, search.recourse, search.run, guide
         self.first_stage = start.copy()
+        self._prices = Objective(search.scenarios.in_unit(prices.now), search.scenarios.costs, prices.probability)
         self._costs = search.recourse.costs(guide, start[None])[:, 0]
         self._error_rate = 0.1
 
@@ -45,7 +47,7 @@ class LocalSearch:
     ) -> Bool[np.ndarray, " resource"]:
         """Add, then remove in order of acquisition. `expected` guesses the result, for speed only."""
         held = np.flatnonzero(self.first_stage)
-        candidates = order[np.isfinite(self._scenarios.objective.now[order]) & ~self.first_stage[order]]
+        candidates = order[np.isfinite(self._prices.now[order]) & ~self.first_stage[order]]
         self._pass(candidates, expected)
         self._pass(np.concatenate([held, candidates[self.first_stage[candidates]]]), np.zeros_like(expected))
         return self.first_stage
@@ -69,7 +71,7 @@ class LocalSearch:
         table = np.vstack([self._costs, costs.T])
         # Each trial is compared with the last one before it that was guessed to be accepted.
         before = np.maximum.accumulate(np.append(0, guessed * np.arange(1, len(table))))[:-1]
-        accepted = self._scenarios.objective.flips_pay(window, held, table[1:] - table[before])
+        accepted = self._prices.flips_pay(window, held, table[1:] - table[before])
         wrong = np.flatnonzero(accepted != guessed)
         settled = int(wrong[0]) + 1 if len(wrong) else len(window)
         taken = np.flatnonzero(accepted[:settled])
@@ -91,9 +93,10 @@ class LocalSearch:
 
 def search_near(search: Search, plan: Candidate) -> Candidate:
     """Run the local search from this plan, over the resources that it nearly buys."""
-    ratios = search.objective.charge_ratio(plan.chosen)
+    prices = search.prices(plan)
+    ratios = prices.charge_ratio(plan.chosen)
     order = np.argsort(-ratios, kind="stable")[: np.count_nonzero(ratios > PARAMS.least_charge)]
     guide = search.recourse.guide((~plan.chosen).astype(np.float32), PARAMS.incumbent_discount)
-    first_stage = LocalSearch(search, guide, plan.first_stage).run(order, np.zeros_like(plan.first_stage))
+    first_stage = LocalSearch(search, guide, plan.first_stage, prices).run(order, np.zeros_like(plan.first_stage))
     decoded = search.recourse.decode(guide, first_stage)
     return search.refit(search.objective.cheaper_sets(first_stage, plan.chosen, decoded))

@@ -4,6 +4,7 @@ Each pair of a scenario and a neighbour is a lane with random numbers of its own
 a time, and the host gets all their sets and prices.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -18,14 +19,26 @@ from evfw_jax.device.random_keys import lane_keys, uniform
 from evfw_jax.device.rows import rows, ungrouped, with_row
 from evfw_jax.device.scenarios import Chunk, Scenarios
 from evfw_jax.model.objective import Chosen
-from evfw_jax.steps.decoding import for_lanes, price
+from evfw_jax.steps.decoding import for_lanes, perturbed, price
 
 CALL_WORK = 30_000  # what a call and the merging of its sets take besides their resources
+SHAKE = 0.7  # the most by which a neighbour that is only decoded anew sees a cost moved
 MOST_NEIGHBOURS = 16  # for each scenario, unless more are needed to fill one tile
 
 
+def _redecoded(decode: Callable[..., Array]) -> Callable[..., Array]:
+    """Make neighbours for a problem that has none: decodings at shaken costs."""
+
+    @functools.wraps(decode)
+    def neighbour_of(shared: Any, demand: Any, costs: Array, chosen: Array, noise: Array) -> Array:
+        return decode(shared, demand, perturbed(costs, noise, SHAKE * noise[-1]))
+
+    return neighbour_of
+
+
 def _draw(
-    neighbour_of: Callable[..., Array],
+    improve: Callable[..., Array] | None,
+    decode: Callable[..., Array],
     lanes: int,
     shared: Any,
     chunk: Chunk,
@@ -41,7 +54,7 @@ def _draw(
         scenario, neighbour = stored((lax.div(pair, count), lax.rem(pair, count)))
         demands, costs, sets, own_seeds = stored(rows((chunk.demands, chunk.costs, chosen, seeds), scenario))
         noise = uniform(lane_keys(own_seeds, jnp.int32(0), neighbour), width)
-        masks = for_lanes(neighbour_of, shared, demands, costs, sets, noise)
+        masks = for_lanes(improve or _redecoded(decode), shared, demands, costs, sets, noise)
         return with_row(results, number, stored((masks, price(masks, costs))))
 
     most = -(-scenarios * MOST_NEIGHBOURS // lanes)
@@ -51,7 +64,8 @@ def _draw(
 
 
 def _kernel(scenarios: Scenarios) -> Kernel:
-    static = scenarios.instance.problem.improve, scenarios.tiling.lanes
+    problem = scenarios.instance.problem
+    static = problem.improve, problem.decode, scenarios.tiling.lanes
     return Kernel(scenarios.devices, _draw, static, (WHOLE, SPLIT, SPLIT, SPLIT, WHOLE), SPLIT)
 
 

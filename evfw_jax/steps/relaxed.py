@@ -23,6 +23,10 @@ class RelaxedParams(NamedTuple):
     hot: float = 0.2
     warm: float = 0.025
     cold: float = 0.0002  # the first ascent ends at this temperature, and longer ones colder
+    regrowing: tuple[float, float] = (
+        0.06,
+        0.0015,
+    )  # warm and cold for a dual whose hills must travel, and regrow on the way
     reheating: float = 2  # a later ascent starts at this many times the relative gap, between warm and hot
     time_share: float = 0.75  # of the time that is left, so that some remains to make a plan of an ascent
     steered_passes: int = 3  # in its first passes, what the relaxation uses looks cheaper to a plan,
@@ -49,19 +53,24 @@ class RelaxedSteps:
     def ascend(self, effort: int) -> None:
         search, run, length = self._search, self._run, effort / (1 + self.is_quick)
         with run.clock.limited_to(PARAMS.time_share):
-            if self.relaxation:
+            if relaxation := self.relaxation:
                 # A wide gap may mean that variables still have far to go, and they move in steps of the temperature.
-                temperature = np.clip(PARAMS.reheating * run.answer.unproven / run.answer.cost, PARAMS.warm, PARAMS.hot)
-                self.relaxation.regrow(temperature)
+                warm = PARAMS.regrowing[0] if relaxation.dual.regrowths else PARAMS.warm
+                temperature = np.clip(PARAMS.reheating * run.answer.unproven / run.answer.cost, warm, PARAMS.hot)
+                relaxation.regrow(temperature)
             elif dual := self._dual_that_fits():
-                self.relaxation = Relaxation(search.scenarios, dual, run.keep_going, run.settings.optimizer)
-                temperature = PARAMS.hot if self.is_quick else self._warmed_up(self.relaxation)
+                self.relaxation = relaxation = Relaxation(
+                    search.scenarios, dual, run.keep_going, run.settings.optimizer
+                )
+                temperature = PARAMS.hot if self.is_quick or dual.regrowths else self._warmed_up(relaxation)
             else:
                 return
-            self.relaxation.ascend(int(length * PARAMS.first_steps), temperature, PARAMS.cold / length)
-        search.proof = self.relaxation.proof()
+            regrowths = relaxation.dual.regrowths
+            cold = PARAMS.regrowing[1] if regrowths else PARAMS.cold
+            relaxation.ascend(int(length * PARAMS.first_steps), temperature, cold / length, regrowths=regrowths)
+        search.proof = relaxation.proof()
         search.offer_bound(search.proof.bound)
-        self._unrounded = self.relaxation.steps_taken > 0
+        self._unrounded = relaxation.steps_taken > 0
 
     def _warmed_up(self, relaxation: Relaxation) -> float:
         """Fit the dual's roles to a first short ascent, so that the long one is not spent on a guess."""
@@ -101,7 +110,8 @@ class RelaxedSteps:
     def _admit(self, plan: Candidate, relaxation: Relaxation) -> None:
         search, steering = self._search, 1 - PARAMS.steering * relaxation.used()
         if has_many_scenarios(search):  # all their sets form one region, which a crossover takes or leaves whole
-            plan = search.refit(search.objective.cheaper_sets(plan.first_stage, plan.chosen, search.best.chosen))
+            chosen = search.objective.cheaper_sets(plan.first_stage, plan.chosen, search.best.chosen)
+            plan = search.refit(chosen, plan.first_stage)
         self._pool.admit(improve(search, plan, PARAMS.steered_passes, steering=steering))
 
     def _dual_that_fits(self) -> Dual | None:

@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from evfw_jax.bound.relaxation import Relaxation
+from evfw_jax.model.knapsack import filled
 from evfw_jax.steps.answer import Candidate
 from evfw_jax.steps.search import Search
 
@@ -29,7 +30,13 @@ def rounded(search: Search, relaxation: Relaxation) -> Candidate:
     A threshold is judged after the refit. Of two tied ways it may then buy both, and keep the one that the sets take.
     """
     guide = search.recourse.guide(1 - relaxation.used(), PARAMS.steering)
-    trials = np.unique(relaxation.bought() > np.array(PARAMS.thresholds)[:, None], axis=0)
+    bought = relaxation.bought()
+    trials = np.unique(bought > np.array(PARAMS.thresholds)[:, None], axis=0)
+    if search.is_coupled:
+        order, price = np.argsort(-bought, kind="stable"), relaxation.first_stage_cost
+        trials = np.unique([filled(order[trial[order]], price, relaxation.budget) for trial in trials], axis=0)
+        plans = (search.refit(search.recourse.decode(guide, trial), trial) for trial in trials)
+        return min(plans, key=lambda plan: plan.cost)
     decoded = (search.recourse.decode(guide, trial) for trial in trials)
     return search.refit(min(decoded, key=lambda chosen: search.objective.by_resource(chosen).sum()))
 
@@ -39,13 +46,23 @@ def dive(search: Search, relaxation: Relaxation) -> Candidate:
     now, later, random = relaxation.first_stage_cost.copy(), search.scenarios.costs.copy(), search.run.random
     for _ in range(PARAMS.dive_rounds):
         if (first := _committed(random, relaxation.bought()[None], now[None])[0]).any():
-            now[first] = 0
+            _commit(relaxation, now, first)
         elif (second := _committed(random, relaxation.used(), later)).any():
             later[second] = 0
         else:
             break
         relaxation.ascend(*PARAMS.settling, now=now, later=later)
     return rounded(search, relaxation)
+
+
+def _commit(relaxation: Relaxation, now: Float[np.ndarray, " resource"], first: Bool[np.ndarray, " resource"]) -> None:
+    """Change the prices so that these are bought now. Under a budget, what no longer fits is then not for sale."""
+    if relaxation.budget == np.inf:
+        now[first] = 0
+        return
+    price = relaxation.first_stage_cost
+    now[filled(np.flatnonzero(first), price, relaxation.budget - price[now < 0].sum())] = -np.inf
+    now[now > max(relaxation.budget - price[now < 0].sum(), 0)] = np.inf
 
 
 def _committed(

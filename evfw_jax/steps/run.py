@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from evfw_jax.device.clock import Clock
 from evfw_jax.device.devices import select_devices
 from evfw_jax.device.kernel import DeviceGroup
 from evfw_jax.device.memory import working_memory
-from evfw_jax.model.instance import Instance
+from evfw_jax.model.instance import Instance, under
+from evfw_jax.model.labels import resolved
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import Progress
 from evfw_jax.model.structure import Explaining
@@ -18,7 +20,9 @@ from evfw_jax.steps.answer import Answer, checked_bound
 
 class Run:
     def __init__(self, instance: Instance, settings: Settings, should_stop: Callable[[], bool] | None = None) -> None:
-        self.instance, self.settings, self.answer = instance, settings, Answer(instance, settings.gap)
+        self.settings = replace(settings, terms=resolved(instance, settings.terms))
+        self.instance = under(instance, settings.terms)
+        self.answer = Answer(self.instance, settings.gap)
         devices, self.notes = select_devices(settings.device, settings.cores)
         self.notes += instance.problem.remarks() if isinstance(instance.problem, Explaining) else []
         self.clock = Clock(settings.time_limit, should_stop)

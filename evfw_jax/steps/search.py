@@ -7,7 +7,8 @@ from jaxtyping import UInt
 
 from evfw_jax.bound.formula import Proof
 from evfw_jax.device.scenarios import Scenarios
-from evfw_jax.model.objective import Chosen, FirstStage
+from evfw_jax.model.coupled import CoupledObjective
+from evfw_jax.model.objective import Chosen, FirstStage, Objective
 from evfw_jax.model.transformation import Transformation
 from evfw_jax.steps.answer import NO_PLAN, Candidate
 from evfw_jax.steps.recourse import Recourse
@@ -20,6 +21,7 @@ class Search:
     def __init__(self, run: Run, transformation: Transformation) -> None:
         self.run, self.answer, self.transformation = run, run.answer, transformation
         self.instance, self.objective = transformation.instance, transformation.instance.objective
+        self.is_coupled = isinstance(self.objective, CoupledObjective)
         self.best = NO_PLAN
         self.proof: Proof | None = None  # from the last ascent
         if (known := run.answer.plan()) is not NO_PLAN:
@@ -41,17 +43,23 @@ class Search:
     def recourse(self) -> Recourse:
         return Recourse(self.scenarios)
 
-    def offer(self, first_stage: FirstStage, chosen: Chosen) -> Candidate:
+    def offer(self, first_stage: FirstStage, chosen: Chosen, prices: Objective | None = None) -> Candidate:
         """Price a plan, and keep it if it is the best so far."""
-        plan = Candidate(first_stage, chosen, self.transformation.offset + self.objective.value(first_stage, chosen))
+        cost = self.transformation.offset + self.objective.value(first_stage, chosen)
+        plan = Candidate(first_stage, chosen, cost, prices)
         if plan.beats(self.best.cost):
             self.best = plan
             self.answer.propose(plan, self.transformation.lift)
         return plan
 
-    def refit(self, chosen: Chosen) -> Candidate:
-        """Offer these sets with their best first stage."""
-        return self.offer(self.objective.best_first_stage(chosen), chosen)
+    def refit(self, chosen: Chosen, near: FirstStage | None = None) -> Candidate:
+        """Offer these sets with their best first stage, or under a budget or risk with one no worse than `near`."""
+        first_stage, prices = self.objective.refit(chosen, near)
+        return self.offer(first_stage, chosen, prices)
+
+    def prices(self, plan: Candidate) -> Objective:
+        """Give the sum over resources by which to steer from this plan."""
+        return plan.prices or (self.objective.refit(plan.chosen).prices if self.is_coupled else self.objective)
 
     def offer_bound(self, bound: float) -> None:
         """Keep a bound on the searched instance if it is the best so far."""

@@ -51,7 +51,7 @@ def test_every_tree_carries_the_reward_of_any_hills(seed, values, layers):
                 assert (feasible[scenario] @ load).min() >= reward * (1 - 1e-12)
         heights = random.choice([-1, 0, 1, 1, 1, 2.5], heights.shape).astype(np.float32) * max(values)
         if dual.regrow:
-            dual.regrow(roles, [heights], random.choice([0, 1e-3, 1e12]), lambda: True)
+            dual.regrow(roles, [heights], random.choice([0, 1e-3, 1e12]), lambda: True, None)
         heights += random.choice([0, 0, 1], heights.shape) * max(values)
 
 

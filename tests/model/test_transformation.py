@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import evfw_jax
 from evfw_jax.model.capping import NEEDLESS, capped
-from evfw_jax.model.transformation import Transformation, held, reduced
+from evfw_jax.model.transformation import Transformation, fixed, reduced
 
 
 @settings(max_examples=40)
@@ -17,7 +17,7 @@ def test_transformations_in_any_order_keep_the_optimum_and_lift_plans_to_no_dear
     instance = evfw_jax.Instance(plain.problem, plain.first_stage_cost, later, plain.probability)
     first_stage = (random.random(8) < 0.3) | (later == 1e12).any(axis=0)
     optimum = optimum_by_enumeration(instance, list(enumerate(first_stage)) if holds else ())
-    whole = held(instance, first_stage) if holds else Transformation(instance)
+    whole = fixed(instance, first_stage, ~first_stage) if holds else Transformation(instance)
     for name in order:
         inner = whole.instance
         free = inner.second_stage_cost.max(axis=0, initial=0) == 0

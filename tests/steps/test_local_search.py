@@ -35,7 +35,7 @@ def test_windows_pick_the_first_stage_of_algorithm_3():
         plain, removals = algorithm_3(search, guide, order)
         removed += removals
         for guess in (plain & False, plain, random.random(len(plain)) < 0.5):
-            local = LocalSearch(search, guide, plain & False)
+            local = LocalSearch(search, guide, plain & False, search.objective)
             assert (local.run(order, guess) == plain).all()
     assert removed > 0
 

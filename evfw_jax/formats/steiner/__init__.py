@@ -7,6 +7,7 @@ from evfw_jax.formats.steiner.stp_writer import format_stp
 from evfw_jax.model.instance import Instance
 
 SUFFIXES = ("stp", "sstp", "gr")
+HAS_NODES = True
 format_instance = format_stp
 _STP_TRACES = re.compile(r"33D32945|^\s*section\s", re.IGNORECASE | re.MULTILINE)
 
@@ -16,6 +17,6 @@ def recognises(text: str) -> bool:
     return bool(stp.MARK.search(text) or sstp.MARK.search(text) or _STP_TRACES.search(text[:10_000]))
 
 
-def parse_text(text: str, source: str, name: str) -> Instance:
+def parse_text(text: str, source: str, name: str, source_node: int | None = None) -> Instance:
     is_sstp = not stp.MARK.search(text) and sstp.MARK.search(text)
-    return (sstp.parse_sstp if is_sstp else stp.parse_stp)(text, source, name)
+    return (sstp.parse_sstp if is_sstp else stp.parse_stp)(text, source, name, source_node)

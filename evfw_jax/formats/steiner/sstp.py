@@ -4,17 +4,17 @@ import re
 
 import numpy as np
 
-from evfw_jax.errors import located
+from evfw_jax.errors import InputError, located
 from evfw_jax.files.lines import Line, lines
 from evfw_jax.limits import check_limit
 from evfw_jax.model.instance import Instance, rescaled
-from evfw_jax.problems.steiner.problem import SteinerProblem
+from evfw_jax.problems.steiner.from_arrays import steiner_problem
 
 MARK = re.compile(r"^[^\S\n]*general[^\S\n]*([#;][^\n]*)?$", re.IGNORECASE | re.MULTILINE)
 _SECTIONS = ("general", "probabilities", "node", "link")
 
 
-def parse_sstp(text: str, source: str, name: str) -> Instance:
+def parse_sstp(text: str, source: str, name: str, source_node: int | None) -> Instance:
     reader = _Reader()
     openings: list[Line] = []
     line = Line(source, 1, [])
@@ -26,8 +26,10 @@ def parse_sstp(text: str, source: str, name: str) -> Instance:
             (reader.general, reader.probabilities, reader.node, reader.link)[len(openings) - 1](line)
     if len(openings) < 4:
         raise line.error(f"the section {_SECTIONS[len(openings)]!r}", "the end of the file")
+    if source_node is not None and source_node not in reader.nodes:
+        raise InputError(f"{source}: source: expected a node of the section 'node', found {source_node}")
     with located(openings[2].place):
-        return reader.instance(name)
+        return reader.instance(name, source_node)
 
 
 class _Reader:
@@ -77,13 +79,15 @@ class _Reader:
             with located(line.place):
                 rescaled(np.array(self.probability))
 
-    def instance(self, name: str) -> Instance:
+    def instance(self, name: str, source_node: int | None) -> Instance:
         labels = sorted(self.nodes)
         index = {label: position for position, label in enumerate(labels)}
         places = np.array([self.nodes[label][0] for label in labels])
-        problem = SteinerProblem(
+        problem = steiner_problem(
             edges=[(index[first], index[second]) for first, second in self.edges],
             terminals=np.array([self.nodes[label][1] for label in labels]).T,
+            prizes=None,
+            source=None if source_node is None else index[source_node],
             root=index.get(self.root),
             coordinates=places if places.any() else None,
             node_labels=labels,

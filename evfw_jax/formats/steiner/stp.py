@@ -1,10 +1,12 @@
-"""Reading SteinLib's STP format, PACE's .gr, and the stochastic sections of the 11th DIMACS Challenge."""
+"""Reading SteinLib's STP format, PACE's .gr, and the stochastic and prize sections of the 11th DIMACS Challenge."""
 
 import contextlib
 import re
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
 from evfw_jax.errors import InputError, located
 from evfw_jax.files.lines import Line, lines
@@ -12,13 +14,14 @@ from evfw_jax.files.names import quoted
 from evfw_jax.formats.steiner.variants import refuse_other_problem, refuse_other_section
 from evfw_jax.limits import check_limit
 from evfw_jax.model.instance import Instance, rescaled
-from evfw_jax.problems.steiner.problem import SteinerProblem
+from evfw_jax.model.params import whole_number
+from evfw_jax.problems.steiner.from_arrays import steiner_problem
 
 MARK = re.compile(r"^[^\S\n]*section[^\S\n]+graph\b", re.IGNORECASE | re.MULTILINE)
 _HEADER_KEYS = {"nodes": "node", "edges": "edge", "scenarios": "scenario", "terminals": "terminal"}
 
 
-def parse_stp(text: str, source: str, name: str) -> Instance:
+def parse_stp(text: str, source: str, name: str, source_node: int | None) -> Instance:
     reader = _Reader(source)
     stream = lines(text, source)
     for line in stream:
@@ -27,12 +30,12 @@ def parse_stp(text: str, source: str, name: str) -> Instance:
                 raise more.error("nothing after EOF")
         elif line.keyword == "section" and len(line.words) > 1:
             reader.read_section(line, stream)
-        elif reader.sections and line.keyword in ("e", "t", "sp", "se", "st"):
+        elif reader.sections and line.keyword in ("e", "t", "tp", "rootp", "sp", "se", "st", "spr"):
             raise line.error("SECTION or EOF")
         elif reader.sections:
             refuse_other_problem(line, "")
         reader.last = line
-    return reader.instance(name)
+    return reader.instance(name, source_node)
 
 
 class _Reader:
@@ -47,6 +50,9 @@ class _Reader:
         self.weights: list[np.ndarray] = []
         self.flags: dict[int, np.ndarray] = {}
         self.terminals: list[int] = []
+        self.prizes: dict[int, np.ndarray] = {}
+        self.first_prize: dict[str, Line] = {}
+        self.source: Line | None = None
         self.coordinates: dict[int, tuple[float, float]] = {}
         self._rows: dict[str, tuple[str, Callable[[Line], None]]] = {
             "e": ("Graph", self._edge),
@@ -54,6 +60,8 @@ class _Reader:
             "sp": ("StochasticProbabilities", self._probabilities),
             "se": ("StochasticWeights", self._weights),
             "st": ("StochasticTerminals", self._flags),
+            "tp": ("Terminals", self._prizes),
+            "spr": ("StochasticPrizes", self._prizes),
         }
 
     def read_section(self, opening: Line, stream: Iterator[Line]) -> None:
@@ -94,6 +102,11 @@ class _Reader:
             check_limit("demand", scenarios * self.counts.get("node", 0), line.place)
         elif line.keyword == "root":
             self.root = line
+        elif line.keyword == "rootp":
+            line.expect_count(1, "node")
+            if self.source:
+                raise line.error("one RootP line", "a second")
+            self.source = line
         elif not re.fullmatch(r"[a-z][a-z_-]{2,}:?", line.keyword):  # a garbled row, not an unknown key
             raise line.error("a keyword of this section")
 
@@ -113,7 +126,7 @@ class _Reader:
 
     def _terminal(self, line: Line) -> None:
         if len(line.words) > 2:
-            raise line.error("one node", "more values; prizes and terminal groups are not supported")
+            raise line.error("one node", "more values; write a prize as TP node prize")
         self.terminals.append(self._node(line, 1))
 
     def _probabilities(self, line: Line) -> None:
@@ -131,6 +144,14 @@ class _Reader:
             raise line.error("one ST line for each node", f"a second for node {node + 1}")
         self.flags[node] = line.flags_from(2)
 
+    def _prizes(self, line: Line) -> None:
+        count = 1 if line.keyword == "tp" else self._declared("scenario", line)
+        line.expect_count(count, f"prize{'s' * (count > 1)} after the node", skip=2)
+        if (node := self._node(line, 1)) in self.prizes:
+            raise line.error("one line of prizes for each node", f"a second for node {node + 1}")
+        self.prizes[node] = line.costs_from(2, "prize")
+        self.first_prize.setdefault(line.keyword, line)
+
     def _coordinates(self, line: Line) -> None:
         with contextlib.suppress(InputError):  # they only serve plots
             self.coordinates[self._node(line, 1)] = line.number_at(2, "x"), line.number_at(3, "y")
@@ -144,7 +165,10 @@ class _Reader:
             self._declared("node", end)
             agree(self.counts.get("edge"), len(self.edges), "E lines")
         elif section == "terminals":
-            agree(self.counts.get("terminal"), len(self.terminals), "T lines")
+            listed = len(self.terminals) + len(self.prizes)
+            # Some files count the RootP line, and some do not.
+            counts_root = self.source is not None and self.counts.get("terminal") == listed + 1
+            agree(self.counts.get("terminal"), listed + counts_root, "T and TP lines" if self.prizes else "T lines")
         elif section == "stochasticweights":
             agree(len(self.edges), len(self.weights), "SE lines")
         elif section == "stochasticprobabilities":
@@ -154,10 +178,12 @@ class _Reader:
             with located(line.place):
                 rescaled(np.array(self.probability))
 
-    def instance(self, name: str) -> Instance:
+    def instance(self, name: str, source_node: int | None) -> Instance:
         stochastic = self.counts.get("scenario", 1) > 1 or any(key.startswith("stochastic") for key in self.sections)
         by_scenario = "StochasticProbabilities", "StochasticWeights", "StochasticTerminals"
         needed = by_scenario if stochastic else ("Terminals",)
+        if "stochasticprizes" in self.sections and "stochasticterminals" not in self.sections:
+            needed = *by_scenario[:2], "StochasticPrizes"
         for title in ("Graph", *needed):
             if title.lower() not in self.sections:
                 raise self.last.error(f"the section {quoted(title)}", "the end of the file")
@@ -170,8 +196,29 @@ class _Reader:
         else:
             terminals[0, self.terminals] = True
             later = np.array([self.first_stage_cost])
-        root = self.root.whole_at(1, "node", 0, nodes) if self.root else 0
+        root = (self.root.whole_at(1, "node", 0, nodes) if self.root else 0) or None
+        source = self.source.whole_at(1, "node", 1, nodes) if self.source else None
+        with located(self.last.source):
+            source = source if source_node is None else whole_number("source", source_node, 1, nodes)
+        prizes = self._prize_table(terminals.shape, stochastic, has_root=bool(root or source))
         places = np.array([self.coordinates[node] for node in range(nodes)]) if len(self.coordinates) == nodes else None
         with located(self.sections[needed[-1].lower()].place):
-            problem = SteinerProblem(self.edges, terminals, root - 1 if root else None, places, range(1, nodes + 1))
+            trimmings: Any = {"coordinates": places, "node_labels": range(1, nodes + 1)}
+            problem = steiner_problem(
+                self.edges, terminals, prizes, source and source - 1, root and root - 1, **trimmings
+            )
             return Instance(problem, self.first_stage_cost, later, self.probability if stochastic else None, name)
+
+    def _prize_table(
+        self, shape: tuple[int, ...], stochastic: bool, has_root: bool
+    ) -> Float[np.ndarray, "scenario node"] | None:
+        if not self.prizes:
+            return None
+        if stochastic and "tp" in self.first_prize:
+            raise self.first_prize["tp"].error("SPR lines for the prizes of several scenarios", "a TP line")
+        if not has_root:
+            way_out = "none; name the node that all are joined to with --source NODE (source= in Python)"
+            raise next(iter(self.first_prize.values())).error("a root for these prizes", way_out)
+        table = np.zeros(shape)
+        table[:, list(self.prizes)] = np.array(list(self.prizes.values())).T
+        return table

@@ -8,6 +8,7 @@ from jaxtyping import Float
 
 from evfw_jax.files.names import printable
 from evfw_jax.model.instance import Instance
+from evfw_jax.model.structure import Prized
 from evfw_jax.problems.steiner.problem import SteinerProblem
 
 
@@ -39,6 +40,10 @@ def format_stp(instance: Instance, comment: str) -> str:
             for node, flags in enumerate(problem.terminals.T, 1)
         ],
     }
+    if isinstance(problem, Prized):
+        sections["StochasticPrizes"] = [
+            f"SPR {node + 1} {_numbers(problem.prizes[:, node])}" for node in problem.customers.tolist() or [0]
+        ]
     if problem.coordinates is not None:
         sections["Coordinates"] = [f"DD {node} {_numbers(place)}" for node, place in enumerate(problem.coordinates, 1)]
     blocks = ("\n".join([f"SECTION {title}", *rows, "END"]) for title, rows in sections.items())

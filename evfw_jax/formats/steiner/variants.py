@@ -9,7 +9,7 @@ from evfw_jax.files.names import quoted
 # Each feature with the keys that carry it, and a pattern for the names of sections and longer keys.
 _FEATURES: tuple[tuple[str, set[str], str], ...] = (
     ("directed instances (arcs)", {"a", "aa", "arcs", "sa"}, r"^(stochastic)?arc"),
-    ("prizes", {"tp", "rootp", "tr"}, r"prize|profit|revenue|penalt"),
+    ("revenues and penalties, other than TP and SPR prizes,", {"tr"}, r"prize|profit|revenue|penalt"),
     ("node weights", {"nw"}, r"(node|vertex)-?(weight|cost)"),
     ("hop limits", {"hl"}, r"^hop|hops?$|hoplimit"),
     ("degree limits", {"md"}, r"degree"),
@@ -17,8 +17,8 @@ _FEATURES: tuple[tuple[str, set[str], str], ...] = (
     ("terminal groups", {"tg"}, r"^group"),
 )
 _STEINER_WORD = re.compile(
-    "the|a|classic(al)?|standard|deterministic|stochastic|two|stage|undirected|weighted|minimum|minimal"
-    "|steiner(tree)?|trees?|problems?|instance|in|on|graphs?|networks?|spg|s?stp"
+    "the|a|classic(al)?|standard|deterministic|stochastic|two|stage|undirected|weighted|minimum|minimal|rooted"
+    "|steiner(tree)?|trees?|problems?|instance|in|on|graphs?|networks?|spg|s?stp|prizes?|collecting|with|r?pc(spg|stp?)"
 )
 
 
@@ -26,16 +26,17 @@ def _refuse_feature(line: Line, name: str) -> None:
     for feature, keys, pattern in _FEATURES:
         if name in keys or re.search(pattern, name):
             found = quoted(" ".join(line.words[:6]))
-            raise InputError(f"{line.place}: expected a plain Steiner tree, found {found}; {feature} are not supported")
+            raise InputError(f"{line.place}: expected a Steiner tree, found {found}; {feature} are not supported")
 
 
 def refuse_other_section(opening: Line, section: str) -> None:
-    _refuse_feature(opening, section)
+    if section != "stochasticprizes":
+        _refuse_feature(opening, section)
 
 
 def refuse_other_problem(line: Line, section: str) -> None:
     keyword = line.keyword.rstrip(":")
-    if keyword in ("e", "t", "se", "st", "dd"):
+    if keyword in ("e", "t", "se", "st", "dd", "tp", "spr"):
         return
     if keyword == "problem":
         declared = " ".join(line.words[1:]).strip("\"'")

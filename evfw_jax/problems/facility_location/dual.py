@@ -14,6 +14,12 @@ from evfw_jax.model.dual import MOST_STEPS, Dual, RewardAndLoad
 from evfw_jax.problems.slots import even_blocks
 
 
+def reward(
+    links: Float[Array, "client facility"], caps: Float[Array, "slot client"], offers: Float[Array, "slot client"]
+) -> Float[Array, " slot"]:
+    return jnp.where(caps > 0, offers, 0).sum(axis=1)
+
+
 def loads(
     links: Float[Array, "client facility"],
     caps: Float[Array, "slot client"],
@@ -67,6 +73,7 @@ def facility_location_dual(
         shape=asked.shape[1:],
         start=lambda _: (asked, np.minimum(asked, (links + prices / max(clients, 1)).min(axis=1))),
         exact=exact,
+        reward=reward,
         loads=loads,
         gradient=gradient,
         shared=links,

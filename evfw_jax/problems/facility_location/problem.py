@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jaxtyping import Bool, Float, Shaped
+from jaxtyping import Bool, Float, Int, Shaped
 from numpy.typing import ArrayLike
 from scipy import sparse
 
@@ -15,7 +15,7 @@ from evfw_jax.model import arrays
 from evfw_jax.model.formulation import Formulation
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import Explaining
+from evfw_jax.model.structure import Explaining, Sliceable
 
 if TYPE_CHECKING:
     from jax import Array
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from evfw_jax.model.dual import Dual
 
 
-class FacilityLocationProblem(Problem, Explaining):
+class FacilityLocationProblem(Problem, Sliceable, Explaining):
     name = "facility-location"
 
     def __init__(self, facilities: int, demand: Bool[np.ndarray, "scenario client"]) -> None:
@@ -83,6 +83,9 @@ class FacilityLocationProblem(Problem, Explaining):
         matrix = sparse.coo_array((values, (rows, np.append(needs, np.tile(service, 3)))), shape)
         lower, upper = (np.append(np.full(2 * pairs, side), np.ones(len(clients))) for side in (-np.inf, 0.0))
         return Formulation(matrix, lower, upper)
+
+    def sliced(self, scenarios: Int[np.ndarray, " some"]) -> FacilityLocationProblem:
+        return FacilityLocationProblem(self.facilities, self.demand[scenarios])
 
     def sizes(self) -> dict[str, int]:
         resources = self.facilities * (self.clients + 1)

@@ -15,6 +15,12 @@ from evfw_jax.problems.set_cover.incidence import Incidence
 from evfw_jax.problems.slots import vector_blocks
 
 
+def reward(
+    incidence: Incidence, demand: Bool[Array, "element slot"], prices: Float[Array, "element slot"]
+) -> Float[Array, " slot"]:
+    return jnp.where(demand, prices, 0).sum(axis=0)
+
+
 def loads(
     incidence: Incidence, demand: Bool[Array, "element slot"], prices: Float[Array, "element slot"], temperature: Any
 ) -> tuple[Float[Array, "slot set"]]:
@@ -66,6 +72,7 @@ def set_cover_dual(
         shape=asked.shape[1:],
         start=lambda _: (asked, asked * fair_share[:, None]),
         exact=exact,
+        reward=reward,
         loads=loads,
         gradient=gradient,
         shared=incidence,

@@ -16,7 +16,7 @@ from evfw_jax.model import arrays
 from evfw_jax.model.formulation import Formulation
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import Explaining, Piecewise
+from evfw_jax.model.structure import Explaining, Piecewise, Sliceable
 
 if TYPE_CHECKING:
     from jax import Array
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from evfw_jax.problems.set_cover.incidence import Incidence
 
 
-class SetCoverProblem(Problem, Piecewise, Explaining):
+class SetCoverProblem(Problem, Piecewise, Sliceable, Explaining):
     name = "set-cover"
 
     def __init__(self, pairs: Int[np.ndarray, "pair 2"], sets: int, demand: ArrayLike) -> None:
@@ -92,6 +92,9 @@ class SetCoverProblem(Problem, Piecewise, Explaining):
     def formulation(self, scenario: int) -> Formulation:
         rows = self._holders[np.flatnonzero(self.demand[scenario])].astype(np.float64)
         return Formulation(rows, np.ones(rows.shape[0]), np.full(rows.shape[0], np.inf))
+
+    def sliced(self, scenarios: Int[np.ndarray, " some"]) -> SetCoverProblem:
+        return SetCoverProblem(self.pairs, self.sets, self.demand[scenarios])
 
     def sizes(self) -> dict[str, int]:
         return {"scenarios": len(self.demand), "resources": self.sets, "sets": self.sets, "elements": self.elements}

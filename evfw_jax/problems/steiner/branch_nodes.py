@@ -39,6 +39,23 @@ def _neighbours(
     noise: Float[Array, "edge lane"],
 ) -> Bool[Array, "edge lane"]:
     graph = dataclasses.replace(graph, most_cells=max(graph.most_cells, graph.nodes))
+    extra, costs = shaken(graph, terminals, costs, chosen, noise)
+
+    def decode(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        tree = steiner_trees(graph, terminals | state[0], costs)
+        return degrees(graph, tree) >= 3, tree
+
+    return lax.fori_loop(jnp.int32(0), jnp.int32(2), decode, (extra, chosen))[1]
+
+
+def shaken(
+    graph: Graph,
+    terminals: Bool[Array, "node lane"],
+    costs: Float[Array, "edge lane"],
+    chosen: Bool[Array, "edge lane"],
+    noise: Float[Array, "edge lane"],
+) -> tuple[Bool[Array, "node lane"], Float[Array, "edge lane"]]:
+    """Draw the nodes that a neighbour passes through besides the terminals, and the costs that it sees."""
     hops = _hops_from_tree(graph, terminals, chosen)
     branches = (degrees(graph, chosen) >= 3) & (hops == 0) & ~terminals
     near = (hops <= PARAMS.hops) & ~branches & ~terminals
@@ -50,12 +67,7 @@ def _neighbours(
         chance = jnp.maximum(least / (nodes.sum(axis=0, dtype=jnp.float32) + least), share * boldness)
         return nodes & (draws < stored(chance))
 
-    def decode(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        tree = steiner_trees(graph, terminals | state[0], costs)
-        return degrees(graph, tree) >= 3, tree
-
-    extra = (branches ^ some(branches, *PARAMS.dropped)) | some(near, *PARAMS.added)
-    return lax.fori_loop(jnp.int32(0), jnp.int32(2), decode, (extra, chosen))[1]
+    return (branches ^ some(branches, *PARAMS.dropped)) | some(near, *PARAMS.added), costs
 
 
 def _hops_from_tree(

@@ -3,9 +3,9 @@
 import contextlib
 import warnings
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Sized
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from jaxtyping import Float
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from evfw_jax.errors import InputError
 from evfw_jax.model import arrays
 from evfw_jax.model.instance import Instance
-from evfw_jax.problems.steiner.problem import SteinerProblem
+from evfw_jax.problems.steiner.from_arrays import steiner_problem
 
 
 class _Edge(NamedTuple):
@@ -33,7 +33,7 @@ class _Edge(NamedTuple):
 
 def from_networkx(
     graph: Any,
-    terminals: Sequence[Iterable[Hashable]],
+    terminals: Sequence[Iterable[Hashable]] | None = None,
     probability: ArrayLike | None = None,
     *,
     weight: str = "weight",
@@ -41,12 +41,16 @@ def from_networkx(
     root: Hashable | None = None,
     name: str = "instance",
     source: Hashable | None = None,
+    prizes: Any = None,
 ) -> Instance:
     """An instance on a `Graph`, a `MultiGraph` or OSMnx's `MultiDiGraph`, with each scenario's terminal nodes.
 
     The edge attribute `weight` is today's cost. `later` names an attribute with the later cost, or is a factor
     on today's; either may be one number or one for each scenario. `source` is a node that every scenario must connect.
     Masks follow the order of `graph.edges`, and `Instance.labels` turns them into pairs of your nodes.
+
+    `prizes` has a dict from nodes to prizes for each scenario, or is a table [scenario, node]. It may also be one dict,
+    or name a node attribute, whose values are one number or one for each scenario.
     """
     if graph.is_directed() and not graph.is_multigraph():
         raise InputError(
@@ -60,24 +64,27 @@ def from_networkx(
             raise InputError(f"{place}: expected a node of the graph, found {node!r}")
         return index[node]
 
-    scenarios = [row for _, row in terminals.iterrows()] if hasattr(terminals, "iterrows") else list(terminals)
+    if terminals is None and prizes is None:
+        raise InputError("terminals: expected each scenario's nodes, or prizes, found neither")
+    scenarios = None if terminals is None else _rows(terminals)
+    table = None if prizes is None else _prize_table(graph, prizes, position, _count(scenarios, probability, later))
+    scenarios = [[]] * len(cast(np.ndarray, table)) if scenarios is None else scenarios
     asked = np.zeros((len(scenarios), len(nodes)), bool)
     for scenario, members in enumerate(scenarios):
         place = f"terminals[{scenario}]"
         asked[scenario, [position(node, place) for node in _listed(members, nodes, place)]] = True
-    if source is not None:
-        asked[:, position(source, "source")] = True
     edges = _edges(graph, weight, later, len(scenarios))
     now = np.array([edge.costs(weight, 1)[0] for edge in edges])
     if isinstance(later, str):
         costs = np.array([edge.costs(later, len(scenarios)) for edge in edges]).reshape(len(edges), len(scenarios)).T
     else:
         costs = _marked_up(now, _repeated("later", later, len(scenarios)))
-    hint = source if root is None else root
-    problem = SteinerProblem(
+    problem = steiner_problem(
         edges=[(index[edge.first], index[edge.second]) for edge in edges],
         terminals=asked,
-        root=None if hint is None else position(hint, "root"),
+        prizes=table,
+        source=None if source is None else position(source, "source"),
+        root=None if root is None else position(root, "root"),
         coordinates=_coordinates(graph),
         node_labels=nodes,
         edge_keys=[edge.key for edge in edges],
@@ -86,6 +93,41 @@ def from_networkx(
     for remark in problem.remarks():
         warnings.warn(remark, stacklevel=2)
     return Instance(problem, now, costs, probability, name)
+
+
+def _rows(table: Any) -> list[Any]:
+    return [row for _, row in table.iterrows()] if hasattr(table, "iterrows") else list(table)
+
+
+def _count(*by_scenario: Any) -> int | None:
+    """Count the scenarios by the first of these that lists them."""
+    return next(
+        (len(values) for values in by_scenario if isinstance(values, Sized) and not isinstance(values, str)), None
+    )
+
+
+def _prize_table(
+    graph: Any, prizes: Any, position: Callable[[Hashable, str], int], count: int | None
+) -> Float[np.ndarray, "scenario node"]:
+    if isinstance(prizes, str):
+        name, prizes = prizes, {node: data[prizes] for node, data in graph.nodes(data=True) if prizes in data}
+        if not prizes:
+            raise InputError(f"prizes: expected nodes with the attribute {name!r}, found none")
+    if hasattr(prizes, "items") and not hasattr(prizes, "iterrows"):
+        table = np.zeros((count or _count(*(values for _, values in prizes.items())) or 1, len(graph)))
+        for node, values in prizes.items():
+            table[:, position(node, "prizes")] = _repeated(f"prizes of node {node!r}", values, len(table))
+        return table
+    if not isinstance(prizes, Iterable):
+        raise InputError(f"prizes: expected a dict of them for each scenario, found {prizes!r}")
+    table = np.zeros((len(rows := _rows(prizes)), len(graph)))
+    for scenario, row in enumerate(rows):
+        place = f"prizes[{scenario}]"
+        if not hasattr(row, "items"):
+            table[scenario] = arrays.costs(place, row, (len(graph),), allow_infinite=True)
+        for node, prize in row.items() if hasattr(row, "items") else ():
+            [table[scenario, position(node, place)]] = _repeated(f"{place} of node {node!r}", prize, 1)
+    return table
 
 
 def _repeated(place: str, values: Any, count: int) -> Float[np.ndarray, " count"]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import warnings
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
@@ -16,10 +15,9 @@ from numpy.typing import ArrayLike
 from evfw_jax.errors import InputError
 from evfw_jax.limits import check_limit
 from evfw_jax.model import arrays
-from evfw_jax.model.instance import Instance
 from evfw_jax.model.params import whole_number
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import Coordinating, Explaining, Named, Piecewise, Reducible, Reduction
+from evfw_jax.model.structure import Coordinating, Explaining, Named, Piecewise, Reducible, Reduction, Sliceable
 
 if TYPE_CHECKING:
     from jax import Array
@@ -32,7 +30,7 @@ if TYPE_CHECKING:
 _NODES_PER_PASS = 2**18
 
 
-class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Explaining, Named):
+class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Sliceable, Explaining, Named):
     """Connecting terminals. JAX and SciPy are imported where they are needed, so that reading stays quick."""
 
     name = "steiner"
@@ -86,10 +84,12 @@ class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Explaining, Na
     def is_feasible(self, scenario: int, chosen: Bool[np.ndarray, " edge"]) -> bool:
         return not self._cut_off(self._components(chosen[None]), self.terminals[scenario][None]).any()
 
-    def feasible_scenarios(self, chosen: Bool[np.ndarray, "scenario edge"]) -> Bool[np.ndarray, " scenario"]:
+    def _passes(self) -> list[slice]:
         size = max(_NODES_PER_PASS // self.nodes, 1)
-        parts = (slice(start, start + size) for start in range(0, len(chosen), size))
-        cut_off = (self._cut_off(self._components(chosen[part]), self.terminals[part]) for part in parts)
+        return [slice(start, start + size) for start in range(0, len(self.terminals), size)]
+
+    def feasible_scenarios(self, chosen: Bool[np.ndarray, "scenario edge"]) -> Bool[np.ndarray, " scenario"]:
+        cut_off = (self._cut_off(self._components(chosen[part]), self.terminals[part]) for part in self._passes())
         return ~np.concatenate([terminals.any(axis=1) for terminals in cut_off])
 
     @cached_property
@@ -138,13 +138,14 @@ class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Explaining, Na
     ) -> Int[np.ndarray, " difference"]:
         from evfw_jax.problems.steiner.connectivity import pieces
 
-        return pieces(self.edges, self.nodes, old, new)
+        pair, edge = np.divmod(np.flatnonzero(old != new), len(self.edges))
+        return pieces(self.edges, self.nodes, old & new, pair, self.edges[edge])
 
     def reduction(self, free: Bool[np.ndarray, " edge"] | None = None) -> Reduction:
         from evfw_jax.problems.steiner.reductions import contracted, reduced
 
         graph = self.edges, self.terminals
-        kept, ends, terminals, needed = reduced(*(graph if free is None else contracted(*graph, free)))
+        kept, ends, terminals, needed, _ = reduced(*(graph if free is None else contracted(*graph, free)[:2]))
         return Reduction(SteinerProblem(ends, terminals), kept, needed if free is None else needed | free)
 
     def common_costs(self, objective: Objective) -> Float[np.ndarray, " edge"] | None:
@@ -161,6 +162,14 @@ class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Explaining, Na
         from evfw_jax.problems.steiner.flows import directed_flows
 
         return directed_flows(self.edges, self.terminals[scenario], self.root)
+
+    def sliced(self, scenarios: Int[np.ndarray, " some"]) -> SteinerProblem:
+        return SteinerProblem(self.edges, self.terminals[scenarios], *self._trimmings)
+
+    @property
+    def _trimmings(self) -> tuple[Any, ...]:
+        """The constructor's arguments after the terminals."""
+        return self.root, self.coordinates, self.node_labels, self._edge_keys, self.resource_names
 
     def sizes(self) -> dict[str, int]:
         counts = self.terminals.sum(axis=1)
@@ -206,30 +215,3 @@ class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Explaining, Na
 
     def demand_arrays(self) -> list[Shaped[np.ndarray, "..."]]:
         return [np.argwhere(self.terminals)]
-
-
-def steiner_instance(
-    edges: ArrayLike,
-    first_stage_cost: ArrayLike,
-    second_stage_cost: ArrayLike,
-    terminals: ArrayLike,
-    probability: ArrayLike | None = None,
-    *,
-    root: int | None = None,
-    coordinates: ArrayLike | None = None,
-    name: str = "instance",
-    source: int | None = None,
-) -> Instance:
-    """A stochastic Steiner instance from arrays.
-
-    `edges` is [edge, 2] with nodes numbered from 0, `second_stage_cost` is [scenario, edge], and
-    `terminals` is a mask [scenario, node]. `source` is a node that every scenario must connect.
-    `root` connects nothing, and is only a hint for the bound.
-    """
-    if source is not None:
-        terminals = np.array(arrays.flags("terminals", terminals, (None, None)))
-        terminals[:, whole_number("source", source, 0, terminals.shape[1] - 1)] = True
-    problem = SteinerProblem(edges, terminals, source if root is None else root, coordinates)
-    for remark in problem.remarks():
-        warnings.warn(remark, stacklevel=2)
-    return Instance(problem, first_stage_cost, second_stage_cost, probability, name)

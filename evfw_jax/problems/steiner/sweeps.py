@@ -83,14 +83,20 @@ def _total(values: Values) -> UInt[Array, ""]:
 
 
 def degrees(graph: Graph, chosen: Bool[Array, "edge lane"]) -> UInt[Array, "node lane"]:
-    def offer(_: Values, tail: Array, head: Array, edge: Array) -> Array:
-        return rows(chosen, edge).astype(jnp.uint32)
-
     counts = jnp.zeros((graph.nodes, chosen.shape[1]), jnp.uint32)
+    return summed(graph, counts, lambda edge: rows(chosen, edge).astype(jnp.uint32))
+
+
+def summed(graph: Graph, start: Values, of_edge: Callable[[Int[Array, "..."]], Array]) -> Values:
+    """Add to each node the rows of its edges."""
+
+    def offer(_: Values, tail: Array, head: Array, edge: Array) -> Array:
+        return of_edge(edge)
+
     if is_serial():
-        return _serial_pass(graph, counts, offer, jnp.add, 0, 2 * jnp.asarray(graph.one_way))
-    head, offers = _parallel_offers(graph, counts, offer, jnp.uint32(0))
-    return counts.at[head].add(offers, mode="promise_in_bounds")
+        return _serial_pass(graph, start, offer, jnp.add, 0, 2 * jnp.asarray(graph.one_way))
+    head, offers = _parallel_offers(graph, start, offer, jnp.zeros((), start.dtype))
+    return start.at[head].add(offers, mode="promise_in_bounds")
 
 
 def running_count(graph: Graph, flags: Bool[Array, "row lane"]) -> UInt[Array, "row lane"]:

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from evfw_jax.model.arrays import bucket, padded
-from evfw_jax.model.dual import MOST_STEPS, Dual, KeepGoing, Variables
+from evfw_jax.model.dual import MOST_STEPS, Dual, KeepGoing, Used, Variables
 from evfw_jax.problems.slots import even_blocks
 from evfw_jax.problems.steiner.dual import hills, whole
 from evfw_jax.problems.steiner.dual.clusters import Clusters, single_linkage
@@ -27,11 +27,11 @@ def steiner_dual(
     popularity = terminals.sum(axis=0) + len(terminals) * (np.arange(nodes) == root)
     roots = (terminals * popularity).argmax(axis=1)
     lengths = costs.mean(axis=0, dtype=np.float64)
-    median = float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0
-    edge_scale, node_scale = _scales(ends, lengths, median, nodes)
+    median = median_of(lengths)
+    edge_scale, node_scale = scales(ends, lengths, median, nodes)
     clusters = single_linkage(ends, nodes, lengths, edge_scale, median)
     height, hills_needed = bucket(nodes + len(clusters.scale)), int(terminals.sum(axis=1).max()) - 1
-    layers = _layers(hills_needed + 1, 2 * len(ends) / nodes)
+    layers = layers_for(hills_needed + 1, 2 * len(ends) / nodes)
     is_whole = nodes <= PARAMS.whole_nodes and hills_needed <= layers
     members = even_blocks(len(terminals), width * layers, devices, backend)
     blocks, slots = members.shape
@@ -48,7 +48,7 @@ def steiner_dual(
         return roles.reshape(by_block), heights.reshape(by_block)
 
     def regrow(
-        roles: Int[np.ndarray, "block row layer"], arrays: list[Variables], heat: float, keep_going: KeepGoing
+        roles: Int[np.ndarray, "block row layer"], arrays: list[Variables], heat: float, keep_going: KeepGoing, _: Used
     ) -> None:
         arrays = [array.reshape(by_scenario) for array in arrays]
         packing.regrow(roles.reshape(by_scenario), arrays, heat * median, keep_going)
@@ -58,24 +58,29 @@ def steiner_dual(
         shape=by_block[1:],
         start=start,
         exact=ExactLoads(ends, terminals[members], roots[members]),
+        reward=hills.reward,
         loads=hills.loads,
         gradient=hills.gradient,
         spread=hills.spread,
         regrow=None if is_whole else regrow,
-        shared=_network(padded(ends, width, axis=0)[order], clusters, height, slots),
+        shared=block_network(padded(ends, width, axis=0)[order], clusters, height, slots),
         resource_scale=padded(edge_scale, width, 1)[order],
-        resource_order=order,
+        resource_order=np.where(order < len(ends), order, -1),
         variable_scale=np.tile(padded(np.append(node_scale, clusters.scale), height), slots)[:, None],
         work=slots * width * layers,
     )
 
 
-def _layers(terminals: int, degree: float) -> int:
+def median_of(lengths: Float[np.ndarray, " edge"]) -> float:
+    return float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0
+
+
+def layers_for(terminals: int, degree: float) -> int:
     overlapping = max(PARAMS.layers_per_doubling * math.log2(max(terminals, 1)), PARAMS.layers_per_degree * degree)
     return int(np.clip(8 * math.ceil(min(terminals - 1, overlapping) / 8), *PARAMS.layers))
 
 
-def _scales(
+def scales(
     ends: Int[np.ndarray, "edge 2"], lengths: Float[np.ndarray, " edge"], median: float, nodes: int
 ) -> tuple[Float[np.ndarray, " edge"], Float[np.ndarray, " node"]]:
     """The geometric mean of the median cost and the local one, because one graph can mix 1 and 100,000."""
@@ -85,7 +90,7 @@ def _scales(
     return edge_scale, np.where(np.isfinite(node_scale), node_scale, 0)
 
 
-def _network(ends: Int[np.ndarray, "edge 2"], clusters: Clusters, height: int, slots: int) -> hills.Network:
+def block_network(ends: Int[np.ndarray, "edge 2"], clusters: Clusters, height: int, slots: int) -> hills.Network:
     """The copies of the graph and of its clusters, each slot's numbers after the last's."""
     count, nodes = clusters.members.shape
 
@@ -104,4 +109,5 @@ def _network(ends: Int[np.ndarray, "edge 2"], clusters: Clusters, height: int, s
         nesting=pairs(inner, nodes + outer),
         # Coarse, so that similar instances share a kernel.
         clusters=slots * (height // 4) * (count // (height // 4) + 1),
+        slots=slots,
     )

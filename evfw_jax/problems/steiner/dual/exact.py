@@ -11,6 +11,18 @@ from evfw_jax.problems.steiner.dual.hills import OUTSIDE, TOP
 _EDGES_PER_PASS = 4096
 
 
+def edge_loads(
+    ends: Int[np.ndarray, "edge 2"], heights: Float[np.ndarray, "slot node layer"]
+) -> Float[np.ndarray, "slot edge"]:
+    load, ones = np.zeros((len(heights), len(ends))), np.ones(heights.shape[2])
+    for first in range(0, len(ends), _EDGES_PER_PASS):
+        tails, heads = ends[first : first + _EDGES_PER_PASS].T
+        rises = heights.take(heads, axis=1) - heights.take(tails, axis=1)
+        # The larger of the rises and the falls is half of their sum and their difference.
+        load[:, first : first + _EDGES_PER_PASS] = (np.abs(rises) @ ones + np.abs(rises @ ones)) / 2
+    return load
+
+
 class ExactLoads:
     def __init__(
         self,
@@ -30,14 +42,8 @@ class ExactLoads:
             self._check(block, roles)
             self._checked[block] = digest
         values = np.multiply(np.maximum(heights, 0), roles != OUTSIDE, dtype=np.float64)
-        load, ones = np.zeros((slots, len(self._ends))), np.ones(roles.shape[2])
-        for first in range(0, len(self._ends), _EDGES_PER_PASS):
-            tails, heads = self._ends[first : first + _EDGES_PER_PASS].T
-            rises = values.take(heads, axis=1) - values.take(tails, axis=1)
-            # The larger of the rises and the falls is half of their sum and their difference.
-            load[:, first : first + _EDGES_PER_PASS] = (np.abs(rises) @ ones + np.abs(rises @ ones)) / 2
         tops = np.flatnonzero(roles == TOP)
-        return np.bincount(tops // values[0].size, values.ravel()[tops], slots), load
+        return np.bincount(tops // values[0].size, values.ravel()[tops], slots), edge_loads(self._ends, values)
 
     def _check(self, block: int, roles: Int[np.ndarray, "slot node layer"]) -> None:
         """Require that each top is a terminal, and that its layer's supports join it to no other, and hold no root."""

@@ -45,6 +45,11 @@ class Network:
     nesting: Pairs
     """Each cluster with its own row, and with the rows of the clusters that contain it."""
     clusters: int = field(metadata={"static": True})
+    slots: int = field(metadata={"static": True})
+
+
+def reward(network: Network, roles: Roles, heights: Heights) -> Float[Array, " slot"]:
+    return jnp.where(roles == TOP, heights, 0).reshape(network.slots, -1).sum(axis=1)
 
 
 def loads(
@@ -76,6 +81,18 @@ def gradient(
     temperature: Float[Array, " edge"],
     slopes: tuple[Float[Array, "slot edge"], ...],
 ) -> Heights:
+    wanted = stored((roles.ravel() == TOP).astype(jnp.float32)).reshape(roles.shape)
+    return lacking_flow(network, wanted, heights, temperature, slopes)
+
+
+def lacking_flow(
+    network: Network,
+    lacking: Heights,
+    heights: Heights,
+    temperature: Float[Array, " edge"],
+    slopes: tuple[Float[Array, "slot edge"], ...],
+) -> Heights:
+    """Take the flows that arrive at each row off those that it is `lacking` without any."""
     tails, heads = jnp.asarray(network.edges)
     width = jnp.broadcast_to(PARAMS.ramp * temperature, slopes[0].shape)
     width, forward, backward = stored([array.ravel() for array in (width, slopes[0] / width, slopes[1] / width)])
@@ -90,7 +107,6 @@ def gradient(
         lacking = with_row(lacking, tail, rows(lacking, tail) + amount)
         return with_row(lacking, head, rows(lacking, head) - amount)
 
-    lacking = stored((roles.ravel() == TOP).astype(jnp.float32)).reshape(roles.shape)
     if is_serial():
         lacking = native_loop(0, len(tails), carry, lacking)
     else:

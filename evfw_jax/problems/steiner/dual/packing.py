@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
+from scipy.sparse import csr_array
 
 from evfw_jax.model.dual import KeepGoing
 from evfw_jax.problems.steiner.dual.clusters import Clusters
@@ -26,6 +27,23 @@ class _Batch(NamedTuple):
     supports: Supports
 
 
+def for_batches(work: Callable[[slice], None], scenarios: int, nodes: int, threads: int, keep_going: KeepGoing) -> None:
+    size = min(max(BATCH_NODES // nodes, 1), -(-scenarios // threads))
+    parts = [slice(first, min(first + size, scenarios)) for first in range(0, scenarios, size)]
+    with ThreadPoolExecutor(threads) as pool:
+        for first in range(0, len(parts), threads):
+            list(pool.map(work, parts[first : first + threads]))
+            if not keep_going():
+                break
+
+
+def set_cluster_roles(roles: Int[np.ndarray, "scenario row layer"], members: csr_array) -> None:
+    """Let a cluster move in the layers where it lies wholly inside a support."""
+    (clusters, nodes), (scenarios, _, layers) = members.shape, roles.shape
+    outside = (roles[:, :nodes] == OUTSIDE).swapaxes(0, 1).reshape(nodes, -1).astype(np.float32)
+    roles[:, nodes : nodes + clusters] = (members @ outside == 0).reshape(-1, scenarios, layers).swapaxes(0, 1) * INSIDE
+
+
 class Packing:
     """Packs all hills into layers. A scenario's rows are the nodes, then the clusters, then padding."""
 
@@ -40,9 +58,7 @@ class Packing:
     ) -> None:
         self._ends, self._terminals, self._roots, self._shape = ends, terminals, roots, shape
         self._members, self._threads = clusters.members.astype(np.float32), threads
-        scenarios, self._nodes = terminals.shape
-        size = min(max(BATCH_NODES // self._nodes, 1), -(-scenarios // threads))
-        self._parts = [slice(first, min(first + size, scenarios)) for first in range(0, scenarios, size)]
+        self._nodes = terminals.shape[1]
         self._copies = functools.cache(functools.partial(Copies, ends, clusters.members))
         self._batches: dict[int, _Batch] = {}
 
@@ -63,7 +79,7 @@ class Packing:
             batch = _Batch(copies, ranking, grown(copies, ranking, surroundings, first, 0, self._shape[2], keep=True))
             self._store(part, batch, roles, [(heights, first)])
 
-        self._for_batches(pack, keep_going)
+        for_batches(pack, len(self._terminals), self._nodes, self._threads, keep_going)
         return roles, heights
 
     def regrow(
@@ -81,14 +97,7 @@ class Packing:
                 new = grown(old.copies, old.ranking, old.supports.nodes, values[0], floor, self._shape[2])
                 self._store(part, old._replace(supports=new), roles, list(zip(arrays, values, strict=True)))
 
-        self._for_batches(pack, keep_going)
-
-    def _for_batches(self, work: Callable[[slice], None], keep_going: KeepGoing) -> None:
-        with ThreadPoolExecutor(self._threads) as pool:
-            for first in range(0, len(self._parts), self._threads):
-                list(pool.map(work, self._parts[first : first + self._threads]))
-                if not keep_going():
-                    break
+        for_batches(pack, len(self._terminals), self._nodes, self._threads, keep_going)
 
     def _places(self, supports: Supports) -> Int[np.ndarray, " entry"]:
         copy, node = np.divmod(supports.nodes.indices, self._nodes)
@@ -111,7 +120,4 @@ class Packing:
         is_top = batch.ranking.terminals[row_of_entry(supports.nodes)] == supports.nodes.indices
         roles[part] = OUTSIDE
         roles[part].ravel()[places] = np.where(is_top, TOP, INSIDE)
-        # A cluster moves in the layers where it lies wholly inside a support.
-        outside = (roles[part, : self._nodes] == OUTSIDE).swapaxes(0, 1).reshape(self._nodes, -1).astype(np.float32)
-        whole = (self._members @ outside == 0).reshape(-1, batch.copies.count, self._shape[2]).swapaxes(0, 1)
-        roles[part, self._nodes : self._nodes + whole.shape[1]] = whole * INSIDE
+        set_cluster_roles(roles[part], self._members)

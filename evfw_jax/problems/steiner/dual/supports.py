@@ -33,12 +33,15 @@ def grown(
     floor: float,
     layers: int,
     keep: bool = False,
+    hops: int = 2,
 ) -> Supports:
     """Grow supports around the hills' cores. With `keep`, the old nodes stay too, as far as there is room."""
     old_keys, tops = keys_of(old), pattern(np.arange(len(ranking.terminals)), ranking.terminals, old.shape)
     core = only(old, heights > floor) + tops
     near = copies.widened(core)
-    wanted = ranking.allowed(copies.widened(ranking.allowed(near)))
+    wanted = ranking.allowed(near) + core
+    for _ in range(hops - 1):
+        wanted = ranking.allowed(copies.widened(wanted)) + core
     wanted = wanted + old if keep else wanted
     layer = _coloured(ranking.terminals // copies.nodes, layers, (wanted, copies.widened(wanted)), (core, near), tops)
     source = find(old_keys, keys_of(wanted))

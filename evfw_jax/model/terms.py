@@ -1,0 +1,47 @@
+"""What a user may add to the question: a budget, risk, and fixed parts of the first stage.
+
+The command line reads this before NumPy is loaded.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from evfw_jax.errors import InputError
+from evfw_jax.model.params import real_number
+
+DEFAULT_TAIL = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    budget: float | None = None
+    risk: float = 0.0
+    risk_tail: float = DEFAULT_TAIL
+    buy_now: Any = None
+    """This and `not_now` are labels, a mask or a text of either, until `labels.resolved` makes masks of them."""
+    not_now: Any = None
+
+    @classmethod
+    def checked(
+        cls,
+        budget: float | None = None,
+        risk: float | None = None,
+        risk_tail: float | None = None,
+        buy_now: Any = None,
+        not_now: Any = None,
+    ) -> "Terms":
+        budget = None if budget is None else real_number("budget", budget, 0)
+        tail = DEFAULT_TAIL if risk_tail is None else real_number("risk_tail", risk_tail, 1e-6, 1)
+        if risk is None and tail != DEFAULT_TAIL:
+            raise InputError("risk_tail: expected it together with risk, the weight of that tail, found it alone")
+        risk = 0.0 if risk is None else real_number("risk", risk, 0, 1)
+        return cls(budget, risk, tail if risk else DEFAULT_TAIL, buy_now, not_now)
+
+    def given(self) -> dict[str, Any]:
+        """List the terms that apply, by the names of their arguments."""
+        terms = vars(self) | ({} if self.risk else {"risk": None, "risk_tail": None})
+        return {name: value for name, value in terms.items() if value is not None}
+
+    @property
+    def couples(self) -> bool:
+        return self.budget is not None or self.risk > 0

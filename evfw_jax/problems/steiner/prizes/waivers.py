@@ -1,0 +1,133 @@
+"""The problem as it is searched: the resources are the edges, and then a waiver for each customer."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from evfw_jax.model.arrays import bucket, padded
+from evfw_jax.model.dual import Dual
+from evfw_jax.model.formulation import Formulation
+from evfw_jax.model.problem import Problem, Tensors
+from evfw_jax.model.structure import Piecewise, Reducible, Reduction
+from evfw_jax.problems.steiner.connectivity import components, pieces
+from evfw_jax.problems.steiner.flows import directed_flows
+from evfw_jax.problems.steiner.graph import device_graph, sweep_order
+from evfw_jax.problems.steiner.prizes import decoder
+from evfw_jax.problems.steiner.problem import SteinerProblem
+from evfw_jax.problems.steiner.reductions import contracted, reduced
+
+if TYPE_CHECKING:
+    from jax import Array
+
+Asks = Bool[np.ndarray, "scenario customer"]
+
+
+def waiver_problem(
+    edges: Int[np.ndarray, "edge 2"],
+    terminals: Bool[np.ndarray, "scenario node"],
+    root: int,
+    homes: Int[np.ndarray, " customer"],
+    asks: Asks,
+) -> Problem:
+    network = SteinerProblem(edges, terminals, root)
+    return WaiverProblem(network, root, homes, asks & ~terminals[:, homes]) if len(homes) else network
+
+
+class WaiverProblem(Problem, Piecewise, Reducible):
+    """Several customers may have their home at one node. The root is a terminal in every scenario."""
+
+    name = "steiner"
+
+    def __init__(self, network: SteinerProblem, root: int, homes: Int[np.ndarray, " customer"], asks: Asks) -> None:
+        self.edges, self.terminals, self.nodes = network.edges, network.terminals, network.nodes
+        self.root, self.homes, self.asks = root, homes, asks
+        self._is_reachable = network.reachable_from(root)
+
+    def is_feasible(self, scenario: int, chosen: Bool[np.ndarray, " resource"]) -> bool:
+        edges, waived = np.split(chosen, [len(self.edges)])
+        [label] = components(self.edges, self.nodes, edges[None])
+        stops = np.append(np.flatnonzero(self.terminals[scenario]), self.homes[self.asks[scenario] & ~waived])
+        return bool((label[stops] == label[self.root]).all())
+
+    @cached_property
+    def _swept(self) -> tuple[Int[np.ndarray, " reachable"], Int[np.ndarray, " node"]]:
+        """The nodes that the root can reach, in the kernels' order, and each node's place among them, or -1."""
+        order = sweep_order(self.edges, self.nodes)
+        order, number = order[self._is_reachable[order]], np.full(self.nodes, -1)
+        number[order] = np.arange(len(order))
+        return order, number
+
+    def tensors(self, costs: Float[np.ndarray, "scenario resource"], backend: str) -> Tensors:
+        (order, number), count = self._swept, len(self.homes)
+        nodes, edges = bucket(len(order) + 1), len(self.edges)
+        # A waiver is a loop at its customer's home, and what the root cannot reach lies at the last node.
+        ends = number[np.vstack([self.edges, np.column_stack([self.homes, self.homes])])] % nodes
+        stops = self.terminals.sum(axis=1) + self.asks.sum(axis=1)
+        graph = device_graph(ends, nodes, costs, nodes)
+        waivers = padded(edges + np.arange(count, dtype=np.int32), bucket(count))
+        shared = decoder.Town(graph, number[self.root], waivers, np.int32(count))
+        asks = padded(np.pad(self.asks, ((0, 0), (edges, 0))), graph.edges)
+        return Tensors(shared, np.hstack([padded(self.terminals[:, order], nodes), asks]), graph.edges, stops)
+
+    @staticmethod
+    def decode(shared: decoder.Town, demand: Bool[Array, " demand"], costs: Float[Array, " resource"]) -> Array:
+        return decoder.decode(shared, demand, costs)
+
+    @staticmethod
+    def improve(
+        shared: decoder.Town,
+        demand: Bool[Array, " demand"],
+        costs: Float[Array, " resource"],
+        chosen: Bool[Array, " resource"],
+        noise: Float[Array, " resource"],
+    ) -> Bool[Array, " resource"]:
+        return decoder.improve(shared, demand, costs, chosen, noise)
+
+    def pieces(
+        self,
+        scenarios: Int[np.ndarray, " pair"],
+        old: Bool[np.ndarray, "pair resource"],
+        new: Bool[np.ndarray, "pair resource"],
+    ) -> Int[np.ndarray, " difference"]:
+        """Find the pieces of trees in which each customer is a leaf, hung from the root if waived, else from home."""
+        pair, resource = np.divmod(np.flatnonzero(old != new), old.shape[1])
+        count = len(self.edges)
+        # Where one set waives and the other does not, the two edges of that leaf act as one between root and home.
+        links = np.column_stack([np.full(len(self.homes), self.root), self.homes])
+        shared = old[:, :count] & new[:, :count]
+        is_idle = (resource >= count) & ~self.asks[scenarios[pair], np.maximum(resource - count, 0)]
+        ends = np.where(is_idle[:, None], self.root, np.vstack([self.edges, links])[resource])
+        return pieces(self.edges, self.nodes, shared, pair, ends)
+
+    def reduction(self, free: Bool[np.ndarray, " resource"] | None = None) -> Reduction:
+        edges, terminals, node = self.edges, self.terminals, np.arange(self.nodes)
+        asks, lost = self.asks & self._is_reachable[self.homes], self.asks & ~self._is_reachable[self.homes]
+        if free is not None:
+            edges, terminals, node = contracted(edges, terminals, free[: len(edges)])
+        wanted, (scenario, customer) = np.zeros_like(terminals), np.nonzero(asks)
+        wanted[scenario, node[self.homes[customer]]] = True
+        kept, ends, terminals, needed, merged = reduced(edges, terminals, wanted)
+        homes = merged[node[self.homes]]
+        doubtful = np.flatnonzero((asks & ~terminals[:, homes]).any(axis=0))
+        problem = waiver_problem(ends, terminals, int(merged[node[self.root]]), homes[doubtful], asks[:, doubtful])
+        settled = np.hstack([needed, lost])
+        return Reduction(problem, np.append(kept, len(edges) + doubtful), settled if free is None else settled | free)
+
+    def dual(self, costs: Float[np.ndarray, "scenario resource"], devices: int, backend: str) -> Dual:
+        from evfw_jax.problems.steiner.prizes.dual import prize_dual
+
+        order, number = self._swept
+        ends, terminals = number[self.edges], self.terminals[:, order]
+        return prize_dual(
+            ends, terminals, int(number[self.root]), number[self.homes], self.asks, costs, devices, backend
+        )
+
+    def formulation(self, scenario: int) -> Formulation:
+        return directed_flows(self.edges, self.terminals[scenario], self.root, self.homes, self.asks[scenario])
+
+    def sizes(self) -> dict[str, int]:
+        return {"scenarios": len(self.terminals), "resources": len(self.edges) + len(self.homes)}
