@@ -108,11 +108,8 @@ def evaluate(
     `budget` is refused.
     """
     _expect("instance", instance, Instance)
-    known = None
     if isinstance(solution, Solution):
         given = first_stage_for(instance, solution)
-        if solution.fingerprint == instance.fingerprint:
-            known = _purchases(instance, solution, "solution")[1]
         if solution.risk:
             risk, risk_tail = (
                 solution.risk if risk is None else risk,
@@ -124,6 +121,9 @@ def evaluate(
         given = arrays.flags("solution", solution, (instance.resources,))
     terms = resolved(instance, Terms.checked(budget, risk, risk_tail, buy_now, not_now))
     first_stage = _first_stage_under(instance, terms, given)
+    known = None
+    if isinstance(solution, Solution) and solution.fingerprint == instance.fingerprint:
+        known = _purchases(instance, solution, "solution")[1]
     settings = Settings.checked("guided", seed, None, time_limit, None, device, cores, memory, cache, terms)
     found = price_first_stage(instance, first_stage, known, settings, bool(foresight), on_progress, should_stop)
     return Solution(**vars(solution_of(found)))

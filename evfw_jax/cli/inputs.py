@@ -14,7 +14,7 @@ from evfw_jax.model.instance import Instance
 
 
 def given_instance(options: Namespace) -> Instance:
-    return evfw_jax.read(options.file, options.problem, source=options.source)
+    return evfw_jax.read(options.file, options.problem, options.source)
 
 
 def checked_solution(instance: Instance, path: str) -> Solution:

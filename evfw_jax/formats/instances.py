@@ -39,7 +39,7 @@ def instance_name(path: PathLike) -> str:
     return re.sub(rf"(?<=.)(\.({known}))?(\.gz)?$", "", PurePath(path).name, count=1, flags=re.IGNORECASE)
 
 
-def read(path: PathLike, problem: str | None = None, *, source: int | None = None) -> Instance:
+def read(path: PathLike, problem: str | None = None, source: int | None = None) -> Instance:
     """Read an instance, plain or gzipped; "-" is standard input. Only OR-Library files need `problem`.
 
     `source` is a node, numbered as in the file, that every scenario must connect. It is the root of any prizes.

@@ -14,7 +14,7 @@ from jaxtyping import Float
 from evfw_jax.methods.result import Finding
 from evfw_jax.methods.solving import find_plan
 from evfw_jax.model.figures import spent_now
-from evfw_jax.model.instance import Instance, obstacle_to, under
+from evfw_jax.model.instance import Instance, obstacle_to, plan_value, under
 from evfw_jax.model.objective import Chosen, FirstStage
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.slicing import sliced
@@ -79,7 +79,7 @@ def price_first_stage(
     return found._replace(
         instance=judged,
         settings=replace(settings, method="evaluate"),
-        buy_none=None if obstacle else judged.value(nothing, waiting.chosen),
+        buy_none=None if obstacle else plan_value(judged, nothing, waiting.chosen),
         stop_reason=[found.stop_reason, *cut_short][-1],
         search_seconds=sum(each.search_seconds for each in turns.findings),
         compile_seconds=sum(each.compile_seconds for each in turns.findings),

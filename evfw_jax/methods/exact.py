@@ -26,6 +26,7 @@ from evfw_jax.steps.search import Search
 
 OBJECTIVE = 2**22  # the best known cost is scaled to about this, far above HiGHS's absolute tolerances
 COLUMN_TOLERANCE, PRUNING_TOLERANCE = 1e-7, 1e-6  # HiGHS's defaults, for a reduced cost and for cutting a branch off
+COUPLED_TOLERANCE = 1e-3  # rows of prices span many magnitudes, and have made its bound 2e-5 too high
 RESCALE = 8  # a plan this many times cheaper than the one that set the scale is proven again at its own
 
 
@@ -93,6 +94,7 @@ class _ExtensiveForm:
         costs = np.append(costs[self._kept] / self.unit, np.zeros(helpers.shape[1]))
         lower, upper = (np.concatenate([getattr(part, side) for part in parts]) for side in ("lower", "upper"))
         if isinstance(search.objective, CoupledObjective):
+            self.tolerance += COUPLED_TOLERANCE
             linear = Program(costs, matrix, lower, upper)
             costs, matrix, lower, upper = coupled(linear, search.objective, self._kept, search.best.cost / self.unit)
         matrix.sum_duplicates()

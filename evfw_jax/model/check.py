@@ -11,7 +11,7 @@ from evfw_jax.errors import CheckError, InputError
 from evfw_jax.model.arrays import first_place, padded
 from evfw_jax.model.coupled import LEEWAY
 from evfw_jax.model.figures import figures_of, spent_now
-from evfw_jax.model.instance import Instance, under
+from evfw_jax.model.instance import Instance, plan_value, under
 from evfw_jax.model.labels import name_of, resolved
 from evfw_jax.model.solution import SolutionData, terms_of
 from evfw_jax.model.structure import Named
@@ -103,7 +103,7 @@ def check(
             raise CheckError(broken)
     true = figures_of(under(instance, own), first_stage, second_stage)
     _check_figures(solution, true, by_scenario=bool(own.given()) or "served" in true)
-    return under(instance, given).value(first_stage, second_stage) if given.risk else float(true["cost"])
+    return plan_value(under(instance, given), first_stage, second_stage) if given.risk else float(true["cost"])
 
 
 def stated_terms(instance: Instance, solution: SolutionData) -> Terms:

@@ -99,10 +99,6 @@ class Instance:
         """Compute the expected cost, in float64."""
         return self.objective.mean_of(first_stage, self.recourse_costs(first_stage, chosen))
 
-    def value(self, first_stage: FirstStage, chosen: Chosen) -> float:
-        """Compute what is minimised: the expected cost, unless the instance is `under` a budget or risk."""
-        return self.objective.value_of(first_stage, self.recourse_costs(first_stage, chosen))
-
     @cached_property
     def fingerprint(self) -> str:
         """A hash of everything that decides a solution's cost and feasibility."""
@@ -117,6 +113,11 @@ class Instance:
 
 def forgone(problem: Prized, chosen: Chosen) -> Float[np.ndarray, " scenario"]:
     return np.einsum("sc,sc->s", problem.prizes[:, problem.customers], problem.unserved(chosen))
+
+
+def plan_value(instance: Instance, first_stage: FirstStage, chosen: Chosen) -> float:
+    """Compute what is minimised: the expected cost, unless the instance is `under` a budget or risk."""
+    return instance.objective.value_of(first_stage, instance.recourse_costs(first_stage, chosen))
 
 
 def under(instance: Instance, terms: Terms) -> Instance:

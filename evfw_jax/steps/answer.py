@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from evfw_jax.errors import ProblemError
-from evfw_jax.model.instance import Instance
+from evfw_jax.model.instance import Instance, plan_value
 from evfw_jax.model.objective import Chosen, FirstStage, Objective
 from evfw_jax.model.settings import DEFAULT_GAP
 from evfw_jax.model.transformation import Purchases
@@ -39,7 +39,7 @@ def checked_plan(instance: Instance, first_stage: FirstStage, chosen: Chosen) ->
             f"{type(instance.problem).__name__}: the decoder returned an infeasible set"
             f" for scenario {np.argmin(feasible) + 1} (index {np.argmin(feasible)})"
         )
-    return Candidate(first_stage, chosen, instance.value(first_stage, chosen))
+    return Candidate(first_stage, chosen, plan_value(instance, first_stage, chosen))
 
 
 def checked_bound(instance: Instance, bound: float | None, cost: float) -> float | None:

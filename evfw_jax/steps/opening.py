@@ -34,7 +34,7 @@ def with_first_plan(search: Search) -> Search:
 def with_capped_prices(search: Search, caps: CappingParams) -> Search:
     """Cap the prices of a search. At lower ones the decoder may find a much cheaper plan, which lowers them again."""
     uncapped, last_cost = search.transformation, math.inf
-    while (cost := uncapped.instance.value(*uncapped.restrict(search.answer.plan()[:2]))) < last_cost / 2:
+    while (cost := uncapped.instance.objective.value(*uncapped.restrict(search.answer.plan()[:2]))) < last_cost / 2:
         search, last_cost = search.followed_by(uncapped.then(capped(uncapped.instance, cost, caps))), cost
         if search.transformation is uncapped:
             break

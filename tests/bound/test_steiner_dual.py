@@ -33,7 +33,7 @@ def awkward(seed, values, nodes=7, edges=11):
 def dual_of(instance, layers=None, backend="cpu"):
     with pytest.MonkeyPatch.context() as patch:
         if layers:
-            patch.setattr(assembly, "_layers", lambda *_: layers)
+            patch.setattr(assembly, "layers_for", lambda *_: layers)
             patch.setattr(assembly, "PARAMS", assembly.PARAMS._replace(whole_nodes=0))
         return instance.problem.dual(instance.second_stage_cost.astype(np.float32), 1, backend)
 

@@ -62,7 +62,7 @@ def test_the_paper_method_solves_every_valid_case(name, evfw, tmp_path):
         ({"first_stage": [2, 9, 4]}, 1, "bought twice"),
         ({"first_stage": [99]}, 2, "expected a resource"),
         ({"fingerprint": "other"}, 2, "another instance"),
-        ({"version": 2}, 2, "later evfw_jax"),
+        ({"version": 3}, 2, "later evfw_jax"),
     ],
 )
 def test_check_finds_what_is_wrong(change, status, message, evfw, tmp_path):

@@ -34,7 +34,7 @@ def steiner_instance(
     edges: ArrayLike,
     first_stage_cost: ArrayLike,
     second_stage_cost: ArrayLike,
-    terminals: ArrayLike | None = None,
+    terminals: ArrayLike | None,
     probability: ArrayLike | None = None,
     *,
     root: int | None = None,
@@ -47,8 +47,8 @@ def steiner_instance(
 
     `edges` is [edge, 2] with nodes numbered from 0, `second_stage_cost` is [scenario, edge], and
     `terminals` is a mask [scenario, node]. `source` is a node that every scenario must connect.
-    `prizes` is [scenario, node]: what a scenario forgoes unless it joins the node to the source.
-    Without prizes, `root` connects nothing, and is only a hint for the bound.
+    `prizes` is [scenario, node]: what a scenario forgoes unless it joins the node to the source. With those,
+    `terminals` may be None. Without them, `root` connects nothing, and is only a hint for the bound.
     """
     problem = steiner_problem(edges, terminals, prizes, source, root, coordinates=coordinates)
     for remark in problem.remarks():

@@ -33,7 +33,7 @@ class _Edge(NamedTuple):
 
 def from_networkx(
     graph: Any,
-    terminals: Sequence[Iterable[Hashable]] | None = None,
+    terminals: Sequence[Iterable[Hashable]] | None,
     probability: ArrayLike | None = None,
     *,
     weight: str = "weight",
@@ -50,7 +50,7 @@ def from_networkx(
     Masks follow the order of `graph.edges`, and `Instance.labels` turns them into pairs of your nodes.
 
     `prizes` has a dict from nodes to prizes for each scenario, or is a table [scenario, node]. It may also be one dict,
-    or name a node attribute, whose values are one number or one for each scenario.
+    or name a node attribute, whose values are one number or one for each scenario. With prizes, `terminals` may be None.
     """
     if graph.is_directed() and not graph.is_multigraph():
         raise InputError(

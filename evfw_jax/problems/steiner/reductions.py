@@ -23,7 +23,7 @@ class Reduced(NamedTuple):
     ends: Int[np.ndarray, "kept 2"]
     terminals: Bool[np.ndarray, "scenario remaining"]
     needed: Bool[np.ndarray, "scenario edge"]
-    """The bridges that each scenario must have."""
+    """The bridges that each scenario must have, and that are not kept."""
     merged: Int[np.ndarray, " node"]
     """The remaining node that each has become part of."""
 
@@ -45,7 +45,7 @@ def reduced(edges: Int[np.ndarray, "edge 2"], terminals: Stops, wanted: Stops | 
     is_useful = _sums(possible_stops, island).max(axis=0) > 1
     is_kept = (~bridges.is_bridge & ~is_loop & is_useful[island[edges[:, 0]]]) | (possible != needed).any(axis=0)
     [merged] = components(edges, nodes, ~is_kept[None])
-    return Reduced(np.flatnonzero(is_kept), merged[edges[is_kept]], _sums(stops, merged) > 0, needed, merged)
+    return Reduced(np.flatnonzero(is_kept), merged[edges[is_kept]], _sums(stops, merged) > 0, needed & ~is_kept, merged)
 
 
 def contracted(

@@ -75,6 +75,7 @@ def prize_dual(
     variable_scale[: layout.first_bid] = np.append(padded(by_row, layout.first_spur), padded(customer_scale, room))
     order = np.concatenate([padded(core.edges, width, -1), padded(core.spurs, room, -1), padded(waivers, room, -1)])
     network = block_network(padded(core.ends, width, axis=0), clusters, layout.rows, slots)
+    payers = padded(core.homes, bucket(len(core.homes))).astype(np.int32)
     return Dual(
         members=members,
         shape=by_block[1:],
@@ -86,7 +87,7 @@ def prize_dual(
         spread=payments.spread,
         regrow=regrow,
         regrowths=PARAMS.regrowths,
-        shared=payments.Payers(network, padded(core.homes, bucket(len(core.homes))).astype(np.int32), layout),
+        shared=payments.Payers(network, payers, padded(core.spurs >= 0, room), layout),
         resource_scale=np.concatenate([padded(edge_scale, width, 1), *[padded(customer_scale, room, 1)] * 2]),
         resource_order=order,
         variable_scale=np.tile(variable_scale, slots).reshape(by_block[1:]),

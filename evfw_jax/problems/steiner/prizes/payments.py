@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from evfw_jax.device.compiler import stored
 from evfw_jax.device.lanes import added_at
@@ -34,6 +34,7 @@ class Payers:
 
     network: hills.Network
     homes: Int[Array | np.ndarray, " payer"]
+    has_spur: Bool[Array | np.ndarray, " customer"]
     layout: Layout = field(metadata={"static": True})
 
     @property
@@ -88,7 +89,7 @@ def loads(
     bids, spurs = _bids(payers, roles, variables), payers.spurs(variables)
     paid = _sums(bids.payer, bids.share * bids.height, len(spurs) * len(payers.homes)).reshape(len(spurs), -1)
     rises, falls = hills.loads(payers.network, roles, variables, temperature[: -2 * payers.customers])
-    direct = jnp.hstack([spurs, spurs + paid[:, : payers.customers]])
+    direct = jnp.hstack([spurs * payers.has_spur, spurs + paid[:, : payers.customers]])
     return jnp.hstack([rises, jnp.full_like(direct, NO_LOAD)]), jnp.hstack([falls, direct])
 
 
@@ -105,7 +106,7 @@ def gradient(
     served = rows(stored(1 - jnp.pad(waived, ((0, 0), (0, len(payers.homes) - payers.customers)))).ravel(), bids.payer)
     offer = stored(served * bids.height)
     usual = rows(_sums(bids.hill, bids.share * offer, len(built) * layout.hills), bids.hill)
-    flat = jnp.hstack([1 - waived - built, (offer - usual) / (offer + usual + 1e-20)])
+    flat = jnp.hstack([1 - waived - built * payers.has_spur, (offer - usual) / (offer + usual + 1e-20)])
     wanted = jnp.pad(flat, ((0, 0), (layout.first_spur, 0))).ravel()
     wanted = added_at(wanted, bids.place, bids.share * served)
     on_edges = tuple(side[:, :edges] for side in slopes)
