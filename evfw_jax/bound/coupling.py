@@ -10,7 +10,7 @@ from evfw_jax.device.kernel import AXIS
 from evfw_jax.model.risk import Risk
 
 HALVINGS = 22  # of the range of 1 / (1 + surcharge), which is all that float32 resolves
-SHARE_RATE = 1.0  # the longest step of a scenario's share in the tail, in temperatures
+SHARE_RATE = 2.0  # the longest step of a scenario's share in the tail, in temperatures
 
 
 class Budget(NamedTuple):

@@ -15,12 +15,14 @@ from evfw_jax.experiments.positions import positions_of
 from evfw_jax.files.names import PathLike, printable
 from evfw_jax.files.writing import write_file
 from evfw_jax.model.check import masks_for
+from evfw_jax.model.figures import figures_of
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.params import whole_number
 from evfw_jax.model.solution import SolutionData
+from evfw_jax.model.structure import Prized
 from evfw_jax.problems.steiner.problem import SteinerProblem
 
-NOW, LATER, IDLE = "#d55e00", "#0072b2", "#d9d9d9"
+NOW, LATER, IDLE, FORGONE = "#d55e00", "#0072b2", "#d9d9d9", "#cc79a7"
 LABELLED_NODES = 40
 DPI, HISTORY_PIXELS = 110, (880, 660)
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps")
@@ -122,14 +124,23 @@ class _Network:
 
     def draw(self, show: str, scenario: int) -> str:
         probability, terminals = self._instance.probability, self._problem.terminals
+        served, what = terminals, "terminal"
+        if isinstance(self._problem, Prized):
+            figures = figures_of(self._instance, self._first, self._later)
+            served, what = terminals | figures["served"], "served"
         self._edges(np.ones_like(self._first), IDLE, 1.2, None).set_zorder(1)
         self._edges(self._first, NOW, 3.5, "bought now")
         if show == "scenario":
             index = whole_number("scenario", scenario, 1, len(probability)) - 1
             self._edges(self._later[index], LATER, 2.5, "bought in this scenario")
-            self._nodes(terminals[index] * 1.0, "terminal")
+            self._nodes(served[index] * 1.0, what)
+            if isinstance(self._problem, Prized):
+                x, y = self._places[(self._problem.prizes[index] > 0) & ~served[index]].T
+                self._axes.scatter(
+                    x, y, s=60 * max(self._size, 0.35) ** 2, c=FORGONE, marker="x", zorder=4, label="forgone"
+                )
             return f"scenario {scenario}, probability {probability[index]:.3g}"
-        self._nodes(probability @ terminals, "terminal (area: probability)")
+        self._nodes(probability @ served, f"{what} (area: probability)")
         if show == "first-stage":
             return f"{self._first.sum()} edges to buy now"
         chance = probability @ self._later

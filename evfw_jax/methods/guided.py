@@ -16,7 +16,7 @@ from evfw_jax.steps.brkga import brkga_near
 from evfw_jax.steps.consensus import consensus, coordinated, hopeful
 from evfw_jax.steps.evolution import PlanPool
 from evfw_jax.steps.improve import PARAMS, improve
-from evfw_jax.steps.local_search import search_near
+from evfw_jax.steps.local_search import search_anew, search_near
 from evfw_jax.steps.neighbours import expect_neighbours
 from evfw_jax.steps.opening import with_capped_prices
 from evfw_jax.steps.relaxed import RelaxedSteps
@@ -47,6 +47,12 @@ def guided_steps(search: Search) -> list[Step]:
             if not search.run.stop_reason:
                 pool.admit(next(plans))
 
+    def search_locally(effort: int) -> None:
+        pool.admit(search_near(search, search.best))
+        for _ in range(effort * search.is_coupled):
+            if not search.run.stop_reason:
+                pool.admit(search_anew(search, search.best))
+
     if has_dual(problem):
         guides = [
             Step("relaxation", relaxed.ascend, longest_rest=math.inf, deepens=True),
@@ -58,7 +64,7 @@ def guided_steps(search: Search) -> list[Step]:
     else:
         guides = [
             Step("improve", improve_best),
-            Step("local-search", lambda _: pool.admit(search_near(search, search.best)), longest_rest=3),
+            Step("local-search", search_locally, longest_rest=3),
             Step("second-stage", lambda _: pool.admit(brkga_near(search, search.best)), longest_rest=3),
         ]
     common = None

@@ -33,8 +33,7 @@ class Risk(NamedTuple):
         """Move each share by at most `step`: up if its scenario costs more than the border of the tail, else down."""
         arrays = costs.__array_namespace__()
         order = arrays.argsort(-costs)
-        middles = arrays.cumsum(probability[order]) - probability[order] / 2
-        above = costs - arrays.interp(self.tail, middles, costs[order])
+        above = costs - costs[order[(arrays.cumsum(probability[order]) < self.tail * (1 - 1e-5)).sum() % len(order)]]
         spread = (probability * abs(costs - (probability * costs).sum())).sum()
         return self.filling(shares + step * above / (abs(above) + SOFTNESS * spread + 1e-30), probability)
 

@@ -7,14 +7,14 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import Sliceable
+from evfw_jax.model.structure import Deferring, Sliceable
 
 
 def sliced(problem: Problem, scenarios: Int[np.ndarray, " some"], count: int) -> Problem:
     return problem.sliced(scenarios) if isinstance(problem, Sliceable) else _Slice(problem, scenarios, count)
 
 
-class _Slice(Problem):
+class _Slice(Problem, Deferring):
     """Some of the `count` scenarios of a user's problem, which knows them only by their old numbers."""
 
     def __init__(self, whole: Problem, scenarios: Int[np.ndarray, " some"], count: int) -> None:
@@ -36,7 +36,12 @@ class _Slice(Problem):
         return self._whole.decode
 
     def is_feasible(self, scenario: int, chosen: Bool[np.ndarray, " resource"]) -> bool:
+        self._raise_deferred()
         return self._whole.is_feasible(int(self._scenarios[scenario]), chosen)
+
+    def _raise_deferred(self) -> None:
+        if isinstance(self._whole, Deferring):
+            self._whole._raise_deferred()
 
     def formulation(self, scenario: int) -> Any:
         return self._whole.formulation(int(self._scenarios[scenario]))

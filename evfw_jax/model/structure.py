@@ -77,6 +77,12 @@ class Sliceable(ABC):
         """Give the same problem with these scenarios."""
 
 
+class Deferring(ABC):
+    @abstractmethod
+    def _raise_deferred(self) -> None:
+        """Raise what a user's code has raised inside a kernel, if anything."""
+
+
 class Explaining(ABC):
     @abstractmethod
     def unmet(self, scenario: int, chosen: Bool[np.ndarray, " resource"]) -> str:

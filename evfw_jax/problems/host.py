@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 
 from evfw_jax.errors import ProblemError
 from evfw_jax.model.problem import Problem, Tensors
+from evfw_jax.model.structure import Deferring
 
 _one_call_at_a_time = threading.Lock()
 
 
-class HostProblem(Problem):
+class HostProblem(Problem, Deferring):
     """A `Problem` that needs only `heuristic` and `is_feasible`. The kernels call back for each decoding."""
 
     _failure: Exception | None = None
@@ -66,7 +67,10 @@ class HostProblem(Problem):
         return mask
 
     def feasible_scenarios(self, chosen: Bool[np.ndarray, "scenario resource"]) -> Bool[np.ndarray, " scenario"]:
+        self._raise_deferred()
+        return super().feasible_scenarios(chosen)
+
+    def _raise_deferred(self) -> None:
         if self._failure is not None:
             failure, self._failure = self._failure, None
             raise failure
-        return super().feasible_scenarios(chosen)

@@ -5,6 +5,7 @@ once, and keep the results up to the first wrong guess. That is the paper's resu
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from jaxtyping import Bool, Float, Int
 
 from evfw_jax.model.objective import Objective
 from evfw_jax.steps.answer import Candidate
+from evfw_jax.steps.decoding import perturbed
 from evfw_jax.steps.recourse import Guide
 from evfw_jax.steps.search import Search
 
@@ -100,3 +102,17 @@ def search_near(search: Search, plan: Candidate) -> Candidate:
     first_stage = LocalSearch(search, guide, plan.first_stage, prices).run(order, np.zeros_like(plan.first_stage))
     decoded = search.recourse.decode(guide, first_stage)
     return search.refit(search.objective.cheaper_sets(first_stage, plan.chosen, decoded))
+
+
+def search_anew(search: Search, plan: Candidate) -> Candidate:
+    """Run the local search from nothing and over all resources, in a random order and at shaken prices.
+
+    Under a budget or risk, a better first stage may need resources that no set uses yet.
+    """
+    prices, nothing = search.prices(plan), np.zeros_like(plan.first_stage)
+    random, guide = search.run.random, search.recourse.seeing(search.scenarios.costs)
+    now = perturbed(prices.now, random.random(len(nothing)), search.run.settings.params.perturbation * random.random())
+    first_stage = LocalSearch(search, guide, nothing, replace(prices, now=now)).run(
+        random.permutation(len(now)), nothing
+    )
+    return search.refit(search.recourse.decode(guide, first_stage), first_stage)

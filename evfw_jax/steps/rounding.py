@@ -1,5 +1,6 @@
 """From the relaxation's fractional solution to a plan: at once by thresholds, or bit by bit in a dive."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -35,10 +36,17 @@ def rounded(search: Search, relaxation: Relaxation) -> Candidate:
     if search.is_coupled:
         order, price = np.argsort(-bought, kind="stable"), relaxation.first_stage_cost
         trials = np.unique([filled(order[trial[order]], price, relaxation.budget) for trial in trials], axis=0)
-        plans = (search.refit(search.recourse.decode(guide, trial), trial) for trial in trials)
+        plans = (search.refit(search.recourse.decode(guide, trial), trial) for trial in _in_time(search, trials))
         return min(plans, key=lambda plan: plan.cost)
-    decoded = (search.recourse.decode(guide, trial) for trial in trials)
+    decoded = (search.recourse.decode(guide, trial) for trial in _in_time(search, trials))
     return search.refit(min(decoded, key=lambda chosen: search.objective.by_resource(chosen).sum()))
+
+
+def _in_time(search: Search, trials: Bool[np.ndarray, "trial resource"]) -> Iterator[Bool[np.ndarray, " resource"]]:
+    """Yield the trials until the time is up, and the middle one in any case."""
+    for number, trial in enumerate(trials):
+        if number == len(trials) // 2 or not search.run.clock.expired:
+            yield trial
 
 
 def dive(search: Search, relaxation: Relaxation) -> Candidate:

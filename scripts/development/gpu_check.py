@@ -23,6 +23,9 @@ from evfw_jax.device.scenarios import Scenarios
 from evfw_jax.formats.instances import read
 from evfw_jax.generate.instances import generate, random_base
 from evfw_jax.generate.recipe import Recipe
+from evfw_jax.model.instance import under
+from evfw_jax.model.terms import Terms
+from evfw_jax.model.transformation import waived
 from evfw_jax.steps.brkga import Brkga
 from evfw_jax.steps.neighbours import MOST_NEIGHBOURS, neighbours
 from evfw_jax.steps.recourse import Recourse
@@ -85,8 +88,12 @@ def main() -> None:
         for bases, count in ((SMALL, 10), (LARGE, 1000))
         for base in bases
     ]
+    for base, count in ((SMALL[0], 10), (LARGE[0], 1000)):
+        with_prizes = generate(random_base(base, 1), Recipe(scenarios=count, prize=3))
+        instances.append(under(with_prizes, Terms(budget=1000, risk=0.5)))
+        instances[-1].name += " with prizes, a budget and risk"
     for instance in [*instances, *map(read, sys.argv[1:])]:
-        for name, step, budget in steps(instance):
+        for name, step, budget in steps(waived(instance).instance):
             kernel = compiled(step, topology.devices)
             memory, text = kernel.memory_analysis(), kernel.as_text()
             needed = memory.argument_size_in_bytes + memory.output_size_in_bytes + memory.temp_size_in_bytes

@@ -50,7 +50,8 @@ def from_networkx(
     Masks follow the order of `graph.edges`, and `Instance.labels` turns them into pairs of your nodes.
 
     `prizes` has a dict from nodes to prizes for each scenario, or is a table [scenario, node]. It may also be one dict,
-    or name a node attribute, whose values are one number or one for each scenario. With prizes, `terminals` may be None.
+    or name a node attribute, whose values are one number or one for each scenario.
+    With prizes, `terminals` may be None.
     """
     if graph.is_directed() and not graph.is_multigraph():
         raise InputError(
