@@ -111,10 +111,8 @@ def evaluate(
     if isinstance(solution, Solution):
         given = first_stage_for(instance, solution)
         if solution.risk:
-            risk, risk_tail = (
-                solution.risk if risk is None else risk,
-                solution.risk_tail if risk_tail is None else risk_tail,
-            )
+            risk = solution.risk if risk is None else risk
+            risk_tail = solution.risk_tail if risk_tail is None else risk_tail
     elif np.ndim(np.asarray(solution, object)) == 0:
         raise InputError(f"solution: expected Solution or a mask of resources, found {type(solution).__name__}")
     else:

@@ -69,11 +69,9 @@ def find_plan(
 def _meet_the_budget(search: Search, start: Purchases | None) -> None:
     """Where waiting is not feasible, offer a plan within the budget: one that spends little now, whatever follows."""
     run, instance, budget = search.run, search.instance, search.run.settings.terms.budget
-    if (
-        budget is None
-        or run.settings.method == "buy-none"
-        or not obstacle_to(instance, np.zeros(instance.resources, bool))
-    ):
+    if budget is None or run.settings.method == "buy-none":
+        return
+    if not obstacle_to(instance, np.zeros(instance.resources, bool)):
         return
     if start is not None and search.offer(*search.transformation.restrict(start)).cost < math.inf:
         return

@@ -26,6 +26,13 @@ def test_guided_proves_the_best_known_cost(data, file):
     assert evfw_jax.check(instance, solution) <= best * (1 + 2e-4)
 
 
+@pytest.mark.parametrize("name", ["C10-B", "P400.1"])
+def test_published_optima_with_prizes(data, name):
+    [optimum] = [float(row["optimum"]) for row in rows_of(data / "pcst/optima.csv") if row["name"] == name]
+    solution = evfw_jax.solve(evfw_jax.read(data / f"pcst/{name}.stp.gz"), cores=1)
+    assert 0.999 * optimum <= solution.lower_bound <= optimum == solution.cost
+
+
 @pytest.mark.parametrize(
     ("file", "problem"),
     [

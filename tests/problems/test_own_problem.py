@@ -38,6 +38,15 @@ def test_the_python_examples(page, tmp_path, monkeypatch, capsys):
     assert printed == re.findall(r"^print\(.*  # (.*)$", (ROOT / page).read_text(), re.MULTILINE)
 
 
+def test_the_examples_of_economics_and_that_its_statistical_gap_covers_the_true_one(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    names, page = run_examples("docs/economics.md"), (ROOT / "docs/economics.md").read_text()
+    assert capsys.readouterr().out.splitlines() == re.findall(r"^print\(.*  # (.*)$", page, re.MULTILINE)
+    optimum = evfw_jax.solve(names["population"], "exact").cost
+    true_gap = evfw_jax.evaluate(names["population"], names["candidate"]).cost - optimum
+    assert min(names["gaps"]) >= 0 and 0 < true_gap < names["limit"] < 0.1 * optimum
+
+
 def instance_of(problem):
     return evfw_jax.Instance(problem, [1, 1, 1], [[2, 3, 4], [4, 3, 2]])
 

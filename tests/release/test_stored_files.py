@@ -87,3 +87,18 @@ def test_a_batch_of_2619f14_resumes(evfw, tmp_path):
 def test_a_plan_of_2619f14_is_fed_back_whole(name):
     figures = towns.plan(existing=SAMPLES / "2619f14" / name).figures
     assert (figures["existing_metres"], figures["expected_cost"]) == pytest.approx((730, 0), abs=0.01)
+
+
+def test_solution_version_2_opens_whole():
+    path, instance = SAMPLES / "solution-v2.json", evfw_jax.read(SAMPLES / "prizes-v1.stp")
+    solution = evfw_jax.Solution.load(path)
+    assert evfw_jax.check(instance, solution) == solution.cost < solution.objective
+    assert (solution.budget, solution.risk, solution.risk_tail, solution.foresight > 0) == (4000, 0.5, 0.4, True)
+    assert (instance.labels(solution.buy_now), instance.labels(solution.not_now)) == ([(1, 2)], [(2, 3)])
+    assert json.loads(format_solution(solution)) == json.loads(path.read_text())
+
+
+def test_a_batch_with_terms_resumes(evfw, tmp_path):
+    folder = shutil.copytree(SAMPLES / "batch-terms-v1", tmp_path / "batch")
+    terms = "--budget", 20, "--risk", 0.5, "--buy-now", "1-5", "--not-now", "3-10", "--source", 1
+    assert "0 solved, 1 already done" in evfw("batch", FIGURE1, "--out", folder, *terms).out

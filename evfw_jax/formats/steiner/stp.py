@@ -203,9 +203,9 @@ class _Reader:
         prizes = self._prize_table(terminals.shape, stochastic, has_root=bool(root or source))
         places = np.array([self.coordinates[node] for node in range(nodes)]) if len(self.coordinates) == nodes else None
         with located(self.sections[needed[-1].lower()].place):
-            trimmings: Any = {"coordinates": places, "node_labels": range(1, nodes + 1)}
+            description: Any = {"coordinates": places, "node_labels": range(1, nodes + 1)}
             problem = steiner_problem(
-                self.edges, terminals, prizes, source and source - 1, root and root - 1, **trimmings
+                self.edges, terminals, prizes, source and source - 1, root and root - 1, **description
             )
             return Instance(problem, self.first_stage_cost, later, self.probability if stochastic else None, name)
 

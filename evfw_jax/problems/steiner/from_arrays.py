@@ -19,15 +19,15 @@ def steiner_problem(
     prizes: ArrayLike | None,
     source: int | None,
     root: int | None,
-    **trimmings: Any,
+    **description: Any,
 ) -> SteinerProblem:
     """Make the problem in which every scenario joins the `source`. With prizes, a `root` alone serves as that."""
     if prizes is not None:
-        return PrizeProblem(edges, terminals, root if source is None else source, prizes=prizes, **trimmings)
+        return PrizeProblem(edges, terminals, root if source is None else source, prizes=prizes, **description)
     if source is not None:
         terminals = np.array(arrays.flags("terminals", terminals, (None, None)))
         terminals[:, whole_number("source", source, 0, terminals.shape[1] - 1)] = True
-    return SteinerProblem(edges, terminals, source if root is None else root, **trimmings)
+    return SteinerProblem(edges, terminals, source if root is None else root, **description)
 
 
 def steiner_instance(

@@ -164,10 +164,10 @@ class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Sliceable, Exp
         return directed_flows(self.edges, self.terminals[scenario], self.root)
 
     def sliced(self, scenarios: Int[np.ndarray, " some"]) -> SteinerProblem:
-        return SteinerProblem(self.edges, self.terminals[scenarios], *self._trimmings)
+        return SteinerProblem(self.edges, self.terminals[scenarios], *self._other_arguments)
 
     @property
-    def _trimmings(self) -> tuple[Any, ...]:
+    def _other_arguments(self) -> tuple[Any, ...]:
         """The constructor's arguments after the terminals."""
         return self.root, self.coordinates, self.node_labels, self._edge_keys, self.resource_names
 

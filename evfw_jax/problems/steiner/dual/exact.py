@@ -8,6 +8,7 @@ from evfw_jax.model.dual import RewardAndLoad
 from evfw_jax.problems.steiner.connectivity import components
 from evfw_jax.problems.steiner.dual.hills import OUTSIDE, TOP
 
+NOT_APART = "SteinerProblem: the hills of a layer are not apart, so its dual proves no bound"
 _EDGES_PER_PASS = 4096
 
 
@@ -56,4 +57,4 @@ class ExactLoads:
             hills = components(self._ends, nodes, inside[:, self._ends[:, 0]] & inside[:, self._ends[:, 1]])[copy, top]
             holds &= len(np.unique(hills)) == len(hills)
         if not holds:
-            raise ProblemError("SteinerProblem: the hills of a layer are not apart, so its dual proves no bound")
+            raise ProblemError(NOT_APART)

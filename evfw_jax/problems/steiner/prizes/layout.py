@@ -8,10 +8,15 @@ pays for their spur, and the bids that split each hill's price among its payers.
 and a bid's role is 1 + payer * layers + layer.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Int
+
+from evfw_jax.model.arrays import bucket, padded
+from evfw_jax.problems.steiner.dual import params
+from evfw_jax.problems.steiner.dual.assembly import layers_for
 
 
 class PrizeParams(NamedTuple):
@@ -32,6 +37,7 @@ class PrizeParams(NamedTuple):
 
 PARAMS = PrizeParams()
 MESHED = PrizeParams(layers=1, bids=12, floor=1, hops=1)  # with more hops, every support would fill the graph
+HIGHEST_BID = 60  # whose exponential float32 still holds
 STREETS = 1.4  # the most edges for each node of a graph that is not meshed
 
 
@@ -43,8 +49,10 @@ class Core(NamedTuple):
     root: int
     spurs: Int[np.ndarray, " customer"]
     """The resource, or -1."""
+    pays_directly: Bool[np.ndarray, " customer"]
+    """Those with a spur, and those out of the root's reach, who so load nothing but their waiver."""
     homes: Int[np.ndarray, " payer"]
-    """The customers' nodes, and then the terminals'."""
+    """The customers' nodes, padded, and then the terminals'."""
     pays: Bool[np.ndarray, "scenario payer"]
 
     @property
@@ -60,7 +68,7 @@ def core_of(
     asks: Bool[np.ndarray, "scenario customer"],
 ) -> Core:
     """Take the spurs off a graph. Node -1 is out of the root's reach, and its customers are put at the root."""
-    nodes, homes = terminals.shape[1], np.where(homes < 0, root, homes)
+    nodes, is_lost, homes = terminals.shape[1], homes < 0, np.where(homes < 0, root, homes)
     real = np.flatnonzero(ends[:, 0] != ends[:, 1])
     edge_at = np.zeros(nodes, int)
     edge_at[ends[real]] = real[:, None]
@@ -71,17 +79,33 @@ def core_of(
     edges, number = np.setdiff1d(real, spurs), np.cumsum(~is_tip) - 1
     edges = edges[ends[edges].min(axis=1).argsort(kind="stable")]
     musts = np.setdiff1d(np.flatnonzero(terminals.any(axis=0)), [root])
-    homes, pays = number[np.append(homes, musts)], np.hstack([asks, terminals[:, musts]])
-    return Core(number[ends[edges]], edges, int(number[-1]) + 1, int(number[root]), spurs, homes, pays)
+    room = bucket(len(homes))
+    homes = number[np.append(padded(homes, room, root), musts)]
+    pays = np.hstack([padded(asks, room), terminals[:, musts]])
+    is_direct = is_lost | (spurs >= 0)
+    return Core(number[ends[edges]], edges, int(number[-1]) + 1, int(number[root]), spurs, is_direct, homes, pays)
 
 
 class Layout(NamedTuple):
     rows: int
     layers: int
-    own_layers: int
-    """The first layers have each stop's own hill, and the others the shared ones."""
+    """The first half has each stop's own hill, and the other the shared ones."""
     first_spur: int
     """This and the next are places in a scenario's flat array. The bids go on to its end."""
     first_bid: int
     hills: int
     """No hill has so high a number."""
+
+    @property
+    def size(self) -> int:
+        return self.rows * self.layers
+
+
+def layout_of(core: Core, clusters: int) -> Layout:
+    payers, customers = int(core.pays.sum(axis=1).max()), bucket(len(core.spurs))
+    needed = core.params.layers * layers_for(payers + 1, 2 * len(core.ends) / core.nodes)
+    affordable = min(PARAMS.slight_work / max(len(core.pays) * len(core.ends), 1), payers)
+    layers = 2 * int(np.clip(8 * math.ceil(max(needed, affordable) / 8), *params.PARAMS.layers))
+    hill_rows, flat = bucket(core.nodes + clusters), customers + bucket(payers) * (1 + core.params.bids)
+    rows, first_spur = hill_rows + bucket(-(-flat // layers)), hill_rows * layers
+    return Layout(rows, layers, first_spur, first_spur + customers, bucket(2 * payers + 1))

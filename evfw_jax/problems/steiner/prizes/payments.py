@@ -11,16 +11,15 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
 from evfw_jax.device.compiler import stored
 from evfw_jax.device.lanes import added_at
 from evfw_jax.device.rows import rows
 from evfw_jax.problems.steiner.dual import hills
-from evfw_jax.problems.steiner.prizes.layout import Layout
+from evfw_jax.problems.steiner.prizes.layout import HIGHEST_BID, Layout
 
-HIGHEST_BID = 60  # whose exponential float32 still holds
 NO_LOAD = -1e30  # the other candidate for a load that has no direction
 Roles = Int[Array, "row layer"]
 Variables = Float[Array, "row layer"]
@@ -66,16 +65,12 @@ def _bids(payers: Payers, roles: Roles, variables: Variables) -> _Bids:
     layout, slots = payers.layout, payers.network.slots
     role, bid = (payers.of_slots(array, layout.first_bid) for array in (roles, variables))
     slot = jnp.arange(slots, dtype=jnp.int32)[:, None]
-    payer, layer = jnp.divmod(jnp.maximum(role - 1, 0).astype(jnp.uint32), layout.layers)
-    place = stored(
-        (slot * layout.rows + rows(jnp.asarray(payers.homes), payer)) * layout.layers + layer.astype(jnp.int32)
-    )
+    payer, layer = (part(jnp.maximum(role - 1, 0), jnp.int32(layout.layers)) for part in (lax.div, lax.rem))
+    place = stored((slot * layout.rows + rows(jnp.asarray(payers.homes), payer)) * layout.layers + layer)
     hill = stored(slot * layout.hills + rows(roles.ravel(), place))
     weight = stored(jnp.where(role > 0, jnp.exp(jnp.minimum(bid, HIGHEST_BID)), 0))
     share = weight / jnp.maximum(rows(_sums(hill, weight, slots * layout.hills), hill), 1)
-    return stored(
-        _Bids(slot * len(payers.homes) + payer.astype(jnp.int32), place, hill, share, rows(variables.ravel(), place))
-    )
+    return stored(_Bids(slot * len(payers.homes) + payer, place, hill, share, rows(variables.ravel(), place)))
 
 
 def reward(payers: Payers, roles: Roles, variables: Variables) -> Float[Array, " slot"]:

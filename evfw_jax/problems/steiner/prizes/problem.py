@@ -49,7 +49,9 @@ class PrizeProblem(SteinerProblem, Prized):
         return waiver_problem(self.edges, self.terminals, self.root, self.customers, self.prizes[:, self.customers] > 0)
 
     def sliced(self, scenarios: Int[np.ndarray, " some"]) -> "PrizeProblem":
-        return PrizeProblem(self.edges, self.terminals[scenarios], *self._trimmings, prizes=self.prizes[scenarios])
+        return PrizeProblem(
+            self.edges, self.terminals[scenarios], *self._other_arguments, prizes=self.prizes[scenarios]
+        )
 
     def sizes(self) -> dict[str, int]:
         return super().sizes() | {"nodes_with_prizes": len(self.customers)}

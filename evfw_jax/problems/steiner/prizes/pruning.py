@@ -83,10 +83,8 @@ def paying_part(
     else:
         forest = repeated(lambda state: state[2], all_at_once, (forest, jnp.zeros(size, bool), jnp.array(True)))[0]
     net = as_leaf(stored(forest), jnp.arange(size, dtype=jnp.int32))[2]
-    loses, is_missing = (
-        transposed((net <= 0).astype(jnp.uint8).reshape(-1, graph.nodes)),
-        stored(1 - tree.astype(jnp.uint8)),
-    )
+    loses = transposed((net <= 0).astype(jnp.uint8).reshape(-1, graph.nodes))
+    is_missing = stored(1 - tree.astype(jnp.uint8))
 
     def offer(outside: Array, tail: Array, head: Array, edge: Array) -> Array:
         return rows(outside, tail) | rows(is_missing, edge) | rows(loses, head)
