@@ -32,11 +32,12 @@ def guided_steps(search: Search) -> list[Step]:
     is_quick = is_small and relaxed.is_quick  # so that a rounded plan comes first
     opening, late = 1 + is_quick, 2 + is_small
     sells_now = bool(np.isfinite(search.objective.now).any())  # if not, the scenarios have nothing to agree on
+    has_prizes = isinstance(search.run.instance.problem, Prized)
 
     def first_plan(effort: int) -> None:
         plan = search.best
         if sells_now:
-            plan = (hopeful if isinstance(search.run.instance.problem, Prized) else consensus)(search, plan)
+            plan = (hopeful if has_prizes else consensus)(search, plan)
         improve(search, plan, 1 if is_quick else PARAMS.passes, min_gain=PARAMS.opening_gain)
 
     def improve_best(effort: int) -> None:
@@ -72,7 +73,8 @@ def guided_steps(search: Search) -> list[Step]:
         common = problem.common_costs(search.prices(search.best))
     if common is not None:
         plans = coordinated(search, common)
-        guides.insert(0, Step("coordination", coordinate, due=opening, longest_rest=1))
+        # With prizes its plans serve too many, and are good only in parts: so a rounded plan comes first.
+        guides.insert(0, Step("coordination", coordinate, due=late if has_prizes else opening, longest_rest=1))
     return [Step("consensus", first_plan, due=opening, once=True), *guides, Step("evolution", pool.evolve, due=late)]
 
 

@@ -119,6 +119,23 @@ def test_a_reduction_keeps_the_optimum_and_the_cost_of_its_plans(monkeypatch, se
     assert (whole.offset + inner.cost(*best), instance.cost(*whole.lift(best))) == pytest.approx((true, true))
 
 
+def test_a_customer_behind_a_detour_is_a_piece_of_its_own():
+    """Both trees join the terminal 2, by different ways. Only one goes on to the customer 3."""
+    edges, ones = [(0, 1), (1, 2), (0, 2), (2, 3)], [1] * 4
+    instance = evfw_jax.steiner_instance(edges, ones, [ones], None, source=0, prizes=[[0, 0, np.inf, 5]])
+    old = np.array([[1, 1, 0, 1, 0]], bool)
+    labels = waived(instance).instance.problem.pieces(np.arange(1), old, ~old)
+    assert len({*labels[:3]}) == len({*labels[3:]}) == 1 and labels[0] != labels[3]
+
+
+def test_a_ring_with_houses_is_opened_at_its_dearest_street():
+    ring = [(node, (node + 1) % 6) for node in range(6)]
+    edges, now = ring + [(node, node + 5) for node in range(1, 6)], np.array([2, 2, 2, 7, 2, 2] + [1] * 5)
+    prizes = [[0] * 6 + [30] * 5] * 2
+    instance = waived(evfw_jax.steiner_instance(edges, now, [2 * now] * 2, None, source=0, prizes=prizes)).instance
+    assert instance.problem.common_costs(instance.objective)[:11].tolist() == [0, 0, 0, 7] + [0] * 7
+
+
 def test_only_a_bridge_that_a_prize_may_want_stays():
     edges, prizes = [(0, 1), (1, 2), (2, 3), (1, 4)], [[0, 0, 5, np.inf, 0], [0, 0, 5, 0, 0]]
     instance = evfw_jax.steiner_instance(edges, [1] * 4, [[2] * 4] * 2, None, source=1, prizes=prizes)

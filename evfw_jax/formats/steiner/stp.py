@@ -165,7 +165,7 @@ class _Reader:
             self._declared("node", end)
             agree(self.counts.get("edge"), len(self.edges), "E lines")
         elif section == "terminals":
-            listed = len(self.terminals) + len(self.prizes)
+            listed = len(self.terminals) + len(self.prizes) * ("tp" in self.first_prize)
             # Some files count the RootP line, and some do not.
             counts_root = self.source is not None and self.counts.get("terminal") == listed + 1
             agree(self.counts.get("terminal"), listed + counts_root, "T and TP lines" if self.prizes else "T lines")

@@ -79,15 +79,12 @@ def components(
 
 
 def pieces(
-    edges: Int[np.ndarray, "edge 2"],
-    nodes: int,
-    shared: Bool[np.ndarray, "pair edge"],
-    pair: Int[np.ndarray, " difference"],
-    ends: Int[np.ndarray, "difference 2"],
+    edges: Int[np.ndarray, "edge 2"], nodes: int, old: Bool[np.ndarray, "pair edge"], new: Bool[np.ndarray, "pair edge"]
 ) -> Int[np.ndarray, " difference"]:
-    """Label the bicomponents of the edges in which two trees differ, once all that they share is contracted.
+    """Label the bicomponents of what two trees do not share, once all that they share is contracted.
 
     Every path between two terminals enters and leaves one at the same nodes, so either tree's way through it does.
     """
-    names, ends = np.unique(components(edges, nodes, shared)[pair[:, None], ends], return_inverse=True)
+    pair, edge = np.divmod(np.flatnonzero(old != new), len(edges))
+    names, ends = np.unique(components(edges, nodes, old & new)[pair[:, None], edges[edge]], return_inverse=True)
     return bicomponents(ends.reshape(-1, 2), len(names))

@@ -138,8 +138,7 @@ class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Sliceable, Exp
     ) -> Int[np.ndarray, " difference"]:
         from evfw_jax.problems.steiner.connectivity import pieces
 
-        pair, edge = np.divmod(np.flatnonzero(old != new), len(self.edges))
-        return pieces(self.edges, self.nodes, old & new, pair, self.edges[edge])
+        return pieces(self.edges, self.nodes, old, new)
 
     def reduction(self, free: Bool[np.ndarray, " edge"] | None = None) -> Reduction:
         from evfw_jax.problems.steiner.reductions import contracted, reduced

@@ -11,18 +11,23 @@ from jaxtyping import Bool, Float, Int
 from evfw_jax.model.arrays import bucket, padded
 from evfw_jax.model.dual import Dual
 from evfw_jax.model.formulation import Formulation
+from evfw_jax.model.objective import Objective
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import Piecewise, Reducible, Reduction
-from evfw_jax.problems.steiner.connectivity import components, pieces
+from evfw_jax.model.structure import Coordinating, Piecewise, Reducible, Reduction
+from evfw_jax.problems.steiner.chains import opening_costs
+from evfw_jax.problems.steiner.connectivity import components
 from evfw_jax.problems.steiner.flows import directed_flows
 from evfw_jax.problems.steiner.graph import device_graph, sweep_order
 from evfw_jax.problems.steiner.prizes import decoder
+from evfw_jax.problems.steiner.prizes.layout import core_of
+from evfw_jax.problems.steiner.prizes.pieces import pieces
 from evfw_jax.problems.steiner.problem import SteinerProblem
 from evfw_jax.problems.steiner.reductions import contracted, reduced
 
 if TYPE_CHECKING:
     from jax import Array
 
+COMMON_PRIZE = 0.1  # among the common costs, as a share of itself: most edges cost a like share of their price there
 Asks = Bool[np.ndarray, "scenario customer"]
 
 
@@ -37,7 +42,7 @@ def waiver_problem(
     return WaiverProblem(network, root, homes, asks & ~terminals[:, homes]) if len(homes) else network
 
 
-class WaiverProblem(Problem, Piecewise, Reducible):
+class WaiverProblem(Problem, Piecewise, Reducible, Coordinating):
     """Several customers may have their home at one node. The root is a terminal in every scenario."""
 
     name = "steiner"
@@ -93,15 +98,7 @@ class WaiverProblem(Problem, Piecewise, Reducible):
         old: Bool[np.ndarray, "pair resource"],
         new: Bool[np.ndarray, "pair resource"],
     ) -> Int[np.ndarray, " difference"]:
-        """Find the pieces of trees in which each customer is a leaf, hung from the root if waived, else from home."""
-        pair, resource = np.divmod(np.flatnonzero(old != new), old.shape[1])
-        count = len(self.edges)
-        # Where one set waives and the other does not, the two edges of that leaf act as one between root and home.
-        links = np.column_stack([np.full(len(self.homes), self.root), self.homes])
-        shared = old[:, :count] & new[:, :count]
-        is_idle = (resource >= count) & ~self.asks[scenarios[pair], np.maximum(resource - count, 0)]
-        ends = np.where(is_idle[:, None], self.root, np.vstack([self.edges, links])[resource])
-        return pieces(self.edges, self.nodes, shared, pair, ends)
+        return pieces(self.edges, self.terminals[scenarios], self.root, self.homes, self.asks[scenarios], old, new)
 
     def reduction(self, free: Bool[np.ndarray, " resource"] | None = None) -> Reduction:
         edges, terminals, node = self.edges, self.terminals, np.arange(self.nodes)
@@ -116,6 +113,20 @@ class WaiverProblem(Problem, Piecewise, Reducible):
         problem = waiver_problem(ends, terminals, int(merged[node[self.root]]), homes[doubtful], asks[:, doubtful])
         settled = np.hstack([needed, lost])
         return Reduction(problem, np.append(kept, len(edges) + doubtful), settled if free is None else settled | free)
+
+    def common_costs(self, objective: Objective) -> Float[np.ndarray, " resource"] | None:
+        """Open the chains of the graph without its spurs, as if all were served who are worth their own spur."""
+        core, count = core_of(self.edges, self.terminals, self.root, self.homes, self.asks), len(self.edges)
+        prizes, spurs = objective.later[:, count:], np.minimum(objective.now, objective.later)[:, core.spurs]
+        pays = core.pays & padded(prizes > spurs * (core.spurs >= 0), len(core.homes), True)
+        stops, (scenario, payer) = np.zeros((len(pays), core.nodes), bool), np.nonzero(pays)
+        stops[scenario, core.homes[payer]] = stops[:, core.root] = True
+        streets = Objective(objective.now[core.edges], objective.later[:, core.edges], objective.probability)
+        if (openings := opening_costs(core.ends, stops, streets)) is None:
+            return None
+        costs = np.append(np.zeros(count), COMMON_PRIZE * prizes.max(axis=0))
+        costs[core.edges] = openings
+        return costs
 
     def dual(self, costs: Float[np.ndarray, "scenario resource"], devices: int, backend: str) -> Dual:
         from evfw_jax.problems.steiner.prizes.dual import prize_dual
