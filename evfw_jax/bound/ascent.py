@@ -8,7 +8,8 @@ is a fractional solution: the last maximum's says how much of a resource is boug
 the rest a scenario buys later.
 
 Only `charge` joins the scenarios. So a step visits each block of scenarios once: it moves the block's variables, given
-the charge of the step before, and adds their new loads to the next charge.
+the charge of the step before, and adds their new loads to the next charge. A budget and risk change the
+prices c_0r and the weights p_s from step to step; see `coupling`.
 """
 
 import math

@@ -1,7 +1,7 @@
 """What is minimised: today's purchases, and the expected cost of the later ones.
 
 It is a sum over resources, each bought now or by every scenario that uses it. The best first stage for given sets, the
-marginal costs, the crossover and the bound all rest on that.
+marginal costs, the crossover and the bound all rest on that. `coupled` has the objective that is no such sum.
 """
 
 import math

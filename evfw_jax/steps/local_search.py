@@ -112,7 +112,6 @@ def search_anew(search: Search, plan: Candidate) -> Candidate:
     prices, nothing = search.prices(plan), np.zeros_like(plan.first_stage)
     random, guide = search.run.random, search.recourse.seeing(search.scenarios.costs)
     now = perturbed(prices.now, random.random(len(nothing)), search.run.settings.params.perturbation * random.random())
-    first_stage = LocalSearch(search, guide, nothing, replace(prices, now=now)).run(
-        random.permutation(len(now)), nothing
-    )
+    local = LocalSearch(search, guide, nothing, replace(prices, now=now))
+    first_stage = local.run(random.permutation(len(now)), nothing)
     return search.refit(search.recourse.decode(guide, first_stage), first_stage)

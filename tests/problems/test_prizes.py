@@ -131,7 +131,7 @@ def test_a_customer_behind_a_detour_is_a_piece_of_its_own():
 def test_a_ring_with_houses_is_opened_at_its_dearest_street():
     ring = [(node, (node + 1) % 6) for node in range(6)]
     edges, now = ring + [(node, node + 5) for node in range(1, 6)], np.array([2, 2, 2, 7, 2, 2] + [1] * 5)
-    prizes = [[0] * 6 + [30] * 5] * 2
+    prizes = [[0] * 6 + [30] * 5, [0] * 11]
     instance = waived(evfw_jax.steiner_instance(edges, now, [2 * now] * 2, None, source=0, prizes=prizes)).instance
     assert instance.problem.common_costs(instance.objective)[:11].tolist() == [0, 0, 0, 7] + [0] * 7
 
