@@ -60,9 +60,8 @@ def summary(instance: Instance, solution: SolutionData) -> dict[str, str]:
         rows["information"] = f"knowing the scenario today would save {number(solution.value_of_information)}"
     rows["buy now"] = _listed(instance.labels(solution.first_stage), LISTED_PURCHASES) or "nothing"
     if solution.budget is not None:
-        rows["budget"] = (
-            f"{number(spent_now(instance, solution.first_stage))} of {number(solution.budget)} is spent now"
-        )
+        spent = spent_now(instance, solution.first_stage)
+        rows["budget"] = f"{number(spent)} of {number(solution.budget)} is spent now"
     rows |= _service(instance, solution)
     rows["stopped"] = STOP_REASONS.get(solution.stop_reason, solution.stop_reason)
     rows["time"] = "{search:.2f} s search, {compile:.2f} s compile".format(**solution.seconds)
@@ -71,9 +70,8 @@ def summary(instance: Instance, solution: SolutionData) -> dict[str, str]:
 
 
 def _listed(labels: list[Any], most: int) -> str:
-    return ", ".join(map(label_text, labels[:most])) + f" and {len(labels) - most} more, which -o saves" * (
-        len(labels) > most
-    )
+    more = f" and {len(labels) - most} more, which -o saves" if len(labels) > most else ""
+    return ", ".join(map(label_text, labels[:most])) + more
 
 
 def _service(instance: Instance, solution: SolutionData) -> dict[str, str]:

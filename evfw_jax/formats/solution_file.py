@@ -95,7 +95,9 @@ def parse_solution(text: str, source: str, instance: Instance | None = None) -> 
         values = optional(key, list)
         return None if values is None else np.array([typed(value, float, f"{source}: {key}") for value in values])
 
-    served = {f"served in scenario {number}": nodes for number, nodes in enumerate(optional("served", list, []), 1)}
+    served = None
+    if nodes := {f"served in scenario {number}": row for number, row in enumerate(optional("served", list, []), 1)}:
+        served = _masks(nodes, typed(document.get("nodes"), int, f"{source}: nodes"), source, "node")
     return Solution(
         first_stage=masks[0],
         second_stage=masks[1 : len(lists)],
@@ -103,9 +105,7 @@ def parse_solution(text: str, source: str, instance: Instance | None = None) -> 
         objective=typed(document.get("objective"), float, f"{source}: objective") if risk else math.nan,
         scenario_costs=by_scenario("scenario_costs"),
         forgone=by_scenario("forgone"),
-        served=_masks(served, typed(document.get("nodes"), int, f"{source}: nodes"), source, "node")
-        if served
-        else None,
+        served=served,
         foresight=optional("foresight", float),
         foresight_bound=optional("foresight_bound", float),
         cost=typed(document.get("cost"), float, f"{source}: cost"),
