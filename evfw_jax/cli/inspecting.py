@@ -11,6 +11,7 @@ from evfw_jax.cli.output import number, print_rows
 from evfw_jax.errors import located
 from evfw_jax.files.names import shown
 from evfw_jax.formats.solution_file import Solution
+from evfw_jax.model.check import masks_for
 
 
 def check(options: Namespace) -> int:
@@ -20,7 +21,9 @@ def check(options: Namespace) -> int:
         terms |= {name: getattr(solution, name) for name in ("risk", "risk_tail") if terms[name] is None}
     with located(shown(options.solution)):
         value = evfw_jax.check(instance, solution, **terms)
-    figures = {"cost": evfw_jax.check(instance, solution), "objective": value} if terms["risk"] else {"cost": value}
+    figures = {"cost": value}
+    if terms["risk"]:
+        figures = {"cost": instance.cost(*masks_for(instance, solution)), "objective": value}
     words = ", ".join(["feasible", *(f"{name} {number(figure)}" for name, figure in figures.items())])
     print(json.dumps({"feasible": True, **figures}) if options.json else words)
     return DONE

@@ -4,7 +4,6 @@ import numpy as np
 
 from evfw_jax.errors import InputError
 from evfw_jax.model.arrays import padded
-from evfw_jax.model.coupled import LEEWAY
 from evfw_jax.model.figures import spent_now
 from evfw_jax.model.instance import Instance, obstacle_to
 from evfw_jax.model.labels import name_of
@@ -35,7 +34,7 @@ def _check_fixed(instance: Instance, terms: Terms, bought: FirstStage, barred: F
         raise InputError(f"not_now: no plan is feasible: {obstacle}")
     spent = spent_now(instance, bought)
     # Where more must be bought, a search finds out how much.
-    if terms.budget is not None and spent > terms.budget * (1 + LEEWAY) and not obstacle_to(instance, bought):
+    if terms.budget is not None and not terms.affords(spent) and not obstacle_to(instance, bought):
         raise too_small(terms.budget, spent, spent)
 
 

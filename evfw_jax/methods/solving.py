@@ -15,7 +15,6 @@ from evfw_jax.methods.paper import PaperSteps
 from evfw_jax.methods.result import Finding, checkpoints, finding_of
 from evfw_jax.methods.schedule import Step
 from evfw_jax.model.check import breach
-from evfw_jax.model.coupled import LEEWAY
 from evfw_jax.model.figures import spent_now
 from evfw_jax.model.instance import Instance, obstacle_to
 from evfw_jax.model.objective import FirstStage
@@ -86,7 +85,7 @@ def _meet_the_budget(search: Search, start: Purchases | None) -> None:
     )
     run.clock.compile_seconds += found.compile_seconds
     needed = spent + spent_now(instance, found.first_stage)
-    if needed > budget * (1 + LEEWAY) or search.offer(found.first_stage, found.chosen).cost == math.inf:
+    if not run.settings.terms.affords(needed) or search.offer(found.first_stage, found.chosen).cost == math.inf:
         raise too_small(budget, None if found.bound is None else spent + found.bound, needed)
 
 

@@ -9,7 +9,6 @@ from jaxtyping import Bool
 
 from evfw_jax.errors import CheckError, InputError
 from evfw_jax.model.arrays import first_place, padded
-from evfw_jax.model.coupled import LEEWAY
 from evfw_jax.model.figures import figures_of, spent_now
 from evfw_jax.model.instance import Instance, plan_value, under
 from evfw_jax.model.labels import name_of, resolved
@@ -114,7 +113,7 @@ def stated_terms(instance: Instance, solution: SolutionData) -> Terms:
 
 def breach(instance: Instance, terms: Terms, first_stage: Bool[np.ndarray, " resource"]) -> str | None:
     """Say how a first stage breaks resolved terms, if it does."""
-    if terms.budget is not None and (spent := spent_now(instance, first_stage)) > terms.budget * (1 + LEEWAY):
+    if not terms.affords(spent := spent_now(instance, first_stage)):
         return f"the first stage costs {spent:.12g}, and the budget is {terms.budget:.12g}"
     if terms.buy_now is not None and (lacking := terms.buy_now & ~first_stage).any():
         return f"{name_of(instance, lacking)} must be bought now, and is not"

@@ -15,8 +15,7 @@ from jaxtyping import Bool, Float
 from evfw_jax.model.knapsack import by_yield, filled, fractional_knapsack
 from evfw_jax.model.objective import TIE, Chosen, FirstStage, Fixed, Objective, PerResource, Refit
 from evfw_jax.model.risk import PerScenario, Risk
-
-LEEWAY = 1e-11  # of a budget, so that 0.1 and 0.2 fit into 0.3
+from evfw_jax.model.terms import LEEWAY
 
 
 class RefitParams(NamedTuple):

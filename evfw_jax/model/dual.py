@@ -20,6 +20,11 @@ Used = Callable[[], Float[np.ndarray, "scenario resource"]]
 MOST_STEPS = 50  # no cost that must be paid may exceed this many of its scale, or the variables could not climb it
 
 
+def typical_cost(costs: Float[np.ndarray, " n"]) -> float:
+    """Find the median of the costs above 0, from which a dual takes its scales."""
+    return float(np.median(costs[costs > 0])) if costs.any() else 1.0
+
+
 @dataclass(frozen=True, kw_only=True)
 class Dual:
     """Variables of at least 0 that give each scenario a reward, and each resource a load of at least 0.

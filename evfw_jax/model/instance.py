@@ -93,7 +93,9 @@ class Instance:
     def recourse_costs(self, first_stage: FirstStage, chosen: Chosen) -> Float[np.ndarray, " scenario"]:
         """Compute what each scenario pays for the chosen resources that were not bought first, and what it forgoes."""
         paid = self.objective.recourse_costs(first_stage, chosen)
-        return paid + forgone(self.problem, chosen | first_stage) if isinstance(self.problem, Prized) else paid
+        if not isinstance(self.problem, Prized):
+            return paid
+        return paid + forgone(self.problem, self.problem.unserved(chosen | first_stage))
 
     def cost(self, first_stage: FirstStage, chosen: Chosen) -> float:
         """Compute the expected cost, in float64."""
@@ -111,8 +113,8 @@ class Instance:
         return arrays.digest([np.array([self.resources]), *self.problem.structure_arrays()])
 
 
-def forgone(problem: Prized, chosen: Chosen) -> Float[np.ndarray, " scenario"]:
-    return np.einsum("sc,sc->s", problem.prizes[:, problem.customers], problem.unserved(chosen))
+def forgone(problem: Prized, unserved: Bool[np.ndarray, "scenario customer"]) -> Float[np.ndarray, " scenario"]:
+    return np.einsum("sc,sc->s", problem.prizes[:, problem.customers], unserved)
 
 
 def plan_value(instance: Instance, first_stage: FirstStage, chosen: Chosen) -> float:

@@ -10,6 +10,7 @@ from evfw_jax.errors import InputError
 from evfw_jax.model.params import real_number
 
 DEFAULT_TAIL = 0.1
+LEEWAY = 1e-11  # of a budget, so that 0.1 and 0.2 fit into 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,9 @@ class Terms:
         """List the terms that apply, by the names of their arguments."""
         terms = vars(self) | ({} if self.risk else {"risk": None, "risk_tail": None})
         return {name: value for name, value in terms.items() if value is not None}
+
+    def affords(self, spent: float) -> bool:
+        return self.budget is None or spent <= self.budget * (1 + LEEWAY)
 
     @property
     def couples(self) -> bool:

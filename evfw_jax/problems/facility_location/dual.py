@@ -10,7 +10,7 @@ from jax import Array
 from jaxtyping import Bool, Float
 
 from evfw_jax.device.compiler import stored
-from evfw_jax.model.dual import MOST_STEPS, Dual, RewardAndLoad
+from evfw_jax.model.dual import MOST_STEPS, Dual, RewardAndLoad, typical_cost
 from evfw_jax.problems.slots import even_blocks
 
 
@@ -64,7 +64,7 @@ def facility_location_dual(
         return offers.sum(axis=1), np.hstack([for_facility, for_link.reshape(len(offers), -1)])
 
     prices = costs[:, :facilities].mean(axis=0, dtype=np.float64)
-    typical = float(np.median(prices[prices > 0])) if prices.any() else 1.0
+    typical = typical_cost(prices)
     typical = max(typical, (links + prices).min(axis=1)[demand.any(axis=0)].max(initial=0) / MOST_STEPS)
     # A client's share of a facility falls as more clients use it.
     sharing = max(demand.sum(axis=1).mean(), 1) ** 0.5

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from evfw_jax.device.lanes import transposed
 from evfw_jax.model.arrays import padded
-from evfw_jax.model.dual import MOST_STEPS, Dual, RewardAndLoad
+from evfw_jax.model.dual import MOST_STEPS, Dual, RewardAndLoad, typical_cost
 from evfw_jax.problems.set_cover.incidence import Incidence
 from evfw_jax.problems.slots import vector_blocks
 
@@ -63,7 +63,7 @@ def set_cover_dual(
 
     mean_cost = costs.mean(axis=0, dtype=np.float64)
     cheapest = least_by_element(mean_cost)
-    typical = float(np.median(cheapest[cheapest > 0])) if cheapest.any() else 1.0
+    typical = typical_cost(cheapest)
     typical = max(typical, cheapest[:elements][demand.any(axis=0)].max(initial=0) / MOST_STEPS)
     sizes = np.bincount(pairs[:, 0], minlength=sets)
     fair_share = least_by_element(mean_cost / np.maximum(sizes, 1))

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from evfw_jax.model.arrays import bucket, padded
-from evfw_jax.model.dual import MOST_STEPS, Dual, KeepGoing, Used, Variables
+from evfw_jax.model.dual import MOST_STEPS, Dual, KeepGoing, Used, Variables, typical_cost
 from evfw_jax.problems.slots import even_blocks
 from evfw_jax.problems.steiner.dual import hills, whole
 from evfw_jax.problems.steiner.dual.clusters import Clusters, single_linkage
@@ -27,7 +27,7 @@ def steiner_dual(
     popularity = terminals.sum(axis=0) + len(terminals) * (np.arange(nodes) == root)
     roots = (terminals * popularity).argmax(axis=1)
     lengths = costs.mean(axis=0, dtype=np.float64)
-    median = median_of(lengths)
+    median = typical_cost(lengths)
     edge_scale, node_scale = scales(ends, lengths, median, nodes)
     clusters = single_linkage(ends, nodes, lengths, edge_scale, median)
     height, hills_needed = bucket(nodes + len(clusters.scale)), int(terminals.sum(axis=1).max()) - 1
@@ -69,10 +69,6 @@ def steiner_dual(
         variable_scale=np.tile(padded(np.append(node_scale, clusters.scale), height), slots)[:, None],
         work=slots * width * layers,
     )
-
-
-def median_of(lengths: Float[np.ndarray, " edge"]) -> float:
-    return float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0
 
 
 def layers_for(terminals: int, degree: float) -> int:

@@ -91,18 +91,13 @@ class Packing:
     ) -> None:
         def pack(part: slice) -> None:
             if old := self._batches.get(part.start):
-                places = self._places(old.supports)
+                places = old.supports.places(self._nodes, *self._shape[1:])
                 values = [array[part].ravel()[places] for array in arrays]
                 floor = PARAMS.floor * temperature
                 new = grown(old.copies, old.ranking, old.supports.nodes, values[0], floor, self._shape[2])
                 self._store(part, old._replace(supports=new), roles, list(zip(arrays, values, strict=True)))
 
         for_batches(pack, len(self._terminals), self._nodes, self._threads, keep_going)
-
-    def _places(self, supports: Supports) -> Int[np.ndarray, " entry"]:
-        copy, node = np.divmod(supports.nodes.indices, self._nodes)
-        layer = supports.layer[row_of_entry(supports.nodes)]
-        return (copy.astype(np.int64) * self._shape[1] + node) * self._shape[2] + layer
 
     def _store(
         self,
@@ -113,7 +108,7 @@ class Packing:
     ) -> None:
         """Write a batch's roles and arrays. Each array comes with its values at the entries before the growth."""
         self._batches[part.start], supports = batch, batch.supports
-        places = self._places(supports)
+        places = supports.places(self._nodes, *self._shape[1:])
         for array, values in arrays:
             array[part] = 0
             array[part].ravel()[places] = np.append(values, np.float32(0))[supports.source]

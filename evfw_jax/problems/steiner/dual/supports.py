@@ -24,6 +24,11 @@ class Supports(NamedTuple):
     source: Int[np.ndarray, " entry"]
     """Each entry's place among the entries that it was grown from, or -1."""
 
+    def places(self, nodes: int, rows: int, layers: int) -> Int[np.ndarray, " entry"]:
+        """Find each entry in a flattened [copy, row, layer] array, whose first rows are the nodes."""
+        copy, node = np.divmod(self.nodes.indices, nodes)
+        return (copy.astype(np.int64) * rows + node) * layers + self.layer[row_of_entry(self.nodes)]
+
 
 def grown(
     copies: Copies,

@@ -47,8 +47,7 @@ def _neighbours(town: Town, demand: Bool[Array, "demand lane"], costs: Costs, ch
     chance = jnp.where(degrees(graph, chosen) > 0, 1 - DROPPED * boldness * noise[-4] ** 2, boldness)
     stops = stored((worth == math.inf) | ((worth > 0) & (draws < chance)))
     extra, seen = shaken(graph, stops, costs, chosen, noise)
-    is_last = (jnp.arange(graph.nodes) == graph.nodes - 1)[:, None]
-    return _in_two_rounds(town, demand, (stops | extra) & ~is_last, worth, seen, costs)
+    return _in_two_rounds(town, demand, stops | extra, worth, seen, costs)
 
 
 decode, improve = over_lanes(_trees), over_lanes(_neighbours)

@@ -6,10 +6,10 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from evfw_jax.model.arrays import bucket, padded
-from evfw_jax.model.dual import MOST_STEPS, Dual, KeepGoing, Used, Variables
+from evfw_jax.model.dual import MOST_STEPS, Dual, KeepGoing, Used, Variables, typical_cost
 from evfw_jax.problems.slots import even_blocks
 from evfw_jax.problems.steiner.dual import params
-from evfw_jax.problems.steiner.dual.assembly import block_network, median_of, scales
+from evfw_jax.problems.steiner.dual.assembly import block_network, scales
 from evfw_jax.problems.steiner.dual.clusters import single_linkage
 from evfw_jax.problems.steiner.prizes import payments
 from evfw_jax.problems.steiner.prizes.exact import exact_loads
@@ -32,7 +32,7 @@ def prize_dual(
     core, count, room = core_of(ends, terminals, root, homes, asks), len(homes), bucket(len(homes))
     mean = costs.mean(axis=0, dtype=np.float64)
     lengths, width = mean[core.edges], bucket(len(core.edges))
-    median = median_of(lengths if lengths.any() else mean)
+    median = typical_cost(lengths if lengths.any() else mean)
     edge_scale, node_scale = scales(core.ends, lengths, median, core.nodes)
     clusters = single_linkage(core.ends, core.nodes, lengths, edge_scale, median)
     layout = layout_of(core, len(clusters.scale))

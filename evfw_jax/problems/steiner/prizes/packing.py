@@ -116,9 +116,7 @@ class PrizePacking:
         return pattern(*places, (len(pays) * core.nodes, pays.size))
 
     def _places(self, side: int, supports: Supports) -> Int[np.ndarray, " entry"]:
-        copy, node = np.divmod(supports.nodes.indices, self._core.nodes)
-        layer = side * self._layers + supports.layer[row_of_entry(supports.nodes)]
-        return (copy.astype(np.int64) * self._layout.rows + node) * self._layout.layers + layer
+        return supports.places(self._core.nodes, self._layout.rows, self._layout.layers) + side * self._layers
 
     def _store_hills(
         self, part: slice, batch: _Batch, roles: Roles, arrays: list[Variables], old: list[_Values]
