@@ -1,17 +1,16 @@
 """The command line's grammar. It imports nothing heavy, so that `--help` is instant."""
 
 import argparse
-import re
 from dataclasses import fields
 from typing import Any, NoReturn
 
 from evfw_jax import __version__
+from evfw_jax.cli.plan_flags import add_plan_flags
 from evfw_jax.errors import InputError
 from evfw_jax.generate.recipe import Recipe
 from evfw_jax.model.params import METHODS, Params
 from evfw_jax.model.settings import DEFAULT_GAP, DEVICES
 from evfw_jax.model.terms import DEFAULT_TAIL
-from evfw_jax.planning.options import DEFAULTS, FRESH, GAP, OUTPUTS, SCENARIOS, SNAP
 from evfw_jax.problems.registry import PROBLEMS, spelled
 
 TABLE_FORMATS = ("table", "markdown", "csv", "latex")
@@ -43,7 +42,7 @@ def build_parser() -> argparse.ArgumentParser:
             sub.add_argument("--source", type=int, metavar="NODE", help=source)
         return sub
 
-    _plan(command("plan", "planning", "plan a network from streets and possible customers"))
+    _plan(command("plan", "planning", "plan a network from streets and possible customers, and say whether it pays"))
     solve = command("solve", "solving", "solve an instance", "file")
     solve.add_argument("--method", choices=METHODS, default="guided", help="default: guided")
     _one_run(solve)
@@ -118,43 +117,12 @@ def given_fields(options: argparse.Namespace, record: type) -> dict[str, Any]:
 
 
 def _plan(parser: argparse.ArgumentParser) -> None:
-    parser._negative_number_matcher = re.compile(r"-\.?\d")  # so that -0.12,51.5 is a source and not a flag
-    formats = "a GeoPackage, GeoJSON, Shapefile, GraphML or other map; FILE:LAYER picks a layer"
-    parser.add_argument("streets", metavar="STREETS", help=formats)
-    points = "points or polygons, or a CSV or Excel list with coordinates"
-    parser.add_argument("--customers", required=True, metavar="FILE", help=points)
-    parser.add_argument("--source", required=True, action="append", metavar="FILE|X,Y", help="may be given again")
-    outputs = f"a {', '.join(OUTPUTS)} file; may be given again"
-    parser.add_argument("-o", "--output", action="append", default=[], metavar="FILE", help=outputs)
-    _json(parser)
-
-    costs = parser.add_argument_group("demand and prices")
-    for name, meaning in (
-        ("chance", "that a customer signs up: 0.4, 0,4 or 40%%"),
-        ("price", "of a metre today"),
-        ("later", "the factor on that price for building later"),
-    ):
-        costs.add_argument(f"--{name}", metavar="X|COLUMN", help=f"{meaning} (default: {DEFAULTS[name]})")
-    costs.add_argument("--existing", metavar="FILE|COLUMN", help="pipes that are already there")
-    costs.add_argument("--correlation", type=float, metavar="METRES", help="neighbours this near tend to decide alike")
-    costs.add_argument("--demand", metavar="TABLE", help="your own scenarios, in place of chances")
-    costs.add_argument("--id", dest="id_column", metavar="COLUMN", help="what names the customers")
-
-    drawing = parser.add_argument_group("the drawing")
-    drawing.add_argument("--crs", help="for layers that name none, such as EPSG:25832")
-    drawing.add_argument("--coordinates", metavar="X,Y", help="a list's columns of coordinates, or its column of WKT")
-    drawing.add_argument("--encoding", metavar="NAME", help="of text that is not UTF-8, such as cp1250")
-    snap = f"join an end to a line this near (default: {SNAP})"
-    drawing.add_argument("--snap", type=float, default=SNAP, metavar="METRES", help=snap)
-    drawing.add_argument("--join-crossings", action="store_true", help="also join lines that only cross")
-
-    search = parser.add_argument_group("the search")
-    fitted, fresh = (f"default: {most}, fewer in a large town" for most in (SCENARIOS, FRESH))
-    search.add_argument("--scenarios", type=int, metavar="N", help=f"to fit the plan to ({fitted})")
-    search.add_argument("--fresh", type=int, metavar="N", help=f"scenarios to price it on ({fresh})")
-    search.add_argument("--gap", type=float, metavar="PERCENT", help=f"to prove on the sample (default: {GAP})")
-    search.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
+    search = add_plan_flags(parser)
     _resources(search)
+    # So that a flag that was given can be told from one that was not, which a study file may set.
+    parser.set_defaults(
+        **dict.fromkeys(action.dest for action in parser._actions if action.dest != "help"), parser=parser
+    )
 
 
 def _batch(parser: argparse.ArgumentParser) -> None:

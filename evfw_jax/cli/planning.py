@@ -7,63 +7,61 @@ from typing import Any
 
 import evfw_jax
 from evfw_jax.cli.main import DONE, INTERRUPTED, say
-from evfw_jax.cli.output import STOP_REASONS, check_output, print_rows
+from evfw_jax.cli.output import check_output
+from evfw_jax.cli.plan_summary import print_summary
 from evfw_jax.cli.progress import live_progress, stop_requests
+from evfw_jax.cli.study import PATHS, PATHS_OR_COLUMNS, is_study, with_study
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import split_layer
 from evfw_jax.formats.json_text import format_document
-from evfw_jax.formats.tables import Table, render
-from evfw_jax.planning.summary import wording
 from evfw_jax.planning.summary.data import output_kind
 
 
 def plan(options: Namespace) -> int:
-    given = [options.streets, options.customers, *options.source, options.existing, options.demand]
-    for path in options.output:
+    given = _given(options)
+    outputs = given.pop("output", [])
+    inputs = [given[name] for name in (PATHS | PATHS_OR_COLUMNS) & given.keys()]
+    inputs = [split_layer(name)[0] for each in inputs for name in ([each] if isinstance(each, str) else each)]
+    for path in outputs:
         output_kind(path)
-        check_output(path, *(split_layer(name)[0] for name in given if name))
-    names = inspect.signature(evfw_jax.plan).parameters.keys() & vars(options).keys()
+        check_output(path, *inputs)
+    arguments = {name: given[name] for name in inspect.signature(evfw_jax.plan).parameters.keys() & given.keys()}
     with stop_requests() as should_stop:
-        with live_progress(options.quiet, options.time_limit, "reading") as show:
-            arguments = {name: getattr(options, name) for name in names}
-            result = evfw_jax.plan(**arguments, cache=not options.no_cache, on_progress=show, should_stop=should_stop)
+        with live_progress(given.get("quiet", False), given.get("time_limit"), "reading") as show:
+            result = evfw_jax.plan(
+                **arguments, cache=not given.get("no_cache"), on_progress=show, should_stop=should_stop
+            )
         failures = []
-        for path in dict.fromkeys(options.output):
+        for path in dict.fromkeys(outputs):
             try:
                 result.save(path)
             except InputError as error:  # the other files and the figures should not be lost too
                 failures.append(str(error))
         for note in result.figures["notes"]:
             say(f"note: {note}")
-        if options.json:
+        if given.get("json"):
             sys.stdout.write(format_document(result.figures))
         else:
-            _print_summary(result.figures)
+            print_summary(result.figures)
         if failures:
             raise InputError("; ".join(failures))
         return INTERRUPTED if should_stop() else DONE
 
 
-def _print_summary(figures: dict[str, Any]) -> None:
-    money, lost = wording.money_format(figures), len(figures["unreachable"])
-    town = "{street_metres:,.0f} m of streets; customers: {customers:,}{}; sources: {sources}"
-    print_rows(
-        {
-            "expected cost": f"{money(figures['expected_cost'])} ({wording.doubt(figures, 'expected_cost')})",
-            "build now": f"{figures['build_now_metres']:,.0f} m, for {money(figures['spend_now'])}",
-            "the rest": f"{money(figures['expected_later_cost'])} expected",
-            "saving": f"{money(figures['saving'])} over waiting ({wording.doubt(figures, 'saving')})",
-            "input": town.format(f", of whom {lost:,} cannot be reached and are left out" if lost else "", **figures),
-            "priced on": wording.basis(figures),
-            "proven gap": wording.proof(figures),
-            "stopped": STOP_REASONS[figures["stop_reason"]].partition(", or save")[0],
-            "time": "{search:.1f} s search, {compile:.1f} s compile".format(**figures["seconds"]),
-            "run on": "{device}, with evfw_jax {evfw_version}".format(**figures),
-        }
+def _given(options: Namespace) -> dict[str, Any]:
+    """Collect what the flags and any study file say."""
+    given, has_study = (
+        {name: value for name, value in vars(options).items() if value is not None},
+        is_study(options.streets),
     )
-    columns = {"spend_now": "Spend now", "expected_cost": "Expected cost", "worst_tenth_cost": "Worst tenth"}
-    rows = [
-        [row["title"], *("" if row[key] is None else money(row[key]) for key in columns)]
-        for row in figures["comparison"].values()
-    ]
-    print("\n" + render(Table(["Strategy", *columns.values()], rows, {0}), "table"), end="")
+    if has_study:
+        given = with_study(given, options.parser)
+    elif "without" in given:
+        raise InputError("--without: expected it with a study file, whose key it leaves out, found none")
+    if missing := [name for name in ("streets", "customers", "source") if not given.get(name)]:
+        if has_study:
+            raise InputError(
+                f"{options.streets}: expected the keys streets, customers and source, found no {missing[0]}"
+            )
+        options.parser.error(f"the following arguments are required: {', '.join(f'--{name}' for name in missing)}")
+    return given

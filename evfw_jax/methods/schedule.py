@@ -92,7 +92,7 @@ class Schedule:
     def _spare_work(self) -> float:
         run = self._run
         # Asking for a wider gap than the default must not make the search give up before it gets there.
-        wanted = min(run.settings.gap, DEFAULT_GAP) / 100 * run.answer.cost
+        wanted = min(run.settings.gap, DEFAULT_GAP) / 100 * run.answer.stake
         if run.settings.time_limit is not None or wanted == 0:
             return math.inf
         return PARAMS.patience * run.answer.unproven / wanted - (run.clock.work - self._paid_at_work)

@@ -26,6 +26,8 @@ class Settings:
     terms: Terms = field(default_factory=Terms)
     sweeps: float = math.inf
     """The most work for `guided` without a time limit, in visits of every resource in every scenario."""
+    sunk: float = 0.0
+    """A part of every plan's cost that is only there to model something. The wanted gap is a share of the rest."""
     optimizer: Any = None
     """The ascent's `optax.GradientTransformation`, if not our own."""
     backend: str | None = None

@@ -7,6 +7,7 @@ from typing import Any
 from evfw_jax.errors import InputError
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import Progress
+from evfw_jax.model.terms import Terms
 from evfw_jax.planning.options import GAP, SNAP, Options
 from evfw_jax.planning.result import Plan
 
@@ -24,6 +25,33 @@ def plan(
     existing: Any = None,
     correlation: float | None = None,
     demand: Any = None,
+    signed: Any = None,
+    revenue: float | str | None = None,
+    usage: float | str | None = None,
+    margin: float | str | None = None,
+    years: float | None = None,
+    interest: float | str | None = None,
+    must_serve: Any = None,
+    connection_price: float | str | None = None,
+    connection_fee: float | str | None = None,
+    to_wall: bool = False,
+    max_connection: float | None = None,
+    connection_choices: int = 1,
+    closed: Any = None,
+    no_tap: Any = None,
+    source_cost: float | str | Sequence[float | str] | None = None,
+    build_now: Any = None,
+    budget: float | None = None,
+    risk: float | None = None,
+    risk_tail: float | None = None,
+    compare: Any = None,
+    what_if: bool | str | Sequence[str] | None = None,
+    load: float | str | None = None,
+    sizes: Any = None,
+    title: str | None = None,
+    currency: str | None = None,
+    date: Any = None,
+    street_names: str | None = None,
     snap: float = SNAP,
     join_crossings: bool = False,
     crs: Any = None,
@@ -42,15 +70,17 @@ def plan(
     on_progress: Callable[[Progress], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
 ) -> Plan:
-    """Decide which pipes to lay now, while it is uncertain who will sign up.
+    """Decide which pipes to lay now, while it is uncertain who will sign up. With revenue, also whom to connect.
 
     The layers are paths, "FILE:LAYER" or GeoDataFrames; `source` may also be (x, y), or a list of any of these.
     `chance` is a number or a column of the customers. `price`, for a metre, and `later`, a factor on it, are numbers or
-    columns of the streets. The other arguments are the flags of `evfw plan`; docs/planning.md explains them.
+    columns of the streets. The other arguments are the flags of `evfw plan`, with a list for one that is given again;
+    docs/planning-reference.md explains them.
     """
     options = Options(**locals())
     gap = GAP if gap is None else gap
-    settings = Settings.checked("guided", seed, None, time_limit, gap, device, cores, memory, cache)
+    terms = Terms.checked(budget, risk, risk_tail)
+    settings = Settings.checked("guided", seed, None, time_limit, gap, device, cores, memory, cache, terms)
     if missing := [package for package in _NEEDED if find_spec(package) is None]:
         raise InputError(f"plan needs {missing[0]}: install the extra evfw_jax[gis]")
     from evfw_jax.planning.pipeline import make_plan

@@ -8,6 +8,9 @@ SCENARIOS, FEWEST_SCENARIOS, FRESH, FEWEST_FRESH = 200, 50, 1000, 200
 MOST_OUTCOMES = 256  # up to this many are all listed, and none is drawn
 OUTPUTS = (".gpkg", ".geojson", ".csv", ".html", ".json")
 NOW, LATER, EXISTING, NEVER = ACTIONS = "now", "later", "existing", "never"
+KINDS = "street", "joint", "pipe", "house connection", "source connection"
+MOST_CHOICES = 5  # of a street, for one house connection
+USUAL = "usual"  # as a what-if, this stands for some common wrong guesses
 
 
 class Options(SimpleNamespace):

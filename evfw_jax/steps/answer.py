@@ -57,8 +57,8 @@ def checked_bound(instance: Instance, bound: float | None, cost: float) -> float
 class Answer:
     """The best plan and bound. A proposed plan is lifted and checked only when asked for: most are soon beaten."""
 
-    def __init__(self, instance: Instance, wanted_gap: float) -> None:
-        self.instance, self._wanted_gap = instance, wanted_gap
+    def __init__(self, instance: Instance, wanted_gap: float, sunk: float) -> None:
+        self.instance, self._wanted_gap, self._sunk = instance, wanted_gap, sunk
         self.cost = math.inf
         self.bound: float | None = None
         self._plan = NO_PLAN
@@ -75,12 +75,17 @@ class Answer:
         return self._plan
 
     @property
+    def stake(self) -> float:
+        """The cost without what is sunk."""
+        return max(self.cost - self._sunk, ROUNDING * self.cost)
+
+    @property
     def unproven(self) -> float:
-        """The part of the cost that lies above the bound. A gap is this in percent of the cost."""
+        """The part of the cost that lies above the bound. A gap is this in percent of the stake."""
         return max(self.cost - (self.bound or 0), 0)
 
     def closes_gap(self, bound: float) -> bool:
-        return self.cost - bound <= max(self._wanted_gap / 100, ROUNDING) * self.cost
+        return self.cost - bound <= max(self._wanted_gap / 100 * self.stake, ROUNDING * self.cost)
 
     @property
     def gap_closed(self) -> bool:
@@ -89,7 +94,7 @@ class Answer:
     @property
     def is_good_enough(self) -> bool:
         """Whether to stop improving. Just past the default gap it goes on; who asks for a wider one wants speed."""
-        return self.gap_closed and (self._wanted_gap > DEFAULT_GAP or self.unproven <= NEGLIGIBLE * self.cost)
+        return self.gap_closed and (self._wanted_gap > DEFAULT_GAP or self.unproven <= NEGLIGIBLE * self.stake)
 
     @property
     def proven_optimal(self) -> bool:

@@ -56,7 +56,7 @@ class RelaxedSteps:
             if relaxation := self.relaxation:
                 # A wide gap may mean that variables still have far to go, and they move in steps of the temperature.
                 warm = PARAMS.regrowing[0] if relaxation.dual.regrowths else PARAMS.warm
-                temperature = np.clip(PARAMS.reheating * run.answer.unproven / run.answer.cost, warm, PARAMS.hot)
+                temperature = np.clip(PARAMS.reheating * run.answer.unproven / run.answer.stake, warm, PARAMS.hot)
                 relaxation.regrow(temperature)
             elif dual := self._dual_that_fits():
                 self.relaxation = relaxation = Relaxation(

@@ -22,7 +22,7 @@ class Run:
     def __init__(self, instance: Instance, settings: Settings, should_stop: Callable[[], bool] | None = None) -> None:
         self.settings = replace(settings, terms=resolved(instance, settings.terms))
         self.instance = under(instance, settings.terms)
-        self.answer = Answer(self.instance, settings.gap)
+        self.answer = Answer(self.instance, settings.gap, settings.sunk)
         devices, self.notes = select_devices(settings.device, settings.cores)
         self.notes += instance.problem.remarks() if isinstance(instance.problem, Explaining) else []
         self.clock = Clock(settings.time_limit, should_stop)

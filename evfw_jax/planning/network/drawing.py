@@ -8,11 +8,13 @@ import shapely
 from jaxtyping import Bool, Int
 
 from evfw_jax.planning.network.legs import Legs, Metres, Numbers, Places, least_of_each, places_of, straight_lines
+from evfw_jax.planning.options import KINDS
 from evfw_jax.planning.reading.layer import Shapes
 from evfw_jax.problems.steiner.connectivity import components
 
 SAME = 0.01  # metres; places this close are one
-STREET, JOINT, PIPE, HOUSE, FEED = "street", "joint", "pipe", "house connection", "source connection"
+STREET, JOINT, PIPE, HOUSE, FEED = KINDS
+CLOSED, NO_TAP, FORCED = "closed", "no-tap", "build-now"  # the marks that every drawing has, named as their options
 Nodes = Int[np.ndarray, " n"]
 Segments = Bool[np.ndarray, " segment"]
 
@@ -20,14 +22,15 @@ Segments = Bool[np.ndarray, " segment"]
 class Drawing:
     """Lines that meet at nodes. `segments` has a row for each, with the nodes `tail` and `head` and its `kind`.
 
-    `street` is the input's row that it is part of, or whose prices it takes. `customer` is the site that a house
+    `street` is the input's row that it is part of, or whose prices it takes. `site` is the customer or source that a
     connection serves, and `stretch` the ratio of a stated length to the drawn one. A segment that is not `tappable`,
-    such as a tunnel, is joined at its ends alone.
+    such as a tunnel, is joined at its ends alone. Marks are further columns, which the parts of a segment keep.
     """
 
     def __init__(self) -> None:
         self.places: Places = np.zeros(0, complex)
         self.segments = pd.DataFrame()
+        self._unmarked = dict.fromkeys((CLOSED, NO_TAP, FORCED), False)
 
     @property
     def lines(self) -> Shapes:
@@ -44,6 +47,18 @@ class Drawing:
     @property
     def tappable(self) -> Segments:
         return self.segments["tappable"].to_numpy()
+
+    @property
+    def diggable(self) -> Segments:
+        """What may be built, or need not be."""
+        return self.existing | ~self.marked(CLOSED)
+
+    def marked(self, mark: str) -> Segments:
+        return self.segments[mark].to_numpy()
+
+    def mark(self, mark: str, segments: Segments) -> None:
+        self.segments[mark] = segments | self.segments.get(mark, False)
+        self._unmarked[mark] = False
 
     def of_kind(self, *kinds: str) -> Segments:
         return self.segments["kind"].isin(kinds).to_numpy()
@@ -67,8 +82,8 @@ class Drawing:
             self._add(straight_lines(between), tails, heads, kind, columns)
 
     def _add(self, lines: Shapes, tails: Nodes, heads: Nodes, kind: str, columns: dict[str, Any]) -> None:
-        defaults = {"kind": kind, "existing": False, "tappable": True, "customer": -1, "stretch": 1.0}
-        new = pd.DataFrame({"line": lines, "tail": tails, "head": heads} | defaults | columns)
+        defaults = {"kind": kind, "existing": False, "tappable": True, "site": -1, "stretch": 1.0}
+        new = pd.DataFrame({"line": lines, "tail": tails, "head": heads} | defaults | self._unmarked | columns)
         self.segments = pd.concat([self.segments, new], ignore_index=True) if len(self.segments) else new
 
     def remove(self, segments: Segments) -> None:
@@ -114,6 +129,12 @@ class Drawing:
         place, leg = legs.nearest(places)
         leg = leg[least_of_each(place, ~self.existing[legs.segment[leg]], leg)]
         return legs.at(leg, legs.foot(leg, places)[0])
+
+    def covered(self, starts: Metres, stops: Metres) -> Segments:
+        """Which segments lie in a run. Positions are measured along all segments end to end, which cutting keeps."""
+        lengths = shapely.length(self.lines)
+        middles = np.cumsum(lengths) - lengths / 2
+        return np.searchsorted(np.sort(starts), middles) > np.searchsorted(np.sort(stops), middles)
 
     def street_near(self, places: Places) -> Numbers:
         """The input's row whose prices hold at each place."""

@@ -5,30 +5,19 @@ street takes its place: the street exists there, and the pipe's nodes at both en
 pipes join stays joined for nothing, however they are drawn. The rest stay lines of their own, which `ties.py` ties in.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 import shapely
-from jaxtyping import Bool, Float
+from jaxtyping import Bool
 
 from evfw_jax.planning.network import joining
-from evfw_jax.planning.network.drawing import JOINT, PIPE, SAME, STREET, Drawing, Segments
+from evfw_jax.planning.network.drawing import JOINT, PIPE, SAME, STREET, Drawing
 from evfw_jax.planning.network.gaps import gaps_within
-from evfw_jax.planning.network.legs import Legs, Numbers, least_of_each, places_of
+from evfw_jax.planning.network.legs import places_of
 from evfw_jax.planning.network.streets import without_twins
+from evfw_jax.planning.network.stretches import Matches, matched
 from evfw_jax.planning.reading.layer import Shapes
 
 IN_STREET = 0.5 + SAME  # metres; a pipe this near to a street or another pipe is taken to touch it
-
-
-class _Matches(NamedTuple):
-    """Stretches of pipe in the order of their pipes, each with the stretch of street that it runs in."""
-
-    pipe: Numbers
-    along_pipe: Float[np.ndarray, "n 2"]
-    street: Numbers
-    along_street: Float[np.ndarray, "n 2"]
-    offset: Float[np.ndarray, " n"]
 
 
 def lay_pipes(drawing: Drawing, pipes: Shapes, tappable: Bool[np.ndarray, " pipe"]) -> None:
@@ -38,40 +27,14 @@ def lay_pipes(drawing: Drawing, pipes: Shapes, tappable: Bool[np.ndarray, " pipe
     joining.join_shared_vertices(drawing, drawing.of_kind(PIPE))
     gaps = gaps_within(drawing, drawing.of_kind(PIPE), IN_STREET)
     drawing.merge(gaps.node, drawing.cut(gaps.segment, gaps.along))
-    matches = _matches(drawing.legs(drawing.of_kind(PIPE)), drawing.legs(drawing.of_kind(STREET, JOINT)))
-    if len(matches.pipe):
+    matches = matched(drawing.legs(drawing.of_kind(PIPE)), drawing.legs(drawing.of_kind(STREET, JOINT)), IN_STREET)
+    if len(matches.line):
         _move_into_streets(drawing, matches)
     tappable = drawing.tappable
     joining.join_crossings(drawing, drawing.of_kind(PIPE) & tappable, drawing.of_kind(PIPE, STREET) & tappable)
 
 
-def _matches(pipes: Legs, streets: Legs) -> _Matches:
-    """Match each stretch of pipe with the nearest leg, after dividing pipes opposite every vertex of a street."""
-    vertices = np.append(streets.start, streets.stop[streets.is_last])
-    vertex, near = pipes.within(vertices, IN_STREET)
-    leg = np.concatenate([np.arange(len(pipes)), near, np.arange(len(pipes))])
-    into = np.concatenate([np.zeros(len(pipes)), pipes.foot(near, vertices[vertex])[0], pipes.length])
-    order = np.lexsort((into, leg))
-    leg, into = leg[order], into[order]
-    first = np.flatnonzero((np.diff(leg) == 0) & (np.diff(into) > SAME))
-    leg, into = leg[first], np.column_stack([into[first], into[first + 1]])
-    ends = pipes.start[leg, None] + into * pipes.direction[leg, None]
-
-    stretch, street = streets.within(ends.mean(axis=1), IN_STREET)
-    feet, offsets = streets.foot(street[:, None], ends[stretch])
-    fits = (offsets.max(axis=1) <= IN_STREET) & streets.run_along(street, pipes.direction[leg[stretch]])
-    best = np.flatnonzero(fits)[least_of_each(stretch[fits], offsets[fits].sum(axis=1))]
-    stretch, street = stretch[best], street[best]
-    return _Matches(
-        pipes.segment[leg[stretch]],
-        pipes.along[leg[stretch], None] + into[stretch],
-        streets.segment[street],
-        streets.along[street, None] + feet[best],
-        offsets[best].max(axis=1),
-    )
-
-
-def _move_into_streets(drawing: Drawing, matches: _Matches) -> None:
+def _move_into_streets(drawing: Drawing, matches: Matches) -> None:
     """Move the matches into their streets. Those that continue each other, in one pipe and street, go as one."""
     pipe, along_pipe, street, along_street, offset = matches
     lengths = shapely.length(drawing.lines)
@@ -94,14 +57,7 @@ def _move_into_streets(drawing: Drawing, matches: _Matches) -> None:
     before = np.cumsum(lengths) - lengths
     own, in_street, _ = drawing.cut(segments, along).reshape(3, -1)
     runs = np.append(before[pipe] + start, before[street] + low), np.append(before[pipe] + stop, before[street] + high)
-    is_covered = _covered(drawing, *runs)
+    is_covered = drawing.covered(*runs)
     drawing.segments["existing"] |= is_covered
     drawing.merge(own, in_street)
     drawing.remove(is_covered & drawing.of_kind(PIPE))
-
-
-def _covered(drawing: Drawing, starts: Float[np.ndarray, " run"], stops: Float[np.ndarray, " run"]) -> Segments:
-    """Which segments lie in a run. Positions are measured along all segments end to end, which cutting keeps."""
-    lengths = shapely.length(drawing.lines)
-    middles = np.cumsum(lengths) - lengths / 2
-    return np.searchsorted(np.sort(starts), middles) > np.searchsorted(np.sort(stops), middles)

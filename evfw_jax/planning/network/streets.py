@@ -9,6 +9,7 @@ from evfw_jax.errors import InputError
 from evfw_jax.planning.network import joining
 from evfw_jax.planning.network.drawing import JOINT, SAME, STREET, Drawing
 from evfw_jax.planning.network.gaps import close_gaps
+from evfw_jax.planning.notes import hinted
 from evfw_jax.planning.reading import osm
 from evfw_jax.planning.reading.layer import Layer, Shapes, counted, listed
 from evfw_jax.planning.reading.plane import Plane
@@ -103,7 +104,8 @@ def _remark_on_junctions(drawing: Drawing, plane: Plane, snap: float | None, not
     places = joining.crossings(drawing, drawing.of_kind(STREET) & drawing.tappable, snap or 0).places
     if len(places):
         way_out = "" if snap is None else "; --join-crossings joins them"
-        notes.append(
+        fact = (
             f"streets cross without a shared point at {counted(len(places), 'place')}, such as"
-            f" {plane.described(places[0])}, and are not joined there, as at a bridge{way_out}"
+            f" {plane.described(places[0])}, and are not joined there, as at a bridge"
         )
+        notes.append(hinted(fact, way_out))

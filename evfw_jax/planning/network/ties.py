@@ -12,6 +12,7 @@ from evfw_jax.planning.network.drawing import JOINT, PIPE, SAME, STREET, Drawing
 from evfw_jax.planning.network.gaps import link
 from evfw_jax.planning.network.legs import Metres, Numbers, Places, least_of_each
 from evfw_jax.planning.network.pipes import IN_STREET
+from evfw_jax.planning.notes import hinted
 from evfw_jax.planning.reading.layer import counted
 
 BESIDE = 10  # metres, about a street's width; this far, a route may cross between a street and a pipe anywhere
@@ -49,11 +50,11 @@ def tie_pipes(drawing: Drawing, snap: float, notes: list[str]) -> Nodes:
     paid = np.flatnonzero(~is_free & (free_piece[node] != free_piece[far_side]))
     paid = paid[np.unique(pairs[paid], axis=0, return_index=True)[1]]
     if len(beside := width[paid][is_beside[paid] & (width[paid] <= reach)]):
-        notes.append(
+        fact = (
             f"existing pipes run up to {beside.max():.1f} m beside the streets, and crossing over to them is charged at"
-            f" {counted(len(beside), 'place')}; if they lie in those streets, --snap {np.floor(beside.max()) + 1:g}"
-            " makes that free"
+            f" {counted(len(beside), 'place')}"
         )
+        notes.append(hinted(fact, f"; if they lie in those streets, --snap {beside.max() // 1 + 1:g} makes that free"))
     renumbered = link(drawing, node[paid], far_side[paid], street[paid])
     return drawing.merge(renumbered[node[is_free]], renumbered[far_side[is_free]])[renumbered]
 

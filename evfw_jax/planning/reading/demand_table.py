@@ -1,28 +1,25 @@
-"""The user's own scenarios, as a table or a DataFrame in one of three layouts. docs/planning.md shows them."""
+"""The user's own scenarios, as a table or a DataFrame in one of three layouts. The reference shows them."""
 
 import math
-import os
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from jaxtyping import Bool, Float
 
 from evfw_jax.errors import InputError, located
-from evfw_jax.files.names import quoted, shown, split_layer
-from evfw_jax.files.reading import OLD_OFFICE, ZIP, read_bytes
-from evfw_jax.formats.sheets import Sheet, parse_cells, snake_case
+from evfw_jax.files.names import quoted
+from evfw_jax.formats.sheets import Sheet, snake_case
 from evfw_jax.limits import check_limit
 from evfw_jax.model.instance import rescaled
-from evfw_jax.planning.reading.formats import workbooks
 from evfw_jax.planning.reading.formats.hints import Hints
 from evfw_jax.planning.reading.layer import Layer, counted, listed
-from evfw_jax.planning.reading.matching import finder_for, plain
+from evfw_jax.planning.reading.matching import CUSTOMER_HEADINGS, finder_for, plain
 from evfw_jax.planning.reading.names import Names
-from evfw_jax.planning.reading.values import Quantity, amount, is_footer, is_mark, mark, number_in, text_of
+from evfw_jax.planning.reading.sheets import open_sheet
+from evfw_jax.planning.reading.values import Quantity, amount, is_footer, is_mark, mark, number_in
 
 PROBABILITY = Quantity("probability", "a probability from 0 to 1, such as 0.25 or 25%", 1)
-_CUSTOMER, _SCENARIO, _PROBABILITY = ("customer", "customer_id", "id", "name"), "scenario", "probability"
+_SCENARIO, _PROBABILITY = "scenario", "probability"
 _REMARKS = ("remark", "note", "comment", "bemerkung")
 Entry = tuple[str, str, str, str]
 """A place, a scenario, a customer or the word probability, and a value."""
@@ -32,14 +29,18 @@ def read_demand(
     given: Any, customers: Layer, names: Names, is_asked_for: bool, hints: Hints, notes: list[str]
 ) -> tuple[Bool[np.ndarray, "scenario customer"], Float[np.ndarray, " scenario"]]:
     """Who signs up in each scenario, and its probability. `is_asked_for` says that --id chose the names."""
-    keys = {*_CUSTOMER, *(snake_case(str(column)) for column in customers.columns)}
-    source, sheet = _sheet(given, keys, hints, notes)
+    keys = {*CUSTOMER_HEADINGS, *(snake_case(str(column)) for column in customers.columns)}
+
+    def is_header(names: list[str]) -> bool:
+        return len(set(names) - {""}) > 1 and not (keys | {_SCENARIO}).isdisjoint(names)
+
+    source, sheet = open_sheet(given, "demand", is_header, "the column scenario or customer", hints, notes)
     header = list(map(snake_case, sheet.header))
     key = next((name for name in header if name in keys - {_SCENARIO, _PROBABILITY}), None)
     entries = _entries(sheet, header, key, notes)
     meant = {name for _, _, name, _ in entries if name and name.lower() != _PROBABILITY and not is_footer(name)}
-    finder = finder_for(meant, customers, names, key, is_asked_for, key in _CUSTOMER)
-    notes += [f"{source}: {remark}" for remark in finder.remarks(meant)]
+    finder = finder_for(meant, customers, names, key, is_asked_for, key in CUSTOMER_HEADINGS)
+    notes += finder.remarks(meant, source)
     scenarios, chances, answers = dict[str, int](), dict[int, float](), dict[tuple[int, int], bool]()
     for place, scenario, customer, value in entries:
         if is_footer(customer) and not finder.rows(customer):
@@ -70,37 +71,6 @@ def read_demand(
             raise InputError(f"{source}: expected a probability for {quoted(scenario)} as for the others, found none")
     with located(source):
         return asked, rescaled(np.array([chances.get(number, 1 / len(asked)) for number in range(len(asked))]))
-
-
-def _sheet(given: Any, keys: set[str], hints: Hints, notes: list[str]) -> tuple[str, Sheet]:
-    def is_header(names: list[str]) -> bool:
-        return len(set(names) - {""}) > 1 and not (keys | {_SCENARIO}).isdisjoint(names)
-
-    wanted = "the column scenario or customer"
-    if isinstance(given, str | os.PathLike):
-        path, name = split_layer(os.fspath(given))
-        data, source = read_bytes(path), shown(given)
-        if data.startswith((ZIP, OLD_OFFICE)):
-            return source, _one_sheet(workbooks.sheets_in(data, path, is_header, wanted), path, name)
-        text, doubts = hints.text_in(data, source)
-        notes += doubts
-        return source, parse_cells(text, source, is_header, wanted)
-    if not isinstance(given, pd.DataFrame):
-        raise InputError(f"demand: expected a path or a DataFrame, found a {type(given).__name__}")
-    table = given.reset_index(drop=given.index.name is None)
-    header = list(map(text_of, table.columns))
-    if not is_header(list(map(snake_case, header))):
-        raise InputError(f"demand: expected {wanted}, found {listed(header)}")
-    rows = [(f"demand, row {at}", list(map(text_of, row))) for at, row in enumerate(table.itertuples(index=False), 1)]
-    return "demand", Sheet(header, rows, False)
-
-
-def _one_sheet(sheets: dict[str, Sheet], path: str, name: str | None) -> Sheet:
-    fitting = [sheet for title, sheet in sheets.items() if name is None or title.lower() == name.lower()]
-    if len(fitting) != 1:
-        found = listed(list(sheets))
-        raise InputError(f"{path}: expected one sheet with the demand, found {found}; choose one as {path}:SHEET")
-    return fitting[0]
 
 
 def _entries(sheet: Sheet, header: list[str], key: str | None, notes: list[str]) -> list[Entry]:

@@ -1,4 +1,4 @@
-"""Which customer a name in a demand table means."""
+"""Which customer a name in a table means."""
 
 import re
 import unicodedata
@@ -7,9 +7,11 @@ from decimal import Decimal
 
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import quoted
+from evfw_jax.planning.notes import hinted
 from evfw_jax.planning.reading.layer import Layer, listed
 from evfw_jax.planning.reading.names import Names, names_in, naming_columns
 
+CUSTOMER_HEADINGS = "customer", "customer_id", "id", "name"
 _DECIMAL = re.compile(r"[-+]?[0-9]+([.,][0-9]*)?")
 
 
@@ -50,7 +52,7 @@ class Finder:
             )
         return rows[0]
 
-    def remarks(self, meant: set[str]) -> list[str]:
+    def remarks(self, meant: set[str], source: str) -> list[str]:
         """Say how the names were matched, unless it was by the attribute that one would expect."""
         layer, column = self._customers, self._names.column
         if column is not None and column != layer.key and self._is_expected:
@@ -59,7 +61,7 @@ class Finder:
         others = (other for other in layer.columns if other != column and meant)
         rivals = [other for other in others if Finder(layer, names_in(layer, other)).finds(meant)]
         way_out = f"if {listed(rivals, 3)} is meant, give it as --id" if rivals else "--id names another column"
-        return [f"its customers were matched by {how} {layer.name}; {way_out}"]
+        return [hinted(f"{source}: its customers were matched by {how} {layer.name}", f"; {way_out}")]
 
     def finds(self, meant: set[str]) -> bool:
         return all(len(self.rows(name)) == 1 for name in meant)
@@ -68,7 +70,7 @@ class Finder:
 def finder_for(
     meant: set[str], customers: Layer, names: Names, heading: str | None, is_asked_for: bool, is_generic: bool
 ) -> Finder:
-    """Match by the column that heads the demand's names. If that is only a word like "customer", by what has them."""
+    """Match by the column that heads a table's names. If that is only a word like "customer", by what has them."""
     column = heading and customers.find_column(heading)
     if column and not (is_generic and (is_asked_for or column == customers.key)):
         return Finder(customers, names_in(customers, column))

@@ -1,4 +1,4 @@
-"""What the customers and the sources are called."""
+"""What the customers, the sources and the streets are called."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -7,6 +7,7 @@ from evfw_jax.planning.reading.layer import Layer, counted, listed
 from evfw_jax.planning.reading.values import texts_in
 
 NAMING_COLUMNS = ("customer", "id", "customer_id", "name", "full_id", "address")
+STREET_COLUMNS = ("name", "street", "street_name", "streetname", "strasse", "straße", "strassenname", "straßenname")
 _DESCRIPTIVE = ("name", "address")  # these may be given for a few landmarks alone, and then identify nobody
 
 
@@ -47,6 +48,12 @@ def customer_names(layer: Layer, id_column: str | None, notes: list[str]) -> Nam
     if repeated := [name for name, count in counts.items() if count > 1]:
         notes.append(f"{layer.name}: several customers have the same {column}: {listed(repeated)}")
     return names_in(layer, column)
+
+
+def street_name_column(streets: Layer, given: str | None) -> str | None:
+    if given is not None:
+        return streets.column(str(given), "street-names")
+    return next(filter(None, map(streets.find_column, STREET_COLUMNS)), None)
 
 
 def source_names(layers: list[Layer]) -> list[str]:

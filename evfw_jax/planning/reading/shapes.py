@@ -16,6 +16,8 @@ Rows = Int[np.ndarray, " n"]
 class Standing(NamedTuple):
     points: Shapes
     """At least one for each shape, which is None if the shape has no place."""
+    outlines: Shapes
+    """What each point stands for: a building, or only itself."""
     rows: Rows
     repaired: Rows
     """The shapes whose outlines were invalid."""
@@ -43,20 +45,21 @@ def standing_points(shapes: Shapes) -> Standing:
     parts[is_invalid] = shapely.make_valid(parts[is_invalid], method="structure")
 
     counts = np.bincount(rows, minlength=len(shapes))
-    points, firsts = list(shapely.centroid(parts[counts[rows] == 1])), np.cumsum(counts) - counts
+    outlines, firsts = list(parts[counts[rows] == 1]), np.cumsum(counts) - counts
     owners = rows[counts[rows] == 1].tolist()
     for row in np.flatnonzero(counts != 1).tolist():
-        own = _points_apart(parts[firsts[row] : firsts[row] + counts[row]]) or [None]
-        points += own
+        own = _groups_apart(parts[firsts[row] : firsts[row] + counts[row]]) or [None]
+        outlines += own
         owners += [row] * len(own)
     order = np.argsort(owners, kind="stable")
-    return Standing(np.array(points, object)[order], np.array(owners)[order], np.unique(rows[is_invalid]))
+    ordered = np.array(outlines, object)[order]
+    return Standing(shapely.centroid(ordered), ordered, np.array(owners)[order], np.unique(rows[is_invalid]))
 
 
-def _points_apart(parts: Shapes) -> list[shapely.Point]:
-    """One point for each group of outlines, and each distinct point that is not among them."""
+def _groups_apart(parts: Shapes) -> list[shapely.Geometry]:
+    """Each group of outlines, and each distinct point that is not among them."""
     is_point = shapely.get_dimensions(parts) == 0
     outlines = parts[~is_point]
     grounds = shapely.get_parts(shapely.union_all(shapely.buffer(outlines, ONE_BUILDING / 2)))
-    centroids = [shapely.GeometryCollection(list(outlines[ground.intersects(outlines)])).centroid for ground in grounds]
-    return centroids + [point for point in dict.fromkeys(parts[is_point]) if not point.intersects(grounds).any()]
+    groups = [shapely.GeometryCollection(list(outlines[ground.intersects(outlines)])) for ground in grounds]
+    return groups + [point for point in dict.fromkeys(parts[is_point]) if not point.intersects(grounds).any()]

@@ -3,7 +3,7 @@
 import math
 import re
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,20 @@ class Quantity(NamedTuple):
 CHANCE = Quantity("chance", "a chance from 0 to 1, such as 0.4 or 40%", 1)
 PRICE = Quantity("price", "a price of at least 0 for a metre, without thousands separators", 1e15, True)
 LATER = Quantity("later", "a factor on today's price, such as 1.5", 1e9)
+_AT_LEAST_0 = "{} of at least 0, without thousands separators"
+REVENUE, USAGE, LOAD, MARGIN, CONNECTION_FEE, SOURCE_COST = (
+    Quantity(option, _AT_LEAST_0.format(noun), 1e15, True)
+    for option, noun in (
+        ("revenue", "a revenue"),
+        ("usage", "a yearly usage"),
+        ("load", "a load"),
+        ("margin", "a margin"),
+        ("connection-fee", "a fee"),
+        ("source-cost", "a cost"),
+    )
+)
+CONNECTION_PRICE = PRICE._replace(option="connection-price")
+INTEREST = Quantity("interest", "a yearly rate from 0 to 0.5, such as 0.05 or 5%", 0.5)
 
 
 def is_missing(value: Any) -> bool:
@@ -55,11 +69,15 @@ def amount(value: Any, quantity: Quantity, place: str, in_percent: bool = False)
     return number
 
 
+def is_column(given: Any, layer: Layer) -> TypeGuard[str]:
+    return isinstance(given, str) and (math.isnan(number_in(given)) or given in layer.columns)
+
+
 def amounts(
     given: float | str, quantity: Quantity, layer: Layer, needed: Bool[np.ndarray, " row"]
 ) -> Float[np.ndarray, " row"]:
     """A number for each row. One that is not `needed` may be left empty, and is then the others' median."""
-    if not isinstance(given, str) or (not math.isnan(number_in(given)) and given not in layer.columns):
+    if not is_column(given, layer):
         return np.full(len(layer.frame), amount(given, quantity, quantity.option))
     column = layer.column(given, quantity.option, f"{quantity.expected}, or ")
     in_percent = quantity is CHANCE and bool(IN_PERCENT.search(str(column)))

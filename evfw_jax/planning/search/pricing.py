@@ -2,56 +2,86 @@
 
 import numpy as np
 
-from evfw_jax.planning.search.outcomes import Outcomes, Packed, Strategy, Values
+from evfw_jax.planning.search.outcomes import Formula, Outcomes, Packed, PerItem, Strategy, Values
+from evfw_jax.planning.search.sampling import Sampling
 from evfw_jax.planning.search.searches import Searches
 from evfw_jax.planning.town.demand import Asked, Chances, Listed, PerCustomer
-from evfw_jax.planning.town.graph import PerEdge, Routes, TownGraph
+from evfw_jax.planning.town.graph import PerEdge, TownGraph, Uses
 
 PLAN, WAIT, EVERYONE, LIKELY, FORESIGHT = "plan", "wait", "everyone", "likely", "foresight"
 BATCH_SIZE, SMALLEST_BATCH = 4_000_000, 50  # scenarios times segments, and scenarios
+OFTEN = 5  # an item must be wanted in this many scenarios, on average, for them to tell how often it is then used
 
 
-def price_on_list(
-    graph: TownGraph, strategies: dict[str, Strategy], demand: Listed, fitted: Routes, searches: Searches
+def price(
+    graph: TownGraph,
+    strategies: dict[str, Strategy],
+    sampling: Sampling,
+    random: np.random.Generator,
+    searches: Searches,
+    fitted: dict[str, Uses] | None = None,
+    step: str = "pricing",
 ) -> Outcomes:
-    """Find each strategy's routes in the listed scenarios, from those that the plan was `fitted` with."""
-    others = {name: strategy for name, strategy in strategies.items() if name != PLAN}
-    found = _searched(graph, others, demand.asked, demand.probability, [fitted], searches, 1, "pricing")
-    packed = {name: [np.packbits(_cheapest(found, strategy), axis=1)] for name, strategy in strategies.items()}
-    return Outcomes(graph, packed, demand.probability, np.full(len(graph.now), np.nan), is_sample=False)
+    """Find each strategy's routes: in the listed scenarios, unless it was `fitted` to them, or else in fresh ones."""
+    if isinstance(sampling.demand, Listed):
+        return _price_on_list(graph, strategies, sampling.demand, fitted or {}, searches, step)
+    return _price_on_sample(graph, strategies, sampling.demand, sampling.fresh, random, searches, step)
 
 
-def price_on_sample(
+def _price_on_list(
+    graph: TownGraph,
+    strategies: dict[str, Strategy],
+    demand: Listed,
+    fitted: dict[str, Uses],
+    searches: Searches,
+    step: str,
+) -> Outcomes:
+    others = {name: strategy for name, strategy in strategies.items() if name not in fitted}
+    found = _searched(graph, others, demand.asked, demand.probability, list(fitted.values()), searches, 1, step)
+    packed = {name: [np.packbits(_cheapest(graph, found, own), axis=1)] for name, own in strategies.items()}
+    is_doubtful = np.append(np.ones(len(graph.now), bool), ~graph.must_serve)
+    formula = Formula(np.full(len(is_doubtful), np.nan), is_doubtful)
+    return Outcomes(graph, [np.packbits(demand.asked, axis=1)], packed, demand.probability, formula, is_sample=False)
+
+
+def _price_on_sample(
     graph: TownGraph,
     strategies: dict[str, Strategy],
     demand: Chances,
     fresh: int,
     random: np.random.Generator,
     searches: Searches,
+    step: str,
 ) -> Outcomes:
-    """Draw scenarios that no strategy was fitted to."""
-    exact_chance = graph.exact_chance(demand)
-    attention = _attention(graph, demand, exact_chance)
+    formula = _formula(graph, demand, fresh)
+    attention = _attention(graph, demand, formula)
     batches = -(-fresh // max(BATCH_SIZE // graph.width, SMALLEST_BATCH))
     packed: dict[str, list[Packed]] = {name: [] for name in strategies}
-    weights: Values = np.zeros(0)
+    packed_asked, weights = [], np.zeros(0)
     for left in range(batches, 0, -1):
         asked, weight = demand.draw_weighted(random, (fresh - len(weights)) // left, attention)
-        step = f"pricing {len(weights)}/{fresh}"
-        found = _searched(graph, strategies, asked, None, [], searches, 1 / left, step)
+        found = _searched(graph, strategies, asked, None, [], searches, 1 / left, f"{step} {len(weights)}/{fresh}")
         for name, strategy in strategies.items():
-            packed[name].append(np.packbits(_cheapest(found, strategy), axis=1))
+            packed[name].append(np.packbits(_cheapest(graph, found, strategy), axis=1))
+        packed_asked.append(np.packbits(asked, axis=1))
         weights = np.append(weights, weight)
         if searches.clock.interrupted:
             break
-    return Outcomes(graph, packed, weights / weights.sum(), exact_chance, is_sample=True)
+    return Outcomes(graph, packed_asked, packed, weights / weights.sum(), formula, is_sample=True)
 
 
-def _attention(graph: TownGraph, demand: Chances, exact_chance: PerEdge) -> PerCustomer:
-    """Weigh how much each rare decision matters: half to the mean, where it has no formula, half to the worst tenth."""
-    without_formula = np.where(np.isnan(exact_chance), graph.later, 0)
-    stakes = [demand.rare_chance * graph.distances(costs) for costs in (without_formula, graph.later)]
-    return np.sum([stake / (stake.sum() or 1) for stake in stakes], axis=0)
+def _formula(graph: TownGraph, demand: Chances, fresh: int) -> Formula:
+    chance = np.append(graph.exact_chance(demand), demand.chance)
+    [may_be_refused] = graph.needed((~graph.must_serve & (demand.chance > 0))[None])
+    is_doubtful = np.append(may_be_refused, ~graph.must_serve)
+    return Formula(np.where(is_doubtful & (chance > 0) & (chance * fresh < OFTEN), np.nan, chance), is_doubtful)
+
+
+def _attention(graph: TownGraph, demand: Chances, formula: Formula) -> PerCustomer:
+    """Weigh how much each rare decision matters: to the mean, where it has no formula, and to the worst tenth."""
+    without_formula: PerEdge = np.where(np.isnan(formula.chance[: len(graph.now)]), graph.later, 0)
+    amounts = graph.distances(without_formula), graph.distances(graph.later), graph.revenue
+    return np.sum([(stake := demand.rare_chance * own) / (stake.sum() or 1) for own in amounts], axis=0)
 
 
 def _searched(
@@ -59,33 +89,37 @@ def _searched(
     strategies: dict[str, Strategy],
     asked: Asked,
     probability: Values | None,
-    known: list[Routes],
+    known: list[Uses],
     searches: Searches,
     share: float,
     step: str,
-) -> list[Routes]:
+) -> list[Uses]:
     """Add to the known routes those that a search finds for each strategy, starting from the best so far.
 
     Scenarios without a probability are a sample.
     """
-    found, distinct = list(known), _distinct(list(strategies.values()))
+    found, distinct = list(known), _distinct(graph, list(strategies.values()))
     for done, strategy in enumerate(distinct):
-        held, start = strategy.first_stage | graph.existing, _cheapest(found, strategy) if found else None
-        instance = graph.instance(asked, strategy.later, probability)
+        start = graph.routes(_cheapest(graph, found, strategy)) if found else None
+        model, held = graph.model(asked, strategy.later, probability), strategy.first_stage | graph.existing
         own_share = share / (len(distinct) - done * share)
-        available = searches.complete(instance, held, start, own_share, step, proves=probability is not None)
-        found.append(graph.routes(asked, available))
+        found.append(graph.uses(asked, searches.complete(model, held, start, own_share, step, probability is not None)))
     return found
 
 
-def _distinct(strategies: list[Strategy]) -> list[Strategy]:
+def _prices(graph: TownGraph, strategy: Strategy) -> PerItem:
+    """What each item adds to a scenario's cost. A revenue that is certain is no reason for any route."""
+    return np.append(strategy.still_to_pay, -graph.revenue * ~graph.must_serve)
+
+
+def _distinct(graph: TownGraph, strategies: list[Strategy]) -> list[Strategy]:
     """Keep one of the strategies whose prices differ only by a factor, since they have the same best routes."""
-    shapes = [each.still_to_pay / (each.still_to_pay.sum() or 1) for each in strategies]
+    shapes = [(prices := _prices(graph, each)) / (np.abs(prices).sum() or 1) for each in strategies]
     is_repeated = [any(np.allclose(own, one, 1e-9, 0) for one in shapes[:at]) for at, own in enumerate(shapes)]
     return [strategy for strategy, repeats in zip(strategies, is_repeated, strict=True) if not repeats]
 
 
-def _cheapest(found: list[Routes], strategy: Strategy) -> Routes:
-    """Take the cheapest routes that any search found, so that luck is not taken for a difference of strategies."""
-    choice = np.argmin([routes @ strategy.still_to_pay for routes in found], axis=0)
+def _cheapest(graph: TownGraph, found: list[Uses], strategy: Strategy) -> Uses:
+    """Take the best routes that any search found, so that luck is not taken for a difference of strategies."""
+    choice = np.argmin([uses @ _prices(graph, strategy) for uses in found], axis=0)
     return np.array([found[which][scenario] for scenario, which in enumerate(choice)])

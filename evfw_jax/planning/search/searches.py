@@ -4,14 +4,17 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from evfw_jax.device.clock import Clock
 from evfw_jax.methods.result import Finding
 from evfw_jax.methods.schedule import Step
 from evfw_jax.methods.solving import find_plan
-from evfw_jax.model.instance import Instance
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import Progress
-from evfw_jax.planning.town.graph import Edges, Routes
+from evfw_jax.model.terms import Terms
+from evfw_jax.planning.town.graph import Edges, Model
+from evfw_jax.planning.town.ways import Routes
 from evfw_jax.steps.improve import improve
 from evfw_jax.steps.search import Search
 
@@ -34,29 +37,38 @@ class Searches:
         self.cut_short = False  # whether time or the user ended a side task
         self._figures: Progress | None = None
 
-    def solve(self, instance: Instance, share: float, step: str | None = None, **options: Any) -> Finding:
-        """Run `find_plan` with these options."""
-        start, gap = self.clock.seconds, self.settings.gap * (1 if step is None else SIDE_GAP)
+    def random_streams(self) -> list[np.random.Generator]:
+        """Start the draws to fit to and those to price on anew, so that all variants of a town have the same luck."""
+        return np.random.default_rng(self.settings.seed).spawn(2)
+
+    def solve(
+        self, model: Model, share: float, step: str | None, terms: Terms | None = None, **options: Any
+    ) -> Finding:
+        """Run `find_plan` with these options. Without `terms`, it only completes a first stage."""
+        start, gap = self.clock.seconds, self.settings.gap * (SIDE_GAP if terms is None else 1)
 
         def report(progress: Progress) -> None:
+            bound = progress.lower_bound and max(progress.lower_bound - model.sunk, 0)
+            progress = dataclasses.replace(progress, cost=progress.cost - model.sunk, lower_bound=bound)
             if step is None:
                 self._figures = progress
             if self._on_progress:
                 figures, seconds = self._figures or progress, start + progress.seconds
                 self._on_progress(dataclasses.replace(figures, step=step or progress.step, seconds=seconds))
 
-        settings = dataclasses.replace(self.settings, time_limit=self.clock.limit_for(share), gap=gap, sweeps=SWEEPS)
-        found = find_plan(instance, settings, report, self._should_stop, **options)
+        limits: dict[str, Any] = {"time_limit": self.clock.limit_for(share), "gap": gap, "sweeps": SWEEPS}
+        settings = dataclasses.replace(self.settings, terms=terms or Terms(), sunk=model.sunk, **limits)
+        found = find_plan(model.instance, settings, report, self._should_stop, **options)
         self.clock.compile_seconds += found.compile_seconds
-        self.cut_short |= step is not None and found.stop_reason in ("interrupted", "time-limit")
+        self.cut_short |= terms is None and found.stop_reason in ("interrupted", "time-limit")
         return found
 
     def complete(
-        self, instance: Instance, held: Edges, known: Routes | None, share: float, step: str, proves: bool = True
+        self, model: Model, held: Edges, known: Routes | None, share: float, step: str, proves: bool = True
     ) -> Routes:
         """Find the edges that each scenario has: those that are held, and what it adds."""
         start, steps = None if known is None else (held, known | held), None if proves else _without_proof
-        return held | self.solve(instance, share, step, start=start, hold=held, steps=steps).chosen
+        return held | self.solve(model, share, step, start=start, hold=held, steps=steps).chosen
 
 
 def _without_proof(search: Search) -> list[Step]:

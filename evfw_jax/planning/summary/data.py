@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import PathLike
@@ -27,6 +27,17 @@ def output_kind(path: PathLike) -> str:
     return suffix
 
 
+class Layout(NamedTuple):
+    """Where a plan's tables have what."""
+
+    own_columns: dict[str, int]
+    """How many columns of each come before the input's attributes."""
+    street_names: str | None = None
+
+
+_PLAIN = Layout({"network": 10, "customers": 5, "sources": 1})
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class PlanData:
     """Users get it as a `Plan`, which can also be saved."""
@@ -40,7 +51,9 @@ class PlanData:
     instance: Instance
     """The sample of scenarios that the plan was fitted to."""
     solution: Solution
+    _layout: Layout = _PLAIN
 
     def __repr__(self) -> str:
-        text = "Plan({name!r}, {build_now_metres:,.0f} m now, expected cost {expected_cost:,.2f})"
-        return text.format(**self.figures)
+        measure = "cost" if self.figures.get("expected_value") is None else "value"
+        start = "Plan({name!r}, {build_now_metres:,.0f} m now".format(**self.figures)
+        return f"{start}, expected {measure} {self.figures[f'expected_{measure}']:,.2f})"

@@ -1,76 +1,135 @@
 """A plan's segments, customers and sources as GeoDataFrames, in the streets' CRS."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame, GeoSeries
-from jaxtyping import Bool, Float
 
-from evfw_jax.planning.network.drawing import HOUSE, STREET
+from evfw_jax.planning.network.drawing import CLOSED, FEED, HOUSE, STREET
 from evfw_jax.planning.options import EXISTING, LATER, NEVER, NOW
 from evfw_jax.planning.reading.layer import Layer, storable_text
+from evfw_jax.planning.reading.sizes import Sizes
+from evfw_jax.planning.search.loads import Loads
+from evfw_jax.planning.search.outcomes import Outcomes
+from evfw_jax.planning.search.pricing import PLAN
+from evfw_jax.planning.summary.data import Layout
 from evfw_jax.planning.town.assembly import Town
+from evfw_jax.planning.town.graph import Edges
 
 _RESERVED = ("fid", "geom", "geometry", "format_version")
 DIGITS = 6
 _DECIMALS = {"metres": 3, "cost": 2, "chance_later": 4, "expected_later_cost": 2}
+_DECIMALS |= {"fixed_cost": 2, "load": 3, "design_load": 3, "revenue": 2, "chance_served": 4}
 _TYPES = {"boolean": "boolean", "integer": "Int64", "floating": "float64", "mixed-integer-float": "float64"}
 
 
-def network_table(
-    town: Town,
-    first_stage: Bool[np.ndarray, " edge"],
-    chance_of_use: Float[np.ndarray, " edge"],
-    may_be_needed: Bool[np.ndarray, " edge"],
-) -> GeoDataFrame:
-    segments, cost = town.drawing.segments, town.metres * town.price
-    exists, count = town.drawing.existing, len(segments)
-    chance = np.where(exists | first_stage[:count], 0, chance_of_use[:count])
-    may_be_built = (chance > 0) | may_be_needed[:count]
-    ours = {
+class Tables(NamedTuple):
+    network: GeoDataFrame
+    customers: GeoDataFrame
+    sources: GeoDataFrame
+    layout: Layout
+
+
+def tables_of(town: Town, first_stage: Edges, outcomes: Outcomes, loads: Loads | None) -> Tables:
+    drawing, plane = town.drawing, town.plane
+    segments = _segment_columns(town, first_stage, outcomes)
+    segments |= {} if loads is None else _load_columns(town, segments["action"], loads)
+    customers, sources = _customer_columns(town, outcomes), _source_columns(town, segments)
+    rows = np.where(drawing.of_kind(STREET), drawing.segments["street"], -1)
+    network = _with_attributes(segments, town.street_layer, rows, plane.in_streets_crs(drawing.lines))
+    names = town.street_names and network.columns[len(segments) + town.street_layer.columns.index(town.street_names)]
+    return Tables(
+        network,
+        _with_attributes(
+            customers, town.customer_layer, town.customers.rows, plane.in_streets_crs(town.customers.points)
+        ),
+        GeoDataFrame(sources, geometry=plane.in_streets_crs(town.sources.points)),
+        Layout({"network": len(segments), "customers": len(customers), "sources": len(sources)}, names),
+    )
+
+
+def _segment_columns(town: Town, first_stage: Edges, outcomes: Outcomes) -> dict[str, Any]:
+    drawing, count = town.drawing, len(town.cost)
+    chance = np.where(drawing.existing | first_stage[:count], 0, outcomes.chances(PLAN)[0][:count])
+    [may_be_needed] = outcomes.graph.needed(((town.demand.chance > 0) & town.accounts.must_serve)[None])
+    states = drawing.existing, first_stage[:count], (chance > 0) | may_be_needed[:count]
+    served, fixed = np.where(drawing.of_kind(HOUSE), drawing.segments["site"], -1), town.tariff.fixed(drawing)
+    return {
         "segment": np.arange(1, count + 1),
-        "kind": segments["kind"],
-        "action": np.select([exists, first_stage[:count], may_be_built], [EXISTING, NOW, LATER], NEVER),
+        "kind": drawing.segments["kind"],
+        "action": np.select(states, [EXISTING, NOW, LATER], NEVER),
         "metres": town.metres,
         "unit_price": town.price,
-        "cost": cost,
+        "cost": town.cost,
         "later_factor": town.later,
         "chance_later": chance,
-        "expected_later_cost": chance * town.later * cost,
-        "customer": np.array([*town.customers.names, None], object)[segments["customer"]],
+        "expected_later_cost": chance * town.later * town.cost,
+        "customer": np.array([*town.customers.names, None], object)[served],
+        **({"fixed_cost": fixed} if fixed.any() else {}),
+        **({"closed": ~drawing.diggable} if drawing.marked(CLOSED).any() else {}),
+        **({"forced": town.forced} if town.forced.any() else {}),
     }
-    rows = np.where(town.drawing.of_kind(STREET), segments["street"], -1)
-    return _with_attributes(ours, town.street_layer, rows, town.plane.in_streets_crs(town.drawing.lines))
 
 
-def customer_table(town: Town, network: GeoDataFrame) -> GeoDataFrame:
-    customers, houses = town.customers, town.drawing.of_kind(HOUSE)
-    chance = np.full(len(customers.names), np.nan)
-    chance[customers.reached] = town.demand.chance
-    served = town.drawing.segments["customer"][houses]
-    ours = {
+def size_names(sizes: Sizes) -> list[str]:
+    return [*sizes.names, f"over {sizes.names[-1]}"]
+
+
+def _load_columns(town: Town, actions: Any, loads: Loads) -> dict[str, Any]:
+    columns: dict[str, Any] = {"load": loads.load[: len(actions)]}
+    if town.sizes is not None and loads.size is not None and loads.design_load is not None:
+        columns["design_load"] = np.where(actions == NEVER, 0, loads.design_load[: len(actions)])
+        columns["size"] = np.array([*size_names(town.sizes), None], object)[
+            np.where(actions == NEVER, -1, loads.size[: len(actions)])
+        ]
+    return columns
+
+
+def _customer_columns(town: Town, outcomes: Outcomes) -> dict[str, Any]:
+    def of_all(values: Any) -> Any:
+        column = np.full(len(customers.names), np.nan)
+        column[customers.reached] = values
+        return column
+
+    customers, houses, accounts = town.customers, town.drawing.of_kind(HOUSE), town.accounts
+    shortest = pd.Series(town.metres[houses]).groupby(town.drawing.segments["site"][houses].to_numpy()).min()
+    columns = {
         "customer": customers.names,
-        "chance": chance,
+        "chance": of_all(town.demand.chance),
         "reachable": customers.reached,
         "obstacle": [obstacle or None for obstacle in customers.obstacles],
-        "connection_metres": np.bincount(served, network["metres"][houses], len(chance)).astype(float),
+        "connection_metres": shortest.reindex(range(len(customers.names)), fill_value=0.0).to_numpy(),
     }
-    points = town.plane.in_streets_crs(customers.points)
-    return _with_attributes(ours, town.customer_layer, customers.rows, points)
+    if accounts.revenue is not None:
+        columns |= {"revenue": of_all(accounts.revenue), "must_serve": of_all(accounts.must_serve) == 1}
+        columns["chance_served"] = of_all(outcomes.chance_served(PLAN))
+    return columns
 
 
-def source_table(town: Town) -> GeoDataFrame:
-    return GeoDataFrame({"source": town.sources.names}, geometry=town.plane.in_streets_crs(town.sources.points))
+def _source_columns(town: Town, segments: dict[str, Any]) -> dict[str, Any]:
+    """With costs, a source has those of its connection. One without a connection is there for nothing."""
+    columns: dict[str, Any] = {"source": town.sources.names}
+    if town.tariff.source_cost.any():
+        feeds = town.drawing.of_kind(FEED)
+        for name, without in (("action", EXISTING), ("cost", 0.0), ("chance_later", 0.0)):
+            by_site = pd.Series(segments[name][feeds], town.drawing.segments["site"][feeds])
+            columns[name] = by_site.reindex(range(len(town.sources.names)), fill_value=without).to_numpy()
+    return columns
 
 
-def rounded(table: pd.DataFrame) -> pd.DataFrame:
-    """Our amounts without the digits that mean nothing. However small one is, it keeps six."""
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """The rows as JSON can hold them."""
+    return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
+def rounded(table: pd.DataFrame, own: int) -> pd.DataFrame:
+    """Cut the digits that mean nothing from our `own` first columns. However small an amount is, it keeps six."""
 
     def short(value: float, decimals: int) -> float:
         return round(value, decimals) if value >= 10 ** (DIGITS - decimals) else float(f"{value:.{DIGITS}g}")
 
-    ours = {name: decimals for name, decimals in _DECIMALS.items() if name in table}
+    ours = {name: decimals for name, decimals in _DECIMALS.items() if name in table.columns[:own]}
     return table.assign(**{name: [short(value, ours[name]) for value in table[name].tolist()] for name in ours})
 
 

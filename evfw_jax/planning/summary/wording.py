@@ -8,25 +8,80 @@ GIVEN, EVERY_OUTCOME, FORMULA, SAMPLE = "scenarios given", "every outcome", "for
 """What the expected costs can be `priced_on`."""
 
 
-def money_format(figures: dict[str, Any]) -> Callable[[float], str]:
+def measure(figures: dict[str, Any]) -> str:
+    """What the plan is judged by, as the keys of its figures name it."""
+    return "cost" if figures["expected_value"] is None else "value"
+
+
+def with_currency(amount: str, figures: dict[str, Any]) -> str:
+    return f"{amount} {figures['currency']}" if figures["currency"] else amount
+
+
+def amount_format(figures: dict[str, Any]) -> Callable[[float], str]:
     """Whole units, unless the amounts are so small that they need decimals."""
-    decimals = min(max(3 - math.floor(math.log10(figures["expected_cost"] or 1000)), 0), 12)
+    typical = figures["expected_cost"] or figures["everyone_cost"] or 1000
+    decimals = min(max(3 - math.floor(math.log10(typical)), 0), 12)
     return lambda amount: f"{amount:z,.{decimals}f}"
 
 
+def money_format(figures: dict[str, Any]) -> Callable[[float], str]:
+    return lambda amount: with_currency(amount_format(figures)(amount), figures)
+
+
+def number(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def percent(chance: float) -> str:
+    """A chance, which is never rounded to 0 or to certainty."""
+    if 0 < chance < 0.001 or 0.999 < chance < 1 - 1e-9:
+        return "under 0.1%" if chance < 0.5 else "over 99.9%"
+    return f"{100 * chance:.{0 if 0.095 <= chance <= 0.99 else 1}f}".removesuffix(".0") + "%"
+
+
 def doubt(figures: dict[str, Any], key: str) -> str:
-    if figures["priced_on"] != SAMPLE:
+    is_chance = key == "chance_of_loss"
+    if figures["priced_on"] != SAMPLE and not (is_chance and figures["priced_on"] == FORMULA):
         return "over the scenarios given" if figures["priced_on"] == GIVEN else "exact"
-    return "95% interval {} to {}".format(*map(money_format(figures), figures[f"{key}_interval"]))
+    return "95% interval {} to {}".format(
+        *map(percent if is_chance else amount_format(figures), figures[f"{key}_interval"])
+    )
+
+
+def verdict(figures: dict[str, Any]) -> str:
+    """Say whether to build, for a plan with revenue."""
+    (low, high), builds = figures["expected_value_interval"], figures["spend_now"] > 0
+    if not builds:
+        if figures["expected_later_cost"] == 0:
+            return "build nothing: no new pipe was found to pay"
+        return f"build nothing now, and wait to see who signs up{'; a loss is expected even so' * (high < 0)}"
+    if high < 0:
+        return "a loss is expected, since some things must be built or served; this plan keeps it least"
+    if low <= 0:
+        return "the network about breaks even: its value is too near to 0 to tell"
+    if figures["saving_interval"][0] <= 0 < figures["saving_interval"][1]:
+        return "the network is expected to pay, but building now is not clearly better than waiting"
+    return "build: the network is expected to pay"
+
+
+def break_even(figures: dict[str, Any]) -> str:
+    found = figures["break_even"]
+    network = "this plan" if found["is_of_plan"] else "the network that would be best if everyone signed up"
+    if found["chance"] is None:
+        return f"{network} {'pays at every' if found['always_pays'] else 'pays at no'} chance of signing up"
+    low, high = (f"{100 * end:.1f}%" for end in found["interval"])
+    span = "" if low == high else f" (95% interval {low} to {high})"
+    return f"{network} breaks even at a mean chance of signing up of {100 * found['chance']:.1f}%{span}"
 
 
 def basis(figures: dict[str, Any]) -> str:
     fresh = f"{figures['fresh_scenarios']:,} fresh scenarios"
+    known = "each segment that has no way round" if measure(figures) == "cost" else "the chances of signing up"
     return {
         GIVEN: "the scenarios given; if they are only a sample, the plan looks better on them than it is",
         EVERY_OUTCOME: "every way in which the customers can decide",
         FORMULA: f"every way in which the customers can decide, by formula; the worst tenth is that of {fresh}",
-        SAMPLE: f"{fresh}, the same for each strategy, and a formula for each segment that has no way round",
+        SAMPLE: f"{fresh}, the same for each strategy, and a formula for {known}",
     }[figures["priced_on"]]
 
 
@@ -37,4 +92,15 @@ def proof(figures: dict[str, Any]) -> str:
     if figures["gap"] is None:
         return f"no gap was proven for {sample}"
     gap = math.ceil(figures["gap"] * 1000 - 1e-6) / 1000
-    return f"the plan is within {gap:z.3f}% of the best possible on {sample}"
+    if measure(figures) == "cost":
+        return f"the plan is within {gap:z.3f}% of the best possible on {sample}"
+    return (
+        f"no plan is better by more than {money_format(figures)(figures['gap_amount'])} on {sample};"
+        f" that is {gap:z.3f}% of what the plan spends and turns down"
+    )
+
+
+def timing(row: dict[str, Any]) -> str:
+    """Say when a source is built."""
+    words = {"now": "build now", "existing": "there already", "never": "not needed"}
+    return words.get(row["action"]) or f"later, with a chance of {percent(row['chance_later'])}"

@@ -33,10 +33,14 @@ class Chances:
     def __init__(self, chance: PerCustomer, places: Float[np.ndarray, "customer 2"], correlation: float) -> None:
         self.chance, self.is_independent = chance, correlation < SHORTEST_CORRELATION
         self._weights = None if self.is_independent else _blur(2 * places / correlation)
+        self._places, self._correlation = places, correlation
         self.undecided: Int[np.ndarray, " undecided"] = np.flatnonzero((chance > 0) & (chance < 1))
         rarer = np.minimum(chance, 1 - chance)
         self.rare_chance: PerCustomer = np.where(rarer < RARE, rarer, 0)
         """Of each customer's rare decision, to sign up or not to; 0 if neither is rare."""
+
+    def with_chance(self, chance: PerCustomer) -> "Chances":
+        return Chances(chance, self._places, self._correlation)
 
     def every_outcome(self) -> Listed:
         """List all that independent customers can decide."""

@@ -1,56 +1,89 @@
 """A town as a Steiner problem, and the bridges of its network, whose chance of being needed has a formula."""
 
+from typing import NamedTuple
+
 import numpy as np
-from jaxtyping import Bool, Float, Int, Shaped
-from scipy.sparse import csr_array
+from jaxtyping import Bool, Float, Shaped
 from scipy.sparse.csgraph import dijkstra
 
 from evfw_jax.errors import InputError
 from evfw_jax.limits import LIMITS
+from evfw_jax.model.arrays import padded
 from evfw_jax.model.instance import Instance
+from evfw_jax.planning.network.drawing import HOUSE, Segments
+from evfw_jax.planning.town.assembly import Town
 from evfw_jax.planning.town.demand import Asked, Chances, PerCustomer
-from evfw_jax.problems.steiner.connectivity import Bridges
+from evfw_jax.planning.town.tolls import tolls_for
+from evfw_jax.planning.town.ways import AtNodes, Flows, Routes, carried, shortest_ways
+from evfw_jax.problems.steiner.connectivity import Bridges, components
 from evfw_jax.problems.steiner.graph import adjacency
+from evfw_jax.problems.steiner.prizes.problem import PrizeProblem
 from evfw_jax.problems.steiner.problem import SteinerProblem
 
 Edges = Bool[np.ndarray, " edge"]
 PerEdge = Float[np.ndarray, " edge"]
-Routes = Bool[np.ndarray, "scenario edge"]
+Uses = Bool[np.ndarray, "scenario item"]
+"""The items are the edges, which a route uses, and then the customers, whom it serves."""
 BRIDGE_BATCHES, BRIDGE_BATCH = 20, 200  # scenarios that estimate a bridge's chance where customers are correlated
 TIE = 1e-9  # building now must save more than this share of its price
 
 
-class TownGraph:
-    """A town's graph and prices. Its edges are the segments, and a free one from the first source to each other."""
+class Model(NamedTuple):
+    """An instance whose cost, less what is `sunk`, is that of building and of the revenue that is turned down."""
 
-    def __init__(
-        self,
-        ends: Int[np.ndarray, "segment 2"],
-        places: Float[np.ndarray, "node 2"],
-        cost: Float[np.ndarray, " segment"],
-        factor: Float[np.ndarray, " segment"],
-        existing: Bool[np.ndarray, " segment"],
-        sources: Int[np.ndarray, " source"],
-        customers: Int[np.ndarray, " customer"],
-    ) -> None:
-        used = np.unique(ends)
-        ends, sources, self._customers = (np.searchsorted(used, nodes) for nodes in (ends, sources, customers))
-        self._places, self._root = places[used], int(sources[0])
-        self._edges = np.vstack([ends, np.column_stack([np.full(len(sources), self._root), sources])[1:]])
-        self.now, self.later = (np.append(costs, np.zeros(len(sources) - 1)) for costs in (cost, cost * factor))
-        self.existing: Edges = np.append(existing, np.ones(len(sources) - 1, bool))
-        self._bridges = bridges = Bridges(self._edges, len(used), self._root)
+    instance: Instance
+    sunk: float
+
+
+class TownGraph:
+    """A town's graph and prices.
+
+    Its edges are the segments, a free one from the first source to each other, and the tolls of `tolls.py`.
+    """
+
+    def __init__(self, town: Town) -> None:
+        drawing, reached = town.drawing, town.customers.reached
+        used = np.unique(drawing.ends)
+        ends, sources, self._customers = (
+            np.searchsorted(used, nodes) for nodes in (drawing.ends, town.sources.nodes, town.customers.nodes[reached])
+        )
+        ends = np.where(drawing.diggable[:, None], ends, ends[:, :1])  # a loop keeps its number, and leads nowhere
+        self._root, places = int(sources[0]), drawing.places[used]
+        ends = np.vstack([ends, np.column_stack([np.full(len(sources), self._root), sources])[1:]])
+        later = padded(town.cost * town.later, len(ends))
+
+        [piece] = components(ends, len(used), np.ones((1, len(ends)), bool))
+        connections = np.flatnonzero(drawing.of_kind(HOUSE))
+        connections = connections[piece[ends[connections, 0]] == piece[self._root]]
+        customer = (np.cumsum(reached) - 1)[drawing.segments["site"].to_numpy()[connections]]
+        self._tolls = tolls = tolls_for(ends, later, len(used), connections, customer)
+        places = np.append(places, places[self._customers[np.unique(tolls.customer)]])
+        self._customers[tolls.customer] = tolls.edges[:, 1]
+        self._edges, self._places = np.vstack([ends, tolls.edges]), np.column_stack([places.real, places.imag])
+
+        self.is_toll: Edges = np.arange(len(self._edges)) >= len(ends)
+        self.now, self.later = padded(town.cost, len(self._edges)), padded(later, len(self._edges))
+        self.existing: Edges = padded(drawing.existing, len(self._edges), True) & ~self.is_toll
+        self.forced = self.edges_of(town.forced)
+        self.must_serve, revenue = town.accounts.must_serve, town.accounts.revenue
+        self.revenue: PerCustomer = np.zeros(len(self.must_serve)) if revenue is None else revenue
+        self.turns_down = not self.must_serve.all()
+        self._bridges = bridges = Bridges(self._edges, len(places), self._root)
         self.is_bridge: Edges = bridges.is_bridge
         self.on_cycle: Edges = bridges.is_reached & ~self.is_bridge & (self._edges[:, 0] != self._edges[:, 1])
+
+    def edges_of(self, segments: Segments) -> Edges:
+        return padded(segments, len(self._edges))
 
     @property
     def width(self) -> int:
         """The most numbers that one scenario takes in any array."""
-        return max(len(self._edges), len(self._places), len(self._customers))
+        prizes = len(self._customers) * self.turns_down
+        return max(len(self._edges) + prizes, len(self._places), len(self._customers))
 
     @property
     def most_scenarios(self) -> int:
-        return min(LIMITS["cost"], LIMITS["demand"]) // self.width
+        return min(LIMITS["cost"], LIMITS["demand"]) // (self.width + 1)
 
     def check_size(self, scenarios: int, option: str) -> None:
         if scenarios > self.most_scenarios:
@@ -58,27 +91,56 @@ class TownGraph:
                 f"{option}: found {scenarios:,} scenarios; the limit for a town of this size is {self.most_scenarios:,}"
             )
 
-    def instance(
+    def model(
         self,
         asked: Asked,
         later: PerEdge,
         probability: Float[np.ndarray, " scenario"] | None = None,
         name: str = "plan",
-    ) -> Instance:
-        problem = SteinerProblem(self._edges, self._terminals(asked), self._root, self._places)
-        return Instance(problem, self.now, np.broadcast_to(later, (len(asked), len(later))), probability, name)
+        *,
+        serves_all: bool = False,
+        for_risk: bool = False,
+    ) -> Model:
+        """State the problem for these scenarios. Revenue is a prize, which a plan forgoes by turning a customer down.
 
-    def _terminals(self, asked: Asked) -> Bool[np.ndarray, "scenario node"]:
-        terminals, (scenario, customer) = np.zeros((len(asked), len(self._places)), bool), np.nonzero(asked)
-        terminals[:, self._root] = terminals[scenario, self._customers[customer]] = True
-        return terminals
+        `for_risk`, each scenario also forgoes a prize out of all reach: what it lacks of the richest one. The dearest
+        scenarios are then those of the least value, and not those with the most to turn down.
+        """
+        toll, must = np.zeros(len(self.revenue)), self.must_serve | serves_all
+        toll[self._tolls.customer] = self._tolls.price
+        on_offer = asked @ (self.revenue + toll)
+        lacking = (on_offer.max() - on_offer) * for_risk
+        terminals, places = self._at_nodes(asked & must) > 0, self._places
+        terminals[:, self._root] = True
+        if must.all() and not lacking.any():
+            problem = SteinerProblem(self._edges, terminals, self._root, places)
+        else:
+            prizes = np.column_stack([self._at_nodes(asked * ~must * (self.revenue + toll)), lacking])
+            terminals, places = padded(terminals, len(places) + 1), np.vstack([places, places[self._root]])
+            problem = PrizeProblem(self._edges, terminals, self._root, places, prizes=prizes)
+        now, later = np.where(self.is_toll, np.inf, self.now), np.append(later[~self.is_toll], self._tolls.price)
+        instance = Instance(problem, now, np.broadcast_to(later, (len(asked), len(later))), probability, name)
+        return Model(instance, float(instance.probability @ (asked @ toll + lacking)))
+
+    def _at_nodes(self, values: Shaped[np.ndarray, "scenario customer"]) -> AtNodes:
+        (scenario, customer), nodes = np.nonzero(values), len(self._places)
+        sums = np.bincount(
+            scenario * nodes + self._customers[customer], values[scenario, customer], len(values) * nodes
+        )
+        return sums.reshape(-1, nodes).astype(float, copy=False)
 
     def behind(self, values: Shaped[np.ndarray, "scenario customer"]) -> Shaped[np.ndarray, "scenario bridge"]:
         """Sum over the customers that each bridge alone joins to the sources."""
         return self._bridges.behind(values, self._customers)
 
+    def needed(self, asked: Asked) -> Routes:
+        """The bridges that it takes to serve these customers."""
+        needed = np.zeros((len(asked), len(self._edges)), bool)
+        needed[:, self.is_bridge] = self.behind(asked) > 0
+        return needed
+
     def exact_chance(self, demand: Chances) -> PerEdge:
-        """Compute the chance that each edge is needed, whatever else is built. NaN where there is no formula."""
+        """Compute the chance that each edge is needed to serve all who sign up. NaN where there is no formula."""
         with np.errstate(divide="ignore"):
             alone = -np.expm1(self.behind(np.maximum(np.log1p(-demand.chance), -50)[None])[0])
         possible, certain = self.behind(np.array([demand.chance > 0, demand.chance == 1]))
@@ -95,51 +157,47 @@ class TownGraph:
         estimate = np.mean([(self.behind(asked) > 0).mean(axis=0) for asked in batches], axis=0)
         return np.where(np.isnan(exact), estimate, exact)
 
-    def worth_building(self, chance: PerEdge) -> Edges:
-        """What to have now, if each edge is used with this chance. A tie waits."""
-        return (chance * self.later > (1 + TIE) * self.now) | (self.existing & (chance > 0))
-
     def distances(self, costs: PerEdge) -> PerCustomer:
         """What the cheapest way from a source to each customer costs."""
         graph = adjacency(self._edges, costs, len(self._places))
         return dijkstra(graph, directed=False, indices=self._root)[self._customers]
 
-    def routes(self, asked: Asked, available: Routes) -> Routes:
-        """The edges that each scenario's customers use, of those that are available to it."""
-        routes = np.zeros((len(asked), len(self._edges)), bool)
-        routes[:, self.is_bridge] = needed = self.behind(asked) > 0
+    def carried(self, uses: Uses, load: PerCustomer) -> tuple[Flows, Flows]:
+        """Find the sum and the largest of the loads that each edge carries."""
+        routes, served = np.split(uses, [len(self._edges)], axis=1)
+        loads = self._at_nodes(served * load)
+        largest, (scenario, customer) = np.zeros_like(loads), np.nonzero(served)
+        np.maximum.at(largest, (scenario, self._customers[customer]), load[customer])
+        return carried(self._edges, routes, self._root, loads, largest)
+
+    def uses(self, asked: Asked, available: Routes) -> Uses:
+        """Serve all who sign up and can be reached by the available edges, and find those that they use."""
+        if self.turns_down:
+            piece = components(self._edges, len(self._places), available)
+            asked = asked & (piece[:, self._customers] == piece[:, [self._root]])
+        lengths = self.now / (self.now[self.on_cycle].max(initial=0) or 1)
+        routes = self._routes(asked, available, lengths)
+        # A search that was cut short may have left a route through a house. It goes round, by what adds least.
+        if (
+            through := routes[:, self.is_toll].sum(axis=1) > asked[:, np.unique(self._tolls.customer)].sum(axis=1)
+        ).any():
+            added = np.where(available[through], 0, self.later / (self.later.max() or 1))
+            routes[through] = self._routes(asked[through], np.ones_like(routes[through]), added)
+        return np.hstack([routes, asked])
+
+    def routes(self, uses: Uses) -> Routes:
+        return uses[:, : len(self._edges)]
+
+    def _routes(self, served: Asked, available: Routes, lengths: Float[np.ndarray, "*scenario edge"]) -> Routes:
+        routes = self.needed(served)
         if self.on_cycle.any():
-            stops, (scenario, bridge) = self._terminals(asked), np.nonzero(needed)
+            stops, (scenario, bridge) = self._at_nodes(served) > 0, np.nonzero(routes[:, self.is_bridge])
             stops[scenario, self._bridges.near[bridge]] = True
             nodes, ends = np.unique(self._edges[self.on_cycle], return_inverse=True)
             entries = np.flatnonzero(np.isin(nodes, [self._root, *self._bridges.far]))
-            routes[:, self.on_cycle] = _shortest_ways(
-                ends.reshape(-1, 2), self.now[self.on_cycle], available[:, self.on_cycle], entries, stops[:, nodes]
+            lengths = np.where(self.is_toll, len(self._edges), lengths)[..., self.on_cycle]
+            among = available[:, self.on_cycle]
+            routes[:, self.on_cycle] = shortest_ways(
+                ends.reshape(-1, 2), np.broadcast_to(lengths, among.shape), among, entries, stops[:, nodes]
             )
         return routes
-
-
-def _shortest_ways(
-    ends: Int[np.ndarray, "edge 2"],
-    costs: PerEdge,
-    available: Routes,
-    starts: Int[np.ndarray, " start"],
-    stops: Bool[np.ndarray, "scenario node"],
-) -> Routes:
-    """Find the edges on the way from a start to each stop, in one graph that has a copy for each scenario.
-
-    Each edge has a node in its middle, which tells parallel ones apart.
-    """
-    (scenario, edge), nodes = np.nonzero(available), stops.shape[1]
-    middles, size = stops.size + np.arange(len(edge)), stops.size + len(edge)
-    sides = (ends[edge] + nodes * scenario[:, None]).ravel()
-    lengths = (costs / (costs.max() or 1) + 1e-12)[edge].repeat(2)  # of two free ways, take that with fewer edges
-    graph = csr_array((lengths, (middles.repeat(2).astype(np.int32), sides.astype(np.int32))), (size, size))
-    roots = (starts + nodes * np.arange(len(stops))[:, None]).ravel()
-    parent = dijkstra(graph, directed=False, indices=roots, return_predecessors=True, min_only=True)[1]
-    ancestor, is_passed = np.where(parent < 0, np.arange(size), parent), np.append(stops, np.zeros(len(edge), bool))
-    while not is_passed[above := ancestor[is_passed]].all():
-        is_passed[above], ancestor = True, ancestor[ancestor]
-    ways = np.zeros_like(available)
-    ways[scenario, edge] = is_passed[middles]
-    return ways

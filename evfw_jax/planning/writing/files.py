@@ -24,6 +24,8 @@ from evfw_jax.planning.summary.tables import rounded
 from evfw_jax.planning.writing.database import write_database
 from evfw_jax.planning.writing.report import report
 
+_TOTALS = {"build_now_metres": "total_metres_now", "expected_later_metres": "total_metres_later"}
+
 
 def _through_gdal(name: str, layers: dict[str, Any], **options: Any) -> bytes:
     try:
@@ -53,9 +55,18 @@ def _geojson(plan: PlanData) -> bytes:
 
 def _bill_of_quantities(plan: PlanData) -> str:
     """Write the rows as CSV, with what to build now first. Excel needs the byte order mark to read UTF-8."""
-    table = rounded(plan.network.drop(columns=plan.network.geometry.name)).assign(format_version=VERSION)
+    table = rounded(plan.network.drop(columns=plan.network.geometry.name), plan._layout.own_columns["network"])
     table = table.sort_values("action", key=lambda actions: actions.map(ACTIONS.index), kind="stable")
-    return "\ufeff" + format_sheet([list(table.columns), *(list(map(text_of, row)) for row in table.itertuples(False))])
+    header, rows = list(table.columns), [list(map(text_of, row)) for row in table.itertuples(False)]
+    if plan.figures["by_size"] is not None:
+        # The totals have columns of their own, so that the others still add up.
+        totals = [
+            [{"kind": "total", "size": total["size"]}.get(name, "") for name in header]
+            + [f"{total[key]:.3f}" for key in _TOTALS]
+            for total in plan.figures["by_size"]
+        ]
+        header, rows = header + list(_TOTALS.values()), totals + [row + [""] * len(_TOTALS) for row in rows]
+    return "\ufeff" + format_sheet([[*header, "format_version"], *([*row, str(VERSION)] for row in rows)])
 
 
 _CONTENTS: dict[str, Callable[[PlanData], str | bytes]] = {

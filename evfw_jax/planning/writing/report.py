@@ -18,7 +18,6 @@ from evfw_jax.planning.summary import wording
 from evfw_jax.planning.summary.data import PlanData
 from evfw_jax.planning.summary.tables import rounded
 
-OWN_COLUMNS = {"network": 10, "customers": 5, "sources": 1}  # those before the input's attributes
 MOST_ATTRIBUTES, LONGEST_TEXT = 8, 120  # on hover; the GeoPackage has everything
 DECIMETRES = 10
 
@@ -45,7 +44,7 @@ def report(plan: PlanData) -> str:
         longest_bar=float(plan.comparison[["high", "worst_tenth_cost"]].max(axis=None)) or 1,
         metres_by_action=plan.network.groupby("action")["metres"].sum().to_dict(),
         obstacles=list(zip(unreachable["customer"], unreachable["obstacle"], strict=True)),
-        map={name: _layer(getattr(plan, name), own, plane) for name, own in OWN_COLUMNS.items()},
+        map={name: _layer(getattr(plan, name), own, plane) for name, own in plan._layout.own_columns.items()},
     )
 
 
@@ -62,7 +61,7 @@ def _layer(table: GeoDataFrame, own: int, plane: Plane) -> dict[str, Any]:
         cells = zip(theirs.columns, map(text_of, row[1:]), strict=True)
         shown = tuple((name, text[:LONGEST_TEXT]) for name, text in cells if text)[:MOST_ATTRIBUTES]
         numbers.append(lists.setdefault(shown, len(lists)))
-    ours = rounded(ours)
+    ours = rounded(ours, own)
     return {
         "shapes": [
             part.ravel().tolist() for part in np.split(points, np.cumsum(shapely.get_num_coordinates(shapes))[:-1])

@@ -7,6 +7,7 @@ from typing import Any
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import quoted
 from evfw_jax.files.reading import decoded
+from evfw_jax.planning.notes import hinted
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,5 @@ class Hints:
 def doubt_about(source: str, example: str, stated: str | None) -> str:
     """The note on text that is not in the encoding that was stated, or in an unknown one."""
     how = f"is not in the encoding {stated}" if stated else "is not UTF-8, so its encoding was guessed"
-    return (
-        f"{source}: some text {how}, and reads as {quoted(example)}; if that is wrong, give --encoding, such as cp1250"
-    )
+    fact = f"{source}: some text {how}, and reads as {quoted(example)}"
+    return hinted(fact, "; if that is wrong, give --encoding, such as cp1250")

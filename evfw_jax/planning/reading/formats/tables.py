@@ -11,6 +11,7 @@ import shapely
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import quoted
 from evfw_jax.formats.sheets import Record, Sheet, snake_case
+from evfw_jax.planning.notes import hinted
 from evfw_jax.planning.reading.datums import DEGREES, crs_named
 from evfw_jax.planning.reading.formats.gdal import straightened
 from evfw_jax.planning.reading.formats.hints import Hints
@@ -84,7 +85,7 @@ def table_layer(sheet: Sheet, source: str, hints: Hints, scratch: Path) -> Layer
     if is_guess:
         names = " and ".join(sheet.header[at] for at in columns)
         remark = f", since it lacks {wanted_columns(hints)}" if hints.coordinates else "; --coordinates names others"
-        notes.append(f"{source}: took its places from {names}{remark}")
+        notes.append(hinted(f"{source}: took its places from {names}", remark))
     while rows and _is_total(rows, columns):
         place, cells = rows.pop()
         if cells[0].strip("` "):
