@@ -12,6 +12,7 @@ from evfw_jax.methods.schedule import Step
 from evfw_jax.methods.solving import find_plan
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import Progress
+from evfw_jax.model.structure import Prized
 from evfw_jax.model.terms import Terms
 from evfw_jax.planning.town.graph import Edges, Model
 from evfw_jax.planning.town.ways import Routes
@@ -19,6 +20,7 @@ from evfw_jax.steps.improve import improve
 from evfw_jax.steps.search import Search
 
 SWEEPS = 4500  # without a time limit: enough for three ascents and the steps between them
+PRIZED_WORK, PRIZED_SWEEPS = 6e8, 1800  # with prizes no bridge is settled, so a large town makes do with two ascents
 SIDE_GAP = 0.1  # of the wanted gap, for the strategies that the plan is compared with
 PASSES, IDLE_PASSES, MIN_GAIN = 16, 4, 1e-5
 
@@ -56,7 +58,7 @@ class Searches:
                 figures, seconds = self._figures or progress, start + progress.seconds
                 self._on_progress(dataclasses.replace(figures, step=step or progress.step, seconds=seconds))
 
-        limits: dict[str, Any] = {"time_limit": self.clock.limit_for(share), "gap": gap, "sweeps": SWEEPS}
+        limits: dict[str, Any] = {"time_limit": self.clock.limit_for(share), "gap": gap, "sweeps": _sweeps(model)}
         settings = dataclasses.replace(self.settings, terms=terms or Terms(), sunk=model.sunk, **limits)
         found = find_plan(model.instance, settings, report, self._should_stop, **options)
         self.clock.compile_seconds += found.compile_seconds
@@ -69,6 +71,14 @@ class Searches:
         """Find the edges that each scenario has: those that are held, and what it adds."""
         start, steps = None if known is None else (held, known | held), None if proves else _without_proof
         return held | self.solve(model, share, step, start=start, hold=held, steps=steps).chosen
+
+
+def _sweeps(model: Model) -> float:
+    instance = model.instance
+    if not isinstance(instance.problem, Prized):
+        return SWEEPS
+    size = instance.scenarios * (instance.resources + len(instance.problem.customers))
+    return min(max(PRIZED_WORK / size, PRIZED_SWEEPS), SWEEPS)
 
 
 def _without_proof(search: Search) -> list[Step]:
