@@ -5,8 +5,7 @@ BIN := .venv/bin
 .PHONY: demo test lint gpu-check gpu-test
 
 demo: .venv/installed
-	$(BIN)/evfw plan instances/village/streets.geojson --customers instances/village/houses.csv \
-		--source instances/village/plant.csv --chance chance --price price --later 2 --existing built -o plan.html
+	$(BIN)/evfw plan instances/village/study.toml -o plan.html
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4

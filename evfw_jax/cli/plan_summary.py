@@ -61,5 +61,5 @@ def _building(figures: Figures) -> dict[str, str]:
     if figures["by_source"]:
         rows["sources"] = "; ".join(f"{row['source']}: {wording.timing(row)}" for row in figures["by_source"])
     if figures["line_density"] is not None:
-        rows["line density"] = f"{wording.number(figures['line_density'])} units of usage a year for each metre"
+        rows["line density"] = wording.line_density(figures)
     return rows

@@ -36,8 +36,6 @@ def with_study(flags: dict[str, Any], parser: argparse.ArgumentParser) -> dict[s
     for flag in flags:
         for replaced in _REPLACED_BY.get(flag, ()):
             study.pop(replaced, None)
-    if not (flags.get("risk") or study.get("risk")) and "risk_tail" not in flags and "risk" not in study:
-        study.pop("risk_tail", None)
     return study | flags
 
 

@@ -22,9 +22,11 @@ STREETS = [
     ("Works Road", 600, 0, [(0, 0), (-70, -40), (-90, -120)]),
 ]
 PLOT_METRES, SETBACK = 42, 17
+TYPICAL_KW, FULL_LOAD_HOURS = 22, 1800
 
 to_degrees = Transformer.from_crs("+proj=aeqd +lon_0=6 +lat_0=55 +datum=WGS84", "EPSG:4326", always_xy=True).transform
-random, features, houses = np.random.default_rng(1), [], [["address", "lon", "lat", "chance"]]
+random, features, houses = np.random.default_rng(1), [], [["address", "lon", "lat", "chance", "kwh", "peak_kw"]]
+for_usage = np.random.default_rng(2)
 for name, price, chance, course in STREETS:
     line = {"type": "LineString", "coordinates": np.round([to_degrees(*point) for point in course], 6).tolist()}
     properties = {"name": name, "price": price, "built": name == "Works Road"}
@@ -38,7 +40,9 @@ for name, price, chance, course in STREETS:
     ]
     for number, plot in enumerate(plots, 1):
         place = np.round(to_degrees(*random.normal(plot.coords[0], 2)), 6)
-        houses.append([f"{number} {name}", *place, f"{5 * max(round(20 * chance * random.uniform(0.6, 1.4)), 1)}%"])
+        own_chance = f"{5 * max(round(20 * chance * random.uniform(0.6, 1.4)), 1)}%"
+        peak = round(for_usage.lognormal(np.log(TYPICAL_KW), 0.6))
+        houses.append([f"{number} {name}", *place, own_chance, FULL_LOAD_HOURS * peak, peak])
 
 FOLDER.mkdir(exist_ok=True)
 (FOLDER / "streets.geojson").write_text(

@@ -8,7 +8,7 @@ from scipy import stats
 from towns import ROAD, lines, plan, points
 
 from evfw_jax.planning.search import pricing
-from evfw_jax.planning.search.outcomes import Costs, Outcomes
+from evfw_jax.planning.search.outcomes import Amounts, Outcomes
 
 CORNERS = [(0, 0), (5000, 0), (5000, 3000), (0, 3000), (0, 0)]
 RING = lines(*itertools.pairwise(CORNERS))
@@ -26,9 +26,9 @@ def intervals(strategy, seeds, *layers, **options):
 
 def test_the_interval_is_students_and_the_worst_tenth_is_the_mean_of_the_dearest():
     costs = np.random.default_rng(1).exponential(size=30)
-    outcomes = Outcomes(None, {}, np.full(30, 1 / 30), np.zeros(0), True)
+    outcomes = Outcomes(None, [], {}, np.full(30, 1 / 30), None, True)
     assert outcomes.interval(costs) == approx(tuple(stats.ttest_1samp(costs, 0).confidence_interval(0.95)))
-    assert outcomes.worst(Costs(costs, costs)) == approx(np.sort(costs)[-3:].mean())
+    assert outcomes.worst(Amounts(costs, costs)) == approx(np.sort(costs)[-3:].mean())
 
 
 @pytest.mark.parametrize("correlation", [0, 0.02], ids=["hypercube", "plain draws"])

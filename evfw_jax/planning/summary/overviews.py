@@ -55,7 +55,8 @@ def _quantity_table(figures: Figures, by: str) -> Table:
 
 
 def street_table(figures: Figures) -> Table:
-    return _quantity_table(figures, "street")
+    note = "House connections count with their street. What follows later is an expected amount."
+    return _quantity_table(figures, "street")._replace(note=note)
 
 
 def size_table(figures: Figures) -> Table:

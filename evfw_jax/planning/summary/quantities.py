@@ -37,8 +37,8 @@ def quantities_of(town: Town, tables: Tables, notes: list[str]) -> dict[str, Any
         order = size_names(town.sizes)
         by_size = _sums(amounts, pd.Categorical(network["size"], list(dict.fromkeys(order))), "size")
         if (too_large := network["size"] == order[-1]).any():
-            segments, highest = counted(int(too_large.sum()), "segment"), network["design_load"][too_large].max()
-            notes.append(f"no size is large enough for {segments}, with design loads of up to {highest:,.6g}")
+            count, highest = counted(int(too_large.sum()), "segment"), network["design_load"][too_large].max()
+            notes.append(f"no size is large enough for {count}, with design loads of up to {highest:,.6g}")
     has_costs = tables.layout.own_columns["sources"] > 1
     return {
         "by_street": records(by_street),

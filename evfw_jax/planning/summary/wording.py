@@ -74,6 +74,10 @@ def break_even(figures: dict[str, Any]) -> str:
     return f"{network} breaks even at a mean chance of signing up of {100 * found['chance']:.1f}%{span}"
 
 
+def line_density(figures: dict[str, Any]) -> str:
+    return f"{number(figures['line_density'])} units of usage a year for each metre"
+
+
 def basis(figures: dict[str, Any]) -> str:
     fresh = f"{figures['fresh_scenarios']:,} fresh scenarios"
     known = "each segment that has no way round" if measure(figures) == "cost" else "the chances of signing up"

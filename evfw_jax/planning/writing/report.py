@@ -1,72 +1,87 @@
-"""One HTML page that needs nothing else: the figures, a map, the comparison and the assumptions."""
+"""One HTML page for a client, which needs nothing else: the figures, maps, tables and assumptions."""
 
 import base64
 import hashlib
+from collections import Counter
 from importlib import resources
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
-import numpy as np
-import shapely
-from geopandas import GeoDataFrame
 from markupsafe import Markup
 
-from evfw_jax.planning.reading.layer import Layer
-from evfw_jax.planning.reading.plane import Plane
-from evfw_jax.planning.reading.values import text_of
-from evfw_jax.planning.summary import wording
+from evfw_jax.formats.tables import Table
+from evfw_jax.planning.notes import for_client
+from evfw_jax.planning.summary import overviews, wording
 from evfw_jax.planning.summary.data import PlanData
-from evfw_jax.planning.summary.tables import rounded
+from evfw_jax.planning.writing.map_data import WORTH, map_data, worth_of
 
-MOST_ATTRIBUTES, LONGEST_TEXT = 8, 120  # on hover; the GeoPackage has everything
-DECIMETRES = 10
+SCRIPTS = "picture.js", "details.js", "map.js"
+FIRST_COLUMN, BETWEEN_COLUMNS = 20, 3  # letters
+
+
+class Bar(NamedTuple):
+    """A rectangle of a strategy's chart, in percent of its width."""
+
+    look: str
+    start: float
+    width: float
 
 
 def report(plan: PlanData) -> str:
-    folder = resources.files(__package__)
-    style, script, page = (folder.joinpath(name).read_text("utf-8") for name in ("report.css", "map.js", "report.html"))
-    figures, plane = plan.figures, Plane(Layer("network", plan.network), None, [])
+    folder, figures = resources.files(__package__), plan.figures
+    style, page, *scripts = (
+        folder.joinpath(name).read_text("utf-8") for name in ("report.css", "report.html", *SCRIPTS)
+    )
+    script = "\n".join(['"use strict";', *scripts])
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["money"] = wording.money_format(figures)
     environment.filters["whole"] = "{:,.0f}".format
     environment.filters["sentence"] = lambda text: f"{text[0].upper()}{text[1:]}."
+    environment.filters["letters"] = _letters
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     unreachable = plan.customers[~plan.customers["reachable"]]
+    worth = worth_of(plan.customers) if wording.measure(figures) == "value" else []
+    counts = Counter(worth)
     return environment.from_string(page).render(
         figures,
         figures=figures,
         wording=wording,
+        overviews=overviews,
+        notes=for_client(figures["notes"]),
         style=Markup(style),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        longest_bar=float(plan.comparison[["high", "worst_tenth_cost"]].max(axis=None)) or 1,
+        charts=_charts(figures),
         metres_by_action=plan.network.groupby("action")["metres"].sum().to_dict(),
+        has_closures="closed" in plan.network.columns[: plan._layout.own_columns["network"]],
+        has_street_names=plan._layout.street_names is not None,
+        worth=[(look, text, counts[look]) for look, text in WORTH.items() if counts[look]],
         obstacles=list(zip(unreachable["customer"], unreachable["obstacle"], strict=True)),
-        map={name: _layer(getattr(plan, name), own, plane) for name, own in plan._layout.own_columns.items()},
+        map=map_data(plan, worth),
     )
 
 
-def _layer(table: GeoDataFrame, own: int, plane: Plane) -> dict[str, Any]:
-    """Shapes as flat lists of whole decimetres. Rows that share attributes share one list of them."""
-    table = table[table.geometry.notna()]
-    shapes = shapely.simplify(plane.from_streets_crs(table.geometry.to_numpy()), 1 / DECIMETRES)
-    points = np.rint(shapely.get_coordinates(shapes) * DECIMETRES).astype(int)
-    ours, theirs = table.iloc[:, :own], table.iloc[:, own:].drop(columns=table.geometry.name).dropna(axis=1, how="all")
-    theirs = theirs[sorted(theirs.columns, key=lambda name: not name.lower().startswith(("nam", "addr", "street")))]
-    lists: dict[tuple[tuple[str, str], ...], int] = {}
-    numbers = []
-    for row in theirs.itertuples():
-        cells = zip(theirs.columns, map(text_of, row[1:]), strict=True)
-        shown = tuple((name, text[:LONGEST_TEXT]) for name, text in cells if text)[:MOST_ATTRIBUTES]
-        numbers.append(lists.setdefault(shown, len(lists)))
-    ours = rounded(ours, own)
-    return {
-        "shapes": [
-            part.ravel().tolist() for part in np.split(points, np.cumsum(shapely.get_num_coordinates(shapes))[:-1])
-        ],
-        "columns": ours.astype(object).where(ours.notna(), None).to_dict("list"),
-        "attributes": numbers,
-        "lists": list(lists),
-    }
+def _letters(table: Table) -> int:
+    """Estimate a table's least width, by which a narrow page shrinks its type."""
+    widths = [max(map(len, column)) + BETWEEN_COLUMNS for column in zip(*table.rows, strict=True)]
+    return FIRST_COLUMN + sum(widths[1:])
+
+
+def _charts(figures: dict[str, Any]) -> list[list[Bar]]:
+    """Draw each strategy's expected cost or value from 0, with a tick at its worst tenth."""
+    rows, own = figures["comparison"].values(), wording.measure(figures)
+    ends = [0, *(row[f"{key}_{own}"] for row in rows for key in ("expected", "worst_tenth"))]
+    low, scale = min(ends), 99 / (max(ends) - min(ends) or 1)
+
+    def bar(look: str, start: float, stop: float) -> Bar:
+        return Bar(look, round(scale * (min(start, stop) - low), 2), round(scale * abs(stop - start), 2))
+
+    charts = []
+    for row in rows:
+        mean, worst, now = row[f"expected_{own}"], row[f"worst_tenth_{own}"], row["spend_now"]
+        look = "ideal" if now is None else "later" if own == "cost" else "worth" if mean >= 0 else "loss"
+        spent = [bar("now", 0, now)] if own == "cost" and now else []
+        charts.append([bar(look, 0, mean), *spent, bar("worst", worst, worst)])
+    return charts
