@@ -179,7 +179,7 @@ def test_the_readmes_commands_run(evfw, tmp_path, monkeypatch):
 
 
 def test_every_flag_is_in_the_manual():
-    manual = "".join((ROOT / "docs" / page).read_text() for page in ("command-line.md", "planning.md"))
+    manual = "".join((ROOT / "docs" / page).read_text() for page in ("command-line.md", "planning-reference.md"))
     commands = subcommands().values()
     flags = {flag for command in commands for action in command._actions for flag in action.option_strings}
     assert [flag for flag in flags - {"-h"} if flag not in manual] == []

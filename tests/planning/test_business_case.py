@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from towns import lines, plan, points
@@ -15,6 +15,8 @@ STREETS = [(0, 1), (0, 3), (1, 2), (3, 4), (4, 5), (1, 4), (2, 5)]  # two blocks
 HOUSE, PLANT, FEET = 6, 7, (8, 9)
 ASKED = np.array(list(itertools.product([False, True], repeat=4)))
 SEEDS = st.integers(0, 10**6)
+UNSHRUNK = settings(phases=[Phase.generate])  # a smaller seed is no simpler town
+QUANTITIES = ["build_now_metres", "spend_now", "expected_later_metres", "expected_later_cost"]
 
 
 class Business:
@@ -153,12 +155,12 @@ def assert_the_strategy_is_exact(town, row, built, terms, factor=None):
         assert row.get("over_budget", False) == (built @ town.now > terms.get("budget", np.inf) * (1 + 1e-6))
 
 
-@settings(max_examples=24)
+@settings(UNSHRUNK, max_examples=24)
 @given(SEEDS)
 def test_every_figure_with_revenue_a_budget_and_risk(seed):
     town = Business(seed)
     terms, drawn = town.terms(), town.random.choice(7, 2, False)
-    by_hand = lines(*[town.courses[street] for street in drawn], kind="street")
+    by_hand = lines(*[town.courses[street] for street in drawn], kind=["street"] * 2)
     result = plan(*town.layers, gap=0.005, compare=by_hand, **town.options, **terms)
     figures, rows, built, probability = (
         result.figures,
@@ -210,10 +212,7 @@ def test_every_figure_with_revenue_a_budget_and_risk(seed):
     assert by_street["spend_now"].sum() + by_street["expected_later_cost"].sum() == close(probability @ costs)
 
 
-QUANTITIES = ["build_now_metres", "spend_now", "expected_later_metres", "expected_later_cost"]
-
-
-@settings(max_examples=6)
+@settings(UNSHRUNK, max_examples=6)
 @given(SEEDS)
 def test_what_a_wrong_guess_costs_and_the_break_even(seed):
     town = Business(seed)
@@ -224,7 +223,7 @@ def test_what_a_wrong_guess_costs_and_the_break_even(seed):
     others[2].revenue, others[2].factor = town.revenue * 0.6, 3.5
     for row, other in zip(result.figures["what_if"], others, strict=True):
         own_terms = terms | ({"budget": max(terms["budget"], built @ other.now)} if "budget" in terms else {})
-        assert_the_strategy_is_exact(other, row["plan"], built, own_terms)
+        assert_the_strategy_is_exact(other, row["plan"], built, terms)
         best = other.best(**own_terms)
         assert row["best"].get("risk_weighted_value", row["best"]["expected_value"]) == close(best)
         assert row["regret"] == approx(best - other.weighed(other.values(built), **terms), abs=0.3)
@@ -245,7 +244,7 @@ def test_what_a_wrong_guess_costs_and_the_break_even(seed):
         assert value_at(1) < 0 and not found["always_pays"]
 
 
-@settings(max_examples=6)
+@settings(UNSHRUNK, max_examples=6)
 @given(SEEDS)
 def test_every_figure_from_a_sample(seed):
     town = Business(seed)

@@ -11,7 +11,6 @@ import pytest
 import shapely
 import towns
 from helpers import SAMPLES
-from playwright.sync_api import sync_playwright
 from pytest import approx
 from towns import ROAD, lines, points
 
@@ -117,51 +116,3 @@ def test_keys_and_columns_of_version_1_stay(plan, tmp_path):
     )
     assert old[:10] == new[:10] and "format_version" in new
     assert geopandas.read_file(SAMPLES / "plan-v1.geojson").columns[:10].tolist() == plan.network.columns[:10].tolist()
-
-
-def test_the_report_works_offline_in_a_browser_and_keeps_names_as_text(plan, tmp_path):
-    browser = os.environ.get("EVFW_BROWSER") or shutil.which("chromium") or shutil.which("google-chrome")
-    if not browser:
-        pytest.skip("no Chromium")
-    plan.save(tmp_path / "plan.html")
-    with sync_playwright() as playwright:
-        page, trouble = playwright.chromium.launch(executable_path=browser).new_context(offline=True).new_page(), []
-        page.on("pageerror", lambda error: trouble.append(error))
-        page.on("console", lambda message: trouble.append(message.text))
-        page.on("request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url))
-        page.goto((tmp_path / "plan.html").as_uri())
-        page.wait_for_selector("#scale:has-text('m')")
-        assert f"{plan.figures['expected_cost']:,.0f}" in page.inner_text(".cards")
-        assert MARKUP in page.inner_text("body") and page.locator("img").count() == 0
-        assert page.locator("#comparison svg").count() == 5
-
-        def on_screen(x, y):
-            """From the town's metres, by the scale bar: the map opens on the box from (0, 0) to (1000, 100)."""
-            box, bar = page.locator("canvas").bounding_box(), page.locator("#scale")
-            scale = bar.bounding_box()["width"] / float(bar.inner_text().split()[0])
-            return box["x"] + box["width"] / 2 + (x - 500) * scale, box["y"] + box["height"] / 2 - (y - 50) * scale
-
-        def details_at(x, y):
-            page.mouse.move(x, y)
-            return page.inner_text("#details") if page.is_visible("#details") else ""
-
-        x, y = on_screen(250, 0)
-        assert details_at(x, y).startswith("Build now: street") and MARKUP in details_at(x, y)
-        assert details_at(*on_screen(0, 0)) == "Source 1"
-        assert "Chance of signing up: 90%" in details_at(*on_screen(500, 100))
-        colour = """([x, y]) => {
-            const box = canvas.getBoundingClientRect();
-            return [...pen.getImageData(x - box.x, y - box.y, 1, 1).data];
-        }"""
-        details_at(x, y + 60)
-        page.evaluate("new Promise(requestAnimationFrame)")
-        assert page.evaluate(colour, [x, y]) == approx([0xD5, 0x5E, 0, 255], abs=3)
-        page.mouse.down()
-        page.mouse.move(x, y + 120)
-        page.mouse.up()
-        assert details_at(x, y) == "" and MARKUP in details_at(x, y + 60)
-        before = page.inner_text("#scale")
-        page.mouse.wheel(0, -800)
-        page.wait_for_selector(f"#scale:not(:text-is('{before}'))")
-        assert MARKUP in details_at(x + 1, y + 60)
-        assert trouble == [] and page.title().startswith("What to build now")

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import shapely
 from pytest import approx
-from towns import metres, town
+from towns import metres, plan, town
 
 from evfw_jax.planning.network.joining import crossings
 from evfw_jax.planning.reading.opening import open_layer
@@ -64,6 +64,14 @@ def test_haag_from_its_geopackages_and_from_its_shapefiles(data):
     assert metres(centre, "house connection") == approx(8687, rel=6e-4)
     whole = town(folder / "streets.shp", folder / "building.shp", plant, crs=25832)
     assert (len(whole.street_layer.frame), len(whole.customer_layer.frame)) == (482, 1738)
+
+
+def test_haag_is_worth_at_least_its_pruned_tree(data):
+    """The data's README has these figures."""
+    folder, money = data / "networks/haag", {"usage": "kwh", "margin": 0.08, "years": 30, "interest": 0.05}
+    layers = folder / "roads.gpkg", folder / "customers.gpkg", "735900,5338400"
+    assert plan(*layers, price="price", **money).figures["expected_value"] >= 10.2e6
+    assert metres(town(*layers, to_wall=True), "house connection") <= 8687 - 3475
 
 
 def test_a_millimetre_joins_the_drawn_connections_and_the_default_adds_nothing(data):
