@@ -64,7 +64,8 @@ def business():
     )
     return towns.plan(
         streets, houses, chance="p", price=1e7, later=None, revenue="worth", must_serve="must", usage=3,
-        source_cost=1e9, risk=0.1, budget=2e10, what_if="price=+10%", load=1, sizes=pd.DataFrame({"name": [MARKUP], "capacity": [9]}),
+        source_cost=1e9, risk=0.1, budget=2e10, what_if="price=+10%", load=1,
+        sizes=pd.DataFrame({"name": [MARKUP], "capacity": [9]}),
         title=MARKUP, currency="<b>Ft", date="1 May 2027",
     )  # fmt: skip
 

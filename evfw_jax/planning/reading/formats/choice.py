@@ -1,4 +1,4 @@
-"""Which reader a file or a folder gets, by its content. docs/planning.md lists the formats."""
+"""Which reader a file or a folder gets, by its content. docs/planning-reference.md lists the formats."""
 
 import dataclasses
 import functools
