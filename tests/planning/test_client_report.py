@@ -142,7 +142,8 @@ def test_the_business_case_is_for_a_client(opened, business):
     ]
     first, *_, total = ([row[0], *map(number, row[1:])] for row in cells(page, "#streets"))
     assert (first, total) == (approx(["Mill Way", 800, 800e7, 0, 0]), approx(["Total", 1200, 1300e7, 28, 55.8e7]))
-    assert cells(page, "#sizes") == [[MARKUP, *cells(page, "#streets")[-1][1:]]]
+    [(size, *amounts)] = cells(page, "#sizes")
+    assert [size, *map(number, amounts)] == approx([MARKUP, 1200, 1200e7, 28, 55.8e7])
     assert "Mill Way" in page.evaluate("written")
     bars = [float(bar.get_attribute("width")[:-1]) for bar in page.locator("#comparison rect:first-child").all()]
     values = business.comparison["expected_value"].abs()

@@ -86,6 +86,10 @@ def test_who_has_signed_is_certain(here, text):
     assert found.demand.chance.tolist() == [0.3, 1, 0.3]
 
 
+def test_a_list_that_picks_nobody_is_remarked_on():
+    assert "picks no customer for signed" in said(town(ROAD, NAMED, signed=pd.DataFrame({"customer": []})))
+
+
 def test_a_what_if_leaves_those_who_have_signed_alone():
     figures = plan(ROAD, NAMED, chance=0.9, signed="kind=b", what_if="chance=0").figures
     [row] = figures["what_if"]

@@ -63,7 +63,7 @@ def connect(drawing: Drawing, sites: Sites, kind: str, rules: Rules, pipes: Shap
     ends = _nearest_walls(drawing.legs(among), shapes) if rules.to_wall else places_of(shapes)
     taps = _nearest_taps(drawing, among, reached, np.where(is_built, rules.built_to[reached], ends), pipes)
     tunnels = drawing.of_kind(STREET) & ~drawing.tappable
-    for untapped, what in ((tunnels, "tunnel or bridge"), (barred, "street that is closed or not to be tapped")):
+    for untapped, what in ((tunnels, "tunnel or bridge"), (barred, "closed or barred street")):
         _remark_on_detours(drawing, taps, untapped, what, kind, notes)
     for site in taps.site[is_too_long := taps.lengths > rules.longest]:
         sites.obstacles[site] = f"its connection would be longer than {rules.longest:g} m"

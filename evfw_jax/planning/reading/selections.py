@@ -70,7 +70,7 @@ def chosen_customers(
         source, heading, entries = _listed_names(one, option, layer, Finder(layer, names), hints, notes)
         meant = {name for _, name in entries if not is_footer(name)}
         finder = finder_for(meant, layer, names, heading, is_asked_for, heading in (None, *CUSTOMER_HEADINGS))
-        notes += finder.remarks(meant, source)
+        notes += finder.remarks(meant, source) if meant else [f"{source} picks no customer for {option}"]
         chosen[[finder.row(name, place) for place, name in entries if name in meant or finder.rows(name)]] = True
     return chosen
 

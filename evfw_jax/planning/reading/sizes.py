@@ -11,7 +11,7 @@ from evfw_jax.files.names import quoted
 from evfw_jax.formats.sheets import snake_case
 from evfw_jax.planning.reading.formats.hints import Hints
 from evfw_jax.planning.reading.sheets import open_sheet
-from evfw_jax.planning.reading.values import IN_PERCENT, Quantity, amount, is_footer
+from evfw_jax.planning.reading.values import IN_PERCENT, Quantity, amount, doubts_on_points, is_footer
 
 CAPACITY = Quantity("capacity", "a capacity of at least 0, without thousands separators", 1e15, True)
 SIMULTANEITY = Quantity("simultaneity", "a simultaneity from 0 to 1, such as 0.6 or 60%", 1)
@@ -59,6 +59,7 @@ def read_sizes(given: Any, hints: Hints, notes: list[str]) -> Sizes:
         raise InputError(
             f"{source}: expected one simultaneity, or one for each size, found none for {quoted(open_[0])}"
         )
+    notes += doubts_on_points([cells[capacity_at or 0] for _, cells in sheet.rows], source)
     common = next(iter(shares.values()), 1) if common is None else common
     names = sorted(capacities, key=capacities.__getitem__)
     return Sizes(

@@ -11,6 +11,7 @@ from jaxtyping import Bool, Float
 
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import quoted
+from evfw_jax.planning.notes import hinted
 from evfw_jax.planning.reading.layer import Layer, storable_text
 
 _NUMBER = re.compile(r"([-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?)\s*(%?)")
@@ -88,6 +89,21 @@ def amounts(
     if np.isnan(values).all():
         raise InputError(f"{layer.name}: {column}: expected {quantity.expected}, found an empty column")
     return np.where(np.isnan(values), np.nanmedian(values), values)
+
+
+def doubts_on_points(cells: list[Any], place: str) -> list[str]:
+    """Remark on numbers in text whose points could all be thousands separators, as a German Excel writes them."""
+    pointed = [cell.strip() for cell in cells if isinstance(cell, str) and "." in cell]
+    if not pointed or not all(_THOUSANDS.fullmatch(cell.replace(".", ",")) for cell in pointed):
+        return []
+    fact = f"{place}: {pointed[0]} was read as {number_in(pointed[0]):g}, and not as {pointed[0].replace('.', '')}"
+    return [hinted(fact, "; leave out any thousands separators")]
+
+
+def doubts_on_columns(given: list[Any], layer: Layer) -> list[str]:
+    """Look at those of the given amounts that are columns of this layer."""
+    columns = filter(None, (layer.find_column(name) for name in given if is_column(name, layer)))
+    return [note for name in columns for note in doubts_on_points(layer.frame[name].tolist(), f"{layer.name}: {name}")]
 
 
 def _word(value: Any) -> str:

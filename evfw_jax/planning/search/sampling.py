@@ -28,8 +28,9 @@ def sampling_for(options: Options, graph: TownGraph, demand: Chances | Listed) -
     else:
         cycles = int(graph.on_cycle.sum()) + 1
         sample, fresh, fewest, fewest_fresh = SAMPLE_SIZE / cycles, FRESH_SIZE / cycles, FEWEST_SCENARIOS, FEWEST_FRESH
-    scenarios = options.scenarios or _count(min(sample, graph.most_scenarios), fewest, SCENARIOS)
-    fresh = options.fresh or _count(fresh, fewest_fresh, FRESH)
+    steps = 2 if graph.turns_down else 1
+    scenarios = options.scenarios or _count(min(sample, graph.most_scenarios), fewest, steps, SCENARIOS)
+    fresh = options.fresh or _count(fresh, fewest_fresh, steps, FRESH)
     may_list = options.scenarios is None and options.fresh is None and demand.is_independent
     if may_list and (outcomes := 2 ** len(demand.undecided)) <= min(MOST_OUTCOMES, fresh, graph.most_scenarios):
         return Sampling(demand.every_outcome(), outcomes, 0)
@@ -37,5 +38,6 @@ def sampling_for(options: Options, graph: TownGraph, demand: Chances | Listed) -
     return Sampling(demand, int(scenarios), int(fresh))
 
 
-def _count(affordable: float, fewest: int, most: int) -> int:
-    return int(min(max(affordable // fewest * fewest, fewest), most))
+def _count(affordable: float, fewest: int, steps: int, most: int) -> int:
+    """Round down to a multiple of one of so many steps of the fewest."""
+    return int(np.clip(affordable - affordable % (fewest / steps), fewest, most))

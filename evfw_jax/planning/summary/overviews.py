@@ -61,4 +61,5 @@ def street_table(figures: Figures) -> Table:
 
 def size_table(figures: Figures) -> Table:
     note = "Sizes do not steer the route or change the prices. What follows later is an expected amount."
+    note += " The sources' own costs are left out." * bool(figures["by_source"])
     return _quantity_table(figures, "size")._replace(note=note)

@@ -11,20 +11,12 @@ from evfw_jax.planning.reading.layer import counted
 from evfw_jax.planning.reading.values import texts_in
 from evfw_jax.planning.summary.tables import Tables, records, size_names
 from evfw_jax.planning.town.assembly import Town
+from evfw_jax.planning.town.prices import PerSegment
 
 
 def quantities_of(town: Town, tables: Tables, notes: list[str]) -> dict[str, Any]:
-    """A house connection counts with its street, and a source's connection stands for itself."""
+    """A house connection counts with its street, and a source stands for itself. A source's own cost has no size."""
     network, segments, by_size = tables.network, town.drawing.segments, None
-    is_now = network["action"] == NOW
-    amounts = pd.DataFrame(
-        {
-            "build_now_metres": network["metres"] * is_now,
-            "spend_now": network["cost"] * is_now,
-            "expected_later_metres": network["metres"] * network["chance_later"],
-            "expected_later_cost": network["expected_later_cost"],
-        }
-    )
     names = (
         [""] * len(town.street_layer.frame)
         if town.street_names is None
@@ -32,10 +24,13 @@ def quantities_of(town: Town, tables: Tables, notes: list[str]) -> dict[str, Any
     )
     street, is_feed = np.array(names, object)[segments["street"]], town.drawing.of_kind(FEED)
     street[is_feed] = [f"Source: {town.sources.names[site]}" for site in segments["site"][is_feed]]
-    by_street = _sums(amounts, street, "street").sort_values(["spend_now", "expected_later_cost"], ascending=False)
+    by_street = _sums(network, town.cost, street, "street").sort_values(
+        ["spend_now", "expected_later_cost"], ascending=False
+    )
     if town.sizes is not None:
         order = size_names(town.sizes)
-        by_size = _sums(amounts, pd.Categorical(network["size"], list(dict.fromkeys(order))), "size")
+        of_pipes = town.cost - is_feed * town.tariff.fixed(town.drawing)
+        by_size = _sums(network, of_pipes, pd.Categorical(network["size"], list(dict.fromkeys(order))), "size")
         if (too_large := network["size"] == order[-1]).any():
             count, highest = counted(int(too_large.sum()), "segment"), network["design_load"][too_large].max()
             notes.append(f"no size is large enough for {count}, with design loads of up to {highest:,.6g}")
@@ -47,6 +42,15 @@ def quantities_of(town: Town, tables: Tables, notes: list[str]) -> dict[str, Any
     }
 
 
-def _sums(amounts: pd.DataFrame, groups: Any, name: str) -> pd.DataFrame:
+def _sums(network: pd.DataFrame, cost: PerSegment, groups: Any, name: str) -> pd.DataFrame:
+    is_now, chance = network["action"] == NOW, network["chance_later"]
+    amounts = pd.DataFrame(
+        {
+            "build_now_metres": is_now * network["metres"],
+            "spend_now": is_now * cost,
+            "expected_later_metres": chance * network["metres"],
+            "expected_later_cost": chance * network["later_factor"] * cost,
+        }
+    )
     sums = amounts.groupby(groups, observed=True).sum()
     return sums[sums.any(axis=1)].reset_index(names=name)

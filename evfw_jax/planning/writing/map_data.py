@@ -7,6 +7,7 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
+from evfw_jax.planning.options import NOW
 from evfw_jax.planning.reading.layer import Layer
 from evfw_jax.planning.reading.plane import Plane
 from evfw_jax.planning.reading.values import text_of
@@ -74,7 +75,7 @@ def _layer(table: GeoDataFrame, own: int, plane: Plane) -> dict[str, Any]:
 
 
 def _labels(network: GeoDataFrame, column: str | None, plane: Plane) -> list[list[Any]]:
-    """List the straight runs of each street as its name and two ends, the longest first."""
+    """List the straight runs of each street as its name and two ends. Streets that are built lead, and long runs."""
     if column is None:
         return []
     names = network[column].map(text_of, na_action="ignore").astype(object).replace("", None)
@@ -83,5 +84,7 @@ def _labels(network: GeoDataFrame, column: str | None, plane: Plane) -> list[lis
     for name, own in lines.groupby(names.to_numpy()):
         for course in shapely.get_parts(shapely.line_merge(shapely.multilinestrings(own.to_numpy()))):
             points = np.rint(shapely.get_coordinates(course.simplify(STRAIGHT)) * DECIMETRES).astype(int)
-            runs += [[name[:LONGEST_LABEL], *ends] for ends in np.hstack([points[:-1], points[1:]]).tolist()]
-    return sorted(runs, key=lambda run: -np.hypot(run[3] - run[1], run[4] - run[2]))
+            runs += [[name, *ends] for ends in np.hstack([points[:-1], points[1:]]).tolist()]
+    built = set(names[network["action"] == NOW])
+    runs.sort(key=lambda run: (run[0] not in built, -np.hypot(run[3] - run[1], run[4] - run[2])))
+    return [[name[:LONGEST_LABEL], *ends] for name, *ends in runs]
