@@ -40,4 +40,4 @@ def sampling_for(options: Options, graph: TownGraph, demand: Chances | Listed) -
 
 def _count(affordable: float, fewest: int, steps: int, most: int) -> int:
     """Round down to a multiple of one of so many steps of the fewest."""
-    return int(np.clip(affordable - affordable % (fewest / steps), fewest, most))
+    return int(min(max(affordable - affordable % (fewest / steps), fewest), most))
