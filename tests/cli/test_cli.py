@@ -175,6 +175,7 @@ def test_the_readmes_commands_run(evfw, tmp_path, monkeypatch):
     (tmp_path / "instances").symlink_to(ROOT / "instances")
     monkeypatch.chdir(tmp_path)
     commands = re.findall(r"^evfw (.*)$", (ROOT / "README.md").read_text().replace("\\\n", ""), re.MULTILINE)
+    commands = [command + " --time-limit 0" * command.startswith("plan") for command in commands]
     assert [evfw(*shlex.split(command, comments=True)).status for command in commands] == [0] * len(commands) != []
 
 
