@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from evfw_jax.cli.main import main
 from evfw_jax.device.options import CPU_OPTIONS, compiled_for
 from evfw_jax.steps.search import Search
 
+gc.set_threshold(100_000, 20, 20)  # tracing makes millions of objects, and a worker keeps many
 jax.config.update("jax_num_cpu_devices", 4)
 settings.register_profile(
     "quick", deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)

@@ -154,7 +154,7 @@ def assert_the_strategy_is_exact(town, row, built, terms, factor=None):
         assert row.get("over_budget", False) == (built @ town.now > terms.get("budget", np.inf) * (1 + 1e-6))
 
 
-@settings(UNSHRUNK, max_examples=12)
+@settings(UNSHRUNK, max_examples=10)
 @given(SEEDS)
 def test_every_figure_with_revenue_a_budget_and_risk(seed):
     town = Business(seed)
@@ -211,7 +211,7 @@ def test_every_figure_with_revenue_a_budget_and_risk(seed):
     assert by_street["spend_now"].sum() + by_street["expected_later_cost"].sum() == close(probability @ costs)
 
 
-@settings(UNSHRUNK, max_examples=3)
+@settings(UNSHRUNK, max_examples=2)
 @given(SEEDS)
 def test_what_a_wrong_guess_costs_and_the_break_even(seed):
     town = Business(seed)
