@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, settings
 
 from evfw_jax.cli.main import main
 from evfw_jax.device.options import CPU_OPTIONS, compiled_for
+from evfw_jax.model.arrays import bucket
 from evfw_jax.steps.search import Search
 
 gc.set_threshold(100_000, 20, 20)  # tracing makes millions of objects, and a worker keeps many
@@ -34,6 +35,14 @@ def known_options():
     """Newer JAX lacks this one option, and would add a note to every solution."""
     if "xla_cpu_use_fusion_emitters" in compiled_for("cpu", jax.jit(abs).lower(1)).not_taken:
         del CPU_OPTIONS["xla_cpu_use_fusion_emitters"]
+
+
+@pytest.fixture(scope="module")
+def few_shapes():
+    """Pad all small instances alike, so that they share kernels. Compiling is most of the tests' time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(bucket, "__defaults__", (32,))
+        yield
 
 
 @pytest.fixture

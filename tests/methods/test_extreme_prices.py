@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 
 import evfw_jax
 
+pytestmark = pytest.mark.usefixtures("few_shapes")
+
 
 def with_extreme_prices(instance, seed):
     """Some prices, or one whole stage, become tiny, huge or infinite. Links stay the same in every scenario."""

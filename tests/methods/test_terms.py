@@ -20,6 +20,8 @@ from evfw_jax.problems import slots
 from evfw_jax.steps.run import Run
 from evfw_jax.steps.search import Search
 
+pytestmark = pytest.mark.usefixtures("few_shapes")
+
 every_problem = pytest.mark.parametrize("build", SMALL.values(), ids=SMALL)
 seeds = st.integers(0, 10**6)
 

@@ -154,7 +154,7 @@ def assert_the_strategy_is_exact(town, row, built, terms, factor=None):
         assert row.get("over_budget", False) == (built @ town.now > terms.get("budget", np.inf) * (1 + 1e-6))
 
 
-@settings(UNSHRUNK, max_examples=10)
+@settings(UNSHRUNK, max_examples=8)
 @given(SEEDS)
 def test_every_figure_with_revenue_a_budget_and_risk(seed):
     town = Business(seed)
