@@ -86,3 +86,10 @@ def test_the_help_groups_the_flags(evfw, capsys):
     with pytest.raises(SystemExit):
         evfw("plan", "--help")
     assert re.search(r"\nrevenue.*  --margin.*\nhouse connections:.*  --to-wall", capsys.readouterr().out, re.DOTALL)
+
+
+def test_a_stored_business_case_keeps_its_keys_and_is_fed_back_whole(study):
+    stored = json.loads((SAMPLES / "plan-business-v1.json").read_text())
+    figures = figures_of(study("--json", "--existing", SAMPLES / "plan-business-v1.geojson"))
+    assert set(stored) <= set(figures) and set(stored["comparison"]["plan"]) <= set(figures["comparison"]["plan"])
+    assert figures["expected_value"] == approx(stored["expected_revenue"], abs=0.01)
