@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pandas as pd
+import pytest
 import shapely
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
@@ -22,6 +23,7 @@ class Business:
     """A house with one or two connections, three customers at corners, and two sites. No two networks cost the same."""
 
     def __init__(self, seed):
+        self.seed = seed
         self.random = random = np.random.default_rng(seed)
         corners = np.array([(x, y) for y in (0, 200) for x in (0, 200, 400)]) + random.uniform(-12, 12, (6, 2))
         house, choices = corners[0] + random.permutation([40, 60]), random.integers(1, 3)
@@ -124,7 +126,7 @@ class Business:
     def terms(self):
         budget = {"budget": self.now @ self.forced + self.random.uniform(0, 1500)}
         risk = {"risk": self.random.choice([0.3, 0.8]), "risk_tail": self.random.choice([0.1, 0.25])}
-        return [{}, budget, risk, budget | risk][self.random.integers(4)]
+        return [{}, budget, risk, budget | risk][self.seed % 4]
 
 
 def worst(costs, probability, share=0.1):
@@ -154,8 +156,7 @@ def assert_the_strategy_is_exact(town, row, built, terms, factor=None):
         assert row.get("over_budget", False) == (built @ town.now > terms.get("budget", np.inf) * (1 + 1e-6))
 
 
-@settings(UNSHRUNK, max_examples=8)
-@given(SEEDS)
+@pytest.mark.parametrize("seed", range(8))
 def test_every_figure_with_revenue_a_budget_and_risk(seed):
     town = Business(seed)
     terms, drawn = town.terms(), town.random.choice(7, 2, False)

@@ -52,6 +52,14 @@ def test_risk_builds_ahead_without_revenue_too():
     assert row["wait"]["risk_weighted_cost"] == approx(0.1 * 2 * (0.36 * 200 + 0.2 * 530) + 0.9 * 1460)
 
 
+def test_with_revenue_the_worst_outcomes_are_the_poorest_and_not_the_dearest():
+    """The far house's street costs 900 now, which is lost if they stay away, or 1,800 once they bring 3,000."""
+    houses = points((100, 0), (1000, 0), p=[1, 0.6], worth=[1000, 3000])
+    assert plan(ROAD, houses, chance="p", revenue="worth").figures["spend_now"] == approx(1000)
+    row = plan(ROAD, houses, chance="p", revenue="worth", risk=0.5).figures["comparison"]["plan"]
+    assert (row["spend_now"], row["risk_weighted_value"]) == approx((100, 900 + 0.5 * 0.6 * 1200))
+
+
 @pytest.mark.parametrize(
     ("drawn", "metres"),
     [
