@@ -212,7 +212,7 @@ def test_every_figure_with_revenue_a_budget_and_risk(seed):
     assert by_street["spend_now"].sum() + by_street["expected_later_cost"].sum() == close(probability @ costs)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 3])  # other seeds can take minutes to prove so narrow a gap at each chance
+@pytest.mark.parametrize("seed", [0, 3, 4])  # other seeds can take minutes to prove so narrow a gap at each chance
 def test_what_a_wrong_guess_costs_and_the_break_even(seed):
     town = Business(seed)
     terms, changes = town.terms(), ["chance=x0.5", "price=+30%", "revenue=-40%,later=3.5"]

@@ -38,7 +38,7 @@ class Drawing:
 
     @property
     def ends(self) -> Int[np.ndarray, "segment 2"]:
-        return self.segments[["tail", "head"]].to_numpy()
+        return np.column_stack([self.segments[end].to_numpy() for end in ("tail", "head")])
 
     @property
     def existing(self) -> Segments:

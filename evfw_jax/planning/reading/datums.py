@@ -1,6 +1,7 @@
 """Moving shapes from one CRS to another, by one transformation for a whole town."""
 
 import contextlib
+import functools
 import re
 from typing import Any
 
@@ -28,12 +29,17 @@ def crs_named(name: Any) -> CRS | None:
     return None
 
 
+@functools.lru_cache(maxsize=32)  # PROJ searches its database for each, which is much of a small town's time
+def _transformer(source: CRS | str, target: CRS | str) -> Transformer:
+    return Transformer.from_crs(source, target, always_xy=True)
+
+
 class Move:
     """The transformation that PROJ takes at one place. Left to itself, it may take another for the next point."""
 
-    def __init__(self, source: Any, target: Any, place: tuple[float, float]) -> None:
+    def __init__(self, source: CRS | str, target: CRS | str, place: tuple[float, float]) -> None:
         try:
-            self._way = Transformer.from_crs(source, target, always_xy=True)
+            self._way = _transformer(source, target)
             is_inside = np.isfinite(self._way.transform(*place)).all()
         except ProjError as error:
             raise InputError(f"crs: expected one of the Earth, found that PROJ cannot convert it ({error})") from None
