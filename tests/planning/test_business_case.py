@@ -262,16 +262,17 @@ def test_every_figure_from_a_sample(seed):
     assert figures["spend_now"] <= terms.get("budget", np.inf) * (1 + 1e-9)
 
 
-def test_the_intervals_cover_the_true_value_and_chance_of_a_loss():
+@pytest.mark.parametrize("correlation", [0, 0.02], ids=["hypercube", "plain draws"])
+def test_the_intervals_cover_the_true_value_and_chance_of_a_loss(correlation):
     """A road whose first 100 m are built now. It then goes as far as the best house that has signed up."""
     along, asked = np.arange(1, 11) * 100, np.array(list(itertools.product([0, 1], repeat=10)))
     probability = np.where(asked, 0.4, 0.6).prod(axis=1)
     values = (np.cumsum(asked * 230, axis=1) - 1.2 * (along - 100)).max(axis=1) - 100
     layers = lines([(0, 0), (100, 0)], [(100, 0), (1000, 0)], due=[1, 0]), points(*[(x, 0) for x in along])
-    options = {"chance": 0.4, "revenue": 230, "later": 1.2, "build_now": "due"}
+    options = {"chance": 0.4, "revenue": 230, "later": 1.2, "build_now": "due", "correlation": correlation}
     rows = pd.DataFrame(
-        plan(*layers, scenarios=1, fresh=100, seed=seed, **options).figures["comparison"]["wait"] for seed in range(30)
+        plan(*layers, scenarios=1, fresh=100, seed=seed, **options).figures["comparison"]["wait"] for seed in range(40)
     )
     for kind, truth in (("value", probability @ values), ("loss", probability @ (values < 0))):
-        assert ((rows[f"{kind}_low"] <= truth) & (truth <= rows[f"{kind}_high"])).mean() >= 0.86
+        assert ((rows[f"{kind}_low"] <= truth) & (truth <= rows[f"{kind}_high"])).mean() >= 0.87
     assert (rows["value_high"] - rows["value_low"]).mean() < 2.5 * 3.96 * rows["expected_value"].std()
