@@ -39,7 +39,7 @@ def known_options():
 
 @pytest.fixture(scope="module")
 def few_shapes():
-    """Pad all small instances alike, so that they share kernels. Compiling is most of the tests' time."""
+    """Pad all small instances alike, so that they share kernels."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(bucket, "__defaults__", (32,))
         yield
