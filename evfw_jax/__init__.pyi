@@ -3,22 +3,26 @@ from .errors import CheckError, EvfwError, InputError, ProblemError
 from .formats.instances import read, write
 from .formats.solution_file import Solution
 from .model.check import check
+from .model.formulation import Formulation
 from .model.instance import Instance
 from .model.params import Params
 from .model.problem import Problem, Tensors
 from .model.solution import Progress
 from .planning.api import plan
 from .planning.result import Plan
+from .problems.decoding import decoder
 from .problems.facility_location.problem import facility_location_instance
 from .problems.host import HostProblem
 from .problems.set_cover.problem import set_cover_instance
 from .problems.steiner.from_arrays import steiner_instance
 from .problems.steiner.from_networkx import from_networkx
+from .problems.tour.from_arrays import tour_instance
 
 __version__: str
 __all__ = [
     "CheckError",
     "EvfwError",
+    "Formulation",
     "HostProblem",
     "InputError",
     "Instance",
@@ -30,6 +34,7 @@ __all__ = [
     "Solution",
     "Tensors",
     "check",
+    "decoder",
     "evaluate",
     "facility_location_instance",
     "from_networkx",
@@ -38,5 +43,6 @@ __all__ = [
     "set_cover_instance",
     "solve",
     "steiner_instance",
+    "tour_instance",
     "write",
 ]

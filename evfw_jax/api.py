@@ -13,7 +13,7 @@ from evfw_jax.methods.evaluation import price_first_stage
 from evfw_jax.methods.result import solution_of
 from evfw_jax.methods.solving import find_plan
 from evfw_jax.model import arrays
-from evfw_jax.model.check import breach, check, first_stage_for, masks_for
+from evfw_jax.model.check import breach, check, first_stage_for, purchases_of
 from evfw_jax.model.instance import Instance, obstacle_to
 from evfw_jax.model.labels import resolved
 from evfw_jax.model.objective import FirstStage
@@ -118,10 +118,10 @@ def evaluate(
     else:
         given = arrays.flags("solution", solution, (instance.resources,))
     terms = resolved(instance, Terms.checked(budget, risk, risk_tail, buy_now, not_now))
-    first_stage = _first_stage_under(instance, terms, given)
     known = None
     if isinstance(solution, Solution) and solution.fingerprint == instance.fingerprint:
         known = _purchases(instance, solution, "solution")[1]
+    first_stage = _first_stage_under(instance, terms, given)
     settings = Settings.checked("guided", seed, None, time_limit, None, device, cores, memory, cache, terms)
     found = price_first_stage(instance, first_stage, known, settings, bool(foresight), on_progress, should_stop)
     return Solution(**vars(solution_of(found)))
@@ -144,8 +144,7 @@ def _first_stage_under(instance: Instance, terms: Terms, given: FirstStage) -> F
 def _purchases(instance: Instance, solution: Solution, name: str) -> Purchases:
     _expect(name, solution, Solution)
     check(instance, solution)
-    first_stage, second_stage = masks_for(instance, solution)
-    return first_stage, second_stage | first_stage
+    return purchases_of(instance, solution)
 
 
 def _expect(name: str, value: object, kind: type) -> None:

@@ -51,6 +51,7 @@ class Blocks(NamedTuple):
     costs: Float[Any, "block slot resource"]
     probability: Float[Any, "block slot"]
     roles: Shaped[Any, "block variable"]
+    tables: Any
     filled: Int[Any, " device"]
 
 
@@ -122,6 +123,7 @@ def ascend(
     gradient: Callable[..., Array],
     spread: Callable[..., Array] | None,
     shape: tuple[int, ...],
+    may_idle: bool,
     optimizer: optax.GradientTransformation | None,
     common: Common,
     blocks: Blocks,
@@ -133,7 +135,7 @@ def ascend(
     schedule = optax.exponential_decay(cooling.temperature, 1, 1 / math.e)
 
     def called(function: Callable[..., Array], *arrays: Any) -> Array:
-        return checked_result(function, function(common.shared, *arrays), "float32", shape, jnp.float32).ravel()
+        return checked_result(function, function(*arrays), "float32", shape, jnp.float32).ravel()
 
     def step(index: Array, state: State) -> State:
         heat = jnp.float32(schedule(cooling.rate * index.astype(jnp.float32)))
@@ -147,31 +149,34 @@ def ascend(
 
         def visit(number: Array, carry: tuple[State, Array, Any]) -> tuple[State, Array, Any]:
             state, roles = carry[0], stored(rows(blocks.roles, number)).reshape(shape)
+            shared = common.shared if blocks.tables is None else (common.shared, rows(blocks.tables, number))
             later, lead = rows((state.later, state.lead), number)
             before, used = stored((rows(state.variables, number), bought + (1 - bought) * later))
             # Leaving out the probability gives rare scenarios steps as long as likely ones.
             slopes = used * lead, used * (1 - lead)
-            rising = called(gradient, roles, before.reshape(shape), temperature, slopes)
+            rising = called(gradient, shared, roles, before.reshape(shape), temperature, slopes)
             moments, moves = moved(optimizer, state.optimizer, number, rising, before, roles, scale, heat)
-            average = optax.incremental_update(used, rows(state.used, number), cooling.smoothing)
+            average = optax.incremental_update(
+                slopes[0] if may_idle else used, rows(state.used, number), cooling.smoothing
+            )
             # Nothing reads the old values past this point, so XLA overwrites them in place.
             average, state = stored((average, state._replace(optimizer=moments)))
-            moves = stored(called(spread, moves.reshape(shape))) if spread else moves
+            moves = stored(called(spread, shared, moves.reshape(shape))) if spread else moves
             after = stored(optax.projections.projection_non_negative(optax.apply_updates(before, moves)))
             variables, used = with_row((state.variables, state.used), number, (after, average))
             state = state._replace(variables=variables, used=used)
 
-            sides = loads(common.shared, roles, after.reshape(shape), temperature)
+            sides = loads(shared, roles, after.reshape(shape), temperature)
             load, *others = stored([checked_result(loads, side, "float32", lead.shape, jnp.float32) for side in sides])
             lead = jnp.ones_like(load)
-            for other in others:
+            for other in [jnp.zeros_like(load)] if may_idle else others:
                 load, lead = other + soft_positive(load - other, width, inverse), slope(load - other, inverse)
             load, costs, weight = stored((load, *rows((blocks.costs, weights), number)))
             later, lead = with_row((state.later, state.lead), number, (slope(load - costs, inverse), lead))
             capped = load - soft_positive(load - costs, width, inverse)
             recourse = carry[2]
             if common.risk:
-                own = reward(common.shared, roles, after.reshape(shape)) - (load - (1 - bought) * capped).sum(axis=1)
+                own = reward(shared, roles, after.reshape(shape)) - (load - (1 - bought) * capped).sum(axis=1)
                 recourse = with_row(recourse, number, own)
             return state._replace(later=later, lead=lead), carry[1] + weight[:, None] * capped, recourse
 

@@ -14,6 +14,7 @@ from jaxtyping import Float, Int, Shaped
 from evfw_jax.bound.ascent import PARAMS, Blocks, Common, Cooling, State, ascend, begin
 from evfw_jax.bound.coupling import Budget, Tail
 from evfw_jax.bound.formula import Proof, proof_of
+from evfw_jax.bound.listing import relisted
 from evfw_jax.bound.optimizer import OptimizerState
 from evfw_jax.device.clock import Pace
 from evfw_jax.device.kernel import SPLIT, WHOLE, Kernel
@@ -28,9 +29,11 @@ WORTH_REGROWING = 4  # an ascent regrows on its way only if it has this many tim
 
 
 def needed_bytes(dual: Dual) -> int:
-    """Count variables, two moments and roles, on device and host; costs and slopes; and one block's workspace."""
+    """Count variables, two moments, roles and tables, on device and host; costs and slopes; and one block's workspace."""
     blocks, slots = dual.members.shape
-    return bucket(blocks, 1) * (32 * math.prod(dual.shape) + 24 * slots * len(dual.resource_scale)) + 64 * dual.work
+    tables = 3 * sum(table[0].nbytes for table in jax.tree.leaves(dual.tables))
+    each = 32 * math.prod(dual.shape) + 24 * slots * len(dual.resource_scale) + tables
+    return bucket(blocks, 1) * each + 64 * dual.work
 
 
 def _taken(array: Float[np.ndarray, "... n"], places: Int[np.ndarray, " m"], fill: float) -> Float[np.ndarray, "... m"]:
@@ -42,10 +45,6 @@ class Relaxation:
     def __init__(self, scenarios: Scenarios, dual: Dual, keep_going: KeepGoing, optimizer: Any = None) -> None:
         self._scenarios, self.dual, self._keep_going = scenarios, dual, keep_going
         self._width = len(dual.resource_scale)
-        order = np.arange(self._width) if dual.resource_order is None else dual.resource_order
-        self._resources = np.where(order < scenarios.instance.resources, order, -1)
-        self._places = np.full(scenarios.instance.resources, -1)
-        self._places[self._resources[self._resources >= 0]] = np.flatnonzero(self._resources >= 0)
         blocks, objective = len(dual.members), scenarios.objective
         self._devices = devices = scenarios.devices.first(blocks)
         per_device = bucket(-(-blocks // len(devices)), 1)
@@ -53,12 +52,8 @@ class Relaxation:
         self._members = np.where(self._order[:, None] >= 0, dual.members[self._order], -1)
         self._roles, variables = dual.start(keep_going)
         probability = np.append(objective.probability, 0)[self._members].astype(np.float32)
-        self._blocks = Blocks(
-            costs=self._by_slot(scenarios.costs),
-            probability=devices.put(probability, SPLIT),
-            roles=self._dealt(self._roles),
-            filled=devices.put((self._order.reshape(len(devices), -1) >= 0).sum(axis=1, dtype=np.int32), SPLIT),
-        )
+        filled = (self._order.reshape(len(devices), -1) >= 0).sum(axis=1, dtype=np.int32)
+        self._blocks = Blocks(None, devices.put(probability, SPLIT), None, None, devices.put(filled, SPLIT))
         # What is no cheaper now than later would be a tie all along, and look fractional.
         pays = scenarios.instance.objective.may_pay_now()
         self.first_stage_cost: Float[np.ndarray, " resource"] = np.where(pays, objective.now, np.inf)
@@ -66,16 +61,31 @@ class Relaxation:
         self.budget, self._risk = math.inf, None
         if isinstance(coupled := scenarios.instance.objective, CoupledObjective):
             self.budget, self._risk = coupled.allowance / scenarios.unit, coupled.risk
-        price = self._in_dual_order(np.where(pays, objective.now, 0), 0)
-        budget = Budget(np.float32(min(self.budget, 1e37)), price) if self.budget < math.inf else None
         risk = self._risk and (Risk(*map(np.float32, self._risk)), probability.ravel())
-        common = Common(dual.shared, None, dual.resource_scale.astype(np.float32), variable_scale, budget, risk)
+        common = Common(None, None, dual.resource_scale.astype(np.float32), variable_scale, None, risk)
         self._common = devices.put(common, WHOLE)
+        self._list(np.arange(self._width) if dual.resource_order is None else dual.resource_order, dual.shared)
+        self._deal_roles()
         self._state = self._first_state(self._flat(variables), optimizer)
         self.steps_taken, self._regrowth_seconds = 0, 0.0
         self._pace = Pace(devices.clock)
-        static = (dual.reward, dual.loads, dual.gradient, dual.spread, dual.shape, optimizer)
+        static = (dual.reward, dual.loads, dual.gradient, dual.spread, dual.shape, dual.may_idle, optimizer)
         self.kernel = Kernel(devices, ascend, static, (WHOLE, SPLIT, SPLIT, WHOLE), SPLIT, donated=(2,))
+
+    def _list(self, order: Int[np.ndarray, " width"], shared: Any) -> None:
+        """Put the prices of these resources on the devices, with what the dual's functions know of them."""
+        resources = self._scenarios.instance.resources
+        self._resources, self._places = np.where(order < resources, order, -1), np.full(resources, -1)
+        self._places[self._resources[self._resources >= 0]] = np.flatnonzero(self._resources >= 0)
+        price = self._in_dual_order(np.nan_to_num(self.first_stage_cost, posinf=0), 0)
+        budget = Budget(np.float32(min(self.budget, 1e37)), price) if self.budget < math.inf else None
+        shared, budget = self._devices.put((shared, budget), WHOLE)
+        self._common = self._common._replace(shared=shared, budget=budget)
+        self._blocks = self._blocks._replace(costs=self._by_slot(self._scenarios.costs))
+
+    def _deal_roles(self) -> None:
+        tables = self._devices.put(jax.tree.map(lambda table: table[self._order], self.dual.tables), SPLIT)
+        self._blocks = self._blocks._replace(roles=self._dealt(self._roles), tables=tables)
 
     def _dealt(self, blocks: Shaped[np.ndarray, "block ..."]) -> Any:
         return self._devices.put(blocks[self._order].reshape(len(self._order), -1), SPLIT)
@@ -124,16 +134,15 @@ class Relaxation:
 
         `now` and `later` stand in for the prices. They only steer: the bound is always that of the true ones.
         """
-        first_stage_cost = self._in_dual_order(self.first_stage_cost if now is None else now, np.inf)
-        common = self._common._replace(first_stage_cost=first_stage_cost)
-        costs, phases = self._blocks.costs if later is None else self._by_slot(later), regrowths + 1
+        now, phases = self.first_stage_cost if now is None else now, regrowths + 1
         borders = [hot, *np.geomspace(hot, cold, phases + 1)[1:-1], cold]
         clock = self._devices.clock
         for phase, (first, last) in enumerate(itertools.pairwise(borders)):
             if phase and not clock.expired and clock.remaining > WORTH_REGROWING * self._regrowth_seconds:
                 self.regrow(first)
             with clock.limited_to(1 / (phases - phase)):
-                blocks = self._blocks._replace(costs=costs)
+                common = self._common._replace(first_stage_cost=self._in_dual_order(now, np.inf))
+                blocks = self._blocks if later is None else self._blocks._replace(costs=self._by_slot(later))
                 self._cool(common, blocks, max(steps // phases, 1), first, last, math.log(hot / cold))
 
     def _cool(self, common: Common, blocks: Blocks, steps: int, hot: float, cold: float, span: float) -> None:
@@ -170,9 +179,12 @@ class Relaxation:
             variables, (own, common) = self._state[:2]
             arrays = [np.asarray(array)[place].reshape(-1, *self.dual.shape) for array in (variables, *own)]
             self.dual.regrow(self._roles, arrays, temperature, self._keep_going, self.used)
+            if self.dual.relist:
+                order = relisted(self._scenarios, self.dual, self._roles, arrays[0], self._resources, self.used())
+                self._list(order, self.dual.relist(order))
             variables, *own = map(self._flat, arrays)
             self._state = self._state._replace(variables=variables, optimizer=OptimizerState(own, common))
-            self._blocks = self._blocks._replace(roles=self._dealt(self._roles))
+            self._deal_roles()
             self._regrowth_seconds = self._devices.clock.seconds - began
 
     def blocks(self) -> Iterator[tuple[int, Shaped[np.ndarray, "..."], Float[np.ndarray, "..."]]]:
@@ -203,5 +215,6 @@ class Relaxation:
     def used(self) -> Float[np.ndarray, "scenario resource"]:
         """Read how much each scenario has of each resource, bought first or later."""
         used, real = np.zeros_like(self._scenarios.costs), self._members >= 0
-        used[self._members[real]] = self._in_own_order(np.asarray(self._state.used)[real], 0.5)
+        unlisted = 0 if self.dual.relist else 0.5
+        used[self._members[real]] = self._in_own_order(np.asarray(self._state.used)[real], unlisted)
         return used

@@ -48,7 +48,7 @@ def batch(options: Namespace) -> int:
     from rich import progress
     from rich.console import Console
 
-    from evfw_jax.cli.inputs import given_terms
+    from evfw_jax.cli.inputs import given_problem, given_terms
     from evfw_jax.cli.solving import settings_from
     from evfw_jax.experiments.batch import Batch
     from evfw_jax.experiments.cluster import Cluster
@@ -59,7 +59,7 @@ def batch(options: Namespace) -> int:
     settings = [settings_from(options, method, seed, terms) for method in methods for seed in seeds]
     jobs = None if options.jobs is None else whole_number("jobs", options.jobs, 1, 4096)
     start = None if options.start is None else read_text(options.start)
-    work = Batch(paths, Path(options.out), settings, options.problem, start, options.source)
+    work = Batch(paths, Path(options.out), settings, given_problem(options), start, options.source)
     columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn(), "left"
     hidden = options.quiet or not sys.stderr.isatty()
     console = Console(stderr=True, quiet=hidden)  # older versions of rich end even a disabled bar with a blank line
@@ -92,6 +92,7 @@ def report(options: Namespace) -> int:
 
 
 def generate(options: Namespace) -> int:
+    from evfw_jax.cli.inputs import given_instance
     from evfw_jax.generate.instances import generate as with_scenarios
     from evfw_jax.generate.instances import is_random_base, random_base
     from evfw_jax.generate.recipe import Recipe
@@ -105,7 +106,7 @@ def generate(options: Namespace) -> int:
     if is_random_base(options.base):
         base = random_base(options.base, recipe.seed, options.terminals)
     else:
-        base = evfw_jax.read(options.base, options.problem, source=options.source)
+        base = given_instance(options, options.base)
     origin = f"{base.name} (seed {recipe.seed})" if is_random_base(options.base) else base.name
     if options.scenario_seed is not None:
         recipe = dataclasses.replace(recipe, seed=options.scenario_seed)

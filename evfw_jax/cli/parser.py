@@ -37,8 +37,12 @@ def build_parser() -> argparse.ArgumentParser:
         for file in files:
             sub.add_argument(file, metavar=file.upper(), help=meanings[file])
         if name not in ("plan", "report"):
-            sub.add_argument("--problem", type=spelled, choices=list(PROBLEMS), help="needed only for OR-Library files")
-            source = "a node that every scenario must connect, and the root of any prizes"
+            problem = (
+                f"one of {', '.join(PROBLEMS)}, which only OR-Library files need;"
+                " or MODULE:FUNCTION, your own function from a path to an Instance"
+            )
+            sub.add_argument("--problem", type=_problem, metavar="NAME", help=problem)
+            source = "a node that every scenario must connect or visit, and the root of any prizes"
             sub.add_argument("--source", type=int, metavar="NODE", help=source)
         return sub
 
@@ -61,9 +65,16 @@ def build_parser() -> argparse.ArgumentParser:
     plot = command("plot", "experiments", "draw a solution", "file", "solution")
     plot.add_argument("-o", "--output", required=True, metavar="IMAGE", help="a .png, .svg or .pdf file")
     plot.add_argument("--show", choices=PICTURES, help="default: first-stage for a network, else history")
-    plot.add_argument("--scenario", type=int, metavar="N", help="draw this scenario's tree, counted from 1")
+    plot.add_argument("--scenario", type=int, metavar="N", help="draw this scenario's tree or tour, counted from 1")
     plot.add_argument("--size", metavar="WIDTHxHEIGHT", help="in pixels (default: by the network's size and shape)")
     return parser
+
+
+def _problem(text: str) -> str:
+    if ":" not in text and spelled(text) not in PROBLEMS:
+        choices = f"{', '.join(PROBLEMS)}, or MODULE:FUNCTION"
+        raise argparse.ArgumentTypeError(f"invalid choice: {text!r} (choose from {choices})")
+    return text if ":" in text else spelled(text)
 
 
 def _json(parser: argparse.ArgumentParser) -> None:
@@ -150,7 +161,7 @@ def _report(parser: argparse.ArgumentParser) -> None:
 def _generate(parser: argparse.ArgumentParser) -> None:
     bases = (
         "a deterministic instance file, or a random one: grid:COLUMNSxROWS, geometric:NODES,"
-        " set-cover:ELEMENTSxSETS or facility-location:FACILITIESxCLIENTS"
+        " set-cover:ELEMENTSxSETS, facility-location:FACILITIESxCLIENTS or tour:NODES"
     )
     parser.add_argument("base", metavar="BASE", help=bases)
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="gzipped if it ends in .gz")

@@ -4,6 +4,7 @@ import functools
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Int, Shaped
 
@@ -22,6 +23,10 @@ def rows(arrays: Any, index: Int[Array, "..."]) -> Any:
 def with_row(arrays: Any, index: Int[Array, ""], new: Any) -> Any:
     write = functools.partial(lax.dynamic_update_index_in_dim, index=index, axis=0, allow_negative_indices=False)
     return jax.tree.map(write, arrays, new)
+
+
+def filled_up(vector: Shaped[Array, " n"], length: int, fill: Any = 0) -> Shaped[Array, " length"]:
+    return jnp.pad(vector, (0, length - len(vector)), constant_values=fill)
 
 
 def grouped(arrays: Any, size: int) -> Any:

@@ -7,18 +7,19 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from evfw_jax.errors import InputError
-from evfw_jax.experiments.folder import Folder
-from evfw_jax.experiments.tasks import Outcome, Task, Workers, text_hash
+from evfw_jax.experiments.folder import RESULTS, Folder
+from evfw_jax.experiments.tasks import Outcome, Task, Workers, text_for, text_hash
 from evfw_jax.files.names import STANDARD_INPUT
-from evfw_jax.files.reading import read_text
+from evfw_jax.files.reading import read_bytes, read_text
 from evfw_jax.formats.instances import instance_name, suffixes
+from evfw_jax.formats.own_reader import OwnReader
 from evfw_jax.formats.sheets import Row
 from evfw_jax.model.settings import Settings
 
 
-def instance_files(paths: Sequence[str], problem: str | None) -> list[str]:
+def instance_files(paths: Sequence[str], problem: str | OwnReader | None, out: Path) -> list[str]:
     """Files as they are given, and under folders those that look like instances."""
-    endings = "|".join(suffixes(problem))
+    endings = None if isinstance(problem, OwnReader) else "|".join(suffixes(problem))
     found = []
     for path in paths:
         if path == STANDARD_INPUT:
@@ -27,18 +28,26 @@ def instance_files(paths: Sequence[str], problem: str | None) -> list[str]:
             found.append(path)
         for folder, children, names in os.walk(path):
             children[:] = sorted(child for child in children if not child.startswith("."))
-            files = (name for name in sorted(names) if re.fullmatch(rf"[^.].*\.({endings})(\.gz)?", name, re.I | re.S))
-            found += [file for name in files if not _is_other_json(file := os.path.join(folder, name))]
+            files = (os.path.join(folder, name) for name in sorted(names) if not name.startswith("."))
+            found += [file for file in files if (_is_ours(file, endings) if endings else _may_be_own(file, out))]
     if not found:
         hint = "; OR-Library files need --problem" if problem is None else ""
         raise InputError(f"expected instance files in {', '.join(paths)}, found none{hint}")
     return found
 
 
-def _is_other_json(path: str) -> bool:
+def _is_ours(path: str, endings: str) -> bool:
     with contextlib.suppress(InputError):
-        return bool(re.search(r"\.json(\.gz)?$", path, re.I)) and '"evfw-instance"' not in read_text(path)
-    return False
+        if re.search(r"\.json(\.gz)?$", path, re.I) and '"evfw-instance"' not in read_text(path):
+            return False
+    return bool(re.search(rf"\.({endings})(\.gz)?\Z", path, re.I))
+
+
+def _may_be_own(path: str, out: Path) -> bool:
+    """Take any file for a user's reader, but for code, notes and this batch's own results."""
+    file, out = Path(path).resolve(), out.resolve()
+    is_result = file == out / RESULTS or file.parent == out / "solutions"
+    return not is_result and file.suffix.lower() not in (".py", ".pyc", ".ipynb", ".md")
 
 
 def _shape(text: str) -> tuple[int, ...]:
@@ -54,19 +63,19 @@ class Batch:
         paths: Sequence[str],
         out: Path,
         settings: list[Settings],
-        problem: str | None = None,
+        problem: str | OwnReader | None = None,
         start: str | None = None,
         source: int | None = None,
     ) -> None:
-        files = instance_files(paths, problem)
+        files = instance_files(paths, problem, out)
         self.folder = Folder(out)
         self.solved = self.failed = 0
         self._unreadable: list[tuple[Task, Outcome]] = []
         groups: dict[tuple[object, ...], list[Task]] = {}
         for path in files:
-            name = instance_name(path)
+            name = problem.name_of(path) if isinstance(problem, OwnReader) else instance_name(path)
             try:
-                text = read_text(path)
+                text = text_for(problem, read_bytes(path), path)
             except InputError as error:
                 tasks = [Task(path, name, text_hash(path), problem, each, start, source) for each in settings]
                 self._unreadable += [(task, Outcome(error=str(error))) for task in tasks]

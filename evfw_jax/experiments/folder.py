@@ -51,7 +51,9 @@ def _options(task: Task) -> str:
     changed = [f"{key}={value:.12g}" for key, value in values(task.settings).items() if value != defaults[key]]
     for key, value in task.terms.items():
         text = ",".join(value.replace(",", " ").split()) if isinstance(value, str) else f"{value:.12g}"
-        changed.append(f"{key}={text if len(text) <= LONGEST_OPTION else '#' + text_hash(text)[:8]}")
+        changed.append(
+            f"{key}={text if len(text) <= LONGEST_OPTION or key == 'problem' else '#' + text_hash(text)[:8]}"
+        )
     return " ".join(changed + ["start"] * (task.start is not None))
 
 

@@ -11,19 +11,21 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from evfw_jax.errors import InputError
-from evfw_jax.experiments.positions import positions_of
+from evfw_jax.experiments.positions import positions_by_distance, positions_of
 from evfw_jax.files.names import PathLike, printable
 from evfw_jax.files.writing import write_file
-from evfw_jax.model.check import masks_for
+from evfw_jax.model.check import masks_for, purchases_of
 from evfw_jax.model.figures import figures_of
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.params import whole_number
 from evfw_jax.model.solution import SolutionData
 from evfw_jax.model.structure import Prized
 from evfw_jax.problems.steiner.problem import SteinerProblem
+from evfw_jax.problems.tour.problem import TourProblem
 
 NOW, LATER, IDLE, FORGONE = "#d55e00", "#0072b2", "#d9d9d9", "#cc79a7"
 LABELLED_NODES = 40
+SHOWN_LEGS = 5  # for each node
 DPI, HISTORY_PIXELS = 110, (880, 660)
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps")
 
@@ -36,14 +38,14 @@ def draw(
     pixels: tuple[int, int] | None = None,
 ) -> Figure:
     problem = instance.problem
-    usual = "first-stage" if isinstance(problem, SteinerProblem) else "history"
+    usual = "first-stage" if isinstance(problem, SteinerProblem | TourProblem) else "history"
     show = show or (usual if scenario is None else "scenario")
     if scenario is not None and show != "scenario":
         raise InputError(f"scenario: expected it only with --show scenario, found --show {show}")
     figure = Figure(figsize=np.divide(pixels or HISTORY_PIXELS, DPI).tolist(), layout="constrained")
     if show == "history":
         subject = _history(figure, solution)
-    elif isinstance(problem, SteinerProblem):
+    elif isinstance(problem, SteinerProblem | TourProblem):
         network = _Network(figure, instance, problem, solution, pixels)
         subject = network.draw(show, 1 if scenario is None else scenario)
     else:
@@ -106,32 +108,45 @@ class _Network:
         self,
         figure: Figure,
         instance: Instance,
-        problem: SteinerProblem,
+        problem: SteinerProblem | TourProblem,
         solution: SolutionData,
         pixels: tuple[int, int] | None,
     ) -> None:
-        places = problem.coordinates
+        places, is_tour = problem.coordinates, isinstance(problem, TourProblem)
+        self._first, self._later = masks_for(instance, solution)
+        self._tours = purchases_of(instance, solution)[1] if is_tour else None
+        # All legs of a dense graph would be a grey wash, so it shows only those that some scenario takes.
+        self._shown = np.ones_like(self._first)
+        if self._tours is not None and len(problem.edges) > SHOWN_LEGS * problem.nodes:
+            self._shown = self._tours.any(axis=0)
         if places is None or not np.isfinite(places).all():
-            places = positions_of(problem.edges, instance.first_stage_cost, problem.nodes)
+            now = instance.first_stage_cost
+            if self._shown.all():
+                places = positions_of(problem.edges, now, problem.nodes)
+            else:
+                lengths = np.where(np.isfinite(now), now, instance.second_stage_cost.min(axis=0))
+                places = positions_by_distance(problem.edges, lengths, problem.nodes)
         size = np.array(pixels or _fitting_pixels(places))
         figure.set_size_inches(*size / DPI)
         self._axes, self._instance, self._problem, self._places = figure.subplots(), instance, problem, places
-        self._first, self._later = masks_for(instance, solution)
         # Marks shrink with the room that a typical edge has on the page.
-        lengths = np.linalg.norm(np.diff(places[problem.edges], axis=1), axis=2)
+        lengths = np.linalg.norm(np.diff(places[problem.edges[self._shown]], axis=1), axis=2)
         scale = (size / np.maximum(np.ptp(places, axis=0), 1e-300)).min()
         self._size = float(np.clip(np.median(lengths) * scale / 60, 0.12, 1.2)) if len(lengths) else 1
 
     def draw(self, show: str, scenario: int) -> str:
-        probability, terminals = self._instance.probability, self._problem.terminals
-        served, what = terminals, "terminal"
+        probability, problem = self._instance.probability, self._problem
+        served, what = (problem.stops, "stop") if isinstance(problem, TourProblem) else (problem.terminals, "terminal")
         if isinstance(self._problem, Prized):
             figures = figures_of(self._instance, self._first, self._later)
-            served, what = terminals | figures["served"], "served"
-        self._edges(np.ones_like(self._first), IDLE, 1.2, None).set_zorder(1)
-        self._edges(self._first, NOW, 3.5, "bought now")
+            served, what = served | figures["served"], "served"
+        self._edges(self._shown, IDLE, 1.2, None).set_zorder(1)
+        index = whole_number("scenario", scenario, 1, len(probability)) - 1
+        taken = self._first & self._tours[index] if self._tours is not None and show == "scenario" else self._first
+        self._edges(taken, NOW, 3.5, "bought now")
+        if (unused := self._first & ~taken).any():
+            self._edges(unused, NOW, 1.2, "bought now, not used").set_linestyle(":")
         if show == "scenario":
-            index = whole_number("scenario", scenario, 1, len(probability)) - 1
             self._edges(self._later[index], LATER, 2.5, "bought in this scenario")
             self._nodes(served[index] * 1.0, what)
             if isinstance(self._problem, Prized):

@@ -34,6 +34,13 @@ def positions_of(edges: Int[np.ndarray, "edge 2"], costs: Float[np.ndarray, " ed
     return places
 
 
+def positions_by_distance(edges: Int[np.ndarray, "edge 2"], costs: Float[np.ndarray, " edge"], nodes: int) -> Places:
+    """Place the nodes of a dense graph so that they lie as far apart as the ways between them cost."""
+    sold, pivots = np.isfinite(costs), np.linspace(0, nodes - 1, min(nodes, SMALL)).astype(int)
+    distances = dijkstra(adjacency(edges[sold], costs[sold], nodes), directed=False, indices=pivots).T
+    return _scaled(np.minimum(distances, distances[np.isfinite(distances)].max()))
+
+
 def _connected(matrix: csr_array) -> Places:
     if matrix.shape[0] <= SMALL:
         places = networkx.kamada_kawai_layout(networkx.from_scipy_sparse_array(matrix), weight=None)

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 from evfw_jax.errors import EvfwError, InputError
 from evfw_jax.files.reading import decode_text, read_bytes
+from evfw_jax.formats.own_reader import OwnReader
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.settings import Settings
 
@@ -17,20 +18,26 @@ def text_hash(text: str) -> str:
     return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:20]
 
 
+def text_for(problem: str | OwnReader | None, data: bytes, path: str) -> str:
+    """Give the text by which a batch knows a file. A user's reader may take any bytes."""
+    return data.decode("latin-1") if isinstance(problem, OwnReader) else decode_text(data, path)
+
+
 @dataclass(frozen=True)
 class Task:
     path: str
     name: str
     content: str
-    """The hash of the file's text, whatever its encoding, line ends or compression."""
-    problem: str | None
+    """The hash of the file's text, whatever its encoding, line ends or compression; for a user's reader, of its bytes."""
+    problem: str | OwnReader | None
     settings: Settings
     start: str | None = None
     source: int | None = None
 
     @property
     def terms(self) -> dict[str, Any]:
-        return self.settings.terms.given() | ({} if self.source is None else {"source": self.source})
+        terms = self.settings.terms.given() | ({} if self.source is None else {"source": self.source})
+        return terms | ({"problem": self.problem.identity} if isinstance(self.problem, OwnReader) else {})
 
     @functools.cached_property
     def key(self) -> str:
@@ -76,10 +83,14 @@ def perform(task: Task, data: bytes) -> Outcome:
 
 
 @functools.lru_cache(maxsize=1)
-def _parsed(data: bytes, path: str, name: str, content: str, problem: str | None, source: int | None) -> Instance:
+def _parsed(
+    data: bytes, path: str, name: str, content: str, problem: str | OwnReader | None, source: int | None
+) -> Instance:
     from evfw_jax.formats.instances import parse_instance
 
-    text = decode_text(data, path)
+    text = text_for(problem, data, path)
     if text_hash(text) != content:
         raise InputError(f"{path}: the file changed after the batch began")
+    if isinstance(problem, OwnReader):
+        return problem.read(path, data)
     return parse_instance(text, path, name, problem, source)

@@ -42,13 +42,13 @@ def instance_name(path: PathLike) -> str:
 def read(path: PathLike, problem: str | None = None, source: int | None = None) -> Instance:
     """Read an instance, plain or gzipped; "-" is standard input. Only OR-Library files need `problem`.
 
-    `source` is a node, numbered as in the file, that every scenario must connect. It is the root of any prizes.
+    `source` is a node, numbered as in the file, that every scenario must connect or visit. It is the root of any prizes.
     """
     return parse_instance(read_text(path), shown(path), instance_name(path), problem, source)
 
 
 def write(instance: Instance, path: PathLike, comment: str = "") -> None:
-    """Write a Steiner instance as DIMACS's STP and the others as JSON, gzipped if the name ends in .gz."""
+    """Write a Steiner or tour instance as DIMACS's STP and the others as JSON, gzipped if the name ends in .gz."""
     text = instance_text(instance, comment)
     if len(text) > MAX_FILE_BYTES:
         raise InputError(f"{os.fspath(path)}: would be over {MAX_FILE_BYTES >> 20} MiB, which cannot be read back")
@@ -91,7 +91,9 @@ def _problem_of_text(text: str, source: str, given: str | None) -> str:
     first = next(lines(text, source), None)
     if first is None:
         raise Line(source, 1, []).error("an instance", "an empty file")
-    raise first.error(f"an STP, .sstp or evfw-instance file (for OR-Library, add --problem {' or '.join(unmarked)})")
+    raise first.error(
+        f"an STP, .sstp, TSPLIB or evfw-instance file (for OR-Library, add --problem {' or '.join(unmarked)})"
+    )
 
 
 def instance_text(instance: Instance, comment: str = "") -> str:

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Int
 
 from evfw_jax.errors import CheckError, InputError, located
 from evfw_jax.files.names import PathLike, quoted, shown
@@ -71,6 +71,8 @@ def _numbers(mask: Bool[np.ndarray, " n"]) -> list[int]:
 def _further_figures(solution: SolutionData) -> dict[str, Any]:
     keys = "foresight", "foresight_bound", "value_of_information", "scenario_costs", "forgone"
     figures = {key: np.asarray(value).tolist() for key in keys if (value := getattr(solution, key)) is not None}
+    if solution.tours is not None:
+        figures["tours"] = [(np.asarray(tour) + 1).tolist() for tour in solution.tours]
     if solution.served is None:
         return figures
     return figures | {"nodes": solution.served.shape[1], "served": list(map(_numbers, solution.served))}
@@ -106,6 +108,8 @@ def parse_solution(text: str, source: str, instance: Instance | None = None) -> 
         scenario_costs=by_scenario("scenario_costs"),
         forgone=by_scenario("forgone"),
         served=served,
+        tours=tuple(_tour(row, f"{source}: tour {number}") for number, row in enumerate(optional("tours", list, []), 1))
+        or None,
         foresight=optional("foresight", float),
         foresight_bound=optional("foresight_bound", float),
         cost=typed(document.get("cost"), float, f"{source}: cost"),
@@ -131,6 +135,14 @@ def parse_solution(text: str, source: str, instance: Instance | None = None) -> 
         device=optional("device", str, ""),
         evfw_version=optional("evfw_version", str, ""),
     )
+
+
+def _tour(row: Any, place: str) -> Int[np.ndarray, " stop"]:
+    nodes = [typed(node, int, place) for node in typed(row, list, place)]
+    for node in nodes:
+        if not 1 <= node <= LIMITS["node"]:
+            raise InputError(f"{place}: expected nodes numbered from 1, found {quoted(node)}")
+    return np.array(nodes, np.int64) - 1
 
 
 def _progress(entry: Any, place: str) -> Progress:

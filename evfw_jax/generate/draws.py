@@ -1,7 +1,7 @@
 """The random draws that all problems' scenarios are made of."""
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from evfw_jax.errors import InputError
 from evfw_jax.generate.recipe import Recipe
@@ -18,6 +18,9 @@ class Draws:
     def demand(self, chances: Float[np.ndarray, " item"]) -> Bool[np.ndarray, "scenario item"]:
         check_limit("demand", self.recipe.scenarios * len(chances))
         return self._random.random((self.recipe.scenarios, len(chances))) < chances
+
+    def some_of(self, items: Int[np.ndarray, " item"], count: int) -> Int[np.ndarray, " count"]:
+        return self._random.choice(items, count, replace=False)
 
     def prizes(self, typical: Float[np.ndarray, " example"], count: int) -> Float[np.ndarray, " count"]:
         """Draw prizes from half to one and a half times any of these, to four digits."""

@@ -56,6 +56,6 @@ def generate(base: Instance, recipe: Recipe) -> Instance:
         raise InputError(f"{base.name}: no generator for the problem {base.problem.name!r}")
     instance: Instance = module.with_scenarios(base, Draws(recipe))
     if recipe.prize and not isinstance(instance.problem, Prized):
-        raise InputError(f"prize: expected it only for a network, found a {base.problem.name} instance")
+        raise InputError(f"prize: expected it only for a Steiner tree, found a {base.problem.name} instance")
     instance.name = f"{base.name}-{recipe.scenarios}s"
     return instance

@@ -14,7 +14,7 @@ from jaxtyping import Float
 from evfw_jax.methods.result import Finding
 from evfw_jax.methods.solving import find_plan
 from evfw_jax.model.figures import spent_now
-from evfw_jax.model.instance import Instance, obstacle_to, plan_value, under
+from evfw_jax.model.instance import Instance, judged_by, obstacle_to, plan_value, under
 from evfw_jax.model.objective import Chosen, FirstStage
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.slicing import sliced
@@ -93,7 +93,8 @@ def _with_foresight(
     now, later, nothing = instance.first_stage_cost, instance.second_stage_cost, np.zeros(instance.resources, bool)
     if budget is None:
         informed = Instance(instance.problem, now, np.minimum(now, later), instance.probability)
-        found = turns.take(informed, start=(nothing, plan.chosen | plan.first_stage), hold=nothing)
+        known = judged_by(instance.problem, plan.first_stage, plan.chosen)
+        found = turns.take(informed, start=(nothing, known), hold=nothing)
         return informed.recourse_costs(nothing, found.chosen), found.bound
     costs, bounds = np.zeros((2, instance.scenarios))
     for scenario in np.arange(instance.scenarios)[:, None]:  # each has the budget to itself

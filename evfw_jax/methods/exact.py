@@ -1,4 +1,8 @@
-"""The extensive form: all scenarios in one integer program, solved by HiGHS."""
+"""The exact method: HiGHS solves the extensive form.
+
+If the problem has left out rows, those that an optimum breaks are added and HiGHS solves again: first without
+integrality, which is quick, and then with it. Each round's bound holds, since rows only raise it.
+"""
 
 import contextlib
 import math
@@ -12,25 +16,27 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool
-from scipy import sparse
+from jaxtyping import Float
 
 from evfw_jax.device.devices import available_cores
 from evfw_jax.errors import InputError, ProblemError
-from evfw_jax.methods.coupled_rows import Program, coupled
+from evfw_jax.methods.extensive_form import ExtensiveForm
 from evfw_jax.model.capping import NEEDLESS
-from evfw_jax.model.coupled import CoupledObjective
-from evfw_jax.model.formulation import check_model_size
+from evfw_jax.model.structure import Separating, has_formulation
+from evfw_jax.steps.improve import PARAMS, improve
 from evfw_jax.steps.opening import with_capped_prices
+from evfw_jax.steps.run import Run
 from evfw_jax.steps.search import Search
 
-OBJECTIVE = 2**22  # the best known cost is scaled to about this, far above HiGHS's absolute tolerances
-COLUMN_TOLERANCE, PRUNING_TOLERANCE = 1e-7, 1e-6  # HiGHS's defaults, for a reduced cost and for cutting a branch off
-COUPLED_TOLERANCE = 1e-3  # rows of prices span many magnitudes, and have made its bound 2e-5 too high
 RESCALE = 8  # a plan this many times cheaper than the one that set the scale is proven again at its own
+RELAXED_ROUNDS = 30
+STEERING = 0.99  # to the decoder that mends a solution of HiGHS, what that uses looks this much cheaper
+Amounts = Float[np.ndarray, "scenario resource"]
 
 
 def solve_exactly(search: Search) -> str:
+    if not has_formulation(problem := search.instance.problem):
+        raise InputError(f"method: the exact method needs a formulation, which {problem.name!r} lacks")
     with search.run.step("exact"):
         while True:
             search = with_capped_prices(search, NEEDLESS)
@@ -40,104 +46,108 @@ def solve_exactly(search: Search) -> str:
 
 
 def _solve_at_scale(search: Search) -> str:
-    form = _ExtensiveForm(search)
+    run, problem, form = search.run, search.instance.problem, ExtensiveForm(search)
     search.offer_bound(0.0)
-    if search.run.stop_reason:
-        return search.run.stop_reason
-    options: dict[str, Any] = {
-        "mip_rel_gap": search.run.settings.gap / 100,
-        "random_seed": search.run.settings.seed % 2**31,
-    }
-    options["threads"] = min(search.run.settings.cores or math.inf, available_cores())
-    options["time_limit"] = max(search.run.clock.remaining - 0.5, search.run.clock.remaining / 2)
-    for kind, value in _messages(form.model | {"options": options}, search):
-        if kind == "solution":
-            first_stage, later = form.stages(value)
-            if search.offer(first_stage, later | first_stage).cost == math.inf:  # over the budget, by a tolerance
-                search.refit(later | first_stage)
+    if run.stop_reason:
+        return run.stop_reason
+    with contextlib.closing(_Highs(run, form)) as highs:
+        if not isinstance(problem, Separating):
+            return _solved(search, form, highs.solve(form.rows))[0]
+        rows, relaxed_rounds = form.rows, RELAXED_ROUNDS
+        while not run.stop_reason:
+            start = None if relaxed_rounds else form.values(*search.best[:2])
+            stop_reason, solutions = _solved(search, form, highs.solve(rows, not relaxed_rounds, start))
+            if stop_reason != "gap":
+                return stop_reason
+            cuts = [[problem.violated(*pair) for pair in enumerate(used)] for used in solutions]
+            is_whole = not any(len(part.lower) for part in cuts[-1])
+            if is_whole and not relaxed_rounds:
+                return "gap"
+            rows = [rows for parts in cuts for rows in form.rows_on_uses(parts)]
+            relaxed_rounds = 0 if is_whole else max(relaxed_rounds - 1, 0)
+            _mend(search, solutions[-1])
+    return run.stop_reason or "time-limit"
+
+
+def _solved(search: Search, form: ExtensiveForm, messages: Iterator[tuple[str, Any]]) -> tuple[str, list[Amounts]]:
+    """Offer the plans and bounds of one solve. Returns why it ended, and any solutions that rows may cut off."""
+    problem, solutions = search.instance.problem, []
+    for kind, value in messages:
+        if kind in ("solution", "relaxed"):
+            first_stage, used = form.plan(value)
+            if isinstance(problem, Separating):
+                solutions.append(used)
+            if kind == "solution" and (form.is_covering or _is_feasible(search, used)):
+                if search.offer(first_stage, used > 0.5).cost == math.inf:  # over the budget, by a tolerance
+                    search.refit(used > 0.5)
         elif kind == "bound":
             search.offer_bound((value - form.tolerance) * form.unit)
         elif value == "Optimal":
-            return "gap"
+            return "gap", solutions
         elif value == "Time limit reached":
-            return "time-limit"
+            return "time-limit", solutions
         else:
             raise ProblemError(f"HiGHS could not solve the extensive form: {value}")
-    return search.run.stop_reason or "time-limit"
+    return search.run.stop_reason or "time-limit", solutions
 
 
-class _ExtensiveForm:
-    """The model for HiGHS. Buying a resource now and buying it later are columns with the same entries."""
-
-    def __init__(self, search: Search) -> None:
-        instance = search.instance
-        self._shape = resources, scenarios = instance.resources, instance.scenarios
-        parts, nonzeros = [], 0
-        for scenario in range(scenarios):
-            part = instance.problem.formulation(scenario)
-            if part is None:
-                raise InputError(f"method: the exact method needs a formulation, which {instance.problem.name!r} lacks")
-            parts.append(part)
-            nonzeros += part.matrix.nnz
-            check_model_size(nonzeros)
-        matrices = [sparse.csc_array(part.matrix) for part in parts]
-        own = [matrix[:, :resources] for matrix in matrices]
-        helpers = sparse.block_diag([matrix[:, resources:] for matrix in matrices])
-        purchases = sparse.hstack([sparse.vstack(own), sparse.block_diag(own)], format="csc")
-        costs = search.objective.coefficients()
-        # No optimum buys what costs more than a whole solution, and leaving that out spares HiGHS huge numbers.
-        self._kept = np.flatnonzero((np.diff(purchases.indptr) > 0) & (costs <= search.best.cost * (1 + 1e-9)))
-        # A power of two times the instance's unit keeps whole costs exact.
-        self.unit = search.scenarios.unit * 2.0 ** math.frexp(search.best.cost / search.scenarios.unit / OBJECTIVE)[1]
-        self.tolerance = PRUNING_TOLERANCE + COLUMN_TOLERANCE * len(self._kept)
-        matrix = sparse.hstack([purchases[:, self._kept], helpers], format="csr")
-        costs = np.append(costs[self._kept] / self.unit, np.zeros(helpers.shape[1]))
-        lower, upper = (np.concatenate([getattr(part, side) for part in parts]) for side in ("lower", "upper"))
-        if isinstance(search.objective, CoupledObjective):
-            self.tolerance += COUPLED_TOLERANCE
-            linear = Program(costs, matrix, lower, upper)
-            costs, matrix, lower, upper = coupled(linear, search.objective, self._kept, search.best.cost / self.unit)
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-        self.model = {
-            "costs": costs,
-            "binaries": len(self._kept),
-            "lower": lower,
-            "upper": upper,
-            "starts": matrix.indptr[:-1].astype(np.int32),
-            "indices": matrix.indices.astype(np.int32),
-            "values": matrix.data.astype(np.float64),
-        }
-
-    def stages(
-        self, bought: Bool[np.ndarray, " column"]
-    ) -> tuple[Bool[np.ndarray, " resource"], Bool[np.ndarray, "scenario resource"]]:
-        resources, scenarios = self._shape
-        masks = np.zeros((scenarios + 1) * resources, bool)
-        masks[self._kept] = bought
-        return masks[:resources], masks[resources:].reshape(scenarios, resources)
+def _is_feasible(search: Search, used: Amounts) -> bool:
+    problem = search.instance.problem
+    feasible = problem.feasible_scenarios(used > 0.5)
+    if not (feasible.all() or isinstance(problem, Separating)):
+        raise ProblemError(
+            f"{type(problem).__name__}: its formulation of scenario {feasible.argmin() + 1} (index {feasible.argmin()})"
+            " allows a set that is_feasible rejects"
+        )
+    return bool(feasible.all())
 
 
-def _messages(model: dict[str, Any], search: Search) -> Iterator[tuple[str, Any]]:
-    """Yield what the worker says until the run must stop. Ending it does not wait for HiGHS to read its clock."""
-    command = [sys.executable, "-P", str(Path(__file__).with_name("highs_worker.py"))]
-    worker = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
-    inbox: queue.Queue[tuple[str, Any]] = queue.Queue()
+def _mend(search: Search, used: Amounts) -> None:
+    """Make a plan near a solution that breaks some rows. HiGHS finds none before its last round, and prunes by it."""
+    guide = search.recourse.guide(1 - np.clip(used, 0, 1).astype(np.float32), STEERING)
+    plan = search.refit(search.recourse.decode(guide, np.zeros(used.shape[1], bool)))
+    improve(search, plan, PARAMS.passes)
 
-    def talk() -> None:
-        assert worker.stdin and worker.stdout
-        with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), worker.stdout, worker.stdin:
-            pickle.dump(model, worker.stdin)
-            worker.stdin.flush()
+
+class _Highs:
+    """HiGHS in a process of its own. Closing that does not wait for HiGHS to read its clock."""
+
+    def __init__(self, run: Run, form: ExtensiveForm) -> None:
+        self._run, settings = run, run.settings
+        options = {"mip_rel_gap": settings.gap / 100, "random_seed": settings.seed % 2**31}
+        options["threads"] = min(settings.cores or math.inf, available_cores())
+        command = [sys.executable, "-P", str(Path(__file__).with_name("highs_worker.py"))]
+        self._worker = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+        self._inbox: queue.Queue[tuple[str, Any]] = queue.Queue()
+        self._outbox: queue.Queue[dict[str, Any] | None] = queue.Queue()
+        self._outbox.put({"costs": form.costs, "binaries": form.binaries, "options": options})
+        threading.Thread(target=self._tell, daemon=True).start()
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def _tell(self) -> None:
+        assert self._worker.stdin
+        with contextlib.suppress(OSError), self._worker.stdin as stream:
+            while order := self._outbox.get():
+                pickle.dump(order, stream)
+                stream.flush()
+
+    def _listen(self) -> None:
+        assert self._worker.stdout
+        with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), self._worker.stdout as stream:
             while True:
-                inbox.put(pickle.load(worker.stdout))
-        inbox.put(("status", "its process ended early, perhaps out of memory"))
+                self._inbox.put(pickle.load(stream))
+        self._inbox.put(("status", "its process ended early, perhaps out of memory"))
 
-    threading.Thread(target=talk, daemon=True).start()
-    try:
-        while search.run.keep_going() or not inbox.empty():
+    def solve(self, rows: list[Any], is_integer: bool = True, start: Any = None) -> Iterator[tuple[str, Any]]:
+        """Add rows and solve. Yields what the worker says, until the run must stop."""
+        remaining = self._run.clock.remaining
+        seconds = max(remaining - 0.5, remaining / 2, 0)
+        self._outbox.put({"rows": rows, "is_integer": is_integer, "start": start, "seconds": seconds})
+        while self._run.keep_going() or not self._inbox.empty():
             with contextlib.suppress(queue.Empty):
-                yield inbox.get(timeout=0.1)
-    finally:
-        worker.kill()
-        worker.wait()
+                yield self._inbox.get(timeout=0.1)
+
+    def close(self) -> None:
+        self._outbox.put(None)
+        self._worker.kill()
+        self._worker.wait()

@@ -8,6 +8,7 @@ from evfw_jax.model.figures import spent_now
 from evfw_jax.model.instance import Instance, obstacle_to
 from evfw_jax.model.labels import name_of
 from evfw_jax.model.objective import FirstStage
+from evfw_jax.model.structure import Touring
 from evfw_jax.model.terms import Terms
 from evfw_jax.model.transformation import Transformation, fixed, reduced, waived
 
@@ -31,7 +32,8 @@ def _check_fixed(instance: Instance, terms: Terms, bought: FirstStage, barred: F
     if (unsold := bought & np.isinf(instance.first_stage_cost)).any():
         raise InputError(f"buy_now: expected resources that are sold now, found {name_of(instance, unsold)}")
     if obstacle := obstacle_to(instance, np.isfinite(instance.first_stage_cost) & ~barred):
-        raise InputError(f"not_now: no plan is feasible: {obstacle}")
+        verdict = "found no plan" if isinstance(instance.problem, Touring) else "no plan is feasible"
+        raise InputError(f"not_now: {verdict}: {obstacle}")
     spent = spent_now(instance, bought)
     # Where more must be bought, a search finds out how much.
     if terms.budget is not None and not terms.affords(spent) and not obstacle_to(instance, bought):

@@ -10,7 +10,7 @@ from evfw_jax.methods.paper import PaperSteps
 from evfw_jax.methods.schedule import Schedule, Step
 from evfw_jax.model.capping import NEEDLESS
 from evfw_jax.model.params import Params
-from evfw_jax.model.structure import Coordinating, Prized, has_dual
+from evfw_jax.model.structure import Coordinating, Prized, has_formulation, has_own_dual
 from evfw_jax.model.transformation import reduced
 from evfw_jax.steps.brkga import brkga_near
 from evfw_jax.steps.consensus import consensus, coordinated, hopeful
@@ -28,7 +28,8 @@ def guided_steps(search: Search) -> list[Step]:
     problem, pool = search.instance.problem, PlanPool(search)
     relaxed = RelaxedSteps(search, pool)
     # A small instance's first ascents are short, and seldom leave work for the other steps.
-    is_small = has_dual(problem) and relaxed.is_small
+    has_bound = has_formulation(problem)
+    is_small = has_bound and relaxed.is_small
     is_quick = is_small and relaxed.is_quick  # so that a rounded plan comes first
     opening, late = 1 + is_quick, 2 + is_small
     sells_now = bool(np.isfinite(search.objective.now).any())  # if not, the scenarios have nothing to agree on
@@ -54,7 +55,10 @@ def guided_steps(search: Search) -> list[Step]:
             if not search.run.stop_reason:
                 pool.admit(search_anew(search, search.best))
 
-    if has_dual(problem):
+    def breed(effort: int) -> None:
+        pool.admit(brkga_near(search, search.best))
+
+    if has_bound:
         guides = [
             Step("relaxation", relaxed.ascend, longest_rest=math.inf, deepens=True),
             Step("rounding", relaxed.round, finishes=True),
@@ -63,10 +67,11 @@ def guided_steps(search: Search) -> list[Step]:
             Step("branching", relaxed.branch, due=late, longest_rest=7),
         ]
     else:
-        guides = [
-            Step("improve", improve_best),
-            Step("local-search", search_locally, longest_rest=3),
-            Step("second-stage", lambda _: pool.admit(brkga_near(search, search.best)), longest_rest=3),
+        guides = [Step("improve", improve_best)]
+    if not has_own_dual(problem):  # a user's formulation may be too weak to steer by
+        guides += [
+            Step("local-search", search_locally, due=1 + has_bound, longest_rest=3),
+            Step("second-stage", breed, due=1 + has_bound, longest_rest=3),
         ]
     common = None
     if sells_now and isinstance(problem, Coordinating):
@@ -81,7 +86,9 @@ def guided_steps(search: Search) -> list[Step]:
 def solve_guided(search: Search, steps: Callable[[Search], list[Step]] | None = None) -> str:
     """Refit, cap and reduce, then schedule our steps or the given ones. Returns why the search stopped."""
     run, problem = search.run, search.instance.problem
-    if not (problem.improve or search.is_coupled):
+    if not (has_bound := has_formulation(problem)):
+        run.notes.append(f"no lower bound: the problem {problem.name!r} has no formulation")
+    if not (problem.improve or search.is_coupled or has_bound):
         return _repeat_the_paper(search)
     _note_unused_params(run)
     with run.step("refit"):
@@ -95,7 +102,7 @@ def solve_guided(search: Search, steps: Callable[[Search], list[Step]] | None = 
     if not run.stop_reason:
         expect_neighbours(search.scenarios, search.best.chosen)
     stop_reason = run_cycles(run, Schedule(search, (steps or guided_steps)(search)))
-    if has_dual(problem) and run.answer.bound is None and run.answer.cost and not any("bound" in n for n in run.notes):
+    if has_bound and run.answer.bound is None and run.answer.cost and not any("bound" in n for n in run.notes):
         run.notes.append("no lower bound: there was no time for one")
     return stop_reason
 
@@ -112,7 +119,7 @@ def _note_unused_params(run: Run) -> None:
     unused = {"cycles_since_improvement": "", "tail_factor": ""}
     if run.settings.time_limit is not None:
         unused["cycles_since_best"] = " under a time limit"
-    if has_dual(run.instance.problem):
+    if has_own_dual(run.instance.problem):
         unused |= dict.fromkeys(["population", "elite_fraction", "mutant_fraction", "elite_bias", "generations"], "")
     for name, when in unused.items():
         if getattr(run.settings.params, name) != getattr(Params(), name):

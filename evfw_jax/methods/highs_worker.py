@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import queue
 import sys
 import threading
 from typing import Any
@@ -10,16 +11,21 @@ import highspy
 import numpy as np
 
 
-def _exit_with_parent() -> None:
-    os.read(0, 1)
-    os._exit(1)
+def _listen(orders: "queue.Queue[dict[str, Any]]") -> None:
+    """Pass the parent's orders on, and exit with it."""
+    try:
+        while True:
+            orders.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(1)
 
 
 def main() -> None:
-    model = pickle.load(sys.stdin.buffer)
+    orders: queue.Queue[dict[str, Any]] = queue.Queue()
     channel = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    threading.Thread(target=_listen, args=(orders,), daemon=True).start()
+    model = orders.get()
     highs, costs, binaries = highspy.Highs(), model["costs"], model["binaries"]
     best_bound = -np.inf
 
@@ -28,7 +34,7 @@ def main() -> None:
         channel.flush()
 
     def send_solution(values: Any) -> None:
-        send("solution", np.asarray(values)[:binaries] > 0.5)
+        send("solution", np.asarray(values)[:binaries].round())
 
     def send_bound(bound: float) -> None:
         nonlocal best_bound
@@ -44,24 +50,33 @@ def main() -> None:
 
     for option, value in {"output_flag": False, "mip_abs_gap": 0.0, **model["options"]}.items():
         require(highs.setOptionValue(option, value), f"the option {option}={value}")
-    columns, rows = len(costs), len(model["lower"])
+    columns = len(costs)
     numbers = np.arange(columns, dtype=np.int32)
-    entries = len(model["values"]), model["starts"], model["indices"], model["values"]
     require(highs.addVars(columns, np.zeros(columns), np.ones(columns)), "the variables")
     require(highs.changeColsCost(columns, numbers, costs), "the costs")
-    require(highs.changeColsIntegrality(binaries, numbers[:binaries], np.ones(binaries, np.uint8)), "the binaries")
-    require(
-        highs.addRows(rows, model["lower"], model["upper"], *entries),
-        "the constraints, whose coefficients must lie between 1e-9 and 1e15 in size, and whose limits must be in order",
-    )
     highs.cbMipImprovingSolution.subscribe(lambda event: send_solution(event.data_out.mip_solution))
     highs.cbMipInterrupt.subscribe(lambda event: send_bound(event.data_out.mip_dual_bound))
-    highs.run()
-    if highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
-        send_solution(highs.getSolution().col_value)
-    send_bound(highs.getInfo().mip_dual_bound)
-    send("status", highs.modelStatusToString(highs.getModelStatus()))
-    os._exit(0)
+    while order := orders.get():
+        for rows in order["rows"]:
+            require(highs.addRows(*rows), "the constraints, whose coefficients must lie between 1e-9 and 1e15 in size")
+        if order["is_integer"]:
+            kinds = np.ones(binaries, np.uint8)
+            require(highs.changeColsIntegrality(binaries, numbers[:binaries], kinds), "the binaries")
+        if order["start"] is not None:
+            highs.setSolution(binaries, numbers[:binaries], order["start"].astype(float))
+        # Without integrality, HiGHS counts the time of all its runs against the limit.
+        spent = 0 if order["is_integer"] else highs.getRunTime()
+        require(highs.setOptionValue("time_limit", spent + order["seconds"]), "the time limit")
+        highs.run()
+        info, status = highs.getInfo(), highs.modelStatusToString(highs.getModelStatus())
+        if order["is_integer"]:
+            if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+                send_solution(highs.getSolution().col_value)
+            send_bound(info.mip_dual_bound)
+        elif status == "Optimal":
+            send("relaxed", np.asarray(highs.getSolution().col_value)[:binaries])
+            send_bound(info.objective_function_value)
+        send("status", status)
 
 
 if __name__ == "__main__":

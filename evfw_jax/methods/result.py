@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import asdict
+from itertools import starmap
 from typing import NamedTuple
 
 import evfw_jax
@@ -13,6 +14,7 @@ from evfw_jax.model.instance import Instance
 from evfw_jax.model.objective import Chosen, FirstStage
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import Progress, SolutionData
+from evfw_jax.model.structure import Touring
 from evfw_jax.steps.answer import checked_bound, checked_plan
 from evfw_jax.steps.run import Run
 
@@ -51,11 +53,13 @@ def solution_of(found: Finding) -> SolutionData:
     instance, settings = found.instance, found.settings
     search, compilation = found.search_seconds, found.compile_seconds
     plan = checked_plan(instance, found.first_stage, found.chosen)  # a problem that failed on the way raises here
+    problem = instance.problem
     return SolutionData(
         first_stage=plan.first_stage.copy(),
         second_stage=plan.chosen & ~plan.first_stage,
         **figures_of(instance, plan.first_stage, plan.chosen),
         **settings.terms.given(),
+        tours=tuple(starmap(problem.found_tour, enumerate(plan.chosen))) if isinstance(problem, Touring) else None,
         foresight=found.foresight,
         foresight_bound=found.foresight_bound,
         lower_bound=checked_bound(instance, found.bound, plan.cost),
@@ -64,7 +68,7 @@ def solution_of(found: Finding) -> SolutionData:
         history=found.history,
         notes=tuple(dict.fromkeys(found.notes)),
         instance=instance.name,
-        problem=instance.problem.name,
+        problem=problem.name,
         fingerprint=instance.fingerprint,
         structure_fingerprint=instance.structure_fingerprint,
         resource_names=names_of(instance),

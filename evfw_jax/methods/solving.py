@@ -20,7 +20,7 @@ from evfw_jax.model.instance import Instance, obstacle_to
 from evfw_jax.model.objective import FirstStage
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import Progress, SolutionData
-from evfw_jax.model.structure import has_dual
+from evfw_jax.model.structure import has_formulation
 from evfw_jax.model.terms import Terms
 from evfw_jax.model.transformation import Purchases
 from evfw_jax.steps.opening import with_first_plan
@@ -94,8 +94,8 @@ def _check_optimizer(run: Run) -> None:
 
     with run.clock.compiling():
         check_optimizer(run.settings.optimizer)
-    if run.settings.method != "guided" or not has_dual(run.instance.problem):
-        run.notes.append("the optimizer was not used: only guided has an ascent, and only for a built-in problem")
+    if run.settings.method != "guided" or not has_formulation(run.instance.problem):
+        run.notes.append("the optimizer was not used: only guided has an ascent, and only with a formulation")
 
 
 def _perform(search: Search, steps: Callable[[Search], list[Step]] | None) -> str:

@@ -5,15 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Int
 
 from evfw_jax.errors import CheckError, InputError
 from evfw_jax.model.arrays import first_place, padded
 from evfw_jax.model.figures import figures_of, spent_now
 from evfw_jax.model.instance import Instance, plan_value, under
 from evfw_jax.model.labels import name_of, resolved
+from evfw_jax.model.objective import Chosen, FirstStage
 from evfw_jax.model.solution import SolutionData, terms_of
-from evfw_jax.model.structure import Named
+from evfw_jax.model.structure import Named, Touring
 from evfw_jax.model.terms import Terms
 
 TOLERANCE = 1e-9
@@ -71,6 +72,38 @@ def masks_for(
     return first_stage, padded(np.asarray(solution.second_stage, bool), instance.resources)
 
 
+def purchases_of(instance: Instance, solution: SolutionData) -> tuple[FirstStage, Chosen]:
+    """Give the first stage, and sets that meet the demands with what is bought. Raises `CheckError` if none do."""
+    problem, (first_stage, second_stage) = instance.problem, masks_for(instance, solution)
+    bought = second_stage | first_stage
+    if isinstance(problem, Touring):
+        if solution.tours is not None and len(solution.tours) != instance.scenarios:
+            raise CheckError(f"tours: expected {instance.scenarios}, found {len(solution.tours)}")
+        tours = solution.tours or [problem.tour_among(*pair) for pair in enumerate(bought)]
+        return first_stage, np.array(
+            [_legs_bought(instance, problem, s, bought[s], tours[s]) for s in range(len(tours))]
+        )
+    if place := first_place(~problem.feasible_scenarios(bought)):
+        raise CheckError(f"scenario {place[0]}: the resources bought do not meet its demand")
+    return first_stage, bought
+
+
+def _legs_bought(
+    instance: Instance, problem: Touring, scenario: int, bought: FirstStage, tour: Int[np.ndarray, " stop"] | None
+) -> Bool[np.ndarray, " resource"]:
+    place = f"scenario {scenario + 1}"
+    if tour is None:
+        cause = problem.ruled_out(scenario, bought) or "we found no tour, and the solution states none"
+        raise CheckError(f"{place}: among the legs bought, {cause}")
+    try:
+        legs = problem.legs_of(scenario, np.asarray(tour, np.int64))
+    except ValueError as fault:
+        raise CheckError(f"{place}: its tour {fault}") from None
+    if (lacking := legs & ~bought).any():
+        raise CheckError(f"{place}: its tour takes the leg {name_of(instance, lacking)}, which is not bought")
+    return legs
+
+
 def check(
     instance: Instance,
     solution: SolutionData,
@@ -94,8 +127,7 @@ def check(
         raise CheckError(f"resource {place[0]} cannot be bought in the first stage")
     if place := first_place(second_stage & np.isinf(instance.second_stage_cost)):
         raise CheckError("scenario {}: resource {} cannot be bought later".format(*place))
-    if place := first_place(~instance.problem.feasible_scenarios(second_stage | first_stage)):
-        raise CheckError(f"scenario {place[0]}: the resources bought do not meet its demand")
+    purchases_of(instance, solution)
     own = stated_terms(instance, solution)
     for terms in (own, resolved(instance, given)):
         if broken := breach(instance, terms, first_stage):

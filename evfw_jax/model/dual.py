@@ -59,6 +59,11 @@ class Dual:
     regrowths: int = 0
     """How often to do that in the course of one ascent."""
     shared: Any
+    tables: Any = None
+    """Arrays whose first axis is the block, which `regrow` may change. With them, the JAX functions get the pair of
+    `shared` and their block's tables in place of `shared`."""
+    may_idle: bool = False
+    """Whether `loads` gives one array that may be negative. A scenario then leaves that resource idle if it has it."""
     resource_scale: Float[np.ndarray, " resource"]
     """The size of a cost difference that matters at each resource. It multiplies the temperature.
 
@@ -67,5 +72,8 @@ class Dual:
     """The same for the variables, broadcastable to `shape`. It multiplies the learning rate."""
     resource_order: Int[np.ndarray, " resource"] | None = None
     """The resource at each place of `resource_scale` and the JAX functions, or -1, if not in their own order."""
+    relist: Callable[[Int[np.ndarray, " resource"]], Any] | None = None
+    """If there are too many resources for the JAX functions, so that these list only some: it takes a new
+    `resource_order`, fits the tables to that, and returns the new `shared`. See `bound/listing.py`."""
     work: int
     """Array elements that one step of one block passes over."""

@@ -18,7 +18,7 @@ from evfw_jax.model.objective import Chosen, FirstStage, Objective
 from evfw_jax.model.problem import Problem
 from evfw_jax.model.risk import Risk
 from evfw_jax.model.slicing import sliced
-from evfw_jax.model.structure import Explaining, Named, Prized
+from evfw_jax.model.structure import Explaining, Named, Prized, Touring
 from evfw_jax.model.terms import Terms
 
 PROBABILITY_TOLERANCE = 0.01  # files print probabilities rounded
@@ -62,7 +62,7 @@ class Instance:
         given = arrays.costs("probability", probability, (self.scenarios,))
         self.probability: Float[np.ndarray, " scenario"] = rescaled(given)
         self.objective = Objective(self.first_stage_cost, self.second_stage_cost, self.probability)
-        if obstacle := obstacle_to(self, np.isfinite(self.first_stage_cost)):
+        if obstacle := obstacle_to(self, np.isfinite(self.first_stage_cost), only_certain=True):
             raise InputError(f"no plan is feasible: {obstacle}")
 
     def __repr__(self) -> str:
@@ -150,12 +150,32 @@ def rescaled(probability: Float[np.ndarray, " scenario"]) -> Float[np.ndarray, "
     return probability if abs(total - 1) < 1e-13 else arrays.frozen(probability / total)
 
 
-def obstacle_to(instance: Instance, first_stage: FirstStage) -> str | None:
-    """Say why no plan with this first stage can serve every scenario, if infinite later prices are in the way."""
+def obstacle_to(instance: Instance, first_stage: FirstStage, only_certain: bool = False) -> str | None:
+    """Say why no plan with this first stage serves every scenario, if infinite later prices are in the way.
+
+    For tours that takes a search, which may miss one. With `only_certain`, there is none.
+    """
     if instance.objective.sells_all_later:
         return None
     problem, usable = instance.problem, first_stage | np.isfinite(instance.second_stage_cost)
-    for scenario in np.flatnonzero(~problem.feasible_scenarios(usable)).tolist():
+    if isinstance(problem, Touring):
+        has_obstacle = problem.ruled_out if only_certain else lambda *legs: not problem.is_feasible(*legs)
+        failing = (scenario for scenario, legs in enumerate(usable) if has_obstacle(scenario, legs))
+    else:
+        failing = (int(scenario) for scenario in np.flatnonzero(~problem.feasible_scenarios(usable)))
+    for scenario in failing:
         cause = problem.unmet(scenario, usable[scenario]) if isinstance(problem, Explaining) else None
         return f"in scenario {scenario + 1}, {cause or 'its demand is not met'} without what has an infinite price"
     return None
+
+
+def judged_by(problem: Problem, first_stage: FirstStage, chosen: Chosen) -> Chosen:
+    """Give the sets that show a plan to be feasible: all that each scenario has, or just its tour."""
+    return chosen if isinstance(problem, Touring) else chosen | first_stage
+
+
+def sets_within(problem: Problem, usable: Chosen) -> Chosen:
+    """Give feasible sets of these resources, which must hold some."""
+    if not isinstance(problem, Touring):
+        return usable
+    return np.array([problem.legs_of(s, problem.found_tour(s, legs)) for s, legs in enumerate(usable)])

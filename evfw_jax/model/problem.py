@@ -64,11 +64,11 @@ class Problem(ABC):
         return np.array([bool(self.is_feasible(scenario, mask)) for scenario, mask in enumerate(chosen)])
 
     def dual(self, costs: Float[np.ndarray, "scenario resource"], devices: int, backend: str) -> Dual | None:
-        """The variables from which `guided` proves a lower bound, if the problem has any."""
+        """A built-in problem's own variables for the lower bound, in place of those of its formulation."""
         return None
 
     def formulation(self, scenario: int) -> Formulation | None:
-        """Linear constraints that describe one scenario to the `exact` method, if the problem has any."""
+        """Linear constraints that describe one scenario, counted from 0. They give `exact`, and `guided` a bound."""
         return None
 
     def sizes(self) -> dict[str, int]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from evfw_jax.model.terms import Terms
 
@@ -71,6 +71,8 @@ class SolutionData:
     forgone: Float[np.ndarray, " scenario"] | None = field(default=None, repr=False)
     foresight: float | None = field(default=None, repr=False)
     foresight_bound: float | None = field(default=None, repr=False)
+    tours: tuple[Int[np.ndarray, " stop"], ...] | None = field(default=None, repr=False)
+    """Each scenario's stops in the order of their visits, by their numbers from 0."""
 
     def __post_init__(self) -> None:
         if not self.risk:

@@ -3,19 +3,46 @@
 These are classes of their own, so that no name here can collide with one in a user's subclass of `Problem`.
 """
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from evfw_jax.errors import InputError, ProblemError
 from evfw_jax.model.objective import Objective
 from evfw_jax.model.problem import Problem
 
+if TYPE_CHECKING:
+    from jax import Array
 
-def has_dual(problem: Problem) -> bool:
+    from evfw_jax.model.formulation import Formulation
+
+
+def has_own_dual(problem: Problem) -> bool:
     return type(problem).dual is not Problem.dual
+
+
+def has_formulation(problem: Problem) -> bool:
+    return has_own_dual(problem) or problem.formulation(0) is not None
+
+
+def formulations(problem: Problem, scenarios: int, resources: int) -> Iterator[Formulation]:
+    """Yield each scenario's formulation, held to its contract."""
+    from evfw_jax.model.formulation import Formulation
+
+    for scenario in range(scenarios):
+        part, place = problem.formulation(scenario), f"{type(problem).__name__}.formulation({scenario})"
+        if not isinstance(part, Formulation):
+            raise ProblemError(f"{place}: expected it to return a Formulation, found {type(part).__name__}")
+        if part.matrix.shape[1] < resources:
+            raise ProblemError(
+                f"{place}: expected a column for each of {resources} resources, found {part.matrix.shape[1]}"
+            )
+        yield part
 
 
 class Piecewise(ABC):
@@ -69,6 +96,54 @@ class Prized(ABC):
     @abstractmethod
     def with_waivers(self) -> Problem:
         """Give the problem that has one more resource for each customer, which a set needs unless it serves them."""
+
+
+class Touring(ABC):
+    """A problem in which it is hard to tell whether resources hold a feasible set, and easy to check a given order.
+
+    So a plan keeps exactly the legs that each scenario uses, a solution stores the tours, and `is_feasible` may fail
+    to find a tour that is there.
+    """
+
+    @abstractmethod
+    def tour_among(self, scenario: int, legs: Bool[np.ndarray, " resource"]) -> Int[np.ndarray, " stop"] | None:
+        """Seek a tour that uses only these legs. It takes linear time if they are just a tour."""
+
+    @abstractmethod
+    def ruled_out(self, scenario: int, legs: Bool[np.ndarray, " resource"]) -> str | None:
+        """Say, as a clause, why these legs certainly hold no tour, if that is plain to see."""
+
+    @abstractmethod
+    def legs_of(self, scenario: int, tour: Int[np.ndarray, " stop"]) -> Bool[np.ndarray, " resource"]:
+        """Mark a tour's legs. If it is no tour of this scenario, raise `ValueError` with what it does wrong."""
+
+    def found_tour(self, scenario: int, legs: Bool[np.ndarray, " resource"]) -> Int[np.ndarray, " stop"]:
+        if (tour := self.tour_among(scenario, legs)) is None:
+            raise InputError(
+                f"scenario {scenario + 1}: we found no tour through its stops on the legs that are for sale"
+            )
+        return tour
+
+
+class Separating(ABC):
+    """A problem whose `formulation` leaves out rows, because there are too many."""
+
+    @abstractmethod
+    def violated(self, scenario: int, used: Float[np.ndarray, " resource"]) -> Formulation:
+        """Find rows that every feasible set meets and these amounts do not. An infeasible set must get one."""
+
+
+class PlainDecoder(NamedTuple):
+    items: int
+    """The length of a demand."""
+    decode: Callable[[Float[Array, " resource"], Bool[Array, " item"]], tuple[Bool[Array, " resource"], Any]]
+    """Takes costs that add up to less than 1, and gives a set and whether it meets the demand. Nothing is padded."""
+
+
+class Decodable(ABC):
+    @abstractmethod
+    def plain_decoder(self) -> PlainDecoder:
+        """Give the decoder for any demand, in the problem's own numbering. With prizes, each node has a waiver."""
 
 
 class Sliceable(ABC):

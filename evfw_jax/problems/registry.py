@@ -8,9 +8,11 @@ PROBLEMS = {
     "steiner": "steiner",
     "set-cover": "set_cover",
     "facility-location": "facility_location",
+    "tour": "tour",
 }
 """Each problem's name, and the name of its folder here and of its module in `formats` and, if any, in `generate`."""
 _ABBREVIATIONS = {"stp": "steiner", "scp": "set-cover", "ufl": "facility-location", "uflp": "facility-location"}
+_ABBREVIATIONS |= dict.fromkeys(["tsp", "travelingsalesman", "travellingsalesman"], "tour")
 
 
 def module_of(problem: str, package: str) -> ModuleType:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from evfw_jax.errors import ProblemError
-from evfw_jax.model.instance import Instance, plan_value
+from evfw_jax.model.instance import Instance, judged_by, plan_value
 from evfw_jax.model.objective import Chosen, FirstStage, Objective
 from evfw_jax.model.settings import DEFAULT_GAP
 from evfw_jax.model.transformation import Purchases
@@ -34,7 +34,7 @@ NO_PLAN = Candidate(np.zeros(0, bool), np.zeros((0, 0), bool), math.inf)
 
 def checked_plan(instance: Instance, first_stage: FirstStage, chosen: Chosen) -> Candidate:
     """Price a plan, and raise `ProblemError` if it is infeasible."""
-    if not (feasible := instance.problem.feasible_scenarios(chosen | first_stage)).all():
+    if not (feasible := instance.problem.feasible_scenarios(judged_by(instance.problem, first_stage, chosen))).all():
         raise ProblemError(
             f"{type(instance.problem).__name__}: the decoder returned an infeasible set"
             f" for scenario {np.argmin(feasible) + 1} (index {np.argmin(feasible)})"

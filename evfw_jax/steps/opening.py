@@ -6,24 +6,28 @@ import numpy as np
 
 from evfw_jax.errors import InputError
 from evfw_jax.model.capping import ABSURD, CappingParams, capped
-from evfw_jax.model.instance import obstacle_to
+from evfw_jax.model.instance import obstacle_to, sets_within
+from evfw_jax.model.structure import Touring
 from evfw_jax.steps.search import Search
 
-NO_SAVING = "no saving is given, since buying nothing now is not feasible: {}"
+NO_SAVING = "no saving is given, since we found no plan that buys nothing now: {}"
 
 
 def with_first_plan(search: Search) -> Search:
     """Find the plan that waits for the scenario, or any if that is infeasible. Returns the search to go on with."""
-    run, objective = search.run, search.objective
+    run, objective, problem = search.run, search.objective, search.instance.problem
     nothing, sold_later = np.zeros(len(objective.now), bool), np.isfinite(objective.later)
     if obstacle := obstacle_to(search.instance, nothing):
         if run.settings.method == "buy-none":
-            raise InputError(f"method: buy-none is not feasible: {obstacle}")
+            verdict = "found no plan" if isinstance(problem, Touring) else "is not feasible"
+            raise InputError(f"method: buy-none {verdict}: {obstacle}")
         run.notes.append(NO_SAVING.format(obstacle))
-        search.offer(np.isfinite(objective.now), sold_later | np.isfinite(objective.now))
+        chosen = sets_within(problem, sold_later | np.isfinite(objective.now))
+        search.offer(np.isfinite(objective.now) & chosen.any(axis=0), chosen)
         return with_capped_prices(search, ABSURD)
     # The decoder needs finite prices, and caps need a plan: so failing those, buy all that is sold.
-    search.offer(nothing, search.recourse.decode_plainly() if sold_later.size and sold_later.all() else sold_later)
+    decodes = sold_later.size and sold_later.all()
+    search.offer(nothing, search.recourse.decode_plainly() if decodes else sets_within(problem, sold_later))
     waiting = with_capped_prices(search, ABSURD._replace(must_wait=True))
     run.buy_none = run.answer.plan().cost
     if waiting is search or run.settings.method == "buy-none":

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from evfw_jax.bound.branching import Branches
+from evfw_jax.bound.formulation_dual import formulation_dual
 from evfw_jax.bound.relaxation import Relaxation, needed_bytes
 from evfw_jax.model.capping import NEEDLESS
 from evfw_jax.model.dual import Dual
@@ -118,8 +119,9 @@ class RelaxedSteps:
         run, scenarios = self._run, self._search.scenarios
         # A dual takes its scales from these, and today's price limits what a much higher later one can matter.
         costs = np.minimum(scenarios.costs, NEEDLESS.markup * scenarios.objective.now)
-        dual = scenarios.instance.problem.dual(costs, len(scenarios.devices), scenarios.devices.backend)
-        if dual and (needed := needed_bytes(dual)) > run.memory:
+        problem, machine = scenarios.instance.problem, (len(scenarios.devices), scenarios.devices.backend)
+        dual = problem.dual(costs, *machine) or formulation_dual(problem, costs, *machine)
+        if (needed := needed_bytes(dual)) > run.memory:
             left = f"{run.memory / 1e9:.2g} GB are left"
             run.notes.append(f"no lower bound: it needs {needed / 1e9:.2g} GB and {left}; see --memory")
             return None

@@ -33,11 +33,14 @@ def _library(name: str) -> ctypes.CDLL | None:
 def scalar_cpp(
     problem: Any, scenarios: Int[np.ndarray, " lane"], costs: Float[np.ndarray, "lane resource"]
 ) -> Call | None:
-    if (library := _library("mehlhorn" if problem.name == "steiner" else "greedy")) is None:
+    if (library := _library({"steiner": "mehlhorn", "tour": "or_opt"}.get(problem.name, "greedy"))) is None:
         return None
     if problem.name == "steiner":
         function, sizes = library.decode_all, (problem.nodes, len(problem.edges))
         structure, demands = [problem.edges], problem.terminals
+    elif problem.name == "tour":
+        function, sizes = library.tour_all, (problem.nodes, len(problem.edges))
+        structure, demands = [problem.edges], problem.stops
     elif problem.name == "set-cover":
         function, sizes = library.cover_all, (problem.sets, problem.elements, len(problem.pairs))
         structure, demands = [problem.pairs], problem.demand

@@ -6,8 +6,8 @@ from helpers import BUILDERS, medium_steiner, relaxation_of, search_of, triangle
 
 import evfw_jax
 from evfw_jax.bound.ascent import PARAMS
+from evfw_jax.device import slots
 from evfw_jax.model.arrays import padded
-from evfw_jax.problems import slots
 from evfw_jax.problems.steiner.dual import hills
 
 

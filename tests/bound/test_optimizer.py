@@ -9,7 +9,7 @@ import pytest
 from helpers import ROOT, medium_steiner, optimum_by_enumeration, random_steiner, relaxation_of
 
 import evfw_jax
-from evfw_jax.problems import slots
+from evfw_jax.device import slots
 
 
 def test_another_optimizer_proves_the_optimum_and_one_that_stands_still_does_not():

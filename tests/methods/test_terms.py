@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 import evfw_jax
 from evfw_jax.bound.formula import proof_of
 from evfw_jax.bound.relaxation import Relaxation
+from evfw_jax.device import slots
 from evfw_jax.methods.fixing import searched
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.terms import Terms
-from evfw_jax.problems import slots
 from evfw_jax.steps.run import Run
 from evfw_jax.steps.search import Search
 

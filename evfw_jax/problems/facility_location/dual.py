@@ -10,8 +10,8 @@ from jax import Array
 from jaxtyping import Bool, Float
 
 from evfw_jax.device.compiler import stored
+from evfw_jax.device.slots import even_blocks
 from evfw_jax.model.dual import MOST_STEPS, Dual, RewardAndLoad, typical_cost
-from evfw_jax.problems.slots import even_blocks
 
 
 def reward(

@@ -12,10 +12,10 @@ from scipy import sparse
 from evfw_jax.errors import InputError
 from evfw_jax.limits import check_limit
 from evfw_jax.model import arrays
-from evfw_jax.model.formulation import Formulation
+from evfw_jax.model.formulation import Covering, Formulation
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import Explaining, Sliceable
+from evfw_jax.model.structure import Decodable, Explaining, PlainDecoder, Sliceable
 
 if TYPE_CHECKING:
     from jax import Array
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from evfw_jax.model.dual import Dual
 
 
-class FacilityLocationProblem(Problem, Sliceable, Explaining):
+class FacilityLocationProblem(Problem, Decodable, Sliceable, Explaining):
     name = "facility-location"
 
     def __init__(self, facilities: int, demand: Bool[np.ndarray, "scenario client"]) -> None:
@@ -65,6 +65,9 @@ class FacilityLocationProblem(Problem, Sliceable, Explaining):
 
         return improve(shared, demand, costs, chosen, noise)
 
+    def plain_decoder(self) -> PlainDecoder:
+        return PlainDecoder(self.clients, lambda costs, demand: (self.decode((), demand, costs), True))
+
     def dual(self, costs: Float[np.ndarray, "scenario resource"], devices: int, backend: str) -> Dual:
         from evfw_jax.problems.facility_location.dual import facility_location_dual
 
@@ -82,7 +85,7 @@ class FacilityLocationProblem(Problem, Sliceable, Explaining):
         shape = 2 * pairs + len(clients), resources + pairs
         matrix = sparse.coo_array((values, (rows, np.append(needs, np.tile(service, 3)))), shape)
         lower, upper = (np.append(np.full(2 * pairs, side), np.ones(len(clients))) for side in (-np.inf, 0.0))
-        return Formulation(matrix, lower, upper)
+        return Covering(matrix, lower, upper)
 
     def sliced(self, scenarios: Int[np.ndarray, " some"]) -> FacilityLocationProblem:
         return FacilityLocationProblem(self.facilities, self.demand[scenarios])

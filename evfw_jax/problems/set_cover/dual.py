@@ -9,10 +9,10 @@ from jaxtyping import Bool, Float, Int
 from scipy.sparse import csr_array
 
 from evfw_jax.device.lanes import transposed
+from evfw_jax.device.slots import vector_blocks
 from evfw_jax.model.arrays import padded
 from evfw_jax.model.dual import MOST_STEPS, Dual, RewardAndLoad, typical_cost
 from evfw_jax.problems.set_cover.incidence import Incidence
-from evfw_jax.problems.slots import vector_blocks
 
 
 def reward(

@@ -13,10 +13,10 @@ from scipy.sparse import csr_array
 
 from evfw_jax.errors import InputError
 from evfw_jax.model import arrays
-from evfw_jax.model.formulation import Formulation
+from evfw_jax.model.formulation import Covering, Formulation
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import Explaining, Piecewise, Sliceable
+from evfw_jax.model.structure import Decodable, Explaining, Piecewise, PlainDecoder, Sliceable
 
 if TYPE_CHECKING:
     from jax import Array
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from evfw_jax.problems.set_cover.incidence import Incidence
 
 
-class SetCoverProblem(Problem, Piecewise, Sliceable, Explaining):
+class SetCoverProblem(Problem, Piecewise, Decodable, Sliceable, Explaining):
     name = "set-cover"
 
     def __init__(self, pairs: Int[np.ndarray, "pair 2"], sets: int, demand: ArrayLike) -> None:
@@ -70,6 +70,17 @@ class SetCoverProblem(Problem, Piecewise, Sliceable, Explaining):
 
         return improve(shared, demand, costs, chosen, noise)
 
+    def plain_decoder(self) -> PlainDecoder:
+        from evfw_jax.device.rows import filled_up
+
+        incidence, is_held = self.tensors(np.zeros(0), "gpu").shared, np.diff(self._holders.indptr) > 0
+
+        def decode(costs: Float[Array, " set"], demand: Bool[Array, " element"]) -> tuple[Array, Array]:
+            inputs = filled_up(demand & is_held, incidence.elements), filled_up(costs, incidence.sets)
+            return self.decode(incidence, *inputs)[: self.sets], ~(demand & ~is_held).any()
+
+        return PlainDecoder(self.elements, decode)
+
     def pieces(
         self, scenarios: Int[np.ndarray, " pair"], old: Bool[np.ndarray, "pair set"], new: Bool[np.ndarray, "pair set"]
     ) -> Int[np.ndarray, " difference"]:
@@ -91,7 +102,7 @@ class SetCoverProblem(Problem, Piecewise, Sliceable, Explaining):
 
     def formulation(self, scenario: int) -> Formulation:
         rows = self._holders[np.flatnonzero(self.demand[scenario])].astype(np.float64)
-        return Formulation(rows, np.ones(rows.shape[0]), np.full(rows.shape[0], np.inf))
+        return Covering(rows, np.ones(rows.shape[0]), np.full(rows.shape[0], np.inf))
 
     def sliced(self, scenarios: Int[np.ndarray, " some"]) -> SetCoverProblem:
         return SetCoverProblem(self.pairs, self.sets, self.demand[scenarios])

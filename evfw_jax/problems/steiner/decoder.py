@@ -8,12 +8,13 @@ is one of the paper's complete graph on the terminals.
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Bool, Float, UInt
+from jaxtyping import Bool, Float, Int, UInt
 
 from evfw_jax.device.compiler import stored
 from evfw_jax.device.lanes import over_lanes
-from evfw_jax.device.rows import rows
-from evfw_jax.problems.steiner.graph import Graph
+from evfw_jax.device.rows import filled_up, rows
+from evfw_jax.model.structure import PlainDecoder
+from evfw_jax.problems.steiner.graph import Graph, device_graph, for_any_costs, sweep_order
 from evfw_jax.problems.steiner.spanning import Marks, span_cells
 from evfw_jax.problems.steiner.sweeps import lower_once, lower_until_stable, running_count
 
@@ -35,6 +36,18 @@ def steiner_trees(
 
 
 decode = over_lanes(steiner_trees)
+
+
+def plain_decoder(edges: Int[np.ndarray, "edge 2"], component: Int[np.ndarray, " node"]) -> PlainDecoder:
+    order = sweep_order(edges, len(component))
+    graph = for_any_costs(device_graph(np.argsort(order)[edges], len(order), np.ones((1, len(edges))), 1))
+
+    def in_own_order(costs: Float[Array, " edge"], terminals: Bool[Array, " node"]) -> tuple[Array, Array]:
+        is_apart = terminals & (component != jnp.asarray(component)[terminals.argmax()])
+        tree = decode(graph, filled_up((terminals & ~is_apart)[order], graph.nodes), filled_up(costs, graph.edges))
+        return tree[: len(edges)], ~is_apart.any()
+
+    return PlainDecoder(len(order), in_own_order)
 
 
 def _longest(graph: Graph) -> int:

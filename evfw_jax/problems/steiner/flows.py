@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Bool, Int
 from scipy import sparse
 
-from evfw_jax.model.formulation import Formulation, check_model_size
+from evfw_jax.model.formulation import Covering, Formulation, check_model_size
 
 _NOBODY = np.zeros(0, int)
 
@@ -24,7 +24,7 @@ def directed_flows(
     root = root if root is not None and terminals[root] else int(terminals.argmax())
     targets = np.append(homes[asking], np.setdiff1d(np.flatnonzero(terminals), [root]))
     if len(targets) == 0:
-        return Formulation(sparse.csr_array((0, count + len(homes))), np.zeros(0), np.zeros(0))
+        return Covering(sparse.csr_array((0, count + len(homes))), np.zeros(0), np.zeros(0))
     check_model_size(8 * count * len(targets))
     arcs, flows = np.arange(2 * count), 2 * count * len(targets)
     sides = edges[:, ::-1].T.ravel(), edges.T.ravel()
@@ -42,4 +42,4 @@ def directed_flows(
     balance = np.zeros((len(targets), nodes))
     balance[np.arange(len(targets)), targets], balance[:, root] = 1, -1
     lower, upper = (np.append(np.full(count + flows, side), balance) for side in (-np.inf, 0.0))
-    return Formulation(matrix, lower, upper)
+    return Covering(matrix, lower, upper)

@@ -1,7 +1,7 @@
 """The graph as the kernels read it: renumbered, padded, and with a fixed-point scale for lengths."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import jax
 import numpy as np
@@ -111,6 +111,12 @@ def device_graph(
         wide=wide,
         most_cells=max(PRIM_CELLS, 1 << (most_terminals - 1).bit_length()),
     )
+
+
+def for_any_costs(graph: Graph) -> Graph:
+    """Give the graph for any terminals, and for any costs that add up to less than 1."""
+    graph = replace(graph, wide=True, most_cells=max(PRIM_CELLS, 1 << (graph.nodes - 1).bit_length()))
+    return replace(graph, scale=np.array(2.0 ** (graph.length_bits - 2), np.float32))
 
 
 def _longest_distance(ends: Int[np.ndarray, "edge 2"], nodes: int, lengths: Float[np.ndarray, " edge"]) -> float:

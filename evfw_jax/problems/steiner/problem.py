@@ -17,7 +17,17 @@ from evfw_jax.limits import check_limit
 from evfw_jax.model import arrays
 from evfw_jax.model.params import whole_number
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import Coordinating, Explaining, Named, Piecewise, Reducible, Reduction, Sliceable
+from evfw_jax.model.structure import (
+    Coordinating,
+    Decodable,
+    Explaining,
+    Named,
+    Piecewise,
+    PlainDecoder,
+    Reducible,
+    Reduction,
+    Sliceable,
+)
 
 if TYPE_CHECKING:
     from jax import Array
@@ -30,7 +40,7 @@ if TYPE_CHECKING:
 _NODES_PER_PASS = 2**18
 
 
-class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Sliceable, Explaining, Named):
+class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Decodable, Sliceable, Explaining, Named):
     """Connecting terminals. JAX and SciPy are imported where they are needed, so that reading stays quick."""
 
     name = "steiner"
@@ -129,6 +139,11 @@ class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Sliceable, Exp
         from evfw_jax.problems.steiner.branch_nodes import improve
 
         return improve(shared, demand, costs, chosen, noise)
+
+    def plain_decoder(self) -> PlainDecoder:
+        from evfw_jax.problems.steiner.decoder import plain_decoder
+
+        return plain_decoder(self.edges, self._components(np.ones((1, len(self.edges)), bool))[0])
 
     def pieces(
         self,

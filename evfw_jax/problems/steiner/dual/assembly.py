@@ -5,9 +5,9 @@ import math
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from evfw_jax.device.slots import even_blocks
 from evfw_jax.model.arrays import bucket, padded
 from evfw_jax.model.dual import MOST_STEPS, Dual, KeepGoing, Used, Variables, typical_cost
-from evfw_jax.problems.slots import even_blocks
 from evfw_jax.problems.steiner.dual import hills, whole
 from evfw_jax.problems.steiner.dual.clusters import Clusters, single_linkage
 from evfw_jax.problems.steiner.dual.exact import ExactLoads

@@ -10,7 +10,7 @@ from evfw_jax.errors import InputError
 from evfw_jax.model import arrays
 from evfw_jax.model.params import whole_number
 from evfw_jax.model.problem import Problem
-from evfw_jax.model.structure import Prized
+from evfw_jax.model.structure import PlainDecoder, Prized
 from evfw_jax.problems.steiner.problem import SteinerProblem
 
 
@@ -47,6 +47,12 @@ class PrizeProblem(SteinerProblem, Prized):
         from evfw_jax.problems.steiner.prizes.waivers import waiver_problem
 
         return waiver_problem(self.edges, self.terminals, self.root, self.customers, self.prizes[:, self.customers] > 0)
+
+    def plain_decoder(self) -> PlainDecoder:
+        from evfw_jax.problems.steiner.prizes.waivers import WaiverProblem
+
+        network = SteinerProblem(self.edges, [np.arange(self.nodes) == self.root], self.root)
+        return WaiverProblem(network, self.root, np.arange(self.nodes), ~network.terminals).decoder_for_any_prizes()
 
     def sliced(self, scenarios: Int[np.ndarray, " some"]) -> "PrizeProblem":
         return PrizeProblem(

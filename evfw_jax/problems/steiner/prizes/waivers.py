@@ -5,19 +5,21 @@ from __future__ import annotations
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from evfw_jax.device.rows import filled_up
 from evfw_jax.model.arrays import bucket, padded
 from evfw_jax.model.dual import Dual
 from evfw_jax.model.formulation import Formulation
 from evfw_jax.model.objective import Objective
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import Coordinating, Piecewise, Reducible, Reduction
+from evfw_jax.model.structure import Coordinating, Piecewise, PlainDecoder, Reducible, Reduction
 from evfw_jax.problems.steiner.chains import opening_costs
 from evfw_jax.problems.steiner.connectivity import components
 from evfw_jax.problems.steiner.flows import directed_flows
-from evfw_jax.problems.steiner.graph import device_graph, sweep_order
+from evfw_jax.problems.steiner.graph import device_graph, for_any_costs, sweep_order
 from evfw_jax.problems.steiner.prizes import decoder
 from evfw_jax.problems.steiner.prizes.layout import core_of
 from evfw_jax.problems.steiner.prizes.pieces import pieces
@@ -91,6 +93,19 @@ class WaiverProblem(Problem, Piecewise, Reducible, Coordinating):
         noise: Float[Array, " resource"],
     ) -> Bool[Array, " resource"]:
         return decoder.improve(shared, demand, costs, chosen, noise)
+
+    def decoder_for_any_prizes(self) -> PlainDecoder:
+        """Give the plain decoder, if each node is the home of the customer with its number."""
+        town, edges = self.tensors(np.ones((1, len(self.edges) + self.nodes)), "gpu").shared, len(self.edges)
+        graph = for_any_costs(town.graph)
+
+        def decode(costs: Float[Array, " resource"], terminals: Bool[Array, " node"]) -> tuple[Array, Array]:
+            asks = filled_up(jnp.append(jnp.zeros(edges, bool), ~terminals & (costs[edges:] > 0)), graph.edges)
+            demand = jnp.append(filled_up(terminals.at[self.root].set(True)[self._swept[0]], graph.nodes), asks)
+            chosen = decoder.decode(town._replace(graph=graph), demand, filled_up(costs, graph.edges))
+            return chosen[: len(costs)], ~(terminals & ~self._is_reachable).any()
+
+        return PlainDecoder(self.nodes, decode)
 
     def pieces(
         self,

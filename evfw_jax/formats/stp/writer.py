@@ -1,15 +1,20 @@
 """Writing the stochastic STP format of the 11th DIMACS Challenge."""
 
 import re
-from typing import cast
+from typing import Protocol
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float, Int
 
 from evfw_jax.files.names import printable
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.structure import Prized
-from evfw_jax.problems.steiner.problem import SteinerProblem
+
+
+class Network(Protocol):
+    nodes: int
+    edges: Int[np.ndarray, "edge 2"]
+    coordinates: Float[np.ndarray, "node 2"] | None
 
 
 def _numbers(values: Float[np.ndarray, " n"]) -> str:
@@ -20,24 +25,29 @@ def _in_quotes(text: str) -> str:
     return '"' + printable(text).replace('"', "'") + '"'
 
 
-def format_stp(instance: Instance, comment: str) -> str:
-    problem = cast(SteinerProblem, instance.problem)
+def format_stp(
+    instance: Instance,
+    comment: str,
+    declared: str,
+    problem: Network,
+    terminals: Bool[np.ndarray, "scenario node"],
+    root: int | None = None,
+) -> str:
     edges = zip(problem.edges + 1, instance.first_stage_cost[:, None], strict=True)
     sections = {
-        "Comment": [f"Name {_in_quotes(instance.name)}", 'Problem "Stochastic Steiner Tree Problem"']
+        "Comment": [f"Name {_in_quotes(instance.name)}", f"Problem {_in_quotes(declared)}"]
         + [f"Remark {_in_quotes(comment)}"] * bool(comment),
         "Graph": [
             f"Nodes {problem.nodes}",
             f"Edges {instance.resources}",
             f"Scenarios {instance.scenarios}",
-            f"Root {0 if problem.root is None else problem.root + 1}",
+            f"Root {0 if root is None else root + 1}",
             *(f"E {first} {second} {_numbers(cost)}" for (first, second), cost in edges),
         ],
         "StochasticProbabilities": [f"SP {_numbers(instance.probability)}"],
         "StochasticWeights": [f"SE {_numbers(costs)}" for costs in instance.second_stage_cost.T],
         "StochasticTerminals": [
-            f"ST {node} {' '.join(np.where(flags, '1', '0').tolist())}"
-            for node, flags in enumerate(problem.terminals.T, 1)
+            f"ST {node} {' '.join(np.where(flags, '1', '0').tolist())}" for node, flags in enumerate(terminals.T, 1)
         ],
     }
     if isinstance(problem, Prized):

@@ -3,26 +3,40 @@
 import contextlib
 import re
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from evfw_jax.errors import InputError, located
 from evfw_jax.files.lines import Line, lines
 from evfw_jax.files.names import quoted
-from evfw_jax.formats.steiner.variants import refuse_other_problem, refuse_other_section
+from evfw_jax.formats.stp.variants import refuse_other_problem, refuse_other_section
 from evfw_jax.limits import check_limit
-from evfw_jax.model.instance import Instance, rescaled
+from evfw_jax.model.instance import rescaled
 from evfw_jax.model.params import whole_number
-from evfw_jax.problems.steiner.from_arrays import steiner_problem
 
 MARK = re.compile(r"^[^\S\n]*section[^\S\n]+graph\b", re.IGNORECASE | re.MULTILINE)
 _HEADER_KEYS = {"nodes": "node", "edges": "edge", "scenarios": "scenario", "terminals": "terminal"}
 
 
-def parse_stp(text: str, source: str, name: str, source_node: int | None) -> Instance:
-    reader = _Reader(source)
+class Contents(NamedTuple):
+    """What a file holds, with nodes numbered from 0."""
+
+    edges: list[tuple[int, int]]
+    terminals: Bool[np.ndarray, "scenario node"]
+    prizes: Float[np.ndarray, "scenario node"] | None
+    source: int | None
+    root: int | None
+    coordinates: Float[np.ndarray, "node 2"] | None
+    prices: tuple[list[float], Float[np.ndarray, "scenario edge"], list[float] | None]
+    """Today's, the later ones, and the probabilities."""
+    place: str
+    """Where the demands stand, for an error about them."""
+
+
+def read_stp(text: str, source: str, source_node: int | None, is_tour: bool = False) -> Contents:
+    reader = _Reader(source, is_tour)
     stream = lines(text, source)
     for line in stream:
         if line.keyword == "eof":
@@ -33,13 +47,14 @@ def parse_stp(text: str, source: str, name: str, source_node: int | None) -> Ins
         elif reader.sections and line.keyword in ("e", "t", "tp", "rootp", "sp", "se", "st", "spr"):
             raise line.error("SECTION or EOF")
         elif reader.sections:
-            refuse_other_problem(line, "")
+            refuse_other_problem(line, "", is_tour)
         reader.last = line
-    return reader.instance(name, source_node)
+    return reader.contents(source_node)
 
 
 class _Reader:
-    def __init__(self, source: str) -> None:
+    def __init__(self, source: str, is_tour: bool) -> None:
+        self._is_tour = is_tour
         self.last = self.last_probabilities = Line(source, 1, [])
         self.sections: dict[str, Line] = {}
         self.counts: dict[str, int] = {}
@@ -67,7 +82,7 @@ class _Reader:
     def read_section(self, opening: Line, stream: Iterator[Line]) -> None:
         title = " ".join(opening.words[1:])[:60]
         section = "".join(opening.words[1:]).lower()
-        refuse_other_section(opening, section)
+        refuse_other_section(opening, section, self._is_tour)
         holds_data = any(section == home.lower() for home, _ in self._rows.values())
         if holds_data and section in self.sections:
             raise opening.error(f"one section {title}", "a second")
@@ -78,7 +93,7 @@ class _Reader:
                 return
             if line.keyword == "section" and (holds_data or len(line.words) == 2):
                 raise line.error(f"the END of {title}")
-            refuse_other_problem(line, section)
+            refuse_other_problem(line, section, self._is_tour)
             if holds_data:
                 self._data(line, section)
             elif section == "coordinates":
@@ -145,6 +160,8 @@ class _Reader:
         self.flags[node] = line.flags_from(2)
 
     def _prizes(self, line: Line) -> None:
+        if self._is_tour:
+            raise line.error("stops that must be visited", "a prize; tours with prizes are not supported")
         count = 1 if line.keyword == "tp" else self._declared("scenario", line)
         line.expect_count(count, f"prize{'s' * (count > 1)} after the node", skip=2)
         if (node := self._node(line, 1)) in self.prizes:
@@ -178,7 +195,7 @@ class _Reader:
             with located(line.place):
                 rescaled(np.array(self.probability))
 
-    def instance(self, name: str, source_node: int | None) -> Instance:
+    def contents(self, source_node: int | None) -> Contents:
         stochastic = self.counts.get("scenario", 1) > 1 or any(key.startswith("stochastic") for key in self.sections)
         by_scenario = "StochasticProbabilities", "StochasticWeights", "StochasticTerminals"
         needed = by_scenario if stochastic else ("Terminals",)
@@ -202,12 +219,9 @@ class _Reader:
             source = source if source_node is None else whole_number("source", source_node, 1, nodes)
         prizes = self._prize_table(terminals.shape, stochastic, has_root=bool(root or source))
         places = np.array([self.coordinates[node] for node in range(nodes)]) if len(self.coordinates) == nodes else None
-        with located(self.sections[needed[-1].lower()].place):
-            description: Any = {"coordinates": places, "node_labels": range(1, nodes + 1)}
-            problem = steiner_problem(
-                self.edges, terminals, prizes, source and source - 1, root and root - 1, **description
-            )
-            return Instance(problem, self.first_stage_cost, later, self.probability if stochastic else None, name)
+        prices = self.first_stage_cost, later, self.probability if stochastic else None
+        place = self.sections[needed[-1].lower()].place
+        return Contents(self.edges, terminals, prizes, source and source - 1, root and root - 1, places, prices, place)
 
     def _prize_table(
         self, shape: tuple[int, ...], stochastic: bool, has_root: bool

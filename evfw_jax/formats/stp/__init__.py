@@ -1,0 +1,1 @@
+"""The syntax of STP files, which Steiner trees and tours share."""

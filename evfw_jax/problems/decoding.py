@@ -1,0 +1,79 @@
+"""The public decoder: one scenario's heuristic as a pure JAX function, in the user's own numbering and units."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+from jaxtyping import Bool, Float
+
+from evfw_jax.errors import InputError
+from evfw_jax.model.instance import Instance
+from evfw_jax.model.structure import Decodable, PlainDecoder, Prized
+
+
+class Decoded(NamedTuple):
+    chosen: Bool[Array, " resource"]
+    cost: Float[Array, ""]
+    """Of the chosen resources and any forgone prizes. It is inf if they do not meet the demand."""
+
+
+def decoder(instance: Instance) -> Callable[[ArrayLike, ArrayLike], Decoded]:
+    """Give `decode(costs, demand)` for a built-in problem, which works under `jit`, `vmap` and `grad`.
+
+    `costs` has one number for each resource, in any unit, or inf. `demand` is any mask of nodes, elements or clients,
+    and need not be one of the instance's. With prizes it holds each node's prize, or inf for a terminal.
+    The result is `(chosen, cost)`. A negative cost or NaN in the input makes `cost` NaN.
+    """
+    if not isinstance(instance, Instance):
+        raise InputError(f"instance: expected Instance, found {type(instance).__name__}")
+    if not isinstance(problem := instance.problem, Decodable):
+        raise InputError(f"instance: expected a built-in problem, found {problem.name!r}; call its own decode")
+    plain, has_prizes = problem.plain_decoder(), isinstance(problem, Prized)
+
+    def decode(costs: ArrayLike, demand: ArrayLike) -> Decoded:
+        prices, asked = _vector("costs", costs, instance.resources), _vector("demand", demand, plain.items)
+        with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+            prices = prices.astype(jnp.result_type(prices, jnp.float32))
+            if not has_prizes:
+                return _decoded(plain, prices, asked != 0, (asked == 0) | (asked == 1))
+            # A prize is the price of a waiver, and a terminal has none to buy.
+            prizes = jnp.where(asked, jnp.inf, 0) if asked.dtype == bool else asked
+            is_terminal = prizes == jnp.inf
+            prices = jnp.append(prices, jnp.where(is_terminal, 0, prizes).astype(prices.dtype))
+            chosen, cost = _decoded(plain, prices, is_terminal, prizes >= 0)
+            return Decoded(chosen[: instance.resources], cost)
+
+    return jax.jit(decode)
+
+
+def _vector(name: str, values: ArrayLike, length: int) -> Array:
+    vector = jnp.asarray(values)
+    if vector.shape != (length,):
+        raise InputError(f"{name}: expected shape ({length},), found {vector.shape}; use jax.vmap for a batch")
+    return vector
+
+
+def _decoded(
+    plain: PlainDecoder, costs: Float[Array, " resource"], demand: Bool[Array, " item"], is_valid: Bool[Array, " item"]
+) -> Decoded:
+    seen = _within_one(lax.stop_gradient(costs))
+    with jax.enable_x64(False):
+        chosen, is_met = plain.decode(seen, demand)
+    cost = jnp.where(is_met, jnp.where(chosen, costs, 0).sum(), jnp.inf)
+    return Decoded(chosen, jnp.where((costs >= 0).all() & is_valid.all(), cost, jnp.nan))
+
+
+def _within_one(costs: Float[Array, " resource"]) -> Float[Array, " resource"]:
+    """Scale by a power of two, which keeps ties, to a sum below 1. An infinite cost becomes more than all others."""
+
+    def below_one(values: Array, size: Array) -> Array:
+        return jnp.ldexp(values, -jnp.frexp(size)[1])
+
+    finite = jnp.where((costs >= 0) & (costs < jnp.inf), costs, 0)
+    finite = below_one(finite, finite.max(initial=0)).astype(np.float32)
+    bounded = jnp.where(costs == jnp.inf, 2 * finite.sum() + 1, finite)
+    return below_one(bounded, bounded.sum())

@@ -1,0 +1,221 @@
+"""Tours for one scenario. The decoder goes to the nearest stop again and again, and then descends by 3-opt.
+
+A neighbour is an iterated local search: it kicks the tour by a double bridge, descends, and goes back if that did not
+pay. In a sparse graph a missing leg costs more than any tour. If one is left, the decoder starts again from a tour that
+the host has found, so its result is always a tour.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Bool, Float, Int, UInt
+
+from evfw_jax.device.compiler import is_serial
+from evfw_jax.device.lanes import lane_by_lane
+from evfw_jax.device.lists import List, loop
+from evfw_jax.device.rows import filled_up, rows, with_row
+from evfw_jax.model.arrays import bucket
+from evfw_jax.model.structure import PlainDecoder
+from evfw_jax.problems.tour.moves import SWAP, Descent, Move, Number, Prices, Tour, after, chosen_if, descended
+
+Legs = Bool[Array, " leg"]
+Costs = Float[Array, " leg"]
+Known = Int[Array, " node"]
+"""Each node's place in a known tour, or -1 if it is no stop."""
+Keys = UInt[Array, "node node"]
+NO_KEY = np.uint32(2**32 - 1)
+
+
+class DecoderParams(NamedTuple):
+    near: tuple[int, int] = 5, 7  # stops that a move may join to each, in a decoding and in a neighbour
+    kicks: float = 0.5  # in a neighbour, for each stop
+    stretch: int = 30  # the most stops in each of the three stretches that a kick reorders
+
+
+PARAMS = DecoderParams()
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class LegTable:
+    leg: Int[Array | np.ndarray, "node node"]
+    """The leg between two nodes, or -1."""
+    is_sparse: bool = field(metadata={"static": True})
+
+    @classmethod
+    def padded(cls, leg: Int[np.ndarray, "node node"]) -> "LegTable":
+        table = np.pad(leg, (0, bucket(len(leg)) - len(leg)), constant_values=-1)
+        return cls(table.astype(np.int32), np.count_nonzero(leg < 0) > len(leg))
+
+
+def _node_mask(nodes: int) -> np.uint32:
+    return np.uint32(2 ** (nodes - 1).bit_length() - 1)
+
+
+def _by_pair(table: LegTable, values: Array, missing: Array | bool) -> Array:
+    return jnp.where(table.leg >= 0, rows(values, jnp.maximum(table.leg, 0)), missing)
+
+
+def _prices(table: LegTable, known: Known, costs: Costs, ranks: int) -> tuple[Prices, Keys]:
+    """Lay the costs out by pairs. A key has a cost in its high bits and a stop in its low ones, so a minimum has both."""
+    nodes, mask = len(known), _node_mask(len(known))
+    of_pair = _by_pair(table, costs, nodes * costs.max() + 1e-30 if table.is_sparse else jnp.inf)
+    column = lax.broadcasted_iota(jnp.uint32, of_pair.shape, 1)
+    keys = (lax.bitcast_convert_type(of_pair, jnp.uint32) << 1) & ~mask | column
+    keys = jnp.where((known >= 0) & (table.leg >= 0), keys, NO_KEY)
+
+    def of_node(node: Number, near: Array) -> Array:
+        def of_rank(rank: Number, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            # The keys below the floor wrap round to the top.
+            least = (rows(keys, node) - state[1]).min() + state[1]
+            stop = jnp.where(least == NO_KEY, node, (least & mask).astype(jnp.int32))
+            return with_row(state[0], rank * nodes + node, stop), least + (least != NO_KEY)
+
+        return loop(0, ranks, of_rank, (near, jnp.uint32(0)))[0]
+
+    near = loop(0, nodes, of_node, jnp.zeros(ranks * nodes, jnp.int32))
+    return Prices(of_pair.ravel(), near, nodes, jnp.sum(known >= 0, dtype=jnp.int32)), keys
+
+
+def _appended(tour: Tour, place: Number, stop: Number) -> Tour:
+    return Tour(with_row(tour.order, place, stop), with_row(tour.place, stop, place))
+
+
+def _no_tour(nodes: int) -> Tour:
+    return Tour(jnp.zeros(nodes, jnp.int32), jnp.zeros(nodes, jnp.int32))
+
+
+def _nearest_first(prices: Prices, keys: Keys, known: Known) -> Tour:
+    mask, node = _node_mask(prices.nodes), lax.iota(jnp.uint32, prices.nodes)
+
+    def step(place: Number, state: tuple[Tour, Array, Number]) -> tuple[Tour, Array, Number]:
+        tour, closed, stop = state
+        closed = with_row(closed, stop, jnp.uint32(NO_KEY))
+        # Without a leg to any open stop, the first of them is next.
+        least = (jnp.minimum(rows(keys, stop), ~(2 * mask + 1) | node) | closed).min()
+        return _appended(tour, place, stop), closed, (least & mask).astype(jnp.int32)
+
+    start = _no_tour(prices.nodes), jnp.where(known < 0, NO_KEY, jnp.uint32(0)), lax.argmax(known >= 0, 0, jnp.int32)
+    return loop(0, prices.stops, step, start)[0]
+
+
+def _known_tour(known: Known) -> Tour:
+    def put(node: Number, order: Array) -> Array:
+        return with_row(order, jnp.where(rows(known, node) < 0, len(known) - 1, rows(known, node)), node)
+
+    return Tour(loop(0, len(known), put, jnp.zeros_like(known)), jnp.maximum(known, 0))
+
+
+def _tour_of(table: LegTable, known: Known, stops: Number, chosen: Legs) -> Tour:
+    """Walk along a tour's legs. The numbers of a stop's two neighbours have a sum, from which either gives the other."""
+    linked = _by_pair(table, chosen, False)
+    others = jnp.where(linked, lax.broadcasted_iota(jnp.int32, linked.shape, 1), 0)
+    sums, first = others.sum(axis=1, dtype=jnp.int32), lax.argmax(known >= 0, 0, jnp.int32)
+
+    def step(place: Number, state: tuple[Tour, Number, Number]) -> tuple[Tour, Number, Number]:
+        tour, last, stop = state
+        return _appended(tour, place, stop), stop, jnp.clip(rows(sums, stop) - last, 0, len(known) - 1)
+
+    return loop(0, stops, step, (_no_tour(len(known)), rows(others, first).max(), first))[0]
+
+
+def _legs_of(table: LegTable, tour: Tour, stops: Number) -> Int[Array, " node"]:
+    """List the legs, with -1 for a missing one. The padding repeats the last."""
+    place = jnp.minimum(lax.iota(jnp.int32, len(tour.order)), stops - 1)
+    one, other = rows(tour.order, place), rows(tour.order, jnp.where(place + 1 < stops, place + 1, 0))
+    return rows(table.leg.ravel(), one * len(tour.order) + other)
+
+
+def _mask_of(legs: Int[Array, " node"], width: int) -> Legs:
+    if not is_serial():
+        return jnp.zeros(width, jnp.int32).at[legs].set(1, mode="drop", wrap_negative_indices=False) > 0
+
+    def mark(place: Number, mask: Legs) -> Legs:
+        leg = rows(legs, place)
+        return with_row(mask, jnp.maximum(leg, 0), (leg >= 0) | mask[0])
+
+    return loop(0, len(legs), mark, jnp.zeros(width, bool))
+
+
+def _all_awake(tour: Tour, known: Known, stops: Number) -> Descent:
+    awake = List(jnp.append(tour.order, jnp.int32(0)), stops)
+    return Descent(tour, jnp.float32(0), awake, (known >= 0).astype(jnp.int32))
+
+
+def _decoded(table: LegTable, known: Known, costs: Costs) -> Legs:
+    prices, keys = _prices(table, known, costs, PARAMS.near[0])
+
+    def legs_from(start: Tour) -> Array:
+        return _legs_of(table, descended(prices, _all_awake(start, known, prices.stops)).tour, prices.stops)
+
+    nearest = _nearest_first(prices, keys, known)
+    if not table.is_sparse:
+        return _mask_of(legs_from(nearest), len(costs))
+
+    def attempt(state: tuple[Number, Array]) -> tuple[Number, Array]:
+        return state[0] + 1, legs_from(chosen_if(state[0] == 0, nearest, _known_tour(known)))
+
+    start = jnp.int32(0), jnp.full(prices.nodes, -1, jnp.int32)
+    return _mask_of(lax.while_loop(lambda state: (state[0] < 2) & (state[1].min() < 0), attempt, start)[1], len(costs))
+
+
+def _kicked(prices: Prices, descent: Descent, draws: list[Array]) -> Descent:
+    """Put three stretches in the opposite order. No single move undoes that, since it changes four legs."""
+    origin, longest = (draws[0] * prices.stops).astype(jnp.int32), jnp.minimum(PARAMS.stretch, prices.stops // 3)
+    first, second, third = ((draw * longest).astype(jnp.int32) + 1 for draw in draws[1:])
+
+    def swap(turn: Number, descent: Descent) -> Descent:
+        start, middle, end = chosen_if(turn == 0, (origin, first, first + second + third), (0, second, second + third))
+
+        def leg(one: Number, other: Number) -> Array:
+            return prices.of(
+                *(rows(descent.tour.order, (start + at + prices.stops) % prices.stops) for at in (one, other))
+            )
+
+        dropped = leg(-1, 0) + leg(middle - 1, middle) + leg(end - 1, end)
+        gain = dropped - (leg(-1, middle) + leg(end - 1, 0) + leg(middle - 1, end))
+        move = Move(jnp.where(end < prices.stops, gain, 0), start, jnp.int32(1), middle, end, jnp.int32(SWAP))
+        return after(prices, descent, move)
+
+    return loop(0, 2, swap, descent)
+
+
+def _searched(table: LegTable, known: Known, costs: Costs, chosen: Legs, noise: Costs) -> Legs:
+    prices = _prices(table, known, costs, PARAMS.near[1])[0]
+    start = _tour_of(table, known, prices.stops, chosen)
+
+    def trial(number: Number, state: tuple[Tour, Descent]) -> tuple[Tour, Descent]:
+        best, descent = state[0], descended(prices, state[1])
+        best = chosen_if((descent.gain >= 0) | (number == 0), descent.tour, best)
+        draws = [rows(noise, (4 * number + draw) % len(noise)) for draw in range(4)]
+        return best, _kicked(prices, descent._replace(tour=best, gain=jnp.float32(0)), draws)
+
+    trials = 2 + (PARAMS.kicks * prices.stops).astype(jnp.int32)
+    best = loop(0, trials, trial, (start, _all_awake(start, known, prices.stops)))[0]
+    legs = _legs_of(table, best, prices.stops)
+    # Beside the price of a missing leg, rounding may hide that one is left.
+    return jnp.where(legs.min() < 0, chosen, _mask_of(legs, len(costs)))
+
+
+def decode(table: LegTable, known: Known, costs: Costs) -> Legs:
+    return lane_by_lane(_decoded)(table, known, costs)
+
+
+def improve(table: LegTable, known: Known, costs: Costs, chosen: Legs, noise: Costs) -> Legs:
+    return lane_by_lane(_searched)(table, known, costs, chosen, noise)
+
+
+def plain_decoder(leg: Int[np.ndarray, "node node"]) -> PlainDecoder:
+    table = LegTable.padded(leg)
+
+    def for_any_stops(costs: Costs, stops: Bool[Array, " node"]) -> tuple[Legs, Array]:
+        is_enough = stops.sum() >= 3
+        visited = filled_up(stops | ~is_enough, len(table.leg))
+        chosen = decode(table, jnp.where(visited, jnp.cumsum(visited) - 1, -1), costs) & is_enough
+        return chosen, is_enough & (chosen.sum() == stops.sum())
+
+    return PlainDecoder(len(leg), for_any_stops)

@@ -1,0 +1,25 @@
+"""One scenario's tour as linear constraints: two legs at each stop, and cuts as they turn out to be needed."""
+
+import numpy as np
+from jaxtyping import Bool
+from scipy import sparse
+
+from evfw_jax.model.formulation import Formulation
+from evfw_jax.problems.tour.cuts import Amounts, Ends, violated_cuts
+
+
+def degree_rows(edges: Ends, stops: Bool[np.ndarray, " node"]) -> Formulation:
+    legs = np.flatnonzero(stops[edges].all(axis=1) & (edges[:, 0] != edges[:, 1]))
+    places = edges[legs].ravel(), legs.repeat(2)
+    return Formulation(sparse.csr_array((np.ones(2 * len(legs)), places), (len(stops), len(edges)))[stops], 2, 2)
+
+
+def violated_rows(edges: Ends, stops: Bool[np.ndarray, " node"], used: Amounts) -> Formulation:
+    """Write each cut by the legs inside its handle, which are fewer than those that leave it."""
+    rows, limits = [sparse.csr_array((0, len(edges)))], []
+    for cut in violated_cuts(edges, stops, used):
+        row = cut.handle[edges[:, 0]] & cut.handle[edges[:, 1]] & (edges[:, 0] != edges[:, 1])
+        row[cut.teeth] = True
+        rows.append(sparse.csr_array(row[None]))
+        limits.append(cut.handle.sum() - cut.least / 2)
+    return Formulation(sparse.vstack(rows), upper=limits)
