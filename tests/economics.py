@@ -24,6 +24,7 @@ SMALL = {
     "steiner": functools.partial(BUILDERS["steiner"], nodes=6, edges=8),
     "set-cover": functools.partial(BUILDERS["set-cover"], sets=8),
     "facility-location": functools.partial(BUILDERS["facility-location"], facilities=2),
+    "tour": functools.partial(BUILDERS["tour"], nodes=5, legs=8),
 }
 
 

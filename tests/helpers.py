@@ -1,6 +1,7 @@
 """Random instances of fixed sizes, which share kernels, and oracles that share no code with the solver."""
 
 import csv
+import functools
 import itertools
 import subprocess
 import sys
@@ -94,7 +95,30 @@ def random_facility_location(seed, facilities=3, clients=3, scenarios=3):
     return evfw_jax.facility_location_instance(links, now, later, demand, probability)
 
 
-BUILDERS = {"steiner": random_steiner, "set-cover": random_set_cover, "facility-location": random_facility_location}
+def tours_through(edges, stops):
+    """The legs of every tour, one list of their numbers each."""
+    number, (first, *others) = {frozenset(ends): leg for leg, ends in enumerate(edges.tolist())}, np.flatnonzero(stops)
+    orders = ((first, *order, first) for order in itertools.permutations(others) if order[0] < order[-1])
+    tours = ([number.get(frozenset(pair)) for pair in itertools.pairwise(order)] for order in orders)
+    return [legs for legs in tours if None not in legs]
+
+
+def random_tour(seed, nodes=6, legs=11, scenarios=3):
+    """A ring with chords, and stops that have a tour."""
+    random = np.random.default_rng(seed)
+    pairs = sorted(itertools.combinations(range(nodes), 2), key=lambda pair: pair[1] - pair[0] not in (1, nodes - 1))
+    edges = random.permutation(np.vstack([pairs[:nodes], random.permutation(pairs[nodes:])[: legs - nodes]]))
+    drawn = (random.random(nodes) < 0.85 for _ in itertools.count())
+    stops = list(itertools.islice((row for row in drawn if row.sum() >= 3 and tours_through(edges, row)), scenarios))
+    return evfw_jax.tour_instance(stops, *prices(random, legs, scenarios), edges=edges)
+
+
+BUILDERS = {
+    "steiner": random_steiner,
+    "set-cover": random_set_cover,
+    "facility-location": random_facility_location,
+    "tour": random_tour,
+}
 
 
 def graph_of(problem, mask, costs=None):
@@ -104,10 +128,17 @@ def graph_of(problem, mask, costs=None):
     return graph
 
 
+@functools.lru_cache(maxsize=8)
+def _tours(problem, scenario):
+    return tours_through(problem.edges, problem.stops[scenario])
+
+
 def serves(problem, scenario, mask):
     if problem.name == "steiner":
         terminals = set(np.flatnonzero(problem.terminals[scenario]).tolist())
         return any(terminals <= part for part in nx.connected_components(graph_of(problem, mask)))
+    if problem.name == "tour":
+        return any(mask[legs].all() for legs in _tours(problem, scenario))
     wanted = np.flatnonzero(problem.demand[scenario])
     if problem.name == "set-cover":
         return set(wanted) <= {element for holder, element in problem.pairs if mask[holder]}
@@ -136,13 +167,15 @@ def optimum_by_enumeration(instance, fixed=()):
 
 
 def linear_relaxation(instance, fixed=()):
-    """The optimum of the problem's formulation without integrality, by HiGHS."""
+    """The optimum of the problem's formulation without integrality, by HiGHS. A scenario uses only what is bought."""
     parts, count = [instance.problem.formulation(s) for s in range(instance.scenarios)], instance.resources
     own, rest = zip(*((part.matrix.tocsc()[:, :count], part.matrix.tocsc()[:, count:]) for part in parts), strict=True)
-    matrix = sparse.hstack([sparse.vstack(own), sparse.block_diag(own), sparse.block_diag(rest)])
+    each, firsts = sparse.eye(len(parts) * count), sparse.vstack([sparse.eye(count)] * len(parts))
+    matrix = sparse.bmat([[None, None, sparse.block_diag(own), sparse.block_diag(rest)], [firsts, each, -each, None]])
     costs = np.append(instance.first_stage_cost, instance.probability[:, None] * instance.second_stage_cost)
-    costs, limits = padded(costs, matrix.shape[1]), ([getattr(p, side) for p in parts] for side in ("lower", "upper"))
-    constraints = LinearConstraint(matrix, *map(np.concatenate, limits))
+    least, most = (np.concatenate([getattr(part, side) for part in parts]) for side in ("lower", "upper"))
+    constraints = LinearConstraint(matrix, padded(least, matrix.shape[0]), padded(most, matrix.shape[0], np.inf))
+    costs = padded(costs, matrix.shape[1])
     lower, upper = np.zeros(len(costs)), np.isfinite(costs).astype(float)
     for resource, is_bought in fixed:
         lower[resource] = upper[resource] = is_bought

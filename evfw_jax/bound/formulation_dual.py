@@ -1,8 +1,8 @@
 """The dual of any formulation: a multiplier for each finite limit of each row.
 
 With every row written as `a @ x >= b`, the multipliers y give each column the load `y @ a`, and any solution's loads
-add up to at least `y @ b`. A helper costs nothing and is at most 1, so its load comes off that reward. A variable's role
-is 1 if it has a row.
+add up to at least `y @ b`. A helper costs nothing and is at most 1, so its load comes off that reward. A variable's
+role is 1 if it has a row.
 """
 
 from typing import Any, NamedTuple
@@ -134,7 +134,7 @@ def formulation_dual(
 
     needed = np.concatenate([_cheapest_in_rows(*part, own) for part, own in zip(parts, costs, strict=True)])
     typical = typical_cost(needed if needed.any() else costs.ravel())
-    scale = max(SCALE * typical, needed.max(initial=0) / MOST_STEPS)
+    scale, flat = max(SCALE * typical, needed.max(initial=0) / MOST_STEPS), (len(members), -1)
     return Dual(
         members=members,
         shape=roles.shape[1:],
@@ -144,7 +144,7 @@ def formulation_dual(
         loads=loads,
         gradient=gradient,
         shared=columns,
-        tables=Tables(*(array.reshape(len(members), -1) for array in (row, column, value)), limits),
+        tables=Tables(row.reshape(flat), column.reshape(flat), value.reshape(flat), limits),
         may_idle=True,
         resource_scale=np.full(width, scale),
         variable_scale=np.full((1, 1), scale),

@@ -29,7 +29,7 @@ WORTH_REGROWING = 4  # an ascent regrows on its way only if it has this many tim
 
 
 def needed_bytes(dual: Dual) -> int:
-    """Count variables, two moments, roles and tables, on device and host; costs and slopes; and one block's workspace."""
+    """Count variables, two moments, roles and tables, on device and host; costs and slopes; and a block's workspace."""
     blocks, slots = dual.members.shape
     tables = 3 * sum(table[0].nbytes for table in jax.tree.leaves(dual.tables))
     each = 32 * math.prod(dual.shape) + 24 * slots * len(dual.resource_scale) + tables

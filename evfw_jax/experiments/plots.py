@@ -118,7 +118,7 @@ class _Network:
         # All legs of a dense graph would be a grey wash, so it shows only those that some scenario takes.
         self._shown = np.ones_like(self._first)
         if self._tours is not None and len(problem.edges) > SHOWN_LEGS * problem.nodes:
-            self._shown = self._tours.any(axis=0)
+            self._shown[:] = self._tours.any(axis=0)
         if places is None or not np.isfinite(places).all():
             now = instance.first_stage_cost
             if self._shown.all():

@@ -28,7 +28,7 @@ class Task:
     path: str
     name: str
     content: str
-    """The hash of the file's text, whatever its encoding, line ends or compression; for a user's reader, of its bytes."""
+    """The hash of the file's text, whatever its encoding, line ends or compression. A user's reader gets bytes."""
     problem: str | OwnReader | None
     settings: Settings
     start: str | None = None

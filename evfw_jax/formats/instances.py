@@ -42,7 +42,7 @@ def instance_name(path: PathLike) -> str:
 def read(path: PathLike, problem: str | None = None, source: int | None = None) -> Instance:
     """Read an instance, plain or gzipped; "-" is standard input. Only OR-Library files need `problem`.
 
-    `source` is a node, numbered as in the file, that every scenario must connect or visit. It is the root of any prizes.
+    `source` is a node, numbered as in the file, that every scenario must connect or visit, and the root of any prizes.
     """
     return parse_instance(read_text(path), shown(path), instance_name(path), problem, source)
 

@@ -113,7 +113,7 @@ def _file_with(path: str, content: bytes | None) -> Iterator[str]:
 
 @contextlib.contextmanager
 def _reported(place: str, origin: str = "") -> Iterator[None]:
-    """Turn what the user's code raises into one line, with the last line of its module that ran. It prints to stderr."""
+    """Turn what the user's code raises into one line, with the place in its module. What it prints goes to stderr."""
     try:
         with contextlib.redirect_stdout(sys.stderr):
             yield

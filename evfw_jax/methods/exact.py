@@ -77,9 +77,9 @@ def _solved(search: Search, form: ExtensiveForm, messages: Iterator[tuple[str, A
             first_stage, used = form.plan(value)
             if isinstance(problem, Separating):
                 solutions.append(used)
-            if kind == "solution" and (form.is_covering or _is_feasible(search, used)):
-                if search.offer(first_stage, used > 0.5).cost == math.inf:  # over the budget, by a tolerance
-                    search.refit(used > 0.5)
+            is_plan = kind == "solution" and (form.is_covering or _is_feasible(search, used))
+            if is_plan and search.offer(first_stage, used > 0.5).cost == math.inf:  # over the budget, by a tolerance
+                search.refit(used > 0.5)
         elif kind == "bound":
             search.offer_bound((value - form.tolerance) * form.unit)
         elif value == "Optimal":

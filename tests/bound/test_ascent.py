@@ -18,6 +18,10 @@ def in_dual_order(dual, values, fill):
     ]
 
 
+def shared_of(dual):
+    return dual.shared if dual.tables is None else (dual.shared, jax.tree.map(lambda table: table[0], dual.tables))
+
+
 def plain_gradient(dual, roles):
     """Automatic differentiation of the loads, and the exact reward, which is linear. `dual.gradient` has no part."""
     units = np.eye(roles.size).reshape(-1, *roles.shape)
@@ -25,7 +29,7 @@ def plain_gradient(dual, roles):
 
     def value(moves, variables, temperature, slopes):
         at = variables + (dual.spread(dual.shared, moves) if dual.spread else moves)
-        sides = dual.loads(dual.shared, roles, at, temperature)
+        sides = dual.loads(shared_of(dual), roles, at, temperature)
         return (rewards * at).sum() - sum((slope * side).sum() for slope, side in zip(slopes, sides, strict=False))
 
     gradient = jax.jit(jax.grad(value))
@@ -75,7 +79,8 @@ def plain_ascent(relaxation, scenarios, temperatures, update):
         variables = np.maximum(
             variables + np.asarray(jax.jit(dual.spread)(dual.shared, moves) if dual.spread else moves), 0
         )
-        load, *other = map(np.asarray, jax.jit(dual.loads)(dual.shared, roles, variables, temperature))
+        load, *other = map(np.asarray, jax.jit(dual.loads)(shared_of(dual), roles, variables, temperature))
+        other = [np.zeros_like(load)] if dual.may_idle else other
         extra, lead = positive(load - other[0], bend) if other else (0, 1)
         load = other[0] + extra if other else load
         excess, later = positive(load - costs, bend)
@@ -106,7 +111,8 @@ def test_cold_loads_are_the_exact_ones(build):
     dual, (_, roles, variables) = relaxation.dual, next(relaxation.blocks())
     exact = in_dual_order(dual, dual.exact(0, roles, variables)[1], 0)
     cold = np.full(len(dual.resource_scale), 1e-4, np.float32)
-    assert np.max(jax.jit(dual.loads)(dual.shared, roles, variables, cold), axis=0) == pytest.approx(exact, abs=1e-2)
+    sides = jax.jit(dual.loads)(shared_of(dual), roles, variables, cold)
+    assert np.max(sides, axis=0, initial=0 if dual.may_idle else -np.inf) == pytest.approx(exact, abs=1e-2)
     assert exact.max() > 1
 
 

@@ -1,10 +1,10 @@
+import pickle
 from dataclasses import replace
 
 import pytest
 from helpers import FIGURE1, triangle_cover
 
 import evfw_jax
-from evfw_jax.methods import exact
 
 
 @pytest.mark.parametrize("factor", [1e16, 1e-12])
@@ -18,9 +18,7 @@ def test_constraints_that_highs_refuses_or_changes_are_an_error(factor, monkeypa
 
 
 def test_highs_gets_the_cores(monkeypatch):
-    given, messages = [], exact._messages
-    monkeypatch.setattr(
-        exact, "_messages", lambda model, search: given.append(model["options"]) or messages(model, search)
-    )
+    given, dump = [], pickle.dump
+    monkeypatch.setattr(pickle, "dump", lambda order, stream: given.append(order) or dump(order, stream))
     assert evfw_jax.solve(evfw_jax.read(FIGURE1), "exact", cores=1).cost == pytest.approx(47.1197, abs=5e-5)
-    assert {options["threads"] for options in given} == {1}
+    assert {order["options"]["threads"] for order in given if "options" in order} == {1}

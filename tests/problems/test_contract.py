@@ -13,6 +13,7 @@ from evfw_jax.bound.formula import proof_of
 from evfw_jax.methods.result import solution_of
 from evfw_jax.methods.solving import find_plan
 from evfw_jax.model.arrays import padded
+from evfw_jax.model.instance import sets_within
 from evfw_jax.model.settings import Settings
 from evfw_jax.steps.improve import improved_sets
 
@@ -46,7 +47,8 @@ def test_a_scenario_decodes_the_same_alone_and_batched(build):
 @given(seeds)
 def test_improving_stays_feasible_and_never_costs_more(build, seed):
     search = search_of(build(seed))
-    start = search.best.chosen | (np.random.default_rng(seed).random(search.best.chosen.shape) < 0.5)
+    more = np.random.default_rng(seed).random(search.best.chosen.shape) < 0.5
+    start = sets_within(search.instance.problem, search.best.chosen | more)
     improved = improved_sets(search, start, search.objective)
     assert all(serves(search.instance.problem, scenario, mask) for scenario, mask in enumerate(improved))
     assert search.objective.by_resource(improved).sum() <= search.objective.by_resource(start).sum() + 1e-9

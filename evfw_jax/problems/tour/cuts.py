@@ -63,7 +63,7 @@ def violated_cuts(edges: Ends, stops: Bool[np.ndarray, " node"], used: Amounts) 
 def _handles(
     ends: Ends, weights: Amounts, stops: Bool[np.ndarray, " node"]
 ) -> tuple[Bool[np.ndarray, "handle node"], Bool[np.ndarray, "handle leg"]]:
-    """Merge the two groups of stops with the most weight between them, again and again. Gives the groups and their legs."""
+    """Merge the two groups of stops with the most weight between them, over and over. Gives groups and their legs."""
     nodes = len(stops)
     between: list[dict[int, float]] = [{} for _ in stops]
     heap = [(-weight, *pair) for weight, pair in zip(weights.tolist(), ends.tolist(), strict=True) if weight > TRACE]

@@ -20,7 +20,7 @@ from evfw_jax.device.lists import List, loop
 from evfw_jax.device.rows import filled_up, rows, with_row
 from evfw_jax.model.arrays import bucket
 from evfw_jax.model.structure import PlainDecoder
-from evfw_jax.problems.tour.moves import SWAP, Descent, Move, Number, Prices, Tour, after, chosen_if, descended
+from evfw_jax.problems.tour.moves import SWAP, Descent, Move, Number, Prices, Tour, after, at, chosen_if, descended
 
 Legs = Bool[Array, " leg"]
 Costs = Float[Array, " leg"]
@@ -31,7 +31,8 @@ NO_KEY = np.uint32(2**32 - 1)
 
 
 class DecoderParams(NamedTuple):
-    near: tuple[int, int] = 5, 7  # stops that a move may join to each, in a decoding and in a neighbour
+    breadth: tuple[int, int] = 4, 2  # the near stops that a move tries for its first new leg, and for its second
+    wider: tuple[int, int] = 7, 5  # the same in a neighbour
     kicks: float = 0.5  # in a neighbour, for each stop
     stretch: int = 30  # the most stops in each of the three stretches that a kick reorders
 
@@ -49,36 +50,35 @@ class LegTable:
     @classmethod
     def padded(cls, leg: Int[np.ndarray, "node node"]) -> "LegTable":
         table = np.pad(leg, (0, bucket(len(leg)) - len(leg)), constant_values=-1)
-        return cls(table.astype(np.int32), np.count_nonzero(leg < 0) > len(leg))
+        return cls(table.astype(np.int32), bool(np.count_nonzero(leg < 0) > len(leg)))
 
 
 def _node_mask(nodes: int) -> np.uint32:
     return np.uint32(2 ** (nodes - 1).bit_length() - 1)
 
 
-def _by_pair(table: LegTable, values: Array, missing: Array | bool) -> Array:
-    return jnp.where(table.leg >= 0, rows(values, jnp.maximum(table.leg, 0)), missing)
-
-
-def _prices(table: LegTable, known: Known, costs: Costs, ranks: int) -> tuple[Prices, Keys]:
-    """Lay the costs out by pairs. A key has a cost in its high bits and a stop in its low ones, so a minimum has both."""
-    nodes, mask = len(known), _node_mask(len(known))
-    of_pair = _by_pair(table, costs, nodes * costs.max() + 1e-30 if table.is_sparse else jnp.inf)
+def _prices(table: LegTable, known: Known, costs: Costs, breadth: tuple[int, int]) -> tuple[Prices, Keys]:
+    """Lay the costs out by pairs. A key has a cost in its high bits and a stop in its low ones: a minimum has both."""
+    nodes, ranks, mask = len(known), breadth[0], _node_mask(len(known))
+    of_pair = at(costs, jnp.maximum(table.leg, 0))
+    if table.is_sparse:
+        of_pair = jnp.where(table.leg >= 0, of_pair, nodes * costs.max() + 1e-30)
     column = lax.broadcasted_iota(jnp.uint32, of_pair.shape, 1)
     keys = (lax.bitcast_convert_type(of_pair, jnp.uint32) << 1) & ~mask | column
     keys = jnp.where((known >= 0) & (table.leg >= 0), keys, NO_KEY)
 
-    def of_node(node: Number, near: Array) -> Array:
-        def of_rank(rank: Number, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            # The keys below the floor wrap round to the top.
-            least = (rows(keys, node) - state[1]).min() + state[1]
-            stop = jnp.where(least == NO_KEY, node, (least & mask).astype(jnp.int32))
-            return with_row(state[0], rank * nodes + node, stop), least + (least != NO_KEY)
+    def of_rank(entry: Number, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        # One rank of all nodes after another, so that a minimum need not wait for the last.
+        rank, node = lax.div(entry, jnp.int32(nodes)), lax.rem(entry, jnp.int32(nodes))
+        floor = at(state[1], node)
+        least = (at(keys, node) - floor).min() + floor  # the keys below the floor wrap round to the top
+        return with_row(state[0], node * ranks + rank, least), with_row(state[1], node, least + (least != NO_KEY))
 
-        return loop(0, ranks, of_rank, (near, jnp.uint32(0)))[0]
-
-    near = loop(0, nodes, of_node, jnp.zeros(ranks * nodes, jnp.int32))
-    return Prices(of_pair.ravel(), near, nodes, jnp.sum(known >= 0, dtype=jnp.int32)), keys
+    near = loop(0, ranks * nodes, of_rank, (jnp.full(nodes * ranks, NO_KEY), jnp.zeros(nodes, jnp.uint32)))[0]
+    stops = jnp.minimum(near & mask, nodes - 1).astype(jnp.int32)
+    costs = at(of_pair.ravel(), lax.div(lax.iota(jnp.int32, len(near)), jnp.int32(ranks)) * nodes + stops)
+    count = jnp.sum(known >= 0, dtype=jnp.int32)
+    return Prices(of_pair.ravel(), stops, jnp.where(near == NO_KEY, jnp.inf, costs), breadth, nodes, count), keys
 
 
 def _appended(tour: Tour, place: Number, stop: Number) -> Tour:
@@ -111,8 +111,8 @@ def _known_tour(known: Known) -> Tour:
 
 
 def _tour_of(table: LegTable, known: Known, stops: Number, chosen: Legs) -> Tour:
-    """Walk along a tour's legs. The numbers of a stop's two neighbours have a sum, from which either gives the other."""
-    linked = _by_pair(table, chosen, False)
+    """Walk along a tour's legs. The sum of a stop's two neighbours, less the one that we came from, is the next."""
+    linked = at(chosen, jnp.maximum(table.leg, 0)) & (table.leg >= 0)
     others = jnp.where(linked, lax.broadcasted_iota(jnp.int32, linked.shape, 1), 0)
     sums, first = others.sum(axis=1, dtype=jnp.int32), lax.argmax(known >= 0, 0, jnp.int32)
 
@@ -147,7 +147,7 @@ def _all_awake(tour: Tour, known: Known, stops: Number) -> Descent:
 
 
 def _decoded(table: LegTable, known: Known, costs: Costs) -> Legs:
-    prices, keys = _prices(table, known, costs, PARAMS.near[0])
+    prices, keys = _prices(table, known, costs, PARAMS.breadth)
 
     def legs_from(start: Tour) -> Array:
         return _legs_of(table, descended(prices, _all_awake(start, known, prices.stops)).tour, prices.stops)
@@ -171,9 +171,9 @@ def _kicked(prices: Prices, descent: Descent, draws: list[Array]) -> Descent:
     def swap(turn: Number, descent: Descent) -> Descent:
         start, middle, end = chosen_if(turn == 0, (origin, first, first + second + third), (0, second, second + third))
 
-        def leg(one: Number, other: Number) -> Array:
+        def leg(one: Number | int, other: Number | int) -> Array:
             return prices.of(
-                *(rows(descent.tour.order, (start + at + prices.stops) % prices.stops) for at in (one, other))
+                *(rows(descent.tour.order, (start + step + prices.stops) % prices.stops) for step in (one, other))
             )
 
         dropped = leg(-1, 0) + leg(middle - 1, middle) + leg(end - 1, end)
@@ -185,7 +185,7 @@ def _kicked(prices: Prices, descent: Descent, draws: list[Array]) -> Descent:
 
 
 def _searched(table: LegTable, known: Known, costs: Costs, chosen: Legs, noise: Costs) -> Legs:
-    prices = _prices(table, known, costs, PARAMS.near[1])[0]
+    prices = _prices(table, known, costs, PARAMS.wider)[0]
     start = _tour_of(table, known, prices.stops, chosen)
 
     def trial(number: Number, state: tuple[Tour, Descent]) -> tuple[Tour, Descent]:

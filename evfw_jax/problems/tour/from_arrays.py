@@ -1,5 +1,7 @@
 """Tour instances from coordinates, matrices or lists of edges."""
 
+from typing import Any
+
 import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
@@ -48,7 +50,8 @@ def tour_instance(
         return Instance(
             problem, now, _by_leg(problem, "second_stage_cost", second_stage_cost, (scenarios,)), probability, name
         )
-    factors = arrays.costs("markup", [markup] * scenarios if _axes(markup) == 0 else markup, (scenarios,))
+    given: Any = [markup] * scenarios if _axes(markup) == 0 else markup
+    factors = arrays.costs("markup", given, (scenarios,))
     later = np.where(np.isinf(now), np.inf, factors[:, None] * np.where(np.isinf(now), 0, now))
     return Instance(problem, now, later, probability, name)
 

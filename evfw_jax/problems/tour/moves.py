@@ -23,20 +23,25 @@ from evfw_jax.device.rows import rows, with_row
 Number = Int[Array, ""]
 Price = Float[Array, ""]
 SWAP, TURN_FIRST, TURN_SECOND = 1, 2, 4
-SURE = 1 - 2**-20  # a move must gain more than float32 can lose in adding up its legs, or a descent might not end
+PLACE_BITS = 12
+LEAST_GAIN = 2**-20  # of the dropped legs: more than float32 can lose in adding them, or a descent might not end
 
 
 class Prices(NamedTuple):
-    """What the legs cost in one lane. Both tables are flat."""
+    """What the legs cost in one lane. The tables are flat."""
 
     of_pair: Float[Array, " node*node"]
-    near: Int[Array, " rank*node"]
-    """Each node's nearest stops, in rising order. The node itself stands for none."""
+    near: Int[Array, " node*rank"]
+    """Each node's nearest stops, in rising order."""
+    of_near: Float[Array, " node*rank"]
+    """Their costs. A rank for which there is no stop costs inf."""
+    breadth: tuple[int, int]
+    """How many of them a move tries as t3, and as t5."""
     nodes: int
     stops: Number
 
     def of(self, one: Number, other: Number) -> Price:
-        return rows(self.of_pair, one * self.nodes + other)
+        return at(self.of_pair, one * self.nodes + other)
 
 
 class Tour(NamedTuple):
@@ -56,8 +61,15 @@ class Move(NamedTuple):
     kind: Number
 
 
+def at(array: Array, index: Int[Array, "..."]) -> Array:
+    """Read at an unsigned index, which XLA clamps with one instruction and not three."""
+    return rows(array, index.astype(jnp.uint32))
+
+
 def _wrapped(place: Int[Array, "*shape"], stops: Number) -> Int[Array, "*shape"]:
-    return place + jnp.where(place < 0, stops, 0) - jnp.where(place >= stops, stops, 0)
+    """Take the remainder of a place that is at most one round off."""
+    own, round_ = place.astype(jnp.uint32), stops.astype(jnp.uint32)
+    return jnp.minimum(own, jnp.minimum(own + round_, own - round_)).astype(jnp.int32)
 
 
 def chosen_if(condition: Bool[Array, ""], one: Any, other: Any) -> Any:
@@ -74,7 +86,7 @@ def _when(condition: Bool[Array, ""], change: Callable[[Any], Any], state: Any) 
 def moved(tour: Tour, stops: Number, move: Move) -> Tour:
     swaps, turns_first, turns_second = (move.kind & flag != 0 for flag in (SWAP, TURN_FIRST, TURN_SECOND))
 
-    def shuffled(places: Array, middle: Number, turns: Array) -> Array:
+    def shuffled(places: Array, middle: Number, turns: tuple[Array, Array]) -> Array:
         first = jnp.where(turns[0], middle - 1 - places, places) + jnp.where(swaps, move.end - middle, 0)
         second = jnp.where(turns[1], move.end - 1 - places + middle, places) - jnp.where(swaps, middle, 0)
         return jnp.where(places < middle, first, jnp.where(places < move.end, second, places))
@@ -84,94 +96,117 @@ def moved(tour: Tour, stops: Number, move: Move) -> Tour:
     )
     sources = shuffled(jnp.minimum(lax.iota(jnp.int32, len(tour.order)), stops - 1), *undone)
     places = _wrapped((tour.place - move.origin) * move.way, stops)
-    order = rows(tour.order, _wrapped(move.origin + sources * move.way, stops))
+    order = at(tour.order, _wrapped(move.origin + sources * move.way, stops))
     return Tour(order, shuffled(places, move.middle, (turns_first, turns_second)))
 
 
-def _better(best: Move, other: Move) -> Move:
-    return chosen_if(other.gain > best.gain, other, best)
+class _Found(NamedTuple):
+    """A move as the search carries it. XLA copies each number of a loop's state in every turn, so there are two."""
+
+    gain: Price
+    shape: Number
 
 
-def _best_of(moves: Move, best: Move) -> Move:
-    return _better(best, rows(moves, lax.argmax(moves.gain, 0, jnp.int32)))
+def _shape(side: Number, middle: Number, end: Number, kind: Number | int) -> Number:
+    return ((middle << PLACE_BITS | end) << 3 | kind) << 1 | side
 
 
-def _over_near(prices: Prices, node: Number, limit: Price, extend: Callable[..., Move], best: Move) -> Move:
-    """Fold `extend(near stop, its price, best)` over the near stops of a node, up to the first that costs the limit."""
-    ranks = len(prices.near) // prices.nodes
+def _first(found: _Found, later: _Found) -> _Found:
+    return chosen_if(found.gain > 0, found, later)
 
-    def near(rank: Number) -> tuple[Number, Price]:
-        other = rows(prices.near, rank * prices.nodes + node)
-        return other, prices.of(node, other)
 
+def _first_of(moves: _Found) -> _Found:
+    return rows(moves, lax.argmax(moves.gain > 0, 0, jnp.int32))
+
+
+def _nothing() -> _Found:
+    return _Found(jnp.float32(0), jnp.int32(0))
+
+
+def _first_among(
+    count: int, first: Number | int, goes_on: Callable[[Number], Array], attempt: Callable[[Number], _Found]
+) -> _Found:
+    """Attempt `count` numbers from the first, or fewer if `goes_on` fails for one, until a move pays."""
     if not is_serial():
-        others, costs = jax.vmap(near)(lax.iota(jnp.int32, ranks))
-        moves = jax.vmap(extend, (0, 0, None))(others, costs, best)
-        return _best_of(moves._replace(gain=jnp.where(lax.cummax(costs) < limit, moves.gain, 0)), best)
+        numbers = first + lax.iota(jnp.int32, count)
+        moves, is_reached = jax.vmap(attempt)(numbers), jnp.cumsum(~jax.vmap(goes_on)(numbers)) == 0
+        return _first_of(moves._replace(gain=jnp.where(is_reached, moves.gain, 0)))
 
-    def step(state: tuple[Number, Number, Price, Move]) -> tuple[Number, Number, Price, Move]:
-        rank, *joined, best = state
-        return rank + 1, *near(jnp.minimum(rank + 1, ranks - 1)), extend(*joined, best)
+    def is_open(state: tuple[Number, _Found]) -> Array:
+        return goes_on(state[0]) & ~(state[1].gain > 0)
 
-    first = jnp.int32(0)
-    return lax.while_loop(lambda state: (state[0] < ranks) & (state[2] < limit), step, (first, *near(first), best))[3]
+    return lax.while_loop(is_open, lambda state: (state[0] + 1, attempt(state[0])), (jnp.int32(first), _nothing()))[1]
 
 
-def _best_move(prices: Prices, tour: Tour, t2: Number) -> Move:
-    origin, last = rows(tour.place, t2), prices.stops - 1
+def _first_near(prices: Prices, level: int, node: Number, limit: Price, attempt: Callable[..., _Found]) -> _Found:
+    """Attempt the near stops of a node that cost less than the limit."""
+    first, count = node * prices.breadth[0], prices.breadth[level]
+    return _first_among(
+        count,
+        first,
+        lambda entry: (entry < first + count) & (at(prices.of_near, entry) < limit),
+        lambda entry: attempt(at(prices.near, entry), at(prices.of_near, entry)),
+    )
 
-    def in_direction(side: Number, best: Move) -> Move:
+
+def _first_move(prices: Prices, tour: Tour, t2: Number) -> Move:
+    origin, last = at(tour.place, t2), prices.stops - 1
+
+    def in_direction(side: Number) -> _Found:
         way = 1 - 2 * side
 
         def stop_at(place: Number) -> Number:
-            return rows(tour.order, _wrapped(origin + place * way, prices.stops))
+            return at(tour.order, _wrapped(origin + place * way, prices.stops))
 
         def place_of(stop: Number) -> Number:
-            return _wrapped((rows(tour.place, stop) - origin) * way, prices.stops)
+            return _wrapped((at(tour.place, stop) - origin) * way, prices.stops)
 
         t1 = stop_at(last)
         first_leg = prices.of(t1, t2)
 
-        def closed(is_tour: Array, dropped: Price, added: Price, end: Number, *shape: Number) -> Move:
-            gain = jnp.where(is_tour, SURE * dropped - (added + prices.of(t1, end)), 0)
-            return Move(gain, origin, way, *shape)
+        def closed(is_tour: Array, dropped: Price, added: Price, end: Number, shape: Number) -> _Found:
+            gain = dropped - (added + prices.of(t1, end))
+            return _Found(jnp.where(is_tour & (gain > LEAST_GAIN * dropped), gain, 0), shape)
 
-        def with_t3(t3: Number, joined: Price, best: Move) -> Move:
+        def with_t3(t3: Number, joined: Price) -> _Found:
             third = place_of(t3)
+            is_apart = (third > 1) & (third < last)
 
-            def with_t4(is_after: Number, best: Move) -> Move:
-                t4, is_before = stop_at(third - 1 + 2 * is_after), is_after == 0
-                dropped, cut = first_leg + prices.of(t3, t4), third + is_after
-                best = _better(best, closed(is_before, dropped, joined, t4, third, third, jnp.int32(TURN_FIRST)))
+            def with_t4(found: _Found, is_after: bool) -> _Found:
+                t4, cut = stop_at(third + (1 if is_after else -1)), third + is_after
+                dropped = first_leg + prices.of(t3, t4)
+                if not is_after:
+                    found = closed(is_apart, dropped, joined, t4, _shape(side, third, third, TURN_FIRST))
 
-                def with_t5(t5: Number, rejoined: Price, best: Move) -> Move:
+                def with_t5(t5: Number, rejoined: Price) -> _Found:
                     fifth = place_of(t5)
 
-                    def with_t6(step: int, is_tour: Array, *shape: Number) -> Move:
-                        t6 = stop_at(fifth + step)
-                        return closed(is_tour, dropped + prices.of(t5, t6), joined + rejoined, t6, *shape)
+                    def with_t6(t6: Number, is_tour: Array, shape: Number) -> _Found:
+                        return closed(is_tour, dropped + prices.of(t5, t6), joined + rejoined, t6, shape)
 
-                    onwards = with_t6(1, fifth < cut - 1, fifth + 1, cut, SWAP + TURN_FIRST * (1 - is_after))
-                    shape = chosen_if(
-                        is_before, (cut, fifth, SWAP + TURN_SECOND), (fifth, cut, TURN_FIRST + TURN_SECOND)
-                    )
-                    backwards = with_t6(-1, jnp.where(is_before, fifth > cut, (fifth > 0) & (fifth < cut)), *shape)
-                    return _better(_better(best, onwards), backwards)
+                    kind = SWAP if is_after else SWAP + TURN_FIRST
+                    onwards = fifth + 1, fifth < cut - 1, _shape(side, fifth + 1, cut, kind)
+                    if is_after:
+                        back = (
+                            fifth - 1,
+                            (fifth > 0) & (fifth < cut),
+                            _shape(side, fifth, cut, TURN_FIRST + TURN_SECOND),
+                        )
+                        return _first(*(with_t6(stop_at(place), *rest) for place, *rest in (onwards, back)))
+                    back = fifth - 1, fifth > cut, _shape(side, cut, fifth, SWAP + TURN_SECOND)
+                    place, *rest = chosen_if(fifth < cut, onwards, back)
+                    return with_t6(stop_at(place), *rest)
 
-                return _over_near(prices, t4, dropped - joined, with_t5, best)
+                limit = jnp.where(is_apart & ~(found.gain > 0), dropped - joined, 0)
+                return _first(found, _first_near(prices, 1, t4, limit, with_t5))
 
-            return _both(with_t4, best, (third > 1) & (third < last))
+            return with_t4(with_t4(_nothing(), False), True)
 
-        return _over_near(prices, t2, first_leg, with_t3, best)
+        return _first_near(prices, 0, t2, first_leg, with_t3)
 
-    return _both(in_direction, Move(jnp.float32(0), *[jnp.int32(0)] * 5), jnp.array(True))
-
-
-def _both(extend: Callable[[Number, Move], Move], best: Move, is_wanted: Bool[Array, ""]) -> Move:
-    """Fold over 0 and 1."""
-    if is_serial():
-        return loop(0, 2 * is_wanted, extend, best)
-    return chosen_if(is_wanted, _best_of(jax.vmap(extend, (0, None))(lax.iota(jnp.int32, 2), best), best), best)
+    gain, shape = _first_among(2, 0, lambda side: side < 2, in_direction)
+    middle, end = shape >> 4 + PLACE_BITS, shape >> 4 & 2**PLACE_BITS - 1
+    return Move(gain, origin, 1 - 2 * (shape & 1), middle, end, shape >> 1 & 7)
 
 
 class Descent(NamedTuple):
@@ -188,7 +223,7 @@ def after(prices: Prices, descent: Descent, move: Move) -> Descent:
 
     def wake(number: Number, state: tuple[List, Array]) -> tuple[List, Array]:
         cut = jnp.where(number < 2, 0, jnp.where(number < 4, move.middle, move.end)) - (number & 1)
-        stop = rows(descent.tour.order, _wrapped(move.origin + cut * move.way, prices.stops))
+        stop = at(descent.tour.order, _wrapped(move.origin + cut * move.way, prices.stops))
         return state[0].plus(stop, rows(state[1], stop) == 0), with_row(state[1], stop, jnp.int32(1))
 
     awake = loop(0, 6, wake, (descent.awake, descent.is_awake))
@@ -196,14 +231,14 @@ def after(prices: Prices, descent: Descent, move: Move) -> Descent:
 
 
 def descended(prices: Prices, descent: Descent) -> Descent:
-    """Make the best move at each stop that is awake, until none is."""
+    """Make a move that pays at each stop that is awake, until none is."""
 
     def visit(descent: Descent) -> Descent:
         has_work, left = descent.awake.length > 0, jnp.maximum(descent.awake.length - 1, 0)
         stop = rows(descent.awake.numbers, left)
         is_awake = with_row(descent.is_awake, stop, jnp.int32(0))
         descent = descent._replace(awake=descent.awake._replace(length=left), is_awake=is_awake)
-        move = _best_move(prices, descent.tour, stop)
+        move = _first_move(prices, descent.tour, stop)
         return _when(has_work & (move.gain > 0), lambda descent: after(prices, descent, move), descent)
 
     return repeated(lambda descent: descent.awake.length > 0, visit, descent)
