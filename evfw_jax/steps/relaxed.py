@@ -9,10 +9,11 @@ from evfw_jax.bound.formulation_dual import formulation_dual
 from evfw_jax.bound.relaxation import Relaxation, needed_bytes
 from evfw_jax.model.capping import NEEDLESS
 from evfw_jax.model.dual import Dual
+from evfw_jax.model.structure import Touring
 from evfw_jax.steps.answer import Candidate
 from evfw_jax.steps.evolution import PlanPool
 from evfw_jax.steps.improve import has_many_scenarios, improve
-from evfw_jax.steps.rounding import dive, rounded
+from evfw_jax.steps.rounding import dive, rounded, rounded_by_lot
 from evfw_jax.steps.search import Search
 
 
@@ -34,7 +35,8 @@ class RelaxedParams(NamedTuple):
     steering: float = 0.3  # by this share
     visits: int = 3  # of branches, for each unit of effort: a split and both its sides
     in_a_branch: tuple[int, float, float] = 150, 0.04, 0.0003  # steps, and their first and last temperature
-    worth_improving: float = 0.003  # a branch's plan this close to the best may beat it once improved
+    worth_improving: float = 0.003  # a branch's plan this close to the best may beat it once improved,
+    worth_improving_tours: float = 0.02  # or this close, since tours lose more in rounding
 
 
 PARAMS = RelaxedParams()
@@ -85,6 +87,11 @@ class RelaxedSteps:
             self._unrounded = False
             self._admit(rounded(self._search, self.relaxation), self.relaxation)
 
+    def draw_lots(self, effort: int) -> None:
+        for _ in range(effort):
+            if self.relaxation and not self._run.stop_reason:
+                self._pool.admit(rounded_by_lot(self._search, self.relaxation))
+
     def dive(self, effort: int) -> None:
         for _ in range(effort):
             if self.relaxation and not self._run.stop_reason:
@@ -98,13 +105,14 @@ class RelaxedSteps:
         if self.relaxation is None:
             return
         self._branches = branches = self._branches or Branches(self.relaxation, PARAMS.in_a_branch)
+        worth = PARAMS.worth_improving_tours if isinstance(search.instance.problem, Touring) else PARAMS.worth_improving
         for _ in range(effort * PARAMS.visits):
             if self._run.stop_reason or search.closes_gap(branches.least_open):
                 return
             with self.relaxation.aside():
                 if branches.visit(search.closes_gap):
                     plan = rounded(search, self.relaxation)
-                    if plan.cost <= search.best.cost * (1 + PARAMS.worth_improving):
+                    if plan.cost <= search.best.cost * (1 + worth):
                         self._admit(plan, self.relaxation)
             search.offer_bound(branches.bound)
 

@@ -33,7 +33,7 @@ NO_KEY = np.uint32(2**32 - 1)
 class DecoderParams(NamedTuple):
     breadth: tuple[int, int] = 4, 2  # the near stops that a move tries for its first new leg, and for its second
     wider: tuple[int, int] = 7, 5  # the same in a neighbour
-    kicks: float = 0.5  # in a neighbour, for each stop
+    kicks: float = 0.05  # in a neighbour, for each stop
     stretch: int = 30  # the most stops in each of the three stretches that a kick reorders
 
 

@@ -36,7 +36,7 @@ class DualParams(NamedTuple):
     cuts: float = 0.75  # for each node,
     most_cuts: int = 512  # up to here
     regrowths: int = 7
-    scale: float = 0.25  # of a typical leg's cost
+    scale: tuple[float, float] = 0.25, 0.1  # of a typical leg's cost, or of the widest gap between clusters of stops
     steps: tuple[float, float] = 0.5, 0.5  # of a potential's two variables, and of a toll, in that scale
 
 
@@ -174,16 +174,19 @@ def tour_dual(edges: Ends, stops: Bool[np.ndarray, "scenario node"], costs: Cost
     (scenarios, nodes), room = stops.shape, bucket(stops.shape[1])
     length = bucket(int(nodes * (PARAMS.listed[0] + PARAMS.listed[1] * math.log2(scenarios))), 32)
     lists_all = len(edges) <= 1.5 * length
+    usual = np.median(costs, axis=0).astype(np.float64)
     if lists_all:
         listed = padded(np.arange(len(edges)), bucket(len(edges)), -1)
     else:
-        listed = _first_list(edges, costs.mean(axis=0, dtype=np.float64), nodes, length)
+        listed = _first_list(edges, usual, nodes, length)
     count = bucket(min(int(PARAMS.cuts * room), PARAMS.most_cuts))
     work = len(listed) * (count // 8 + 8)
     members = even_blocks(scenarios, work, devices, backend)
     cuts = _Cuts(edges, stops, members, count, listed)
     cheapest = np.array([_two_cheapest(edges, *pair) for pair in zip(stops, costs, strict=True)], np.float64)
-    scale = max(PARAMS.scale * typical_cost(cheapest[..., 1].ravel()), cheapest.max() / MOST_STEPS)
+    visited = np.where(stops.any(axis=0)[edges].all(axis=1), usual, np.inf)
+    sizes = typical_cost(cheapest[..., 1].ravel()), usual[_spanning(edges, visited, nodes)].max()
+    scale = max(*np.multiply(PARAMS.scale, sizes), cheapest.max() / MOST_STEPS)
 
     def by_slot(up: np.ndarray, down: np.ndarray) -> Float[np.ndarray, "block slot variable"]:
         rows_ = np.hstack([padded(up, room), padded(down, room + count)]).astype(np.float32)
