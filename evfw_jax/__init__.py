@@ -8,5 +8,5 @@ import lazy_loader
 
 from evfw_jax.device import process as _process  # noqa: F401  (it notes when we were loaded, and watches for forks)
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

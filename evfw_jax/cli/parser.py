@@ -37,11 +37,10 @@ def build_parser() -> argparse.ArgumentParser:
         for file in files:
             sub.add_argument(file, metavar=file.upper(), help=meanings[file])
         if name not in ("plan", "report"):
-            problem = (
-                f"one of {', '.join(PROBLEMS)}, which only OR-Library files need;"
-                " or MODULE:FUNCTION, your own function from a path to an Instance"
+            problem = "a name, which only OR-Library files need; or your own function from a path to an Instance"
+            sub.add_argument(
+                "--problem", type=_problem, choices=_Problems([*PROBLEMS, "MODULE:FUNCTION"]), help=problem
             )
-            sub.add_argument("--problem", type=_problem, metavar="NAME", help=problem)
             source = "a node that every scenario must connect or visit, and the root of any prizes"
             sub.add_argument("--source", type=int, metavar="NODE", help=source)
         return sub
@@ -70,10 +69,14 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+class _Problems(list[str]):
+    """The choices of `--problem`. Any name with a colon is a user's reader."""
+
+    def __contains__(self, name: object) -> bool:
+        return ":" in str(name) or super().__contains__(name)
+
+
 def _problem(text: str) -> str:
-    if ":" not in text and spelled(text) not in PROBLEMS:
-        choices = f"{', '.join(PROBLEMS)}, or MODULE:FUNCTION"
-        raise argparse.ArgumentTypeError(f"invalid choice: {text!r} (choose from {choices})")
     return text if ":" in text else spelled(text)
 
 

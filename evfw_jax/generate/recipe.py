@@ -15,7 +15,7 @@ class Recipe:
 
     scenarios: int = parameter(20, 1, LIMITS["scenario"], "how many equally likely scenarios to draw")
     seed: int = parameter(1, 0, MAX_SEED, "the same seed gives the same file")
-    keep_probability: float = parameter(0.33, 0, 1, "chance that a base terminal, element or client is in a scenario")
+    keep_probability: float = parameter(0.33, 0, 1, "chance that a base terminal, stop, element or client is kept")
     add_probability: float = parameter(0.05, 0, 1, "chance that another node is a terminal in a scenario")
     min_markup: float = parameter(1.1, 0, math.inf, "least later cost, as a multiple of today's")
     max_markup: float = parameter(1.3, 0, math.inf, "greatest later cost, as a multiple of today's")

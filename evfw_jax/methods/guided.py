@@ -10,7 +10,7 @@ from evfw_jax.methods.paper import PaperSteps
 from evfw_jax.methods.schedule import Schedule, Step
 from evfw_jax.model.capping import NEEDLESS
 from evfw_jax.model.params import Params
-from evfw_jax.model.structure import Coordinating, Prized, Touring, has_formulation, has_own_dual
+from evfw_jax.model.structure import Coordinating, Prized, has_formulation, has_own_dual
 from evfw_jax.model.transformation import reduced
 from evfw_jax.steps.brkga import brkga_near
 from evfw_jax.steps.consensus import consensus, coordinated, hopeful
@@ -68,8 +68,6 @@ def guided_steps(search: Search) -> list[Step]:
         ]
     else:
         guides = [Step("improve", improve_best)]
-    if isinstance(problem, Touring) and sells_now:
-        guides.append(Step("lots", relaxed.draw_lots, due=late))
     if not has_own_dual(problem):  # a user's formulation may be too weak to steer by
         guides += [
             Step("local-search", search_locally, due=1 + has_bound, longest_rest=3),

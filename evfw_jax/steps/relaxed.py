@@ -13,7 +13,7 @@ from evfw_jax.model.structure import Touring
 from evfw_jax.steps.answer import Candidate
 from evfw_jax.steps.evolution import PlanPool
 from evfw_jax.steps.improve import has_many_scenarios, improve
-from evfw_jax.steps.rounding import dive, rounded, rounded_by_lot
+from evfw_jax.steps.rounding import dive, rounded
 from evfw_jax.steps.search import Search
 
 
@@ -86,11 +86,6 @@ class RelaxedSteps:
         if self.relaxation and self._unrounded:
             self._unrounded = False
             self._admit(rounded(self._search, self.relaxation), self.relaxation)
-
-    def draw_lots(self, effort: int) -> None:
-        for _ in range(effort):
-            if self.relaxation and not self._run.stop_reason:
-                self._pool.admit(rounded_by_lot(self._search, self.relaxation))
 
     def dive(self, effort: int) -> None:
         for _ in range(effort):

@@ -1,4 +1,4 @@
-"""From the relaxation's fractional solution to a plan: at once by thresholds or by lot, or bit by bit in a dive."""
+"""From the relaxation's fractional solution to a plan: at once by thresholds, or bit by bit in a dive."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,7 +8,6 @@ from jaxtyping import Bool, Float
 
 from evfw_jax.bound.relaxation import Relaxation
 from evfw_jax.model.knapsack import filled
-from evfw_jax.model.objective import Chosen
 from evfw_jax.model.structure import Touring
 from evfw_jax.steps.answer import Candidate
 from evfw_jax.steps.improve import better_sets
@@ -19,8 +18,7 @@ from evfw_jax.steps.search import Search
 class RoundingParams(NamedTuple):
     thresholds: tuple[float, ...] = (0.5, 0.9, 0.7, 0.6, 0.4, 0.3, 0.2, 0.1)
     steering: float = 0.99  # a fully used resource looks this much cheaper to the decoder
-    following_passes: int = 3
-    by_lot: tuple[float, float] = 0.9, 0.999  # how much cheaper a fully used resource looks then, and one that is drawn
+    following_passes: int = 3  # for tours
     dive_rounds: int = 8
     undecided: float = 0.1  # a value must be this far from 0 and 1 for a dive to commit to it
     committed_share: float = 0.15  # of the undecided values, in a round
@@ -40,25 +38,12 @@ def rounded(search: Search, relaxation: Relaxation) -> Candidate:
     plan = _at_best_threshold(search, relaxation, search.recourse.guide(1 - used, PARAMS.steering))
     if not isinstance(search.instance.problem, Touring):
         return plan
-    costs = search.objective.later * (1 - PARAMS.steering * np.clip(used, 0, 1))
-    return search.refit(_followed(search, plan.chosen, costs), plan.first_stage)
-
-
-def rounded_by_lot(search: Search, relaxation: Relaxation) -> Candidate:
-    """Buy each resource with the chance at which the relaxation buys it, so that each plan is best elsewhere."""
-    drawn = search.run.random.random(search.instance.resources) < relaxation.bought()
-    costs = search.objective.later * (1 - PARAMS.by_lot[0] * np.clip(relaxation.used(), 0, 1))
-    costs *= 1 - PARAMS.by_lot[1] * drawn
-    chosen = search.recourse.decode(search.recourse.seeing(search.scenarios.in_unit(costs)), np.zeros_like(drawn))
-    return search.refit(_followed(search, chosen, costs), drawn)
-
-
-def _followed(search: Search, chosen: Chosen, costs: Float[np.ndarray, "scenario resource"]) -> Chosen:
-    """Improve the sets at the costs that steered them. A decoded tour strays, and true prices would keep it there."""
+    # A decoded tour strays from its guide, and at marginal costs the other scenarios would hold it there.
+    chosen, costs = plan.chosen, search.objective.later * (1 - PARAMS.steering * np.clip(used, 0, 1))
     for _ in range(PARAMS.following_passes):
         if search.run.keep_going():
             chosen = better_sets(search, chosen, costs, costs)
-    return chosen
+    return search.refit(chosen, plan.first_stage)
 
 
 def _at_best_threshold(search: Search, relaxation: Relaxation, guide: Guide) -> Candidate:

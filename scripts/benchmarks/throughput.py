@@ -34,6 +34,7 @@ from scripts.common.solving import relaxation_of, search_of
 from scripts.peers import decoders as peers
 
 GENERATED = ("grid:10x10", "geometric:200", "set-cover:200x1000", "facility-location:50x50")
+RECIPES = dict.fromkeys(GENERATED, Recipe(scenarios=100)) | {"tour:100": Recipe(scenarios=100, keep_probability=1)}
 MAX_BATCH_COSTS = 2**26
 PEER_LANES = 128  # rustworkx is slow, and needs a graph for each
 DUAL_STEPS = 20
@@ -101,18 +102,16 @@ def beside_peers(batch: Batch, problem: SteinerProblem) -> dict[str, Any]:
 
 
 def beside_cpp(batch: Batch) -> dict[str, Any]:
-    """The greedy rules break ties differently, so only their mean costs must agree."""
-    ours, theirs = (
-        batch.ours(1),
-        peers.scalar_cpp(batch.search.instance.problem, batch.scenario, batch.costs),
-    )
+    """The greedy rules break ties differently, so only their mean costs must agree. Our tours must be no dearer."""
+    instance = batch.search.instance
+    ours, theirs = batch.ours(1), peers.scalar_cpp(instance.problem, batch.scenario, batch.costs)
     calls = {"evfw_jax": ours} | ({"scalar C++": theirs} if theirs else {})
-    if theirs and abs(theirs().mean() / ours().mean() - 1) > 0.001:
-        sys.exit(f"{batch.search.instance.name}: scalar C++ chooses sets of other costs than evfw_jax")
+    excess = float(theirs().mean() / ours().mean() - 1) if theirs else 0
+    if excess < -0.001 or (excess > 0.001 and instance.problem.name != "tour"):
+        sys.exit(f"{instance.name}: scalar C++ chooses sets of other costs than evfw_jax, by {excess:+.2%}")
     with pinned(1):
-        return {
-            "microseconds": {name: 1e6 * time / len(batch.costs) for name, time in best_seconds(dict(calls)).items()}
-        }
+        microseconds = {name: 1e6 * time / len(batch.costs) for name, time in best_seconds(dict(calls)).items()}
+    return {"microseconds": microseconds, "cpp_excess_cost": excess}
 
 
 def dual_speed(search: Search) -> dict[str, float]:
@@ -151,8 +150,9 @@ def show_peers(results: list[dict[str, Any]]) -> None:
     for result in results:
         time = result["peers"]["microseconds"]
         theirs = (f"{time[name]:.2f} ({time[name] / time['evfw_jax']:.1f})" if name in time else "" for name in others)
-        rows.append([result["instance"], f"{time['evfw_jax']:.2f}", *theirs])
-    print_table(["µs a decode, one device", "evfw_jax", *(f"{name} (our lead)" for name in others)], rows)
+        excess = f"{result['peers'].get('cpp_excess_cost', 0):+.1%}"
+        rows.append([result["instance"], f"{time['evfw_jax']:.2f}", *theirs, excess])
+    print_table(["µs a decode, one device", "evfw_jax", *(f"{name} (our lead)" for name in others), "C++'s cost"], rows)
 
 
 def show_own(results: list[dict[str, Any]]) -> None:
@@ -185,7 +185,7 @@ def main() -> None:
     devices, _ = select_devices(options.device, None)
     options.batches = sorted(options.batches or [256, 4096, *([65536] if devices[0].platform != "cpu" else [])])
     instances = [evfw_jax.read(file, options.problem) for file in options.files]
-    instances = instances or [generate(random_base(base, 1), Recipe(scenarios=100)) for base in GENERATED]
+    instances = instances or [generate(random_base(base, 1), recipe) for base, recipe in RECIPES.items()]
     results = [measure(instance, options) for instance in instances]
     document = {"format": "evfw-throughput", "version": 2, **environment(), "devices": [d.device_kind for d in devices]}
     Path(options.json).write_text(json.dumps(document | {"results": results}, indent=1) + "\n")

@@ -25,6 +25,7 @@ SHEET = Path(SCRATCH.name, "results.csv")
 TYPED = [
     (0, b"general\n2 1\nprobabilities\n0.5 0.5\nnode\n1 0 0 1 1\n2 0 1 1 0\nlink\n1 1 2 7 8 9\n"),
     (0, b"SECTION Graph\nNodes 2\nE 1 2 7\nEND\nSECTION Terminals\nT 1\nEND\nSECTION Coordinates\nDD 1 0 0\nEND\n"),
+    (0, b"TYPE: TSP\nDIMENSION: 3\nEDGE_WEIGHT_TYPE: GEO\nNODE_COORD_SECTION\n1 0 0\n2 7 0\n3 0 1\nEOF\n"),
     (1, b"2 3 7 1 3 2 1 2 2 2 3"),
     (2, b"2 1 10 75 capacity 10 5 3 4"),
 ]

@@ -3,6 +3,7 @@
 The kernels cannot be run. It fails if one needs more memory than its budget, or scatters fewer than 32 bits.
 """
 
+import functools
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -16,6 +17,7 @@ from jax.experimental import topologies
 from jax.stages import Compiled
 
 from evfw_jax import Instance, Params
+from evfw_jax.bound.formulation_dual import formulation_dual
 from evfw_jax.bound.relaxation import Relaxation, needed_bytes
 from evfw_jax.device.clock import Clock
 from evfw_jax.device.kernel import DeviceGroup, Kernel
@@ -32,8 +34,9 @@ from evfw_jax.steps.recourse import Recourse
 from scripts.common.data import print_table
 
 GPUS, BUDGET = 2, 4 * 10**9
-SMALL = ("grid:6x6", "set-cover:40x60", "facility-location:10x30")
-LARGE = ("grid:18x17", "set-cover:200x1000", "facility-location:50x50")  # the grid has the size of DIMACS's lin10
+FEW, MANY = 10, 1000  # scenarios
+SMALL = ("grid:6x6", "set-cover:40x60", "facility-location:10x30", "tour:30")
+LARGE = ("grid:18x17", "set-cover:200x1000", "facility-location:50x50", "tour:100")  # the grid is as large as lin10
 A100 = """
 platform_name: "CUDA"
 device_description_str: "A100"
@@ -74,9 +77,12 @@ def steps(instance: Instance) -> Iterator[tuple[str, Callable[[], object], float
     yield "recourse", recourse.decode_plainly, BUDGET / GPUS
     yield "BRKGA", lambda: Brkga(scenarios, Params()).run(costs, chosen, chosen[0], 1, seeds), BUDGET / GPUS
     yield "neighbours", lambda: neighbours(scenarios, chosen, costs, seeds, MOST_NEIGHBOURS, 1), BUDGET / GPUS
-    dual = instance.problem.dual(costs, GPUS, "gpu")
-    relaxation = Relaxation(scenarios, dual, lambda: False)
-    yield "ascent", lambda: relaxation.ascend(1, 1, 0.1), needed_bytes(dual)
+    duals = {"ascent": instance.problem.dual(costs, GPUS, "gpu")}
+    if instance.scenarios <= FEW:
+        duals["ascent on the formulation"] = formulation_dual(instance.problem, costs, GPUS, "gpu")
+    for name, dual in duals.items():
+        relaxation = Relaxation(scenarios, dual, lambda: False)
+        yield name, functools.partial(relaxation.ascend, 1, 1, 0.1), needed_bytes(dual)
 
 
 def main() -> None:
@@ -85,13 +91,15 @@ def main() -> None:
     rows, failed = [], False
     instances = [
         generate(random_base(base, 1), Recipe(scenarios=count))
-        for bases, count in ((SMALL, 10), (LARGE, 1000))
+        for bases, count in ((SMALL, FEW), (LARGE, MANY))
         for base in bases
     ]
-    for base, count in ((SMALL[0], 10), (LARGE[0], 1000)):
+    for base, count in ((SMALL[0], FEW), (LARGE[0], MANY)):
         with_prizes = generate(random_base(base, 1), Recipe(scenarios=count, prize=3))
         instances.append(under(with_prizes, Terms(budget=1000, risk=0.5)))
         instances[-1].name += " with prizes, a budget and risk"
+    instances.append(under(generate(random_base(SMALL[-1], 1), Recipe(scenarios=FEW)), Terms(budget=1000, risk=0.5)))
+    instances[-1].name += " with a budget and risk"
     for instance in [*instances, *map(read, sys.argv[1:])]:
         for name, step, budget in steps(waived(instance).instance):
             kernel = compiled(step, topology.devices)

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import psutil
 import pytest
-from helpers import CASES, COMMAND, FIGURE1, rows_of, wait_until
+from helpers import CASES, COMMAND, FIGURE1, ROOT, rows_of, wait_until
 
 import evfw_jax
 from evfw_jax.experiments.workers import LocalWorkers, dealt_cores
@@ -226,6 +226,14 @@ def test_a_cluster_waits_aloud_uses_late_workers_and_survives_a_killed_one(clust
     stuck.kill()
     assert batch.wait(200) == 0
     assert_whole(tmp_path / "out", [1, 2, 3])
+
+
+def test_a_users_reader_reaches_a_worker_that_has_neither_it_nor_the_file(cluster, tmp_path):
+    shutil.copy(ROOT / "tests/vertex_cover.py", tmp_path / "mine.py")
+    (tmp_path / "only-here.stp").write_text("4-5\n1-2\n")
+    cluster.worker()
+    assert cluster.batch("--problem", "mine:read", "--method", "exact").wait(200) == 0
+    assert [float(row["cost"]) for row in rows(tmp_path / "out")] == [8.25]
 
 
 def test_a_worker_with_another_version_is_refused(cluster, tmp_path):

@@ -24,6 +24,21 @@ def test_a_plot_draws_the_edges_that_were_bought():
     assert [len(lines.get_segments()) for lines in drawn] == [instance.resources, 2, solution.second_stage[1].sum()]
 
 
+@pytest.mark.parametrize("has_places", [True, False])
+def test_a_plot_of_a_tour_tells_used_legs_from_idle_ones(has_places):
+    places = np.random.default_rng(1).random((14, 2))
+    stops, tours = np.arange(14) < [[14], [5]], (np.arange(14), np.arange(5))
+    instance = evfw_jax.tour_instance(stops, pdist(places), markup=2, coordinates=places if has_places else None)
+    legs = np.array([instance.problem.legs_of(*pair) for pair in enumerate(tours)])
+    first, second = legs[0], legs & ~legs[0]
+    solution = evfw_jax.Solution(first_stage=first, second_stage=second, cost=instance.cost(first, legs), tours=tours)
+    drawn = plots.draw(instance, solution, scenario=2).axes[0].collections
+    counts = {lines.get_label(): len(lines.get_segments()) for lines in drawn if hasattr(lines, "get_segments")}
+    assert counts.items() >= {"bought now": 4, "bought now, not used": 10, "bought in this scenario": 1}.items()
+    lengths = [np.linalg.norm(np.subtract(*ends)) for ends in drawn[0].get_segments()]
+    assert np.corrcoef(lengths, instance.first_stage_cost[legs.any(axis=0)])[0, 1] > 0.99
+
+
 def test_the_size_can_be_chosen(evfw, tmp_path):
     assert evfw("plot", FIGURE1, SOLUTION, "--size", "1100x440", "-o", tmp_path / "a.png").status == 0
     assert matplotlib.image.imread(tmp_path / "a.png").shape[:2] == (440, 1100)

@@ -28,7 +28,11 @@ CAP = " 2 1\n 10 7500\n capacity 1000\n 5\n 3\n 4\n"
 RAIL = "3 4\n7500 1 2\n1000 2 2 3\n1 2 1 2\n2 3 1 2 3\n"
 TRIPLES = "4 2\n1 2 3\n2 3 4\n"
 SIMPLE = "FILE: depots.txt\n2 3 0\n1 7500 2 3 20\n2 12 19 17 1000\n"
+TSP = "NAME: a\nTYPE: TSP\nDIMENSION: 3\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n1 0 0\n2 7500 0\n3 0 1000\n"
+SALESMAN = (CASES / "other-problem.stp").read_text().replace("ST 4 0 0", "ST 4 1 1")
 TEXTS = {
+    "tsplib": (TSP, None),
+    "salesman": (SALESMAN, None),
     "rail": (RAIL, "set-cover"),
     "triples": (TRIPLES, "set-cover"),
     "simple": (SIMPLE, "facility-location"),
@@ -168,7 +172,7 @@ REFUSALS = {
     "cut-off": "ends inside StochasticTerminals",
     "unknown-node": r"line \d+: .*node 9",
     "directed": "directed instances .*not supported",
-    "other-problem": "declares '.*(Salesman|TSP)",
+    "other-problem": "declares a travelling salesman.*scenario 1: expected at least 3 stops",
     "absurd-size": "node limit",
 }
 

@@ -25,11 +25,13 @@ def test_the_tutorial():
         (names["host_instance"], names["host_solution"]),
     ):
         assert evfw_jax.check(instance, solution) < solution.buy_none
-        assert solution.lower_bound is None
+        assert solution.lower_bound is None and any("has no formulation" in note for note in solution.notes)
     assert names["host_solution"].cost == pytest.approx(names["solution"].cost, rel=0.02)
+    optimum, bounded = evfw_jax.solve(names["bounded_instance"], "exact").cost, names["bounded_solution"]
+    assert 0.98 * optimum < bounded.lower_bound <= optimum <= bounded.cost * (1 + 1e-12)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python-api.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python-api.md", "docs/tours.md"])
 def test_the_python_examples(page, tmp_path, monkeypatch, capsys):
     (tmp_path / "instances").symlink_to(ROOT / "instances")
     monkeypatch.chdir(tmp_path)

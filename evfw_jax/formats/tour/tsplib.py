@@ -16,7 +16,7 @@ from evfw_jax.problems.tour.problem import TourProblem, all_pairs, checked_nodes
 
 _MARK = re.compile(r"^\s*(edge_weight_(type|section)|node_coord_section|type\s*:\s*(a?tsp|tour|hcp))\b", re.I | re.M)
 _KEYS = "TYPE", "DIMENSION", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT"
-_UNREAD = "NAME", "COMMENT", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE"
+_OF_OTHER_PROBLEMS = "CAPACITY", "VEHICLES", "SALESMEN", "EDGE_DATA_FORMAT"
 _SECTIONS = "NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "DISPLAY_DATA_SECTION"
 # Whether each lists the upper triangle by rows, or else the lower one, and how far from the diagonal it starts.
 _TRIANGLES = {
@@ -71,10 +71,11 @@ class _File:
             if key == "EOF":
                 rows = None
             elif not key[0].isalpha() or key in ("INF", "INFINITY", "NAN"):
-                if rows is None:
+                if rows is not None:
+                    rows.append(line)
+                elif self.values:  # a title may start with anything
                     raise line.error("a keyword")
-                rows.append(line)
-            elif key in self.sections or (key in self.values and key not in _UNREAD):
+            elif key in self.sections or key in self.values:
                 raise line.error(f"one {key}", "a second")
             elif key.endswith("_SECTION"):
                 rows = self.sections[key] = [line]
@@ -82,8 +83,9 @@ class _File:
                     rows.append(Line(source, line.number, line.words[1:]))
                 self.unknown = self.unknown or (None if key in _SECTIONS else line)
             else:
-                self.values[key], rows = line, None
-                self.unknown = self.unknown or (None if key in _KEYS + _UNREAD else line)
+                rows = None
+                self.values |= {key: line} if key in _KEYS else {}
+                self.unknown = self.unknown or (line if key in _OF_OTHER_PROBLEMS else None)
 
     def value(self, key: str) -> Line:
         if key not in self.values:

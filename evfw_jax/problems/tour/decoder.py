@@ -215,7 +215,8 @@ def plain_decoder(leg: Int[np.ndarray, "node node"]) -> PlainDecoder:
     def for_any_stops(costs: Costs, stops: Bool[Array, " node"]) -> tuple[Legs, Array]:
         is_enough = stops.sum() >= 3
         visited = filled_up(stops | ~is_enough, len(table.leg))
-        chosen = decode(table, jnp.where(visited, jnp.cumsum(visited) - 1, -1), costs) & is_enough
+        known = jnp.where(visited, jnp.cumsum(visited) - 1, -1)
+        chosen = decode(jax.tree.map(jnp.asarray, table), known, costs) & is_enough
         return chosen, is_enough & (chosen.sum() == stops.sum())
 
     return PlainDecoder(len(leg), for_any_stops)

@@ -184,7 +184,7 @@ def tour_dual(edges: Ends, stops: Bool[np.ndarray, "scenario node"], costs: Cost
     members = even_blocks(scenarios, work, devices, backend)
     cuts = _Cuts(edges, stops, members, count, listed)
     cheapest = np.array([_two_cheapest(edges, *pair) for pair in zip(stops, costs, strict=True)], np.float64)
-    visited = np.where(stops.any(axis=0)[edges].all(axis=1), usual, np.inf)
+    visited = np.where(np.isin(edges, np.nonzero(stops)[1]).all(axis=1), usual, np.inf)
     sizes = typical_cost(cheapest[..., 1].ravel()), usual[_spanning(edges, visited, nodes)].max()
     scale = max(*np.multiply(PARAMS.scale, sizes), cheapest.max() / MOST_STEPS)
 
