@@ -60,7 +60,7 @@ def _node_mask(nodes: int) -> np.uint32:
 def _prices(table: LegTable, known: Known, costs: Costs, breadth: tuple[int, int]) -> tuple[Prices, Keys]:
     """Lay the costs out by pairs. A key has a cost in its high bits and a stop in its low ones: a minimum has both."""
     nodes, ranks, mask = len(known), breadth[0], _node_mask(len(known))
-    of_pair = at(costs, jnp.maximum(table.leg, 0))
+    of_pair = at(costs, jnp.clip(table.leg, 0, len(costs) - 1))
     if table.is_sparse:
         of_pair = jnp.where(table.leg >= 0, of_pair, nodes * costs.max() + 1e-30)
     column = lax.broadcasted_iota(jnp.uint32, of_pair.shape, 1)
