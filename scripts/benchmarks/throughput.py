@@ -49,7 +49,7 @@ class Batch:
 
     def __init__(self, search: Search, size: int) -> None:
         self.search, scenarios = search, search.scenarios
-        self._tensors = tensors = search.instance.problem.tensors(scenarios.costs, scenarios.devices.backend)
+        self.tensors = tensors = search.instance.problem.tensors(scenarios.costs, scenarios.devices.backend)
         self.scenario = np.argsort(tensors.effort, kind="stable")[np.arange(size) * len(scenarios.costs) // size]
         alleles = np.random.default_rng(1).random((size, search.instance.resources))
         # Costs on the Steiner decoder's fixed-point grid are the same numbers to every decoder.
@@ -66,8 +66,8 @@ class Batch:
         order = np.arange(tiles * lanes).reshape(-1, len(devices), lanes).swapaxes(0, 1).reshape(tiles, lanes)
         costs = padded(self.costs / self.steps_per_unit, scenarios.width).astype(np.float32)[order]
         inputs = (
-            devices.put(self._tensors.shared, WHOLE),
-            *devices.put((self._tensors.demands[self.scenario[order]], costs), SPLIT),
+            devices.put(self.tensors.shared, WHOLE),
+            *devices.put((self.tensors.demands[self.scenario[order]], costs), SPLIT),
         )
         kernel = Kernel(devices, decode_tiles, (self.search.instance.problem.decode,), (WHOLE, SPLIT, SPLIT), SPLIT)
         jax.block_until_ready(kernel(*inputs))
@@ -79,7 +79,7 @@ def beside_peers(batch: Batch, problem: SteinerProblem) -> dict[str, Any]:
     sample = np.linspace(0, len(terminals) - 1, min(PEER_LANES, len(terminals))).astype(int)
     candidates = {
         "evfw_jax": batch.ours(1),
-        "scalar C++": peers.scalar_cpp(problem, batch.scenario, batch.costs),
+        "scalar C++": peers.scalar_cpp(problem, batch.tensors, batch.scenario, batch.costs),
         "rustworkx": peers.rustworkx_trees(problem.edges, terminals[sample], batch.costs[sample]),
     }
     calls = {name: call for name, call in candidates.items() if call}
@@ -104,7 +104,7 @@ def beside_peers(batch: Batch, problem: SteinerProblem) -> dict[str, Any]:
 def beside_cpp(batch: Batch) -> dict[str, Any]:
     """The greedy rules break ties differently, so only their mean costs must agree. Our tours must be no dearer."""
     instance = batch.search.instance
-    ours, theirs = batch.ours(1), peers.scalar_cpp(instance.problem, batch.scenario, batch.costs)
+    ours, theirs = batch.ours(1), peers.scalar_cpp(instance.problem, batch.tensors, batch.scenario, batch.costs)
     calls = {"evfw_jax": ours} | ({"scalar C++": theirs} if theirs else {})
     excess = float(theirs().mean() / ours().mean() - 1) if theirs else 0
     if excess < -0.001 or (excess > 0.001 and instance.problem.name != "tour"):

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from evfw_jax import Tensors
+
 Edges, Terminals, Costs = Int[np.ndarray, "edge 2"], Bool[np.ndarray, "lane node"], Float[np.ndarray, "lane edge"]
 Call = Callable[[], Float[np.ndarray, " lane"]]
 
@@ -31,7 +33,7 @@ def _library(name: str) -> ctypes.CDLL | None:
 
 
 def scalar_cpp(
-    problem: Any, scenarios: Int[np.ndarray, " lane"], costs: Float[np.ndarray, "lane resource"]
+    problem: Any, tensors: Tensors, scenarios: Int[np.ndarray, " lane"], costs: Float[np.ndarray, "lane resource"]
 ) -> Call | None:
     if (library := _library({"steiner": "mehlhorn", "tour": "or_opt"}.get(problem.name, "greedy"))) is None:
         return None
@@ -40,14 +42,14 @@ def scalar_cpp(
         structure, demands = [problem.edges], problem.terminals
     elif problem.name == "tour":
         function, sizes = library.tour_all, (problem.nodes, len(problem.edges))
-        structure, demands = [problem.edges], problem.stops
+        structure, demands = [problem.edges], tensors.demands[:, : problem.nodes]
     elif problem.name == "set-cover":
         function, sizes = library.cover_all, (problem.sets, problem.elements, len(problem.pairs))
         structure, demands = [problem.pairs], problem.demand
     else:
         function, sizes = library.locate_all, (problem.facilities, problem.clients)
         structure, demands = [], problem.demand
-    inputs = [*(array.astype(np.int32, "C") for array in structure), demands[scenarios].astype(np.uint8, "C")]
+    inputs = [*(array.astype(np.int32, "C") for array in structure), np.ascontiguousarray(demands[scenarios])]
     inputs.append(costs.astype(np.float32, "C"))
 
     def call() -> Float[np.ndarray, " lane"]:

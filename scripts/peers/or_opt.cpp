@@ -1,4 +1,4 @@
-// A scalar tour decoder: nearest neighbour, then 2-opt and Or-opt with lists of near stops and don't-look bits.
+// A scalar tour decoder: 2-opt and Or-opt with lists of near stops and don't-look bits, from the same start as ours.
 // It follows J. L. Bentley, "Fast algorithms for geometric traveling salesman problems" (1992), on a table of costs.
 #include <algorithm>
 #include <cstdint>
@@ -8,7 +8,7 @@
 namespace {
 
 constexpr int NEAR = 5, LONGEST = 3;
-constexpr float SURE = 1 - 1.0f / (1 << 20), NONE = std::numeric_limits<float>::infinity();
+constexpr float FAR_BETTER = 0.7f, SURE = 1 - 1.0f / (1 << 20), NONE = std::numeric_limits<float>::infinity();
 
 struct Decoder {
     int nodes, count = 0, ranks = 0;
@@ -42,9 +42,13 @@ struct Decoder {
         }
     }
 
+    void take_the_known_tour() {
+        for (int at = 0; at < count; ++at) order[at] = stops[at], place[stops[at]] = at;
+    }
+
     // The stops from `filled` on are those not yet visited.
     void go_to_the_nearest() {
-        for (int at = 0; at < count; ++at) order[at] = stops[at], place[stops[at]] = at;
+        take_the_known_tour();
         for (int filled = 1; filled < count; ++filled) {
             int last = order[filled - 1], next = -1;
             for (int rank = 0; rank < ranks && next < 0; ++rank)
@@ -111,10 +115,18 @@ struct Decoder {
         return false;
     }
 
+    double length_of(const std::vector<int>& tour) const {
+        double total = cost(tour[count - 1], tour[0]);
+        for (int at = 1; at < count; ++at) total += cost(tour[at - 1], tour[at]);
+        return total;
+    }
+
+    // The stops are in the order of the known tour.
     double decode() {
         count = stops.size();
         list_near_stops();
         go_to_the_nearest();
+        if (length_of(order) >= FAR_BETTER * length_of(stops)) take_the_known_tour();
         awake = stops;
         for (int stop : stops) is_awake[stop] = true;
         while (!awake.empty()) {
@@ -122,26 +134,24 @@ struct Decoder {
             awake.pop_back(), is_awake[stop] = false;
             two_opt(stop, 1) || two_opt(stop, -1) || or_opt(stop, 1) || or_opt(stop, -1);
         }
-        double total = 0;
-        for (int stop : stops) total += cost(stop, beside(stop, 1));
-        return total;
+        return length_of(order);
     }
 };
 
 }  // namespace
 
-// For a complete graph.
-extern "C" void tour_all(int nodes, int legs, int lanes, const int32_t* ends, const uint8_t* stops, const float* costs,
+// For a complete graph. `places` has each node's place in the known tour, or -1.
+extern "C" void tour_all(int nodes, int legs, int lanes, const int32_t* ends, const int32_t* places, const float* costs,
                          double* totals) {
     Decoder decoder(nodes);
-    for (int lane = 0; lane < lanes; ++lane, stops += nodes, costs += legs) {
+    for (int lane = 0; lane < lanes; ++lane, places += nodes, costs += legs) {
         for (int leg = 0; leg < legs; ++leg) {
             int one = ends[2 * leg], other = ends[2 * leg + 1];
             decoder.table[one * nodes + other] = decoder.table[other * nodes + one] = costs[leg];
         }
-        decoder.stops.clear();
+        decoder.stops.resize(*std::max_element(places, places + nodes) + 1);
         for (int node = 0; node < nodes; ++node)
-            if (stops[node]) decoder.stops.push_back(node);
+            if (places[node] >= 0) decoder.stops[places[node]] = node;
         totals[lane] = decoder.decode();
     }
 }

@@ -1,8 +1,8 @@
-"""Tours for one scenario. The decoder goes to the nearest stop again and again, and then descends by 3-opt.
+"""Tours for one scenario. The decoder descends by 3-opt, from a known tour or from going to the nearest stop each time.
 
 A neighbour is an iterated local search: it kicks the tour by a double bridge, descends, and goes back if that did not
-pay. In a sparse graph a missing leg costs more than any tour. If one is left, the decoder starts again from a tour that
-the host has found, so its result is always a tour.
+pay. In a sparse graph a missing leg costs more than any tour. There the decoder starts from the nearest stops, and
+if a missing leg is left, again from the known tour. So its result is always a tour.
 """
 
 from dataclasses import dataclass, field
@@ -25,13 +25,14 @@ from evfw_jax.problems.tour.moves import SWAP, Descent, Move, Number, Prices, To
 Legs = Bool[Array, " leg"]
 Costs = Float[Array, " leg"]
 Known = Int[Array, " node"]
-"""Each node's place in a known tour, or -1 if it is no stop."""
+"""Each node's place in a known tour, or -1 if it is no stop. In a complete graph that is part of the common tour."""
 Keys = UInt[Array, "node node"]
 NO_KEY = np.uint32(2**32 - 1)
 
 
 class DecoderParams(NamedTuple):
-    breadth: tuple[int, int] = 4, 2  # the near stops that a move tries for its first new leg, and for its second
+    breadth: tuple[int, int] = 3, 2  # the near stops that a move tries for its first new leg, and for its second
+    far_better: float = 0.7  # the decoder starts from the nearest stops if they cost this share of the common tour
     wider: tuple[int, int] = 7, 5  # the same in a neighbour
     kicks: float = 0.05  # in a neighbour, for each stop
     stretch: int = 30  # the most stops in each of the three stretches that a kick reorders
@@ -123,10 +124,21 @@ def _tour_of(table: LegTable, known: Known, stops: Number, chosen: Legs) -> Tour
     return loop(0, stops, step, (_no_tour(len(known)), rows(others, first).max(), first))[0]
 
 
-def _legs_of(table: LegTable, tour: Tour, stops: Number) -> Int[Array, " node"]:
-    """List the legs, with -1 for a missing one. The padding repeats the last."""
+def _ends_of(tour: Tour, stops: Number) -> tuple[Int[Array, " node"], Int[Array, " node"]]:
+    """List each leg's two stops. The padding repeats the last."""
     place = jnp.minimum(lax.iota(jnp.int32, len(tour.order)), stops - 1)
-    one, other = rows(tour.order, place), rows(tour.order, jnp.where(place + 1 < stops, place + 1, 0))
+    return rows(tour.order, place), rows(tour.order, jnp.where(place + 1 < stops, place + 1, 0))
+
+
+def _length(prices: Prices, tour: Tour) -> Float[Array, ""]:
+    return jnp.where(
+        lax.iota(jnp.int32, prices.nodes) < prices.stops, prices.of(*_ends_of(tour, prices.stops)), 0
+    ).sum()
+
+
+def _legs_of(table: LegTable, tour: Tour, stops: Number) -> Int[Array, " node"]:
+    """List the legs, with -1 for a missing one."""
+    one, other = _ends_of(tour, stops)
     return rows(table.leg.ravel(), one * len(tour.order) + other)
 
 
@@ -154,7 +166,9 @@ def _decoded(table: LegTable, known: Known, costs: Costs) -> Legs:
 
     nearest = _nearest_first(prices, keys, known)
     if not table.is_sparse:
-        return _mask_of(legs_from(nearest), len(costs))
+        common = _known_tour(known)
+        is_far_better = _length(prices, nearest) < PARAMS.far_better * _length(prices, common)
+        return _mask_of(legs_from(chosen_if(is_far_better, nearest, common)), len(costs))
 
     def attempt(state: tuple[Number, Array]) -> tuple[Number, Array]:
         return state[0] + 1, legs_from(chosen_if(state[0] == 0, nearest, _known_tour(known)))

@@ -23,6 +23,7 @@ from evfw_jax.model.structure import (
     Sliceable,
     Touring,
 )
+from evfw_jax.problems.tour.common import common_tour
 from evfw_jax.problems.tour.cycles import Order, tour_among
 
 if TYPE_CHECKING:
@@ -132,8 +133,14 @@ class TourProblem(Problem, Touring, Piecewise, Separating, Decodable, Sliceable,
 
         table = LegTable.padded(self.leg)
         known = np.full((len(self.stops), len(table.leg)), -1, np.int32)
-        for scenario, places in enumerate(known):
-            tour = self.found_tour(scenario, np.ones(len(self.edges), bool))
+        if table.is_sparse:
+            tours = [self.found_tour(scenario, np.ones(len(self.edges), bool)) for scenario in range(len(known))]
+        else:
+            visited = np.flatnonzero(self.stops.any(axis=0))
+            usual = np.append(costs.mean(axis=0, dtype=np.float64), np.inf)[self.leg[np.ix_(visited, visited)]]
+            common = visited[common_tour(usual)]
+            tours = [common[stops[common]] for stops in self.stops]
+        for places, tour in zip(known, tours, strict=True):
             places[tour] = np.arange(len(tour))
         return Tensors(table, known, arrays.bucket(len(self.edges)), self.stops.sum(axis=1))
 
