@@ -118,10 +118,10 @@ def evaluate(
     else:
         given = arrays.flags("solution", solution, (instance.resources,))
     terms = resolved(instance, Terms.checked(budget, risk, risk_tail, buy_now, not_now))
+    first_stage = _first_stage_under(instance, terms, given)
     known = None
     if isinstance(solution, Solution) and solution.fingerprint == instance.fingerprint:
         known = _purchases(instance, solution, "solution")[1]
-    first_stage = _first_stage_under(instance, terms, given)
     settings = Settings.checked("guided", seed, None, time_limit, None, device, cores, memory, cache, terms)
     found = price_first_stage(instance, first_stage, known, settings, bool(foresight), on_progress, should_stop)
     return Solution(**vars(solution_of(found)))

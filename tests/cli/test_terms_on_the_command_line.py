@@ -76,7 +76,7 @@ def test_a_file_lists_what_to_buy_now(evfw, tmp_path, text):
         (["solve", FIGURE1, "--buy-now", "missing.txt"], "missing.txt"),
         (["solve", FIGURE1, "--buy-now", "1-5", "--budget", 1], "the least that a plan needs now"),
         (["info", SAMPLES / "set-cover-v1.json", "--source", 1], "source: expected it only for a network"),
-        (["generate", "set-cover:4x4", "--prize", 1, "-o", "a.json"], "prize: expected it only for a network"),
+        (["generate", "set-cover:4x4", "--prize", 1, "-o", "a.json"], "prize: expected it only for a Steiner tree"),
     ],
 )
 def test_refusals(evfw, arguments, message, tmp_path, monkeypatch):
