@@ -9,11 +9,13 @@ from hypothesis import HealthCheck, settings
 
 from evfw_jax.cli.main import main
 from evfw_jax.device.options import CPU_OPTIONS, compiled_for
+from evfw_jax.device.tiling import choose_tiling
 from evfw_jax.model.arrays import bucket
 from evfw_jax.steps.search import Search
 
 gc.set_threshold(100_000, 20, 20)  # tracing makes millions of objects, and a worker keeps many
 jax.config.update("jax_num_cpu_devices", 4)
+jax.config.update("jax_traceback_in_locations_limit", 0)  # pytest's stacks are deep, and lowering would copy them
 settings.register_profile(
     "quick", deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -40,8 +42,13 @@ def known_options():
 @pytest.fixture(scope="module")
 def few_shapes():
     """Pad all small instances alike, so that they share kernels."""
+
+    def for_many_scenarios(backend, devices, count, *others):
+        return choose_tiling(backend, devices, max(count, 28) if devices == 1 else count, *others)
+
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(bucket, "__defaults__", (32,))
+        patch.setattr("evfw_jax.device.scenarios.choose_tiling", for_many_scenarios)
         yield
 
 

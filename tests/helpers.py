@@ -135,13 +135,15 @@ def _tours(problem, scenario):
 
 def serves(problem, scenario, mask):
     if problem.name == "steiner":
-        terminals = set(np.flatnonzero(problem.terminals[scenario]).tolist())
-        return any(terminals <= part for part in nx.connected_components(graph_of(problem, mask)))
+        parts = nx.utils.UnionFind()
+        for ends in problem.edges[mask].tolist():
+            parts.union(*ends)
+        return len({parts[terminal] for terminal in np.flatnonzero(problem.terminals[scenario]).tolist()}) <= 1
     if problem.name == "tour":
         return any(mask[legs].all() for legs in _tours(problem, scenario))
     wanted = np.flatnonzero(problem.demand[scenario])
     if problem.name == "set-cover":
-        return set(wanted) <= {element for holder, element in problem.pairs if mask[holder]}
+        return set(wanted.tolist()) <= set(problem.pairs[mask[problem.pairs[:, 0]], 1].tolist())
     count = problem.facilities
     return all(any(mask[site] and mask[count * (client + 1) + site] for site in range(count)) for client in wanted)
 
@@ -161,7 +163,7 @@ def optimum_by_enumeration(instance, fixed=()):
     for scenario, costs in enumerate(instance.second_stage_cost):
         feasible = masks[[serves(instance.problem, scenario, mask) for mask in masks]]
         later = (~firsts * np.where(np.isinf(costs), 0, costs)) @ feasible.T
-        unsold = (~firsts & np.isinf(costs)) @ feasible.T
+        unsold = np.float32(~firsts & np.isinf(costs)) @ np.float32(feasible.T) > 0
         total += np.where(unsold, np.inf, instance.probability[scenario] * later).min(axis=1)
     return total.min()
 

@@ -6,7 +6,7 @@ that sum, and a bound rests on it. Plans are judged by the objective itself.
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,7 @@ PARAMS = RefitParams()
 class CoupledObjective(Objective):
     budget: float = math.inf
     risk: Risk | None = None
+    _last_weights: dict[bytes, PerScenario] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def allowance(self) -> float:
@@ -78,12 +79,19 @@ class CoupledObjective(Objective):
     def best_first_stage(self, chosen: Chosen) -> FirstStage:
         return self.refit(chosen).first_stage
 
+    def _balanced(self, risk: Risk, choice: "_Choice") -> PerScenario:
+        """Keep the last weights, since a pass that gains nothing refits the same sets again."""
+        if (key := b"".join(array.tobytes() for array in choice[1:])) not in self._last_weights:
+            self._last_weights.clear()
+            self._last_weights[key] = choice.balanced_weights(risk)
+        return self._last_weights[key]
+
     def refit(self, chosen: Chosen, near: FirstStage | None = None) -> Refit:
         """Find a good first stage for these sets, no worse than `near`. It is the best if few resources may pay."""
         paid = self.later * chosen
         wanted = (self.now <= self._most_charge(paid) * (1 + TIE)) & (self.now <= self.allowance) & chosen.any(axis=0)
         choice = _Choice(self, self.now[wanted], paid[:, wanted], paid.sum(axis=1))
-        weights = self.probability if self.risk is None else choice.balanced_weights(self.risk)
+        weights = self.probability if self.risk is None else self._balanced(self.risk, choice)
         gain = np.einsum("s,sr->r", weights, choice.paid) - choice.price
         surcharge = fractional_knapsack(gain, choice.price, self.allowance)[1]
         starts = [filled(by_yield(gain, choice.price), choice.price, self.allowance) | (choice.price == 0)]

@@ -94,7 +94,8 @@ class TwoOfFive(evfw_jax.HostProblem):
     """A user's problem with only a decoder: any two resources but the scenario's own."""
 
     def heuristic(self, scenario, costs):
-        return np.isin(np.arange(5), np.argsort(np.where(np.arange(5) == scenario, np.inf, costs))[:2])
+        cheapest = sorted((cost, resource) for resource, cost in enumerate(costs.tolist()) if resource != scenario)
+        return [resource in (cheapest[0][1], cheapest[1][1]) for resource in range(5)]
 
     def is_feasible(self, scenario, chosen):
         return np.delete(chosen, scenario).sum() >= 2

@@ -19,7 +19,7 @@ def demands_of(problem):
 def test_it_meets_the_instances_own_demands_in_any_unit_and_says_what_that_costs(name):
     instance = medium_steiner() if name == "steiner" else SMALL[name](2)
     problem, later, demands = instance.problem, instance.second_stage_cost, demands_of(instance.problem)
-    decode, waiting = jax.jit(jax.vmap(evfw_jax.decoder(instance))), evfw_jax.solve(instance, "buy-none", cores=1)
+    decode, waiting = jax.vmap(evfw_jax.decoder(instance)), evfw_jax.solve(instance, "buy-none", cores=1)
     for unit in (1, 100, 1e-9, 1e20):
         chosen, costs = map(np.asarray, decode(later * unit, demands * unit if name == "prizes" else demands))
         assert all(serves(problem, scenario, mask) for scenario, mask in enumerate(chosen))

@@ -20,6 +20,7 @@ from evfw_jax.device.compiler import tracing
 from evfw_jax.device.lists import List
 from evfw_jax.model.arrays import padded
 from evfw_jax.problems.tour import cycles, moves
+from evfw_jax.problems.tour.common import common_tour
 from evfw_jax.problems.tour.cuts import violated_cuts
 from evfw_jax.problems.tour.problem import all_pairs
 from evfw_jax.steps.improve import improved_sets
@@ -120,6 +121,15 @@ def test_two_changes_that_lie_apart_are_two_pieces():
     problem = evfw_jax.tour_instance([[1] * 10], np.ones(45), markup=1).problem
     old, new = (problem.legs_of(0, np.array(order))[None] for order in (range(10), [0, 2, 1, 3, 4, 5, 7, 6, 8, 9]))
     assert np.bincount(problem.pieces(np.zeros(1, int), old, new)).tolist() == [4, 4]
+
+
+@settings(max_examples=15)
+@given(seeds, st.integers(3, 8))
+def test_the_common_tour_of_a_few_points_is_nearly_the_shortest(seed, stops):
+    lengths = pdist(np.random.default_rng(seed).random((stops, 2)))
+    order = common_tour(table := squareform(lengths) + np.diag([np.inf] * stops))
+    best = min(lengths[legs].sum() for legs in tours_through(all_pairs(stops), np.ones(stops, bool)))
+    assert sorted(order) == list(range(stops)) and table[order, np.roll(order, 1)].sum() <= 1.02 * best
 
 
 @functools.cache

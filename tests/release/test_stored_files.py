@@ -98,6 +98,14 @@ def test_solution_version_2_opens_whole():
     assert json.loads(format_solution(solution)) == json.loads(path.read_text())
 
 
+def test_a_solution_with_tours_opens_whole():
+    path, instance = SAMPLES / "solution-tours-v1.json", evfw_jax.read(SAMPLES / "tour-v1.stp")
+    solution = evfw_jax.Solution.load(path)
+    assert evfw_jax.check(instance, solution) == solution.cost == 16
+    assert [tour.tolist() for tour in solution.tours] == [[0, 1, 2, 3], [0, 1, 2]]
+    assert json.loads(format_solution(solution)) == json.loads(path.read_text())
+
+
 def test_a_batch_with_terms_resumes(evfw, tmp_path):
     folder = shutil.copytree(SAMPLES / "batch-terms-v1", tmp_path / "batch")
     terms = "--budget", 20, "--risk", 0.5, "--buy-now", "1-5", "--not-now", "3-10", "--source", 1
