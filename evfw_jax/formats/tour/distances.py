@@ -1,4 +1,4 @@
-"""TSPLIB's distances, each with its own rounding, as G. Reinelt defines them (TSPLIB 95, section 2)."""
+"""TSPLIB's distances, each with its own rounding, as G. Reinelt defines them."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""Sequential 3-opt for one tour, as in S. Lin and B. Kernighan (Operations Research 21, 1973), cut off at three legs.
+"""Sequential 3-opt for one tour, which is the search of S. Lin and B. Kernighan, cut off at three legs.
 
 A move drops a leg (t1, t2), joins t2 to a near stop t3, drops (t3, t4), and either closes the tour or does that once
 more, with t5 and t6. That holds 2-opt, and Or-opt for stretches of any length. Counted from t2 and away from t1, every
