@@ -32,7 +32,7 @@ def published(time_limit: float) -> None:
             own = evfw_jax.solve(instance, "paper", time_limit=time_limit)
             paper = f"{evfw_jax.check(instance, own):,.6g} in {own.seconds['search']:.1f} s"
         found = next(step.seconds for step in solution.history if step.cost <= solution.cost * (1 + 1e-12))
-        figures = f"{excesses[-1]:.3f}", f"{solution.gap:.3f}", f"{found:.1f}, {solution.seconds['search']:.1f}"
+        figures = f"{excesses[-1]:z.3f}", f"{solution.gap:.3f}", f"{found:.1f}, {solution.seconds['search']:.1f}"
         rows.append([row["name"], f"{solution.cost:,.6g}", *figures, paper, row["their_cost"]])
     rows.append(["Mean", "", f"{mean(excesses):.3f}", f"{mean(gaps):.3f}", "", "", ""])
     print_table(["Instance", "Cost", "Above the best known, %", "Gap %", "Found, ended s", "`paper`", "Theirs"], rows)

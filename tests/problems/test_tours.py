@@ -108,6 +108,8 @@ def test_any_choice_of_pieces_is_a_tour(seed):
     order, other = random.permutation(24), np.arange(24)
     for start in random.integers(20, size=4):
         random.shuffle(other[start : start + random.integers(2, 8)])
+    for _ in range(random.integers(3)):  # a double bridge has two parts, of which neither works alone
+        other = np.concatenate(np.split(other, np.sort(random.choice(24, 3, replace=False)))[::-1])
     old, new = (problem.legs_of(0, each) for each in (order, order[other]))
     differing = np.flatnonzero(old != new)
     pieces = problem.pieces(np.zeros(1, int), old[None], new[None]) if len(differing) else np.zeros(0, int)
