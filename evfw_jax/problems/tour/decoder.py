@@ -32,8 +32,8 @@ NO_KEY = np.uint32(2**32 - 1)
 
 class DecoderParams(NamedTuple):
     breadth: tuple[int, int] = 3, 2  # the near stops that a move tries for its first new leg, and for its second
-    far_better: float = 0.7  # the decoder starts from the nearest stops if they cost this share of the common tour
     wider: tuple[int, int] = 7, 5  # the same in a neighbour
+    far_better: float = 0.7  # the decoder starts from the nearest stops if they cost this share of the common tour
     kicks: float = 0.05  # in a neighbour, for each stop
     stretch: int = 30  # the most stops in each of the three stretches that a kick reorders
 
