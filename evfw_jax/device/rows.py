@@ -25,8 +25,8 @@ def with_row(arrays: Any, index: Int[Array, ""], new: Any) -> Any:
     return jax.tree.map(write, arrays, new)
 
 
-def filled_up(vector: Shaped[Array, " n"], length: int, fill: Any = 0) -> Shaped[Array, " length"]:
-    return jnp.pad(vector, (0, length - len(vector)), constant_values=fill)
+def filled_up(vector: Shaped[Array, " n"], length: int) -> Shaped[Array, " length"]:
+    return jnp.pad(vector, (0, length - len(vector)))
 
 
 def grouped(arrays: Any, size: int) -> Any:

@@ -145,7 +145,9 @@ def test_every_tour_meets_the_cuts_that_some_amounts_break(seed):
     random, edges = np.random.default_rng(seed), all_pairs(8)
     used = random.choice([0, 0.3, 0.5, 1], 28, p=[0.6, 0.1, 0.15, 0.15])
     for cut in violated_cuts(edges, np.ones(8, bool), used):
-        assert used @ cut.coefficients(edges) < cut.least <= (all_tours_of_eight() @ cut.coefficients(edges)).min()
+        row = np.not_equal(*cut.handle[edges.T]).astype(int)
+        row[cut.teeth] = -1
+        assert used @ row < cut.least <= (all_tours_of_eight() @ row).min()
     rows = evfw_jax.tour_instance([[1] * 8], np.ones(28), markup=1).problem.violated(0, used)
     assert (rows.matrix @ all_tours_of_eight().T <= rows.upper[:, None]).all()
 

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-Ends = Int[np.ndarray, "leg 2"]
+from evfw_jax.problems.tour.cycles import Ends
+
 Amounts = Float[np.ndarray, " leg"]
 TRACE = 0.005  # a leg that is used less counts as unused
 LEAST_SHORTFALL = 0.05
@@ -30,11 +31,6 @@ class Cut(NamedTuple):
     @property
     def key(self) -> tuple[bytes, bytes]:
         return self.handle.tobytes(), self.teeth.tobytes()
-
-    def coefficients(self, edges: Ends) -> Int[np.ndarray, " leg"]:
-        row = (self.handle[edges[:, 0]] != self.handle[edges[:, 1]]).astype(np.int8)
-        row[self.teeth] = -1
-        return row
 
 
 def violated_cuts(edges: Ends, stops: Bool[np.ndarray, " node"], used: Amounts) -> list[Cut]:

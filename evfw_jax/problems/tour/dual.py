@@ -22,7 +22,8 @@ from evfw_jax.device.rows import rows
 from evfw_jax.device.slots import even_blocks
 from evfw_jax.model.arrays import bucket, padded
 from evfw_jax.model.dual import MOST_STEPS, Dual, KeepGoing, RewardAndLoad, Used, Variables, typical_cost
-from evfw_jax.problems.tour.cuts import Cut, Ends, violated_cuts
+from evfw_jax.problems.tour.cuts import Cut, violated_cuts
+from evfw_jax.problems.tour.cycles import Ends
 
 Roles = Float[Array, "slot variable"]
 Values = Float[Array, "slot variable"]
@@ -125,7 +126,7 @@ class _Cuts:
             table, known = self.tables.coefficients[block, slot], {cut.key for cut in cuts.values()}
             slack = np.where(least == 0, np.inf, np.einsum("cl,l->c", table, amounts[scenario, self._listed]) - least)
             free = [place for place in np.argsort(-slack, kind="stable").tolist() if tolls[place] == 0]
-            found = (cut for cut in violated_cuts(self._edges, self._stops[scenario], amounts[scenario]))
+            found = violated_cuts(self._edges, self._stops[scenario], amounts[scenario])
             for place, cut in zip(free, (cut for cut in found if cut.key not in known), strict=False):
                 cuts[place], least[place] = cut, cut.least
             self._fill(block, slot, scenario)

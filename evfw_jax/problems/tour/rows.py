@@ -5,7 +5,8 @@ from jaxtyping import Bool
 from scipy import sparse
 
 from evfw_jax.model.formulation import Formulation
-from evfw_jax.problems.tour.cuts import Amounts, Ends, violated_cuts
+from evfw_jax.problems.tour.cuts import Amounts, violated_cuts
+from evfw_jax.problems.tour.cycles import Ends
 
 
 def degree_rows(edges: Ends, stops: Bool[np.ndarray, " node"]) -> Formulation:
