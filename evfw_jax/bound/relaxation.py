@@ -156,7 +156,7 @@ class Relaxation:
             momentum = np.clip(1 - PARAMS.lags * rate / span, *PARAMS.momentum)
             rates = np.array([temperature, rate, min(rate / (PARAMS.averaged * span), 1), momentum], np.float32)
             cooling = Cooling(*rates, *np.array([start - origin, stop - origin], np.int32))
-            self._state = jax.block_until_ready(self.kernel(common, blocks, self._state, cooling))
+            self._state = self.kernel(common, blocks, self._state, cooling)
             self.steps_taken += stop - start
             clock.work += (stop - start) * (PARAMS.step_work + self._scenarios.costs.size)
             self._keep_going()

@@ -14,6 +14,8 @@ class Clock:
     def __init__(self, time_limit: float | None = None, should_stop: Callable[[], bool] | None = None) -> None:
         self.time_limit = math.inf if time_limit is None else time_limit
         self.compile_seconds = 0.0
+        self.kernel_seconds = 0.0
+        """The part of the search time that was spent waiting for devices."""
         self.work = 0
         """Resources visited, by one decoder call or in one scenario's step of an ascent."""
         self._should_stop = should_stop
@@ -53,6 +55,14 @@ class Clock:
             self.compile_seconds += time.perf_counter() - start
 
     @contextlib.contextmanager
+    def waiting(self) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.kernel_seconds += time.perf_counter() - start
+
+    @contextlib.contextmanager
     def limited_to(self, fraction: float) -> Iterator[None]:
         """Let a step use only this fraction of the time that is left."""
         outer = self._deadline
@@ -71,7 +81,7 @@ class Pace:
         self.seconds_per_unit: float | None = None
 
     def spans(self, start: int, stop: int, weight: float = 1.0) -> Iterator[tuple[int, int]]:
-        """Ranges that cover `start` to `stop`, or end with the time. The caller waits for each call."""
+        """Ranges that cover `start` to `stop`, or end with the time."""
         while start < stop and not self._clock.expired:
             seconds = min(CALL_SECONDS, self._clock.remaining)
             count = 1 if self.seconds_per_unit is None else int(seconds / (self.seconds_per_unit * weight))

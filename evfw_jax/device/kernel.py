@@ -73,7 +73,8 @@ class Kernel:
         if self._compiled is None:
             with self._devices.clock.compiling(), _lock:
                 self._compiled = self._find(arrays)
-        return self._compiled(*arrays)
+        with self._devices.clock.waiting():
+            return jax.block_until_ready(self._compiled(*arrays))
 
     def expect(self, *arrays: Any) -> None:
         """Announce a call, so that this kernel is compiled beside the next one that its devices need."""

@@ -83,6 +83,7 @@ def price_first_stage(
         stop_reason=[found.stop_reason, *cut_short][-1],
         search_seconds=sum(each.search_seconds for each in turns.findings),
         compile_seconds=sum(each.compile_seconds for each in turns.findings),
+        kernel_seconds=sum(each.kernel_seconds for each in turns.findings),
     )
 
 

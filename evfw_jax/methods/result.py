@@ -36,6 +36,7 @@ class Finding(NamedTuple):
     device: str
     search_seconds: float
     compile_seconds: float
+    kernel_seconds: float
     foresight: float | None = None
     foresight_bound: float | None = None
 
@@ -45,7 +46,8 @@ def finding_of(run: Run, stop_reason: str) -> Finding:
     if not_taken := sorted({option for kernel in run.devices.kernels.values() for option in kernel.not_taken}):
         notes.append(f"this JAX does not take {', '.join(not_taken)}, which costs time and changes no guarantee")
     found = *run.answer.plan()[:2], run.answer.bound, run.buy_none, stop_reason, tuple(run.history), notes
-    return Finding(run.instance, run.settings, *found, devices, run.clock.seconds, run.clock.compile_seconds)
+    seconds = run.clock.seconds, run.clock.compile_seconds, run.clock.kernel_seconds
+    return Finding(run.instance, run.settings, *found, devices, *seconds)
 
 
 def solution_of(found: Finding) -> SolutionData:
@@ -77,7 +79,7 @@ def solution_of(found: Finding) -> SolutionData:
         method=settings.method,
         seed=settings.seed,
         params=asdict(settings.params) | {"time_limit": settings.time_limit, "gap": settings.gap},
-        seconds={"total": search + compilation, "compile": compilation, "search": search},
+        seconds={"total": search + compilation, "compile": compilation, "search": search, "kernels": found.kernel_seconds},
     )
 
 

@@ -84,6 +84,7 @@ def _meet_the_budget(search: Search, start: Purchases | None) -> None:
         lambda: spent + costs[-1] <= budget or run.clock.interrupted,
     )
     run.clock.compile_seconds += found.compile_seconds
+    run.clock.kernel_seconds += found.kernel_seconds
     needed = spent + spent_now(instance, found.first_stage)
     if not run.settings.terms.affords(needed) or search.offer(found.first_stage, found.chosen).cost == math.inf:
         raise too_small(budget, None if found.bound is None else spent + found.bound, needed)
