@@ -12,10 +12,10 @@ the charge of the step before, and adds their new loads to the next charge. A bu
 prices c_0r and the weights p_s from step to step; see `coupling`.
 """
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import optax
 from jax import Array, lax
@@ -27,22 +27,21 @@ from evfw_jax.device.compiler import stored
 from evfw_jax.device.contracts import checked_result
 from evfw_jax.device.kernel import AXIS
 from evfw_jax.device.rows import rows, with_row
+from evfw_jax.model.dual import Tuning
 from evfw_jax.model.risk import Risk
 
 
 class AscentParams(NamedTuple):
-    learning_rate: float = 21  # in temperatures, times 1 - momentum: a longer memory needs shorter steps
-    momentum: tuple[float, float] = 0.9, 0.95  # by the length of the ascent,
-    lags: float = 15  # which should last this many times as long as the momentum remembers
-    decay: float = 0.93  # of the mean square; a short memory lets idle variables speed up again
-    initial_scale: float = 0.3  # its first value, so that the first steps do not wreck a good start
+    initial_scale: float = 0.3  # of the mean square, so that the first steps do not wreck a good start
     eps: float = 1e-4
-    knee: float = 3  # a smoothed maximum bends within this many temperatures of the tie
     averaged: float = 0.05  # the fractional solution is an average over about this share of the steps
     step_work: int = 300  # what a step takes besides its resources
 
 
 PARAMS = AscentParams()
+Scalar = Float[Array, ""] | float
+Sides = list[Float[Array, "..."]]
+"""Loads or slopes: an array of slots and resources for each of the candidates for the load."""
 
 
 class Blocks(NamedTuple):
@@ -53,6 +52,8 @@ class Blocks(NamedTuple):
     roles: Shaped[Any, "block variable"]
     tables: Any
     filled: Int[Any, " device"]
+    slabs: Int[Any, "block 2"] | None
+    """Each block's range among the device's roles and variables, for a dual with slabs."""
 
 
 class Common(NamedTuple):
@@ -68,13 +69,16 @@ class Common(NamedTuple):
 
 
 class Cooling(NamedTuple):
-    """Step i has the temperature `temperature * exp(-rate * i)`."""
+    """Step i has made the progress p = `progress + rate * i`, and has the temperature `hot * exp(-span * p^holding)`."""
 
-    temperature: Float[Any, ""]
+    hot: Float[Any, ""]
+    span: Float[Any, ""]
+    progress: Float[Any, ""]
     rate: Float[Any, ""]
     smoothing: Float[Any, ""]
     """The weight of one step in the averages."""
     momentum: Float[Any, ""]
+    stride: Float[Any, ""]
     start: Int[Any, ""]
     stop: Int[Any, ""]
 
@@ -108,13 +112,37 @@ def soft_positive(
     return share * (excess + 0.5 * width * (1 - share))
 
 
-def _rmsprop(momentum: Float[Array, ""] | float) -> optax.GradientTransformation:
-    rate = PARAMS.learning_rate * (1 - momentum) ** 2  # Optax's momentum is a sum, and not a mean
-    return optax.rmsprop(rate, PARAMS.decay, PARAMS.eps, PARAMS.initial_scale, eps_in_sqrt=False, momentum=momentum)
+def _rmsprop(momentum: Scalar, stride: Scalar, decay: float) -> optax.GradientTransformation:
+    rate = stride * (1 - momentum)  # Optax's momentum is a sum, and not a mean
+    return optax.rmsprop(rate, decay, PARAMS.eps, PARAMS.initial_scale, eps_in_sqrt=False, momentum=momentum)
 
 
-def begin(optimizer: optax.GradientTransformation | None, variables: Array, scale: Array) -> OptimizerState:
-    return first_state(optimizer or _rmsprop(PARAMS.momentum[0]), in_scale(variables, scale))
+def begin(
+    fill: Callable[..., tuple[Array, Array]] | None,
+    shape: tuple[int, ...],
+    optimizer: optax.GradientTransformation | None,
+    common: Common,
+    blocks: Blocks,
+    variables: Float[Array, "block variable"] | None,
+) -> State:
+    """Make the first state, from these variables or from those that a dual's `fill` gives."""
+
+    def fill_block(number: Array, variables: Array) -> Array:
+        def fill_slab(slab: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            assert fill
+            own, room = fill(common.shared, stored(rows(blocks.roles, slab)).reshape(shape), carry[1])
+            return with_row(carry[0], slab, stored(own).ravel()), room
+
+        prices = jnp.minimum(rows(blocks.costs, number), common.first_stage_cost[:, None])
+        return lax.fori_loop(*rows(blocks.slabs, number), fill_slab, (variables, jnp.stack([prices] * 2, axis=1)))[0]
+
+    if variables is None:
+        variables = lax.fori_loop(jnp.int32(0), blocks.filled[0], fill_block, jnp.zeros(blocks.roles.shape, jnp.float32))
+    by_slot, by_resource, tail = jnp.zeros_like(blocks.costs), jnp.zeros_like(common.resource_scale)[None], None
+    if common.risk:
+        tail = Tail(*(jnp.full_like(common.risk[1], value)[None] for value in (common.risk[0].tail, 0)))
+    moments = first_state(optimizer or _rmsprop(0.9, 1, 0.9), in_scale(variables, common.variable_scale))
+    return State(variables, moments, by_slot, by_slot, by_slot + 0.5, by_resource, by_resource, tail)
 
 
 def ascend(
@@ -124,6 +152,7 @@ def ascend(
     spread: Callable[..., Array] | None,
     shape: tuple[int, ...],
     may_idle: bool,
+    tuning: Tuning,
     optimizer: optax.GradientTransformation | None,
     common: Common,
     blocks: Blocks,
@@ -131,60 +160,78 @@ def ascend(
     cooling: Cooling,
 ) -> State:
     """Take the steps from `cooling.start` to `cooling.stop`, with the functions of a `Dual`."""
-    optimizer, scale = optimizer or _rmsprop(cooling.momentum), common.variable_scale
-    schedule = optax.exponential_decay(cooling.temperature, 1, 1 / math.e)
+    optimizer, scale = optimizer or _rmsprop(cooling.momentum, cooling.stride, tuning.decay), common.variable_scale
+    slot_axis, resource_axis = (0, 1) if blocks.slabs is None else (1, 0)
 
     def called(function: Callable[..., Array], *arrays: Any) -> Array:
         return checked_result(function, function(*arrays), "float32", shape, jnp.float32).ravel()
 
     def step(index: Array, state: State) -> State:
-        heat = jnp.float32(schedule(cooling.rate * index.astype(jnp.float32)))
+        progress = cooling.progress + cooling.rate * index.astype(jnp.float32)
+        heat = cooling.hot * jnp.exp(-cooling.span * progress**tuning.holding)
         temperature = heat * common.resource_scale
-        width = 2 * PARAMS.knee * temperature
-        excess, weights = state.charge[0] - common.first_stage_cost, blocks.probability
+        width, weights = 2 * tuning.knee * temperature, blocks.probability
+        excess = state.charge[0] - common.first_stage_cost + tuning.centring * (state.bought[0] - 0.5) * width
         bought = slope(surcharged(common.budget, *stored((excess, 1 / width))) if common.budget else excess, 1 / width)
         if common.risk and state.tail:
             tail, weights = reweighed(*common.risk, state.tail, heat, weights.shape)
-        temperature, width, inverse, bought = stored((temperature, width, 1 / width, bought))
+        temperature, *by_resource = stored((temperature, width, 1 / width, bought))
+        width, inverse, bought = (jnp.expand_dims(values, slot_axis) for values in by_resource)
+
+        def climb(slab: Array, state: State, shared: Any, slopes: Sides, *so_far: Sides) -> tuple[State, Sides, Any]:
+            """Move one row of the variables, and give its new loads, and under risk its rewards."""
+            roles, before = stored(rows((blocks.roles, state.variables), slab))
+            roles, point = roles.reshape(shape), (before.reshape(shape), temperature)
+            rising = called(gradient, shared, roles, *point, slopes)
+            moments, moves = moved(optimizer, state.optimizer, slab, rising, before, roles, scale, heat)
+            # Nothing reads the old values past this point, so XLA overwrites them in place.
+            state = stored(state._replace(optimizer=moments))
+            moves = stored(called(spread, shared, moves.reshape(shape), *point)) if spread else moves
+            after = stored(optax.projections.projection_non_negative(optax.apply_updates(before, moves)))
+            state, after = state._replace(variables=with_row(state.variables, slab, after)), after.reshape(shape)
+            sides = loads(shared, roles, after, temperature, *so_far)
+            sides = [checked_result(loads, side, "float32", slopes[0].shape, jnp.float32) for side in sides]
+            return state, sides, reward(shared, roles, after) if common.risk else None
+
+        def climb_block(number: Array, state: State, slopes: Sides) -> tuple[State, Sides, Any]:
+            shared = common.shared if blocks.tables is None else (common.shared, rows(blocks.tables, number))
+            if blocks.slabs is None:
+                return climb(number, state, shared, slopes)
+            slopes = stored(slopes)
+
+            def add(slab: Array, carry: tuple[State, Sides, Any]) -> tuple[State, Sides, Any]:
+                state, sides, rewards = climb(slab, carry[0], shared, slopes, carry[1])
+                return state, sides, jax.tree.map(jnp.add, carry[2], rewards)
+
+            nothing = [jnp.zeros_like(side) for side in slopes], jnp.zeros_like(weights[0]) if common.risk else None
+            return lax.fori_loop(*rows(blocks.slabs, number), add, (state, *nothing))
 
         def visit(number: Array, carry: tuple[State, Array, Any]) -> tuple[State, Array, Any]:
-            state, roles = carry[0], stored(rows(blocks.roles, number)).reshape(shape)
-            shared = common.shared if blocks.tables is None else (common.shared, rows(blocks.tables, number))
-            later, lead = rows((state.later, state.lead), number)
-            before, used = stored((rows(state.variables, number), bought + (1 - bought) * later))
+            state, charge, recourse = carry
+            later, lead, average = rows((state.later, state.lead, state.used), number)
+            used = stored(bought + (1 - bought) * later)
             # Leaving out the probability gives rare scenarios steps as long as likely ones.
-            slopes = used * lead, used * (1 - lead)
-            rising = called(gradient, shared, roles, before.reshape(shape), temperature, slopes)
-            moments, moves = moved(optimizer, state.optimizer, number, rising, before, roles, scale, heat)
-            average = optax.incremental_update(
-                slopes[0] if may_idle else used, rows(state.used, number), cooling.smoothing
-            )
-            # Nothing reads the old values past this point, so XLA overwrites them in place.
-            average, state = stored((average, state._replace(optimizer=moments)))
-            moves = stored(called(spread, shared, moves.reshape(shape))) if spread else moves
-            after = stored(optax.projections.projection_non_negative(optax.apply_updates(before, moves)))
-            variables, used = with_row((state.variables, state.used), number, (after, average))
-            state = state._replace(variables=variables, used=used)
+            slopes = [used * lead, used * (1 - lead)]
+            average = stored(optax.incremental_update(slopes[0] if may_idle else used, average, cooling.smoothing))
+            state, sides, rewards = climb_block(number, state._replace(used=with_row(state.used, number, average)), slopes)
 
-            sides = loads(shared, roles, after.reshape(shape), temperature)
-            load, *others = stored([checked_result(loads, side, "float32", lead.shape, jnp.float32) for side in sides])
+            load, *others = stored(sides)
             lead = jnp.ones_like(load)
             for other in [jnp.zeros_like(load)] if may_idle else others:
                 load, lead = other + soft_positive(load - other, width, inverse), slope(load - other, inverse)
             load, costs, weight = stored((load, *rows((blocks.costs, weights), number)))
             later, lead = with_row((state.later, state.lead), number, (slope(load - costs, inverse), lead))
             capped = load - soft_positive(load - costs, width, inverse)
-            recourse = carry[2]
             if common.risk:
-                own = reward(shared, roles, after.reshape(shape)) - (load - (1 - bought) * capped).sum(axis=1)
-                recourse = with_row(recourse, number, own)
-            return state._replace(later=later, lead=lead), carry[1] + weight[:, None] * capped, recourse
+                recourse = with_row(recourse, number, rewards - (load - (1 - bought) * capped).sum(axis=resource_axis))
+            charge += jnp.expand_dims(weight, resource_axis) * capped
+            return state._replace(later=later, lead=lead), charge, recourse
 
         start = state, jnp.zeros_like(state.used[0]), jnp.zeros_like(weights) if common.risk else None
         state, charge, recourse = lax.fori_loop(jnp.int32(0), blocks.filled[0], visit, start)
         state = state._replace(tail=with_costs(tail, recourse)) if common.risk else state
-        average = optax.incremental_update(bought, state.bought, cooling.smoothing)
+        average = optax.incremental_update(by_resource[2], state.bought, cooling.smoothing)
         state = state._replace(optimizer=after_step(optimizer, state.optimizer))
-        return state._replace(bought=average, charge=lax.psum(charge.sum(axis=0), AXIS)[None])
+        return state._replace(bought=average, charge=lax.psum(charge.sum(axis=slot_axis), AXIS)[None])
 
     return lax.fori_loop(cooling.start, cooling.stop, step, state)

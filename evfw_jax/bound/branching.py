@@ -34,7 +34,8 @@ class Branches:
         relaxation = self._relaxation
         bound, fixed = heapq.heappop(self._open)
         now = relaxation.prices_with(fixed)
-        relaxation.ascend(*self._ascent, now=now)
+        if fixed:  # the relaxation stands at the root
+            relaxation.ascend(*self._ascent, now=now)
         bound, bought = max(bound, relaxation.proof(fixed).bound), relaxation.bought()
         doubt = np.where(np.isfinite(now), np.minimum(bought, 1 - bought), 0)
         if is_enough(bound) or not (doubt > FRACTIONAL).any():

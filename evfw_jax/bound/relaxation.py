@@ -12,7 +12,8 @@ import numpy as np
 from jaxtyping import Float, Int, Shaped
 
 from evfw_jax.bound.ascent import PARAMS, Blocks, Common, Cooling, State, ascend, begin
-from evfw_jax.bound.coupling import Budget, Tail
+from evfw_jax.bound.coupling import Budget
+from evfw_jax.bound.dealing import dealt
 from evfw_jax.bound.formula import Proof, proof_of
 from evfw_jax.bound.listing import relisted
 from evfw_jax.bound.optimizer import OptimizerState
@@ -32,8 +33,8 @@ def needed_bytes(dual: Dual) -> int:
     """Count variables, two moments, roles and tables, on device and host; costs and slopes; and a block's workspace."""
     blocks, slots = dual.members.shape
     tables = 3 * sum(table[0].nbytes for table in jax.tree.leaves(dual.tables))
-    each = 32 * math.prod(dual.shape) + 24 * slots * len(dual.resource_scale) + tables
-    return bucket(blocks, 1) * each + 64 * dual.work
+    variables = 32 * math.prod(dual.shape) * bucket(blocks if dual.slabs is None else int(dual.slabs.sum()), 1)
+    return variables + bucket(blocks, 1) * (24 * slots * len(dual.resource_scale) + tables) + 64 * dual.work
 
 
 def _taken(array: Float[np.ndarray, "... n"], places: Int[np.ndarray, " m"], fill: float) -> Float[np.ndarray, "... m"]:
@@ -45,15 +46,13 @@ class Relaxation:
     def __init__(self, scenarios: Scenarios, dual: Dual, keep_going: KeepGoing, optimizer: Any = None) -> None:
         self._scenarios, self.dual, self._keep_going = scenarios, dual, keep_going
         self._width = len(dual.resource_scale)
-        blocks, objective = len(dual.members), scenarios.objective
-        self._devices = devices = scenarios.devices.first(blocks)
-        per_device = bucket(-(-blocks // len(devices)), 1)
-        self._order = padded(np.arange(blocks), per_device * len(devices), -1).reshape(per_device, -1).T.ravel()
-        self._members = np.where(self._order[:, None] >= 0, dual.members[self._order], -1)
+        self._devices = devices = scenarios.devices.first(len(dual.members))
+        self._dealt, objective = dealt(dual, len(devices)), scenarios.objective
+        self._members = np.where(self._dealt.blocks[:, None] >= 0, dual.members[self._dealt.blocks], -1)
         self._roles, variables = dual.start(keep_going)
         probability = np.append(objective.probability, 0)[self._members].astype(np.float32)
-        filled = (self._order.reshape(len(devices), -1) >= 0).sum(axis=1, dtype=np.int32)
-        self._blocks = Blocks(None, devices.put(probability, SPLIT), None, None, devices.put(filled, SPLIT))
+        ranges = None if dual.slabs is None else self._dealt.ranges
+        self._blocks = devices.put(Blocks(None, probability, None, None, self._dealt.filled, ranges), SPLIT)
         # What is no cheaper now than later would be a tie all along, and look fractional.
         pays = scenarios.instance.objective.may_pay_now()
         self.first_stage_cost: Float[np.ndarray, " resource"] = np.where(pays, objective.now, np.inf)
@@ -66,11 +65,18 @@ class Relaxation:
         self._common = devices.put(common, WHOLE)
         self._list(np.arange(self._width) if dual.resource_order is None else dual.resource_order, dual.shared)
         self._deal_roles()
-        self._state = self._first_state(self._flat(variables), optimizer)
         self.steps_taken, self._regrowth_seconds = 0, 0.0
         self._pace = Pace(devices.clock)
-        static = (dual.reward, dual.loads, dual.gradient, dual.spread, dual.shape, dual.may_idle, optimizer)
+        functions = dual.reward, dual.loads, dual.gradient, dual.spread
+        static = *functions, dual.shape, dual.may_idle, dual.tuning, optimizer
         self.kernel = Kernel(devices, ascend, static, (WHOLE, SPLIT, SPLIT, WHOLE), SPLIT, donated=(2,))
+        # On its own, so that an expected kernel is compiled beside the ascent and not beside this trifle.
+        alone, static = replace(devices, expected=[]), (dual.fill, dual.shape, optimizer)
+        first = self._priced(self.first_stage_cost), self._blocks, None if variables is None else self._flat(variables)
+        self._state: State = Kernel(alone, begin, static, (WHOLE, SPLIT, SPLIT), SPLIT, donated=(2,))(*first)
+
+    def _priced(self, now: Float[np.ndarray, " resource"]) -> Common:
+        return self._common._replace(first_stage_cost=self._in_dual_order(now, np.inf))
 
     def _list(self, order: Int[np.ndarray, " width"], shared: Any) -> None:
         """Put the prices of these resources on the devices, with what the dual's functions know of them."""
@@ -84,14 +90,14 @@ class Relaxation:
         self._blocks = self._blocks._replace(costs=self._by_slot(self._scenarios.costs))
 
     def _deal_roles(self) -> None:
-        tables = self._devices.put(jax.tree.map(lambda table: table[self._order], self.dual.tables), SPLIT)
-        self._blocks = self._blocks._replace(roles=self._dealt(self._roles), tables=tables)
+        tables = self._devices.put(jax.tree.map(lambda table: table[self._dealt.blocks], self.dual.tables), SPLIT)
+        self._blocks = self._blocks._replace(roles=self._put(self._roles), tables=tables)
 
-    def _dealt(self, blocks: Shaped[np.ndarray, "block ..."]) -> Any:
-        return self._devices.put(blocks[self._order].reshape(len(self._order), -1), SPLIT)
+    def _put(self, blocks: Shaped[np.ndarray, "block ..."]) -> Any:
+        return self._devices.put(blocks.reshape(len(blocks), -1)[self._dealt.slabs], SPLIT)
 
     def _flat(self, variables: Variables) -> Any:
-        return self._dealt(variables.astype(np.float32, copy=False))
+        return self._put(variables.astype(np.float32, copy=False))
 
     def _in_dual_order(self, values: Float[np.ndarray, "... resource"], fill: float) -> Float[np.ndarray, "... width"]:
         return _taken(values, self._resources, fill).astype(np.float32, copy=False)
@@ -100,25 +106,11 @@ class Relaxation:
         return _taken(values, self._places, fill)
 
     def _by_slot(self, costs: Float[np.ndarray, "scenario resource"]) -> Any:
-        return self._devices.put(self._in_dual_order(costs, 1)[self._members], SPLIT)
+        return self._devices.put(self._turned(self._in_dual_order(costs, 1)[self._members]), SPLIT)
 
-    def _first_state(self, variables: jax.Array, optimizer: Any) -> State:
-        def filled(shape: tuple[int, ...], value: float) -> Any:
-            return self._devices.put(np.full(shape, value, np.float32), SPLIT)
-
-        # On its own, so that an expected kernel is compiled beside the ascent and not beside this trifle.
-        by_slot, alone = self._blocks.costs.shape, replace(self._devices, expected=[])
-        all_slots = len(self._devices), self._members.size
-        return State(
-            variables=variables,
-            optimizer=Kernel(alone, begin, (optimizer,), (SPLIT, WHOLE), SPLIT)(variables, self._common.variable_scale),
-            used=filled(by_slot, 0),
-            later=filled(by_slot, 0),
-            lead=filled(by_slot, 0.5),
-            bought=filled((len(self._devices), self._width), 0),
-            charge=filled((len(self._devices), self._width), 0),
-            tail=self._risk and Tail(filled(all_slots, self._risk.tail), filled(all_slots, 0)),
-        )
+    def _turned(self, values: Float[np.ndarray, "block a b"]) -> Float[np.ndarray, "block c d"]:
+        """Turn [block, slot, resource] into what the kernel has, or back."""
+        return values if self.dual.slabs is None else values.swapaxes(1, 2)
 
     def ascend(
         self,
@@ -135,27 +127,28 @@ class Relaxation:
         `now` and `later` stand in for the prices. They only steer: the bound is always that of the true ones.
         """
         now, phases = self.first_stage_cost if now is None else now, regrowths + 1
-        borders = [hot, *np.geomspace(hot, cold, phases + 1)[1:-1], cold]
-        clock = self._devices.clock
-        for phase, (first, last) in enumerate(itertools.pairwise(borders)):
+        clock, span = self._devices.clock, math.log(hot / cold)
+        for phase, (first, last) in enumerate(itertools.pairwise(np.linspace(0, 1, phases + 1))):
             if phase and not clock.expired and clock.remaining > WORTH_REGROWING * self._regrowth_seconds:
-                self.regrow(first)
+                self.regrow(hot * math.exp(-span * first**self.dual.tuning.holding))
             with clock.limited_to(1 / (phases - phase)):
-                common = self._common._replace(first_stage_cost=self._in_dual_order(now, np.inf))
                 blocks = self._blocks if later is None else self._blocks._replace(costs=self._by_slot(later))
-                self._cool(common, blocks, max(steps // phases, 1), first, last, math.log(hot / cold))
+                self._cool(self._priced(now), blocks, max(steps // phases, 1), (hot, span), first, last)
 
-    def _cool(self, common: Common, blocks: Blocks, steps: int, hot: float, cold: float, span: float) -> None:
-        """Take one phase of an ascent, in all of which the temperature's logarithm falls by `span`."""
-        clock, origin, temperature, rate = self._devices.clock, 0, hot, math.log(hot / cold) / steps
+    def _cool(
+        self, common: Common, blocks: Blocks, steps: int, curve: tuple[float, float], progress: float, last: float
+    ) -> None:
+        """Take one phase of an ascent, whose progress runs from 0 to 1 along the curve that `Cooling` describes."""
+        clock, tuning, origin, rate = self._devices.clock, self.dual.tuning, 0, (last - progress) / steps
         for start, stop in self._pace.spans(0, steps):
             affordable = max(clock.remaining / (self._pace.seconds_per_unit or 1e-9), stop - start)
             if affordable < steps - start or origin:
-                origin, temperature = start, max(temperature * math.exp(-rate * (start - origin)), cold)
-                rate = math.log(temperature / cold) / min(affordable, steps - start)
-            momentum = np.clip(1 - PARAMS.lags * rate / span, *PARAMS.momentum)
-            rates = np.array([temperature, rate, min(rate / (PARAMS.averaged * span), 1), momentum], np.float32)
-            cooling = Cooling(*rates, *np.array([start - origin, stop - origin], np.int32))
+                origin, progress = start, min(progress + rate * (start - origin), last)
+                rate = (last - progress) / min(affordable, steps - start)
+            momentum = np.clip(1 - tuning.lags * rate, *tuning.momentum)
+            rates = min(rate / PARAMS.averaged, 1), momentum, np.interp(momentum, tuning.momentum, tuning.stride)
+            span = np.array([start - origin, stop - origin], np.int32)
+            cooling = Cooling(*np.array([*curve, progress, rate, *rates], np.float32), *span)
             self._state = self.kernel(common, blocks, self._state, cooling)
             self.steps_taken += stop - start
             clock.work += (stop - start) * (PARAMS.step_work + self._scenarios.costs.size)
@@ -175,7 +168,7 @@ class Relaxation:
         """Let the dual fit its roles to its variables, before an ascent that starts at this temperature."""
         if self.dual.regrow:
             began = self._devices.clock.seconds
-            place = np.argsort(self._order, kind="stable")[-len(self._roles) :]
+            place = np.argsort(self._dealt.blocks, kind="stable")[-len(self._roles) :]
             variables, (own, common) = self._state[:2]
             arrays = [np.asarray(array)[place].reshape(-1, *self.dual.shape) for array in (variables, *own)]
             self.dual.regrow(self._roles, arrays, temperature, self._keep_going, self.used)
@@ -188,10 +181,15 @@ class Relaxation:
             self._regrowth_seconds = self._devices.clock.seconds - began
 
     def blocks(self) -> Iterator[tuple[int, Shaped[np.ndarray, "..."], Float[np.ndarray, "..."]]]:
+        """Yield each block's number, roles and variables."""
+        dealt, count = self._dealt, len(self._dealt.blocks) // len(self._devices)
         for shard in self._state.variables.addressable_shards:
-            for number, variables in zip(self._order[shard.index[0]], np.asarray(shard.data), strict=True):
+            slabs, variables = dealt.slabs[shard.index[0]], np.asarray(shard.data).reshape(-1, *self.dual.shape)
+            own = np.arange(count) + count * ((shard.index[0].start or 0) // len(slabs))
+            for number, (first, stop) in zip(dealt.blocks[own], dealt.ranges[own], strict=True):
                 if number >= 0:
-                    yield number, self._roles[number], variables.reshape(self.dual.shape)
+                    places = first if self.dual.slabs is None else slice(first, stop)
+                    yield number, self._roles[slabs[places]], variables[places]
 
     def proof(self, fixed: Fixed = ()) -> Proof:
         scenarios, shares = self._scenarios, None
@@ -216,5 +214,5 @@ class Relaxation:
         """Read how much each scenario has of each resource, bought first or later."""
         used, real = np.zeros_like(self._scenarios.costs), self._members >= 0
         unlisted = 0 if self.dual.relist else 0.5
-        used[self._members[real]] = self._in_own_order(np.asarray(self._state.used)[real], unlisted)
+        used[self._members[real]] = self._in_own_order(self._turned(np.asarray(self._state.used))[real], unlisted)
         return used

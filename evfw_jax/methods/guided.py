@@ -15,13 +15,15 @@ from evfw_jax.model.transformation import reduced
 from evfw_jax.steps.brkga import brkga_near
 from evfw_jax.steps.consensus import consensus, coordinated, hopeful
 from evfw_jax.steps.evolution import PlanPool
-from evfw_jax.steps.improve import PARAMS, improve
+from evfw_jax.steps.improve import PARAMS, has_many_scenarios, improve
 from evfw_jax.steps.local_search import search_anew, search_near
 from evfw_jax.steps.neighbours import expect_neighbours
 from evfw_jax.steps.opening import with_capped_prices
 from evfw_jax.steps.relaxed import RelaxedSteps
 from evfw_jax.steps.run import Run
 from evfw_jax.steps.search import Search
+
+TRIAL_SWEEPS = 350  # about what a first dive, split or generation takes
 
 
 def guided_steps(search: Search) -> list[Step]:
@@ -35,8 +37,12 @@ def guided_steps(search: Search) -> list[Step]:
     sells_now = bool(np.isfinite(search.objective.now).any())  # if not, the scenarios have nothing to agree on
     has_prizes = isinstance(search.run.instance.problem, Prized)
 
+    trial = TRIAL_SWEEPS * search.objective.later.size * has_many_scenarios(search)
+
     def first_plan(effort: int) -> None:
         plan = search.best
+        if search.proof and has_many_scenarios(search):  # it would take long, and a rounded plan is far better
+            return
         if sells_now:
             plan = (hopeful if has_prizes else consensus)(search, plan)
         improve(search, plan, 1 if is_quick else PARAMS.passes, min_gain=PARAMS.opening_gain)
@@ -63,8 +69,8 @@ def guided_steps(search: Search) -> list[Step]:
             Step("relaxation", relaxed.ascend, longest_rest=math.inf, deepens=True),
             Step("rounding", relaxed.round, finishes=True),
             Step("improve", improve_best, due=late, longest_rest=3),
-            Step("diving", relaxed.dive, due=late, longest_rest=1),
-            Step("branching", relaxed.branch, due=late, longest_rest=7),
+            Step("diving", relaxed.dive, due=late, longest_rest=1, next_work=trial),
+            Step("branching", relaxed.branch, due=late, longest_rest=7, next_work=trial),
         ]
     else:
         guides = [Step("improve", improve_best)]
@@ -80,7 +86,7 @@ def guided_steps(search: Search) -> list[Step]:
         plans = coordinated(search, common)
         # With prizes its plans serve too many, and are good only in parts: so a rounded plan comes first.
         guides.insert(0, Step("coordination", coordinate, due=late if has_prizes else opening, longest_rest=1))
-    return [Step("consensus", first_plan, due=opening, once=True), *guides, Step("evolution", pool.evolve, due=late)]
+    return [Step("consensus", first_plan, due=opening, once=True), *guides, Step("evolution", pool.evolve, due=late, next_work=trial)]
 
 
 def solve_guided(search: Search, steps: Callable[[Search], list[Step]] | None = None) -> str:

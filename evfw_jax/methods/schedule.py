@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from evfw_jax.methods.loop import Action
 from evfw_jax.model.settings import DEFAULT_GAP
+from evfw_jax.steps.improve import has_many_scenarios
 from evfw_jax.steps.search import Search
 
 
@@ -21,6 +22,7 @@ class ScheduleParams(NamedTuple):
     slight_work: int = 2 * 10**6  # a step that took less is cheap enough to double in any case; 0.1 s on two cores
     smallest_sweep: int = 10**4  # so that a limit on the work does not cut small instances short
     patience: int = 10**7  # the work without pay that a gap is worth, for each time that it exceeds the default one
+    trust: int = 5  # with many scenarios, a step that paid or is new may take this many times that
 
 
 PARAMS = ScheduleParams()
@@ -40,10 +42,11 @@ class Step:
     """The same effort again would gain nothing, so it doubles even if it did not pay."""
     finishes: bool = False
     """Cheap, and likely to give a better plan, so it is done even if the gap has just closed."""
+    next_work: float = 0
+    """What its next run will take, as far as that is known."""
     effort: int = field(default=1, init=False)
     rest: int = field(default=0, init=False)
     paid: bool = field(default=True, init=False)
-    next_work: float = field(default=0, init=False)
 
     def settle(self, cycle: int, paid: bool, work: int) -> None:
         effort, is_slight = self.effort, 0 < work < PARAMS.slight_work
@@ -61,6 +64,7 @@ class Schedule:
 
     def __init__(self, search: Search, steps: list[Step]) -> None:
         self._run, self._steps = search.run, steps
+        self._has_many_scenarios = has_many_scenarios(search)
         self._sweep = max(search.objective.later.size, PARAMS.smallest_sweep)
         self._unproven, self._paid_in_cycle, self._paid_at_work = math.inf, 0, 0
 
@@ -82,20 +86,25 @@ class Schedule:
         return answer.unproven < (1 - share) * unproven
 
     def _affords(self, step: Step) -> bool:
-        return step.next_work <= self._allowed_work() and (0 if step.paid else step.next_work) <= self._spare_work()
+        if step.next_work > self._allowed_work():
+            return False
+        if step.paid and self._has_many_scenarios:  # every step is then dear, and one that fails must not end the rest
+            return step.next_work <= PARAMS.trust * self._worth()
+        return (0 if step.paid else step.next_work) <= self._worth() - (self._run.clock.work - self._paid_at_work)
 
     def _allowed_work(self) -> float:
         run = self._run
         sweeps = run.settings.sweeps if run.settings.time_limit is None else math.inf
         return sweeps * self._sweep - run.clock.work
 
-    def _spare_work(self) -> float:
+    def _worth(self) -> float:
+        """Give the work that the remaining gap is worth."""
         run = self._run
         # Asking for a wider gap than the default must not make the search give up before it gets there.
         wanted = min(run.settings.gap, DEFAULT_GAP) / 100 * run.answer.stake
         if run.settings.time_limit is not None or wanted == 0:
             return math.inf
-        return PARAMS.patience * run.answer.unproven / wanted - (run.clock.work - self._paid_at_work)
+        return PARAMS.patience * run.answer.unproven / wanted
 
     def converged(self) -> str | None:
         run = self._run

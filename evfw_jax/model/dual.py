@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int, Shaped
@@ -25,6 +25,26 @@ def typical_cost(costs: Float[np.ndarray, " n"]) -> float:
     return float(np.median(costs[costs > 0])) if costs.any() else 1.0
 
 
+class Tuning(NamedTuple):
+    """How to ascend a dual. Temperatures multiply its scales."""
+
+    steps: int = 300  # of the first ascent
+    hot: float = 0.2  # the temperature at which that starts,
+    warm: float = 0.025  # the least at which a later one does,
+    cold: float = 0.0002  # and that at which the first ends; longer ones end colder
+    holding: float = 1  # the temperature's logarithm falls with this power of the steps
+    knee: float = 3  # a smoothed maximum bends within this many temperatures of the tie
+    centring: float = 0  # at 1, the first stage's maximum has its recent slope at the tie, in place of a half
+    momentum: tuple[float, float] = 0.9, 0.95  # by the length of the ascent,
+    lags: float = 15  # which should last this many times as long as the momentum remembers
+    stride: tuple[float, float] = 2.1, 1.05  # the length of a step at these two momenta, in temperatures
+    decay: float = 0.93  # of the mean square; a short memory lets idle variables speed up again
+
+
+REGROWING = Tuning(warm=0.06, cold=0.0015)
+"""For a dual that regrows in the course of an ascent, since its variables must then go on travelling."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Dual:
     """Variables of at least 0 that give each scenario a reward, and each resource a load of at least 0.
@@ -38,9 +58,16 @@ class Dual:
     members: Int[np.ndarray, "block slot"]
     """The scenario in each slot, or -1."""
     shape: tuple[int, ...]
-    """The shape of one block's variables."""
-    start: Callable[[KeepGoing], tuple[Shaped[np.ndarray, "block ..."], Variables]]
+    """The shape of one block's variables, or of one slab's."""
+    slabs: Int[np.ndarray, " block"] | None = None
+    """How many slabs each block has, if its variables come in such parts. `start` then gives all blocks' slabs in a
+    row, `exact` takes those of one block, and the JAX functions take one. Such a dual fills vectors with slots, so its
+    loads and slopes are [resource, slot], and `loads` adds to the pair that it gets as a fifth argument."""
+    start: Callable[[KeepGoing], tuple[Shaped[np.ndarray, "block ..."], Variables | None]]
     """All blocks' first roles and variables. It may leave variables at 0 once it is told not to go on."""
+    fill: Callable[..., tuple[Float[Array, "..."], Float[Array, "resource 2 slot"]]] | None = None
+    """`fill(shared, roles, room)`, in JAX, for a dual with slabs whose `start` gives no variables. It makes a slab's,
+    with loads within the room that the slabs before it have left on each side, and gives what is left then."""
     exact: Callable[[int, Shaped[np.ndarray, "..."], Float[np.ndarray, "..."]], RewardAndLoad]
     """Reward and load from a block's number, roles and variables, in float64. The bound rests on this alone."""
     reward: Callable[..., Float[Array, " slot"]]
@@ -52,7 +79,7 @@ class Dual:
     gradient: Callable[..., Float[Array, "..."]]
     """`gradient(shared, roles, variables, temperature, slopes)`: of the reward less `slopes` times `loads`."""
     spread: Callable[..., Float[Array, "..."]] | None = None
-    """`spread(shared, moves)`, for variables whose move stands for a move of several others."""
+    """`spread(shared, moves, variables, temperature)`, where one variable's move stands for that of several others."""
     regrow: Callable[[Shaped[np.ndarray, "block ..."], list[Variables], float, KeepGoing, Used], None] | None = None
     """`regrow(roles, arrays, temperature, keep_going, used)` fits the roles to the variables, which are the first of
     `arrays`. It works in place, and rearranges all the arrays alike."""
@@ -75,5 +102,6 @@ class Dual:
     relist: Callable[[Int[np.ndarray, " resource"]], Any] | None = None
     """If there are too many resources for the JAX functions, so that these list only some: it takes a new
     `resource_order`, fits the tables to that, and returns the new `shared`. See `bound/listing.py`."""
+    tuning: Tuning = Tuning()
     work: int
     """Array elements that one step of one block passes over."""

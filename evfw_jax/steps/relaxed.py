@@ -1,5 +1,6 @@
 """The steps that work with the relaxation: ascents, their rounding, dives and branching."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,17 +19,10 @@ from evfw_jax.steps.search import Search
 
 
 class RelaxedParams(NamedTuple):
-    first_steps: int = 300
     warm_up_steps: int = 100
+    warmed: float = 0.025  # the temperature at which they end
     small: int = 1000  # resources, whose paths are short
     quick: int = 10**5  # scenarios times resources, up to which a small instance has a rounded plan within a second
-    hot: float = 0.2
-    warm: float = 0.025
-    cold: float = 0.0002  # the first ascent ends at this temperature, and longer ones colder
-    regrowing: tuple[float, float] = (
-        0.06,
-        0.0015,
-    )  # warm and cold for a dual whose hills must travel, and regrow on the way
     reheating: float = 2  # a later ascent starts at this many times the relative gap, between warm and hot
     time_share: float = 0.75  # of the time that is left, so that some remains to make a plan of an ascent
     steered_passes: int = 3  # in its first passes, what the relaxation uses looks cheaper to a plan,
@@ -51,36 +45,44 @@ class RelaxedSteps:
         self._branches: Branches | None = None
         self._unrounded = False
         self.is_small = search.instance.resources <= PARAMS.small
-        self.is_quick = self.is_small and search.objective.later.size <= PARAMS.quick
+
+    @cached_property
+    def is_quick(self) -> bool:
+        """Whether the first ascent is so short that the first plan may wait for it."""
+        is_tiny = self._search.objective.later.size <= PARAMS.quick
+        return self.is_small and (is_tiny or bool(self._dual and self._dual.fill))
 
     def ascend(self, effort: int) -> None:
-        search, run, length = self._search, self._run, effort / (1 + self.is_quick)
+        search, run = self._search, self._run
         with run.clock.limited_to(PARAMS.time_share):
             if relaxation := self.relaxation:
                 # A wide gap may mean that variables still have far to go, and they move in steps of the temperature.
-                warm = PARAMS.regrowing[0] if relaxation.dual.regrowths else PARAMS.warm
-                temperature = np.clip(PARAMS.reheating * run.answer.unproven / run.answer.stake, warm, PARAMS.hot)
+                tuning, gap = relaxation.dual.tuning, run.answer.unproven / run.answer.stake
+                temperature = np.clip(PARAMS.reheating * gap, tuning.warm, tuning.hot)
                 relaxation.regrow(temperature)
-            elif dual := self._dual_that_fits():
+            elif dual := self._dual:
                 self.relaxation = relaxation = Relaxation(
                     search.scenarios, dual, run.keep_going, run.settings.optimizer
                 )
-                temperature = PARAMS.hot if self.is_quick or dual.regrowths else self._warmed_up(relaxation)
+                starts_hot = self.is_quick or dual.regrowths or dual.fill
+                temperature = dual.tuning.hot if starts_hot else self._warmed_up(relaxation)
             else:
                 return
-            regrowths = relaxation.dual.regrowths
-            cold = PARAMS.regrowing[1] if regrowths else PARAMS.cold
-            relaxation.ascend(int(length * PARAMS.first_steps), temperature, cold / length, regrowths=regrowths)
+            dual = relaxation.dual
+            length = effort / (1 + (self.is_quick and not dual.fill))
+            steps, cold = int(length * dual.tuning.steps), dual.tuning.cold / length
+            relaxation.ascend(steps, temperature, cold, regrowths=dual.regrowths)
         search.proof = relaxation.proof()
         search.offer_bound(search.proof.bound)
         self._unrounded = relaxation.steps_taken > 0
 
     def _warmed_up(self, relaxation: Relaxation) -> float:
         """Fit the dual's roles to a first short ascent, so that the long one is not spent on a guess."""
-        with self._run.clock.limited_to(PARAMS.warm_up_steps / (PARAMS.warm_up_steps + PARAMS.first_steps)):
-            relaxation.ascend(PARAMS.warm_up_steps, PARAMS.hot, PARAMS.warm)
-        relaxation.regrow(PARAMS.warm)
-        return PARAMS.warm
+        tuning = relaxation.dual.tuning
+        with self._run.clock.limited_to(PARAMS.warm_up_steps / (PARAMS.warm_up_steps + tuning.steps)):
+            relaxation.ascend(PARAMS.warm_up_steps, tuning.hot, PARAMS.warmed)
+        relaxation.regrow(PARAMS.warmed)
+        return PARAMS.warmed
 
     def round(self, effort: int) -> None:
         if self.relaxation and self._unrounded:
@@ -118,7 +120,9 @@ class RelaxedSteps:
             plan = search.refit(chosen, plan.first_stage)
         self._pool.admit(improve(search, plan, PARAMS.steered_passes, steering=steering))
 
-    def _dual_that_fits(self) -> Dual | None:
+    @cached_property
+    def _dual(self) -> Dual | None:
+        """The dual, if it fits the memory."""
         run, scenarios = self._run, self._search.scenarios
         # A dual takes its scales from these, and today's price limits what a much higher later one can matter.
         costs = np.minimum(scenarios.costs, NEEDLESS.markup * scenarios.objective.now)

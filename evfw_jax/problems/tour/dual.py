@@ -21,7 +21,7 @@ from evfw_jax.device.lanes import added_at
 from evfw_jax.device.rows import rows
 from evfw_jax.device.slots import even_blocks
 from evfw_jax.model.arrays import bucket, padded
-from evfw_jax.model.dual import MOST_STEPS, Dual, KeepGoing, RewardAndLoad, Used, Variables, typical_cost
+from evfw_jax.model.dual import MOST_STEPS, REGROWING, Dual, KeepGoing, RewardAndLoad, Used, Variables, typical_cost
 from evfw_jax.problems.tour.cuts import Cut, violated_cuts
 from evfw_jax.problems.tour.cycles import Ends
 
@@ -203,6 +203,7 @@ def tour_dual(edges: Ends, stops: Bool[np.ndarray, "scenario node"], costs: Cost
         gradient=gradient,
         regrow=cuts.regrow,
         regrowths=PARAMS.regrowths,
+        tuning=REGROWING,
         shared=cuts.relist(listed),
         tables=cuts.tables,
         may_idle=True,

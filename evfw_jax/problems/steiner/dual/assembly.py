@@ -11,8 +11,10 @@ from evfw_jax.model.dual import MOST_STEPS, Dual, KeepGoing, Used, Variables, ty
 from evfw_jax.problems.steiner.dual import hills, whole
 from evfw_jax.problems.steiner.dual.clusters import Clusters, single_linkage
 from evfw_jax.problems.steiner.dual.exact import ExactLoads
+from evfw_jax.problems.steiner.dual.nesting import nesting_of
 from evfw_jax.problems.steiner.dual.packing import Packing
 from evfw_jax.problems.steiner.dual.params import PARAMS
+from evfw_jax.problems.steiner.dual.stacking import fills_slabs, slab_dual
 
 
 def steiner_dual(
@@ -31,6 +33,8 @@ def steiner_dual(
     edge_scale, node_scale = scales(ends, lengths, median, nodes)
     clusters = single_linkage(ends, nodes, lengths, edge_scale, median)
     height, hills_needed = bucket(nodes + len(clusters.scale)), int(terminals.sum(axis=1).max()) - 1
+    if fills_slabs(terminals):
+        return slab_dual(ends, terminals, roots, lengths, clusters, (edge_scale, node_scale), devices, backend)
     layers = layers_for(hills_needed + 1, 2 * len(ends) / nodes)
     is_whole = nodes <= PARAMS.whole_nodes and hills_needed <= layers
     members = even_blocks(len(terminals), width * layers, devices, backend)
@@ -63,7 +67,7 @@ def steiner_dual(
         gradient=hills.gradient,
         spread=hills.spread,
         regrow=None if is_whole else regrow,
-        shared=block_network(padded(ends, width, axis=0)[order], clusters, height, slots),
+        shared=block_network(padded(ends, width, axis=0)[order], clusters, height, slots, backend),
         resource_scale=padded(edge_scale, width, 1)[order],
         resource_order=np.where(order < len(ends), order, -1),
         variable_scale=np.tile(padded(np.append(node_scale, clusters.scale), height), slots)[:, None],
@@ -86,24 +90,9 @@ def scales(
     return edge_scale, np.where(np.isfinite(node_scale), node_scale, 0)
 
 
-def block_network(ends: Int[np.ndarray, "edge 2"], clusters: Clusters, height: int, slots: int) -> hills.Network:
+def block_network(
+    ends: Int[np.ndarray, "edge 2"], clusters: Clusters, height: int, slots: int, backend: str
+) -> hills.Network:
     """The copies of the graph and of its clusters, each slot's numbers after the last's."""
-    count, nodes = clusters.members.shape
-
-    def for_each_slot(numbers: Int[np.ndarray, " n"], stride: int) -> Int[np.ndarray, " slot*n"]:
-        return (numbers + stride * np.arange(slots)[:, None]).ravel().astype(np.uint32)
-
-    def pairs(cluster: Int[np.ndarray, " pair"], row: Int[np.ndarray, " pair"]) -> hills.Pairs:
-        room = slots * height * (len(row) // height + 1)
-        columns = for_each_slot(cluster, count), for_each_slot(row, height)
-        return hills.Pairs(padded(columns[0], room), padded(columns[1], room), np.array(slots * len(row), np.int32))
-
-    inside, (inner, outer) = np.flatnonzero(clusters.innermost >= 0), clusters.nesting()
-    return hills.Network(
-        edges=np.stack([for_each_slot(side, height) for side in ends.T]),
-        members=pairs(clusters.innermost[inside], inside),
-        nesting=pairs(inner, nodes + outer),
-        # Coarse, so that similar instances share a kernel.
-        clusters=slots * (height // 4) * (count // (height // 4) + 1),
-        slots=slots,
-    )
+    edges = (ends.T[:, None] + height * np.arange(slots)[:, None]).reshape(2, -1).astype(np.uint32)
+    return hills.Network(edges, nesting_of(clusters, height, slots, backend), slots)

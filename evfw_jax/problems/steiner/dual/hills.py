@@ -7,7 +7,6 @@ along the edge, and the gradient at a node is the flow that fails to arrive ther
 """
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,21 +15,13 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from evfw_jax.device.compiler import is_serial, native_loop, stored
-from evfw_jax.device.lanes import merged_rows
 from evfw_jax.device.rows import rows, with_row
+from evfw_jax.problems.steiner.dual.nesting import Nesting, handed_down, summed_up
 from evfw_jax.problems.steiner.dual.params import PARAMS
 
 OUTSIDE, INSIDE, TOP = 0, 1, 2  # a variable's role: in no support, in one, or at its commodity's terminal
 Roles = Int[Array, "row layer"]
 Heights = Float[Array, "row layer"]
-
-
-class Pairs(NamedTuple):
-    """Each of the first `real` pairs is a cluster's number and a row."""
-
-    cluster: Int[Any, " pair"]
-    row: Int[Any, " pair"]
-    real: Int[Any, ""]
 
 
 @jax.tree_util.register_dataclass
@@ -40,11 +31,7 @@ class Network:
 
     edges: Int[Array | np.ndarray, "2 slot*edge"]
     """Tails and heads."""
-    members: Pairs
-    """Each node that is in any cluster, with the smallest of those."""
-    nesting: Pairs
-    """Each cluster with its own row, and with the rows of the clusters that contain it."""
-    clusters: int = field(metadata={"static": True})
+    nesting: Nesting
     slots: int = field(metadata={"static": True})
 
 
@@ -112,16 +99,9 @@ def lacking_flow(
     else:
         flows = flow(jnp.arange(len(tails), dtype=jnp.int32))
         lacking = lacking.at[tails].add(flows).at[heads].add(-flows)
-    return _through_clusters(network, lacking, network.members, network.nesting)
+    return summed_up(network.nesting, lacking)
 
 
-def spread(network: Network, moves: Heights) -> Heights:
+def spread(network: Network, moves: Heights, *_: Array) -> Heights:
     """Add to each node's move those of all its clusters."""
-    return _through_clusters(network, moves, network.nesting, network.members)
-
-
-def _through_clusters(network: Network, values: Heights, inward: Pairs, outward: Pairs) -> Heights:
-    """Sum rows into their clusters along one list of pairs, and add those sums to the rows of the other."""
-    sums = jnp.zeros((network.clusters, values.shape[1]), jnp.float32)
-    sums = merged_rows(sums, values, inward.cluster, inward.row, inward.real, "add")
-    return merged_rows(values, sums, outward.row, outward.cluster, outward.real, "add")
+    return handed_down(network.nesting, moves)

@@ -7,7 +7,7 @@ from jaxtyping import Bool, Float, Int
 
 from evfw_jax.device.slots import even_blocks
 from evfw_jax.model.arrays import bucket, padded
-from evfw_jax.model.dual import MOST_STEPS, Dual, KeepGoing, Used, Variables, typical_cost
+from evfw_jax.model.dual import MOST_STEPS, REGROWING, Dual, KeepGoing, Used, Variables, typical_cost
 from evfw_jax.problems.steiner.dual import params
 from evfw_jax.problems.steiner.dual.assembly import block_network, scales
 from evfw_jax.problems.steiner.dual.clusters import single_linkage
@@ -68,7 +68,7 @@ def prize_dual(
     by_row = np.append(node_scale, clusters.scale).repeat(layout.layers)
     variable_scale[: layout.first_bid] = np.append(padded(by_row, layout.first_spur), padded(customer_scale, room))
     order = np.concatenate([padded(core.edges, width, -1), padded(core.spurs, room, -1), padded(waivers, room, -1)])
-    network = block_network(padded(core.ends, width, axis=0), clusters, layout.rows, slots)
+    network = block_network(padded(core.ends, width, axis=0), clusters, layout.rows, slots, backend)
     payers = padded(core.homes, bucket(len(core.homes))).astype(np.int32)
     return Dual(
         members=members,
@@ -81,6 +81,7 @@ def prize_dual(
         spread=payments.spread,
         regrow=regrow,
         regrowths=PARAMS.regrowths,
+        tuning=REGROWING,
         shared=payments.Payers(network, payers, padded(core.spurs >= 0, room), layout),
         resource_scale=np.concatenate([padded(edge_scale, width, 1), *[padded(customer_scale, room, 1)] * 2]),
         resource_order=order,

@@ -108,5 +108,5 @@ def gradient(
     return hills.lacking_flow(payers.network, wanted.reshape(roles.shape), variables, temperature[:edges], on_edges)
 
 
-def spread(payers: Payers, moves: Variables) -> Variables:
+def spread(payers: Payers, moves: Variables, *_: Array) -> Variables:
     return hills.spread(payers.network, moves)

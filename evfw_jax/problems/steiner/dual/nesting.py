@@ -1,0 +1,63 @@
+"""Passing values between the nodes and the clusters that hold them."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float, Int
+
+from evfw_jax.device.compiler import is_serial, native_loop, stored
+from evfw_jax.device.lanes import vector_sum
+from evfw_jax.device.rows import rows, with_row
+from evfw_jax.model.arrays import padded
+from evfw_jax.problems.steiner.dual.clusters import Clusters
+
+Values = Float[Array, "row ..."]
+
+
+class Nesting(NamedTuple):
+    """Pairs of a row and of a cluster's row that holds it. The first `real` are such pairs, and the rest pad."""
+
+    inner: Int[Any, " pair"]
+    outer: Int[Any, " pair"]
+    real: Int[Any, ""]
+
+
+def nesting_of(clusters: Clusters, height: int, copies: int, backend: str) -> Nesting:
+    """List the pairs for copies of these rows. A CPU goes up a level at a time, and a GPU to all levels at once."""
+    nodes = clusters.members.shape[1]
+    (outer, inner), (smaller, larger) = clusters.members.nonzero(), clusters.nesting()
+    inner, outer = np.append(inner, nodes + smaller), nodes + np.append(outer, larger)
+    order = np.lexsort((outer, inner))
+    inner, outer = inner[order][inner[order] < outer[order]], outer[order][inner[order] < outer[order]]
+    if backend == "cpu":
+        inner, nearest = np.unique(inner, return_index=True)
+        outer = outer[nearest]
+    room, offsets = copies * height * (len(inner) // height + 1), height * np.arange(copies)[:, None]
+    pairs = (padded((side + offsets).ravel(), room).astype(np.uint32) for side in (inner, outer))
+    return Nesting(*pairs, np.array(copies * len(inner), np.int32))
+
+
+def summed_up(nesting: Nesting, values: Values) -> Values:
+    """Add to each cluster's row, which must be 0, the rows of its nodes."""
+    return _added(values, nesting.outer, nesting.inner, nesting.real, backwards=False)
+
+
+def handed_down(nesting: Nesting, values: Values) -> Values:
+    """Add to each row those of the clusters that hold it."""
+    return _added(values, nesting.inner, nesting.outer, nesting.real, backwards=True)
+
+
+def _added(
+    values: Values, targets: Int[Array, " pair"], sources: Int[Array, " pair"], real: Int[Array, ""], backwards: bool
+) -> Values:
+    if not is_serial():
+        places = jnp.where(jnp.arange(len(targets)) < real, targets, len(values))
+        return values.at[places].add(rows(values, sources), mode="drop")
+
+    def through_clusters(turn: Int[Array, ""], values: Values) -> Values:
+        target, source = rows((targets, sources), real - 1 - turn if backwards else turn)
+        return with_row(values, target, vector_sum(rows(values, target), rows(values, source)))
+
+    return native_loop(0, real, through_clusters, stored(values))

@@ -1,0 +1,140 @@
+"""The kernels of the hills for many scenarios, whose arrays are [row, layer, slot].
+
+Each hill has a layer to itself, and all work on an edge is a vector operation over the slots. On a CPU a slab has one
+layer, so that it stays in the cache and a block needs no more layers than its own scenarios. On a GPU it has them all.
+
+The rows are the nodes, the clusters, padding, and last the plinth: a variable that lifts the whole hill where that is
+above 0. A hill's height is its slowest way to change, and the plinth changes it in one step.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Float, Int
+
+from evfw_jax.device.compiler import is_serial, native_loop, stored
+from evfw_jax.device.rows import rows, with_row
+from evfw_jax.problems.steiner.dual.hills import OUTSIDE, TOP
+from evfw_jax.problems.steiner.dual.nesting import Nesting, handed_down, summed_up
+from evfw_jax.problems.steiner.dual.params import PARAMS
+from evfw_jax.problems.steiner.graph import Graph
+from evfw_jax.problems.steiner.sweeps import lower_until_stable
+
+FAR = 1e30
+Roles = Int[Array, "row layer slot"]
+Heights = Float[Array, "row layer slot"]
+ByEdge = Float[Array, "edge slot"]
+Temperature = Float[Array, " edge"]
+
+
+class Network(NamedTuple):
+    graph: Graph
+    """Each edge's lower node comes first."""
+    nesting: Nesting
+    is_node: Float[Any, " row"]
+    median: Float[Any, ""]
+    """The typical cost of an edge, which is also the least of their scales."""
+
+
+def reward(network: Network, roles: Roles, heights: Heights) -> Float[Array, " slot"]:
+    return jnp.where(roles == TOP, heights, 0).sum(axis=(0, 1))
+
+
+def _rises(network: Network, heights: Heights, edge: Int[Array, "..."]) -> Float[Array, "... layer slot"]:
+    tails, heads = jnp.asarray(network.graph.ends)
+    return rows(heights, rows(heads, edge)) - rows(heights, rows(tails, edge))
+
+
+def loads(network: Network, roles: Roles, heights: Heights, temperature: Temperature, sides: list[ByEdge]) -> list[ByEdge]:
+    """Add the smoothed rises to the first side, and the falls to the second."""
+    width = PARAMS.slab_ramp * temperature
+    factors = stored((width, 0.5 / width))
+
+    def added(sides: list[ByEdge], edge: Int[Array, "..."]) -> list[Float[Array, "... slot"]]:
+        rise, (limit, half) = _rises(network, heights, edge), (rows(own, edge)[..., None, None] for own in factors)
+        bends = jnp.clip(rise, 0, limit), jnp.clip(rise, -limit, 0)
+        terms = ((bend * (rise + rise - bend) * half).sum(axis=-2) for bend in bends)
+        return [so_far + term for so_far, term in zip(rows(sides, edge), terms, strict=True)]
+
+    if is_serial():
+        return native_loop(0, len(width), lambda edge, sides: with_row(sides, edge, added(sides, edge)), sides)
+    return added(sides, jnp.arange(len(width), dtype=jnp.int32))
+
+
+def _on_plinth(network: Network, heights: Heights, steepness: Float[Array, " row"], row: Int[Array, "..."]) -> Array:
+    """Say by what share a row rises with the plinth."""
+    return jnp.minimum(rows(heights, row) * rows(steepness, row)[..., None, None], 1)
+
+
+def _steepness(network: Network, temperature: Temperature) -> Float[Array, " row"]:
+    return stored(network.is_node / (PARAMS.plinth_rim * temperature.min()))
+
+
+def gradient(network: Network, roles: Roles, heights: Heights, temperature: Temperature, slopes: list[ByEdge]) -> Heights:
+    """Compute the flow that fails to arrive at each node, as `hills.gradient` does."""
+    lacking = stored((roles.ravel() == TOP).astype(jnp.float32)).reshape(roles.shape)
+    (tails, heads), inverse = jnp.asarray(network.graph.ends), stored(1 / (PARAMS.slab_ramp * temperature))
+    steepness = _steepness(network, temperature)
+
+    def flow(edge: Int[Array, "..."]) -> Float[Array, "... layer slot"]:
+        rise = _rises(network, heights, edge) * rows(inverse, edge)[..., None, None]
+        up, down = (slope[..., None, :] for slope in rows(slopes, edge))
+        return jnp.clip(rise, 0, 1) * up + jnp.clip(rise, -1, 0) * down
+
+    def carry(edge: Int[Array, ""], lacking: Heights) -> Heights:
+        tail, head, amount = rows(tails, edge), rows(heads, edge), flow(edge)
+        lacking = with_row(lacking, tail, rows(lacking, tail) + amount)
+        return with_row(lacking, head, rows(lacking, head) - amount)
+
+    def weighed(lacking: Heights, row: Int[Array, "..."]) -> Float[Array, "... layer slot"]:
+        return _on_plinth(network, heights, steepness, row) * rows(lacking, row)
+
+    def weigh(row: Int[Array, ""], lacking: Heights) -> Heights:
+        return with_row(lacking, jnp.int32(len(heights) - 1), lacking[-1] + weighed(lacking, row))
+
+    if is_serial():
+        lacking = native_loop(0, network.graph.nodes, weigh, native_loop(0, len(tails), carry, lacking))
+    else:
+        flows = flow(jnp.arange(len(tails), dtype=jnp.int32))
+        lacking = lacking.at[tails].add(flows).at[heads].add(-flows)
+        lacking = lacking.at[-1].set(weighed(lacking, jnp.arange(len(heights), dtype=jnp.int32)).sum(axis=0))
+    return summed_up(network.nesting, lacking)
+
+
+def spread(network: Network, moves: Heights, heights: Heights, temperature: Temperature) -> Heights:
+    """Add to each node's move those of its clusters, and its share of the plinth's. A high plinth takes longer steps."""
+    moves, steepness = handed_down(network.nesting, moves), _steepness(network, temperature)
+    moves, lift = stored((moves, moves[-1] * jnp.sqrt(jnp.sqrt(heights[-1] / network.median + PARAMS.least_plinth))))
+
+    def lifted(moves: Heights, row: Int[Array, "..."]) -> Float[Array, "... layer slot"]:
+        return rows(moves, row) + lift * _on_plinth(network, heights, steepness, row)
+
+    if is_serial():
+        return native_loop(0, network.graph.nodes, lambda row, moves: with_row(moves, row, lifted(moves, row)), moves)
+    return lifted(moves, jnp.arange(len(heights), dtype=jnp.int32))
+
+
+def fill(network: Network, roles: Roles, room: Float[Array, "edge 2 slot"]) -> tuple[Heights, Float[Array, "edge 2 slot"]]:
+    """Give each hill in turn the highest cone that the room allows, which is a step of Wong's dual ascent."""
+    graph, is_node = network.graph, network.is_node[:, None] > 0
+
+    def take_cone(room: Array, roles: Int[Array, "row slot"]) -> tuple[Array, Float[Array, "row slot"]]:
+        by_arc = stored(room).reshape(-1, room.shape[-1])
+
+        def offer(bits: Array, tail: Array, head: Array, edge: Array) -> Array:
+            """Floats of at least 0 are ordered as their bits are."""
+            length = rows(by_arc, 2 * edge + (tail < head))
+            return (rows(bits, tail).view(jnp.float32) + length).view(jnp.uint32)
+
+        start = jnp.where(roles == TOP, 0, jnp.float32(FAR)).view(jnp.uint32)
+        distance = lower_until_stable(graph, stored(start), offer).view(jnp.float32)
+        radius = stored(jnp.where((roles == OUTSIDE) & is_node, distance, FAR)).min(axis=0)
+        radius = stored(jnp.where(radius < FAR, radius, 0))
+        heights = stored(jnp.maximum(radius - distance, 0))
+        rise = _rises(network, heights, jnp.arange(len(room), dtype=jnp.int32))
+        room = jnp.maximum(room - jnp.maximum(rise[:, None] * jnp.array([[1], [-1]], jnp.float32), 0), 0)
+        return room, with_row(heights, jnp.int32(len(heights) - 1), radius)
+
+    room, heights = lax.scan(take_cone, room, roles.swapaxes(0, 1))
+    return heights.swapaxes(0, 1), room

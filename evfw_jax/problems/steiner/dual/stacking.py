@@ -1,0 +1,120 @@
+"""The Steiner dual for many scenarios with few terminals each, put together from `slabs`.
+
+The host only ranks the terminals, and proves the bound. Scenarios with about as many hills share a block.
+"""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from evfw_jax.device.slots import GPU_BLOCK_WORK
+from evfw_jax.model.arrays import bucket, padded
+from evfw_jax.model.dual import Dual, KeepGoing, RewardAndLoad, typical_cost
+from evfw_jax.problems.steiner.dual import slabs
+from evfw_jax.problems.steiner.dual.clusters import Clusters
+from evfw_jax.problems.steiner.dual.hills import INSIDE, TOP
+from evfw_jax.problems.steiner.dual.nesting import nesting_of
+from evfw_jax.problems.steiner.dual.params import PARAMS, SLAB_TUNING
+from evfw_jax.problems.steiner.dual.whole import distances, far_apart_first
+from evfw_jax.problems.steiner.graph import device_graph
+
+
+def fills_slabs(terminals: Bool[np.ndarray, "scenario node"]) -> bool:
+    scenarios, nodes = terminals.shape
+    is_small = nodes <= PARAMS.slab_nodes and terminals.sum() <= PARAMS.slab_terminals * scenarios
+    return is_small and scenarios >= PARAMS.slab_scenarios
+
+
+def slab_dual(
+    ends: Int[np.ndarray, "edge 2"],
+    terminals: Bool[np.ndarray, "scenario node"],
+    roots: Int[np.ndarray, " scenario"],
+    lengths: Float[np.ndarray, " edge"],
+    clusters: Clusters,
+    scales: tuple[Float[np.ndarray, " edge"], Float[np.ndarray, " node"]],
+    devices: int,
+    backend: str,
+) -> Dual:
+    (scenarios, nodes), median = terminals.shape, typical_cost(lengths)
+    order = ends.min(axis=1).argsort(kind="stable")  # so that a pass over the edges finds their ends in the cache
+    graph = replace(device_graph(np.sort(ends[order], axis=1), nodes, lengths[None, order], 1), wide=False)
+    height = bucket(nodes + len(clusters.scale) + 1)
+    hills, per_device = np.maximum(terminals.sum(axis=1) - 1, 1), -(-scenarios // devices)
+    if backend == "cpu":
+        depth, slots = 1, PARAMS.slab_slots[per_device > PARAMS.slab_slots[1]]
+    else:
+        depth = bucket(int(hills.max()))
+        slots = bucket(min(per_device, GPU_BLOCK_WORK // (depth * graph.edges) + 1))
+    members = padded(np.argsort(hills, kind="stable"), -(-scenarios // slots) * slots, -1).reshape(-1, slots)
+    counts = -(-np.append(hills, 0)[members].max(axis=1) // depth)
+    ranked = far_apart_first(distances(ends, lengths, nodes), terminals, roots, int(counts.max()) * depth)
+    # The last rank takes its cone first. Where a scenario has no hill, the top is the root.
+    tops = [ranked[own, count * depth : 0 : -1].T for own, count in zip(members, counts, strict=True)]
+
+    def start(_: KeepGoing) -> tuple[Int[np.ndarray, "slab row layer slot"], None]:
+        blocks = [_roles(own, roots[slot], slot >= 0, clusters, height) for own, slot in zip(tops, members, strict=True)]
+        return np.concatenate(blocks).reshape(-1, depth, height, slots).swapaxes(1, 2), None
+
+    scale = padded(np.append(scales[1], PARAMS.cluster_stride * clusters.scale), height - 1)
+    is_node = (np.arange(height) < nodes).astype(np.float32)
+    return Dual(
+        members=members,
+        shape=(height, depth, slots),
+        slabs=counts,
+        start=start,
+        fill=slabs.fill,
+        exact=functools.partial(_exact, ends, tops, roots[members]),
+        reward=slabs.reward,
+        loads=slabs.loads,
+        gradient=slabs.gradient,
+        spread=slabs.spread,
+        shared=slabs.Network(graph, nesting_of(clusters, height, 1, backend), is_node, np.float32(median)),
+        resource_scale=padded(scales[0][order], graph.edges, median),
+        resource_order=padded(order, graph.edges, -1),
+        variable_scale=np.append(scale, PARAMS.plinth_stride * median)[:, None, None],
+        tuning=SLAB_TUNING,
+        work=slots * depth * graph.edges,
+    )
+
+
+def _roles(
+    tops: Int[np.ndarray, "layer slot"],
+    roots: Int[np.ndarray, " slot"],
+    is_real: Bool[np.ndarray, " slot"],
+    clusters: Clusters,
+    height: int,
+) -> Int[np.ndarray, "layer row slot"]:
+    """Let each hill rise in the rows that hold no terminal of a layer after its own, nor the root."""
+    (layers, slots), (count, nodes), members = tops.shape, clusters.members.shape, clusters.members
+    layer, slot = np.nonzero((tops != roots) & is_real)
+    latest = np.full((height, slots), layers, np.int16)
+    latest[:nodes], latest[-1] = -1, -1
+    latest[tops[layer, slot], slot], latest[roots, np.arange(slots)] = layer, layers
+    latest[nodes : nodes + count] = np.maximum.reduceat(latest[members.indices], members.indptr[:-1])
+    roles = (latest <= np.where((tops != roots) & is_real, np.arange(layers)[:, None], -2).astype(np.int16)[:, None])
+    roles = roles.view(np.int8) * np.int8(INSIDE)
+    roles[layer, tops[layer, slot], slot] = TOP
+    return roles
+
+
+def _exact(
+    ends: Int[np.ndarray, "edge 2"],
+    tops: list[Int[np.ndarray, "layer slot"]],
+    roots: Int[np.ndarray, "block slot"],
+    block: int,
+    _: Int[np.ndarray, "slab row layer slot"],
+    heights: Float[np.ndarray, "slab row layer slot"],
+) -> RewardAndLoad:
+    """A tree climbs from the root to each top, whatever the heights are. So the proof needs no roles."""
+    (tails, heads), slots = ends.T, np.arange(roots.shape[1])
+    reward, (net, total) = np.zeros(len(slots)), np.zeros((2, len(ends), len(slots)))
+    for top, hill in zip(tops[block], (hill for slab in heights for hill in slab.swapaxes(0, 1)), strict=True):
+        hill = hill.astype(np.float64)
+        reward += hill[top, slots] - hill[roots[block], slots]
+        rises = hill.take(heads, axis=0)
+        rises -= hill.take(tails, axis=0)
+        net += rises
+        total += np.abs(rises, out=rises)
+    return reward, ((total + np.abs(net)) / 2).T
