@@ -4,6 +4,7 @@ With lanes last, reading a row is a contiguous copy and XLA vectorises everythin
 algorithms under plain `vmap` gather single elements, and run some 30 times slower.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -119,6 +120,23 @@ def lowered_at(
         return flat
 
     return native_loop(0, count * lanes, lower, array.ravel()).reshape(array.shape)
+
+
+def cleared_at(
+    array: Shaped[Array, "row lane"], index: Int[Array, "pick lane"], count: Int[Array, ""] | int
+) -> Shaped[Array, "row lane"]:
+    """Set each lane's own rows to 0. Those from row `count` of the index on must not matter, and may be skipped."""
+    lanes = index.shape[1]
+    if not is_serial():
+        return scattered_min(array, (index, jnp.arange(lanes)[None]), jnp.zeros(index.shape, array.dtype))
+    places = stored(_flat_places(index).astype(jnp.uint32)).reshape(-1, math.gcd(lanes, 8))
+
+    def clear(turn: Int[Array, ""], flat: Array) -> Array:
+        for place in rows(places, turn):
+            flat = with_row(flat, place, jnp.zeros((), flat.dtype))
+        return flat
+
+    return native_loop(0, count * (lanes // places.shape[1]), clear, array.ravel()).reshape(array.shape)
 
 
 def added_at(

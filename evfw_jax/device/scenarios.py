@@ -16,6 +16,7 @@ from evfw_jax.model.arrays import padded
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.objective import Objective
 from evfw_jax.model.problem import Tensors
+from evfw_jax.model.structure import Vectorised
 
 
 class Chunk(NamedTuple):
@@ -34,7 +35,8 @@ class Scenarios:
         self.objective = Objective(self.in_unit(instance.first_stage_cost), self.costs, instance.probability)
         tensors = _checked(instance.problem.tensors(self.costs, backend), instance)
         self.width = tensors.width or max(instance.resources, 1)
-        self.tiling = choose_tiling(backend, len(devices), instance.scenarios, self.width, population, memory)
+        sizes = len(devices), instance.scenarios, self.width, population, memory
+        self.tiling = choose_tiling(backend, *sizes, isinstance(instance.problem, Vectorised))
         self.devices = devices.first(self.tiling.devices)
         self.shared, self._demands = self.devices.put(tensors.shared, WHOLE), tensors.demands
         effort = np.zeros(instance.scenarios) if tensors.effort is None else tensors.effort

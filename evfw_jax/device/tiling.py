@@ -8,6 +8,7 @@ from evfw_jax.model.arrays import bucket
 VECTOR = 16
 LANE_BYTES = 64  # for each resource in each lane of a tile: keys, costs and the decoder's own arrays
 CPU_LANES = ((1024, 128), (2048, 64), (32768, 32), (math.inf, VECTOR))  # by the number of resources
+VECTORISED_LANES = ((256, 128), (65536, 64), (math.inf, VECTOR))  # XLA turns many loops over a row of 32 scalar
 CPU_CHUNK_ALLELES = 2**22
 
 
@@ -26,13 +27,13 @@ def whole_vectors(lanes: int) -> int:
     return -(-lanes // VECTOR) * VECTOR
 
 
-def choose_tiling(backend: str, devices: int, scenarios: int, width: int, population: int, memory: int) -> Tiling:
+def choose_tiling(backend: str, devices: int, scenarios: int, width: int, population: int, memory: int, is_vectorised: bool = False) -> Tiling:
     """Size the tiles and chunks: to fit a CPU core's cache, or as wide as a GPU's memory allows."""
     devices = min(devices, scenarios)
     per_device = -(-scenarios // devices)
     memory //= 2 * devices  # half for a tile, half for a chunk's populations
     if backend == "cpu":
-        lanes = next(count for widest, count in CPU_LANES if width <= widest)
+        lanes = next(count for widest, count in (VECTORISED_LANES if is_vectorised else CPU_LANES) if width <= widest)
         alleles = min(max(CPU_CHUNK_ALLELES, lanes * population * width), memory // 8)  # a chunk should fill a tile
     else:
         lanes = min(2**15, 1 << (per_device * 128 - 1).bit_length())

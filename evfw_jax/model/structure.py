@@ -45,6 +45,10 @@ def formulations(problem: Problem, scenarios: int, resources: int) -> Iterator[F
         yield part
 
 
+class Vectorised:
+    """Its kernels fill a CPU's vectors with lanes, so a tile's rows must be long whatever the instance's size."""
+
+
 class Piecewise(ABC):
     @abstractmethod
     def pieces(

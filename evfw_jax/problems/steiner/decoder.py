@@ -5,6 +5,8 @@ between two cells stands for a path of length d(u) + w + d(v), and a minimum spa
 is one of the paper's complete graph on the terminals.
 """
 
+from dataclasses import replace
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -14,9 +16,14 @@ from evfw_jax.device.compiler import stored
 from evfw_jax.device.lanes import over_lanes
 from evfw_jax.device.rows import filled_up, rows
 from evfw_jax.model.structure import PlainDecoder
-from evfw_jax.problems.steiner.graph import Graph, device_graph, for_any_costs, sweep_order
-from evfw_jax.problems.steiner.spanning import Marks, span_cells
+from evfw_jax.problems.steiner import shortcuts
+from evfw_jax.problems.steiner.elimination import Elimination
+from evfw_jax.problems.steiner.graph import PRIM_CELLS, Graph, device_graph, for_any_costs, sweep_order
+from evfw_jax.problems.steiner.spanning import Marks, marked, no_key, no_marks, span_cells
 from evfw_jax.problems.steiner.sweeps import lower_once, lower_until_stable, running_count
+
+PLAIN_NODES = 512
+Words = UInt[Array, "..."]
 
 
 def steiner_trees(
@@ -24,14 +31,22 @@ def steiner_trees(
 ) -> Bool[Array, "edge lane"]:
     word, shift = graph.word, graph.word(graph.cell_bits)
     steps = stored(_fixed_point(graph, costs) << shift)
-    rank = running_count(graph, terminals)
+    if graph.nodes <= PLAIN_NODES and graph.most_cells <= 2 * PRIM_CELLS:
+        graph = replace(graph, elimination=None)  # that is for the neighbours, which have more cells
 
     # A node's word has its distance in the high bits and its cell in the low ones, so one minimum updates both.
     unreached = word(2**graph.length_bits) << shift
-    start = jnp.where(terminals, (rank - 1).astype(word), unreached)
-    nearest = lower_until_stable(graph, start, lambda known, tail, head, edge: rows(known, tail) + rows(steps, edge))
-    cell = (nearest & word(2**graph.cell_bits - 1)).astype(jnp.uint32)
-    marks = span_cells(graph, _link_keys(graph, nearest, steps), cell, rank[-1])
+    if graph.elimination:
+        start = jnp.where(terminals, lax.broadcasted_iota(word, terminals.shape, 0), unreached)
+        nearest = shortcuts.nearest(graph.elimination, start, steps, word(_longest(graph)) << shift)
+        marks = _span_nodes(graph, graph.elimination, nearest, steps)
+    else:
+        rank = running_count(graph, terminals)
+        start = jnp.where(terminals, (rank - 1).astype(word), unreached)
+        nearest = lower_until_stable(graph, start, lambda known, tail, _, edge: rows(known, tail) + rows(steps, edge))
+        left, right = (rows(nearest, side) for side in jnp.asarray(graph.ends))
+        keys = stored(_link_keys(graph, left, steps, right, lax.broadcasted_iota(word, steps.shape, 0)))
+        marks = span_cells(graph, keys, _cell(graph, nearest).astype(jnp.uint32), rank[-1])
     return _with_paths(graph, marks, _predecessors(graph, nearest, steps))
 
 
@@ -67,14 +82,28 @@ def _truncated(values: Float[Array, "*shape"]) -> UInt[Array, "*shape"]:
     return ((bits | 2**23) << 40) >> (127 + 63 - (bits >> 23))
 
 
-def _link_keys(
-    graph: Graph, nearest: UInt[Array, "node lane"], steps: UInt[Array, "edge lane"]
-) -> UInt[Array, "edge lane"]:
+def _cell(graph: Graph, words: Words) -> Words:
+    return words & graph.word(2**graph.cell_bits - 1)
+
+
+def _link_keys(graph: Graph, left: Words, steps: Words, right: Words, edge: Words) -> Words:
     shift = graph.word(graph.cell_bits)
-    left, right = (rows(nearest, side) >> shift for side in jnp.asarray(graph.ends))
-    length = jnp.minimum(left + (steps >> shift) + right, graph.word(_longest(graph)))
-    edge = lax.broadcasted_iota(graph.word, steps.shape, 0)
-    return stored(length << graph.word(graph.edge_bits) | edge)
+    length = jnp.minimum((left >> shift) + (steps >> shift) + (right >> shift), graph.word(_longest(graph)))
+    return length << graph.word(graph.edge_bits) | edge
+
+
+def _span_nodes(
+    graph: Graph, elimination: Elimination, nearest: UInt[Array, "node lane"], steps: UInt[Array, "edge lane"]
+) -> Marks:
+    """Mark the links of a minimum spanning tree of all nodes, in which the edges inside a cell have the key 0."""
+
+    def key(node: Array, later: Array, edge: Array) -> Words:
+        left, right = rows(nearest, node), rows(nearest, later)
+        link = _link_keys(graph, left, rows(steps, edge), right, edge.astype(graph.word))
+        return jnp.where(_cell(graph, left ^ right) == 0, 0, link)
+
+    keys = shortcuts.spanning_keys(elimination, key, no_key(graph), nearest.shape)
+    return marked(graph, no_marks(graph, keys), keys, graph.nodes)
 
 
 def _predecessors(
@@ -101,9 +130,12 @@ def _with_paths(graph: Graph, marks: Marks, predecessor: UInt[Array, "node lane"
         return rows(idle, tail) | leaves_elsewhere.astype(jnp.uint8)
 
     start = lower_once(graph, jnp.ones(predecessor.shape, jnp.uint8), lambda _, tail, head, edge: rows(marks, edge))
-    idle = lower_until_stable(graph, start, offer)
+    if graph.elimination:
+        idle = shortcuts.along_paths(graph.elimination, start, predecessor)
+    else:
+        idle = lower_until_stable(graph, start, offer)
     leaving = stored(jnp.where(idle == 0, predecessor, graph.edges))
-    link = marks == 0
+    link = marks[:-1] == 0
     edge = lax.broadcasted_iota(predecessor.dtype, link.shape, 0)
     left, right = (rows(leaving, side) == edge for side in jnp.asarray(graph.ends))
     return link | left | right

@@ -11,9 +11,13 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra, reverse_cuthill_mckee
 
 from evfw_jax.model.arrays import bucket, padded
+from evfw_jax.problems.steiner.elimination import Elimination, eliminated
 
 PRIM_CELLS = 32  # Prim keeps the tree's cells in one 32-bit mask
 STEPS_PER_CHEAPEST_EDGE = 64  # 32-bit lengths are used only if they resolve costs this finely
+FEW_NODES = 64  # up to here a graph is swept in a moment, and an elimination would only keep it from sharing kernels
+# The work for each edge, in triangles: of sweeping, times the root of the nodes, and one for each terminal past a few.
+SWEEPS_WORK, FREE_CELLS, MOST_CELLS_WORK = 0.25, 8, 25
 
 
 @jax.tree_util.register_dataclass
@@ -28,6 +32,8 @@ class Graph:
     """How many arcs go each way."""
     scale: Float[Array | np.ndarray, ""]
     """Fixed-point steps per unit of cost; a power of two, so that whole costs stay exact."""
+    elimination: Elimination | None
+    """For a CPU, where it saves work."""
     nodes: int = field(metadata={"static": True})
     wide: bool = field(metadata={"static": True})
     """Whether lengths need 64 bits."""
@@ -55,9 +61,13 @@ class Graph:
         return _length_bits(self.nodes, self.edges, self.wide)
 
 
+def word_bits(wide: bool) -> int:
+    return 63 if wide else 32
+
+
 def _length_bits(nodes: int, edges: int, wide: bool) -> int:
     """Count a length's bits. Its word also has an edge number, or a cell and one bit of headroom."""
-    return (64 if wide else 32) - max((edges - 1).bit_length(), (nodes - 1).bit_length() + 1)
+    return word_bits(wide) - max((edges - 1).bit_length(), (nodes - 1).bit_length() + 1)
 
 
 def adjacency(ends: Int[np.ndarray, "edge 2"], lengths: Float[np.ndarray, " edge"], nodes: int) -> csr_array:
@@ -107,10 +117,20 @@ def device_graph(
         arcs=arcs,
         one_way=np.array(one_way, np.int32),
         scale=np.array(scale, np.float32),
+        elimination=None,
         nodes=padded_nodes,
         wide=wide,
         most_cells=max(PRIM_CELLS, 1 << (most_terminals - 1).bit_length()),
     )
+
+
+def with_elimination(graph: Graph, terminals: float, backend: str) -> Graph:
+    """Add an elimination, if its triangles are less work than sweeping and spanning trees of this many terminals."""
+    if backend != "cpu" or graph.nodes <= FEW_NODES:
+        return graph
+    work = SWEEPS_WORK * math.sqrt(graph.nodes) + np.clip(terminals - FREE_CELLS, 0, MOST_CELLS_WORK)
+    ends = np.asarray(graph.ends).T
+    return replace(graph, elimination=eliminated(ends, graph.nodes, work * int(graph.one_way)))
 
 
 def for_any_costs(graph: Graph) -> Graph:

@@ -27,6 +27,7 @@ from evfw_jax.model.structure import (
     Reducible,
     Reduction,
     Sliceable,
+    Vectorised,
 )
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ if TYPE_CHECKING:
 _NODES_PER_PASS = 2**18
 
 
-class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Decodable, Sliceable, Explaining, Named):
+class SteinerProblem(Problem, Vectorised, Piecewise, Reducible, Coordinating, Decodable, Sliceable, Explaining, Named):
     """Connecting terminals. JAX and SciPy are imported where they are needed, so that reading stays quick."""
 
     name = "steiner"
@@ -115,11 +116,12 @@ class SteinerProblem(Problem, Piecewise, Reducible, Coordinating, Decodable, Sli
         return number[self.edges], self.terminals[:, order], root
 
     def tensors(self, costs: Float[np.ndarray, "scenario edge"], backend: str) -> Tensors:
-        from evfw_jax.problems.steiner.graph import device_graph
+        from evfw_jax.problems.steiner.graph import device_graph, with_elimination
 
         ends, terminals, _ = self._swept
         counts = terminals.sum(axis=1)
         graph = device_graph(ends, terminals.shape[1], costs, int(counts.max()))
+        graph = with_elimination(graph, counts.mean(), backend)
         return Tensors(graph, arrays.padded(terminals, graph.nodes), graph.edges, counts)
 
     @staticmethod

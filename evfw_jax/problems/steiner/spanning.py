@@ -16,13 +16,13 @@ from jax import Array, lax
 from jaxtyping import Int, UInt
 
 from evfw_jax.device.compiler import is_serial, native, repeated, stored
-from evfw_jax.device.lanes import lowered_at, picks
+from evfw_jax.device.lanes import cleared_at, lowered_at, picks
 from evfw_jax.device.rows import rows, with_row
-from evfw_jax.problems.steiner.graph import PRIM_CELLS, Graph
+from evfw_jax.problems.steiner.graph import PRIM_CELLS, Graph, word_bits
 from evfw_jax.problems.steiner.sweeps import running_count
 
-Marks = UInt[Array, "edge lane"]
-"""0 where an edge is a link of the tree, else 1."""
+Marks = UInt[Array, "edge+1 lane"]
+"""0 where an edge is a link of the tree, else 1. The last row takes the marks of no edge."""
 
 
 class _Cells(NamedTuple):
@@ -34,7 +34,7 @@ def span_cells(
     graph: Graph, keys: UInt[Array, "edge lane"], cell: UInt[Array, "node lane"], count: UInt[Array, " lane"]
 ) -> Marks:
     """Mark a minimum spanning tree of the cells. Borůvka merges them until they fit Prim's bit mask."""
-    marks = jnp.ones(keys.shape, jnp.uint8)
+    marks = no_marks(graph, keys)
     cells = _Cells(cell, count)
     if graph.most_cells > PRIM_CELLS:
         cells, marks = lax.while_loop(
@@ -45,19 +45,22 @@ def span_cells(
     return _prim(graph, keys, cells, marks)
 
 
-def _no_key(graph: Graph) -> np.unsignedinteger:
-    return ~graph.word(0)
+def no_key(graph: Graph) -> np.unsignedinteger:
+    return graph.word(2 ** word_bits(graph.wide) - 1)
 
 
 def _edge_of(graph: Graph, key: UInt[Array, "*picks lane"]) -> Int[Array, "*picks lane"]:
-    return jnp.where(key == _no_key(graph), 0, key & graph.word(2**graph.edge_bits - 1)).astype(jnp.int32)
+    return jnp.where(key == no_key(graph), 0, key & graph.word(2**graph.edge_bits - 1)).astype(jnp.int32)
 
 
-def _marked(graph: Graph, marks: Marks, keys: UInt[Array, "pick lane"], count: Int[Array, ""]) -> Marks:
-    def link(key: Array) -> list[tuple[Array, Array]]:
-        return [(_edge_of(graph, key), (key == _no_key(graph)).astype(jnp.uint8))]
+def no_marks(graph: Graph, keys: UInt[Array, "pick lane"]) -> Marks:
+    return jnp.ones((graph.edges + 1, keys.shape[1]), jnp.uint8)
 
-    return lowered_at(marks, keys, count, link)
+
+def marked(graph: Graph, marks: Marks, keys: UInt[Array, "pick lane"], count: Int[Array, ""] | int) -> Marks:
+    """Mark the edges of the keys in the first `count` rows. No link has the key 0."""
+    edges = jnp.where((keys == 0) | (keys == no_key(graph)), graph.edges, keys & graph.word(2**graph.edge_bits - 1))
+    return cleared_at(marks, edges.astype(jnp.uint32), count)
 
 
 def _prim(graph: Graph, keys: UInt[Array, "edge lane"], cells: _Cells, marks: Marks) -> Marks:
@@ -70,15 +73,15 @@ def _prim(graph: Graph, keys: UInt[Array, "edge lane"], cells: _Cells, marks: Ma
     def grow(step: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         tree, taken = state
         key = _least_leaving(graph, keys, joins, tree)
-        added = jnp.where(key == _no_key(graph), 0, picks(joins, _edge_of(graph, key)))
+        added = jnp.where(key == no_key(graph), 0, picks(joins, _edge_of(graph, key)))
         return tree | added, with_row(taken, step, key)
 
     def span() -> UInt[Array, "step lane"]:
-        start = jnp.ones_like(cells.number), jnp.full((PRIM_CELLS - 1, keys.shape[1]), _no_key(graph))
+        start = jnp.ones_like(cells.number), jnp.full((PRIM_CELLS - 1, keys.shape[1]), no_key(graph))
         # A GPU need not ask the host whether a loop of fixed length goes on. Further steps find no link.
         return lax.fori_loop(jnp.int32(0), steps if is_serial() else jnp.int32(PRIM_CELLS - 1), grow, start)[1]
 
-    return _marked(graph, marks, native(span), steps)
+    return marked(graph, marks, native(span), steps)
 
 
 def _least_leaving(
@@ -88,7 +91,7 @@ def _least_leaving(
 
     def leaving(keys: Array, joins: Array) -> Array:
         inside = joins & jnp.broadcast_to(tree, joins.shape)
-        return jnp.where((inside != 0) & (inside != joins), keys, _no_key(graph))
+        return jnp.where((inside != 0) & (inside != joins), keys, no_key(graph))
 
     if not is_serial():
         return leaving(keys, joins).min(axis=0)
@@ -99,17 +102,17 @@ def _least_leaving(
             least = jnp.minimum(least, leaving(*pair))
         return least
 
-    return lax.fori_loop(jnp.int32(0), jnp.int32(graph.edges // 8), lower, jnp.full(tree.shape, _no_key(graph)))
+    return lax.fori_loop(jnp.int32(0), jnp.int32(graph.edges // 8), lower, jnp.full(tree.shape, no_key(graph)))
 
 
 def _boruvka_round(graph: Graph, keys: UInt[Array, "edge lane"], cells: _Cells, marks: Marks) -> tuple[_Cells, Marks]:
     left, right = (rows(cells.of_node, side) for side in jnp.asarray(graph.ends))
-    none = jnp.full((graph.most_cells, keys.shape[1]), _no_key(graph))
-    links = jnp.where(left != right, keys, _no_key(graph))
+    none = jnp.full((graph.most_cells, keys.shape[1]), no_key(graph))
+    links = jnp.where(left != right, keys, no_key(graph))
     key = lowered_at(none, links, graph.edges, lambda key, left, right: [(left, key), (right, key)], left, right)
     own = lax.broadcasted_iota(jnp.uint32, key.shape, 0)
     # Each cell points to the one across its shortest link. Of two that point to each other, the lower is a root.
-    linked = key != _no_key(graph)
+    linked = key != no_key(graph)
     edge = _edge_of(graph, key)
     parent = jnp.where(linked, picks(left, edge) ^ picks(right, edge) ^ own, own)
     parent = jnp.where((picks(parent, parent) == own) & (own < parent), own, parent)
@@ -122,5 +125,5 @@ def _boruvka_round(graph: Graph, keys: UInt[Array, "edge lane"], cells: _Cells, 
     root, _ = repeated(lambda state: state[1], jump, (parent, jnp.array(True)))
     rank = running_count(graph, linked & (root == own))
     renamed = jnp.maximum(picks(rank, root), 1) - 1
-    marks = _marked(graph, marks, key, cells.number.max().astype(jnp.int32))
+    marks = marked(graph, marks, key, cells.number.max().astype(jnp.int32))
     return _Cells(picks(renamed, cells.of_node), rank[-1]), marks

@@ -15,11 +15,11 @@ from evfw_jax.model.dual import Dual
 from evfw_jax.model.formulation import Formulation
 from evfw_jax.model.objective import Objective
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import Coordinating, Piecewise, PlainDecoder, Reducible, Reduction
+from evfw_jax.model.structure import Coordinating, Piecewise, PlainDecoder, Reducible, Reduction, Vectorised
 from evfw_jax.problems.steiner.chains import opening_costs
 from evfw_jax.problems.steiner.connectivity import components
 from evfw_jax.problems.steiner.flows import directed_flows
-from evfw_jax.problems.steiner.graph import device_graph, for_any_costs, sweep_order
+from evfw_jax.problems.steiner.graph import device_graph, for_any_costs, sweep_order, with_elimination
 from evfw_jax.problems.steiner.prizes import decoder
 from evfw_jax.problems.steiner.prizes.layout import core_of
 from evfw_jax.problems.steiner.prizes.pieces import pieces
@@ -44,7 +44,7 @@ def waiver_problem(
     return WaiverProblem(network, root, homes, asks & ~terminals[:, homes]) if len(homes) else network
 
 
-class WaiverProblem(Problem, Piecewise, Reducible, Coordinating):
+class WaiverProblem(Problem, Vectorised, Piecewise, Reducible, Coordinating):
     """Several customers may have their home at one node. The root is a terminal in every scenario."""
 
     name = "steiner"
@@ -74,7 +74,7 @@ class WaiverProblem(Problem, Piecewise, Reducible, Coordinating):
         # A waiver is a loop at its customer's home, and what the root cannot reach lies at the last node.
         ends = number[np.vstack([self.edges, np.column_stack([self.homes, self.homes])])] % nodes
         stops = self.terminals.sum(axis=1) + self.asks.sum(axis=1)
-        graph = device_graph(ends, nodes, costs, nodes)
+        graph = with_elimination(device_graph(ends, nodes, costs, nodes), stops.mean(), backend)
         waivers = padded(edges + np.arange(count, dtype=np.int32), bucket(count))
         shared = decoder.Town(graph, number[self.root], waivers, np.int32(count))
         asks = padded(np.pad(self.asks, ((0, 0), (edges, 0))), graph.edges)
