@@ -165,7 +165,7 @@ def merged_rows(
     if not is_serial():
         places, offers = jnp.where(jnp.arange(len(targets)) < count, targets, len(start)), rows(values, sources)
         return start.at[places].add(offers, mode="drop") if merge == "add" else scattered_min(start, places, offers)
-    combine = vector_sum if merge == "add" else jnp.minimum
+    combine = (lambda total, row: total + in_vectors(row)) if merge == "add" else jnp.minimum
     start, values = stored((start, values))
 
     def visit(pair: Int[Array, ""], merged: Array) -> Array:
@@ -175,7 +175,7 @@ def merged_rows(
     return native_loop(0, count, visit, start)
 
 
-def vector_sum(total: Shaped[Array, " lane"], row: Shaped[Array, " lane"]) -> Shaped[Array, " lane"]:
-    """Add two rows. The clip changes nothing, but LLVM unrolls a bare sum over a short row into scalar code."""
+def in_vectors(row: Shaped[Array, " lane"]) -> Shaped[Array, " lane"]:
+    """Clip a row, which changes nothing. But LLVM unrolls a bare sum or copy of a short row into scalar code."""
     limits = (jnp.finfo if row.dtype.kind == "f" else jnp.iinfo)(row.dtype)
-    return total + jnp.clip(row, np.array(limits.min, row.dtype), np.array(limits.max, row.dtype))
+    return jnp.clip(row, np.array(limits.min, row.dtype), np.array(limits.max, row.dtype))

@@ -13,7 +13,7 @@ from evfw_jax.problems.steiner.dual.clusters import Clusters, single_linkage
 from evfw_jax.problems.steiner.dual.exact import ExactLoads
 from evfw_jax.problems.steiner.dual.nesting import nesting_of
 from evfw_jax.problems.steiner.dual.packing import Packing
-from evfw_jax.problems.steiner.dual.params import PARAMS
+from evfw_jax.problems.steiner.dual.params import PARAMS, TUNING
 from evfw_jax.problems.steiner.dual.stacking import fills_slabs, slab_dual
 
 
@@ -67,10 +67,11 @@ def steiner_dual(
         gradient=hills.gradient,
         spread=hills.spread,
         regrow=None if is_whole else regrow,
-        shared=block_network(padded(ends, width, axis=0)[order], clusters, height, slots, backend),
+        shared=block_network(padded(ends, width, axis=0)[order], clusters, height, slots, PARAMS.ramp, backend),
         resource_scale=padded(edge_scale, width, 1)[order],
         resource_order=np.where(order < len(ends), order, -1),
-        variable_scale=np.tile(padded(np.append(node_scale, clusters.scale), height), slots)[:, None],
+        variable_scale=np.tile(padded(np.append(node_scale, PARAMS.cluster_stride * clusters.scale), height), slots)[:, None],
+        tuning=TUNING,
         work=slots * width * layers,
     )
 
@@ -91,8 +92,8 @@ def scales(
 
 
 def block_network(
-    ends: Int[np.ndarray, "edge 2"], clusters: Clusters, height: int, slots: int, backend: str
+    ends: Int[np.ndarray, "edge 2"], clusters: Clusters, height: int, slots: int, ramp: float, backend: str
 ) -> hills.Network:
     """The copies of the graph and of its clusters, each slot's numbers after the last's."""
     edges = (ends.T[:, None] + height * np.arange(slots)[:, None]).reshape(2, -1).astype(np.uint32)
-    return hills.Network(edges, nesting_of(clusters, height, slots, backend), slots)
+    return hills.Network(edges, nesting_of(clusters, height, slots, backend), slots, ramp)

@@ -17,7 +17,6 @@ from jaxtyping import Float, Int
 from evfw_jax.device.compiler import is_serial, native_loop, stored
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.problems.steiner.dual.nesting import Nesting, handed_down, summed_up
-from evfw_jax.problems.steiner.dual.params import PARAMS
 
 OUTSIDE, INSIDE, TOP = 0, 1, 2  # a variable's role: in no support, in one, or at its commodity's terminal
 Roles = Int[Array, "row layer"]
@@ -33,6 +32,8 @@ class Network:
     """Tails and heads."""
     nesting: Nesting
     slots: int = field(metadata={"static": True})
+    ramp: float = field(metadata={"static": True})
+    """The width over which a rise is rounded off, in temperatures."""
 
 
 def reward(network: Network, roles: Roles, heights: Heights) -> Float[Array, " slot"]:
@@ -44,7 +45,7 @@ def loads(
 ) -> tuple[Float[Array, "slot edge"], Float[Array, "slot edge"]]:
     """The sums of the rises, and of the falls."""
     tails, heads = jnp.asarray(network.edges)
-    width = stored(jnp.tile(PARAMS.ramp * temperature, len(tails) // len(temperature)))
+    width = stored(jnp.tile(network.ramp * temperature, len(tails) // len(temperature)))
 
     def sums(edge: Int[Array, "..."]) -> Float[Array, "... 2"]:
         rise = rows(heights, rows(heads, edge)) - rows(heights, rows(tails, edge))
@@ -57,7 +58,7 @@ def loads(
         both = native_loop(0, len(tails), lambda edge, done: with_row(done, edge, sums(edge)), empty)
     else:
         both = sums(jnp.arange(len(tails), dtype=jnp.int32))
-    rises, falls = (both[:, side].reshape(-1, len(temperature)) / (PARAMS.ramp * temperature) for side in (0, 1))
+    rises, falls = (both[:, side].reshape(-1, len(temperature)) / (network.ramp * temperature) for side in (0, 1))
     return rises, falls
 
 
@@ -81,7 +82,7 @@ def lacking_flow(
 ) -> Heights:
     """Take the flows that arrive at each row off those that it is `lacking` without any."""
     tails, heads = jnp.asarray(network.edges)
-    width = jnp.broadcast_to(PARAMS.ramp * temperature, slopes[0].shape)
+    width = jnp.broadcast_to(network.ramp * temperature, slopes[0].shape)
     width, forward, backward = stored([array.ravel() for array in (width, slopes[0] / width, slopes[1] / width)])
 
     def flow(edge: Int[Array, "..."]) -> Float[Array, "... layer"]:

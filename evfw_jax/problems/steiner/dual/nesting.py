@@ -8,7 +8,7 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from evfw_jax.device.compiler import is_serial, native_loop, stored
-from evfw_jax.device.lanes import vector_sum
+from evfw_jax.device.lanes import in_vectors
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.model.arrays import padded
 from evfw_jax.problems.steiner.dual.clusters import Clusters
@@ -56,8 +56,11 @@ def _added(
         places = jnp.where(jnp.arange(len(targets)) < real, targets, len(values))
         return values.at[places].add(rows(values, sources), mode="drop")
 
-    def through_clusters(turn: Int[Array, ""], values: Values) -> Values:
-        target, source = rows((targets, sources), real - 1 - turn if backwards else turn)
-        return with_row(values, target, vector_sum(rows(values, target), rows(values, source)))
+    # A row waits in the carry for the next turn. Read in the turn that adds it, it is copied one element at a time.
+    def through_clusters(turn: Int[Array, ""], carry: tuple[Values, Array, Array]) -> tuple[Values, Array, Array]:
+        values, target, row = carry
+        values = with_row(values, target, rows(values, target) + in_vectors(row[0]))
+        target, source = rows((targets, sources), jnp.maximum(real - 1 - turn, 0) if backwards else turn)
+        return values, target, in_vectors(rows(values, source))[None]
 
-    return native_loop(0, real, through_clusters, stored(values))
+    return native_loop(0, real + 1, through_clusters, stored((values, targets[0], jnp.zeros_like(values[:1]))))[0]

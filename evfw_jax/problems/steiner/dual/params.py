@@ -15,31 +15,30 @@ class HillParams(NamedTuple):
     together: float = 0.1  # the share of the remaining commodities that take their cones at once
     sharers: int = 12  # commodities that one cell or cluster surrounds, at most
     floor: float = 2  # a hill's core is where it is higher than this many temperatures
-    ramp: float = 0.5  # the width over which a rise is rounded off, in temperatures
+    ramp: float = 0.2  # the width over which a rise is rounded off, in temperatures
     fine_levels: tuple[float, ...] = (1, 1.4, 2, 2.8, 4)  # of clusters: the longest edge that joins one, in medians
     level_ratio: int = 8  # the further levels are its powers
     slab_scenarios: int = 48  # hills go in slabs from this many scenarios on,
     slab_nodes: int = 1024  # up to this many nodes,
     slab_terminals: int = 48  # and up to this many terminals on average
     slab_slots: tuple[int, int] = 32, 64  # on a CPU; the first if a core has no more scenarios than the second
-    slab_ramp: float = 0.2
-    cluster_stride: float = 0.5  # in slabs, the length of a cluster's step over a node's,
+    cluster_stride: float = 0.5  # the length of a cluster's step over a node's,
     plinth_stride: float = 1.15  # and that of a plinth as high as the median cost
     least_plinth: float = 0.3  # the height in such medians at which a plinth of 0 takes its steps
     plinth_rim: float = 8  # a node rises fully with the plinth if it is this many temperatures high
 
 
 PARAMS = HillParams()
-SLAB_TUNING = Tuning(
-    steps=120,
+TUNING = Tuning(
     hot=0.125,
     warm=0.04,
     cold=0.0004,
     holding=2,
-    knee=1.5,
+    knee=2.2,
     centring=1,
-    momentum=(0.9, 0.97),
+    momentum=(0.9, 0.99),
     lags=9,
     stride=(0.9, 1.4),
     decay=0.84,
 )
+SLAB_TUNING = TUNING._replace(steps=120, knee=1.5)

@@ -48,7 +48,7 @@ def _rises(network: Network, heights: Heights, edge: Int[Array, "..."]) -> Float
 
 def loads(network: Network, roles: Roles, heights: Heights, temperature: Temperature, sides: list[ByEdge]) -> list[ByEdge]:
     """Add the smoothed rises to the first side, and the falls to the second."""
-    width = PARAMS.slab_ramp * temperature
+    width = PARAMS.ramp * temperature
     factors = stored((width, 0.5 / width))
 
     def added(sides: list[ByEdge], edge: Int[Array, "..."]) -> list[Float[Array, "... slot"]]:
@@ -74,7 +74,7 @@ def _steepness(network: Network, temperature: Temperature) -> Float[Array, " row
 def gradient(network: Network, roles: Roles, heights: Heights, temperature: Temperature, slopes: list[ByEdge]) -> Heights:
     """Compute the flow that fails to arrive at each node, as `hills.gradient` does."""
     lacking = stored((roles.ravel() == TOP).astype(jnp.float32)).reshape(roles.shape)
-    (tails, heads), inverse = jnp.asarray(network.graph.ends), stored(1 / (PARAMS.slab_ramp * temperature))
+    (tails, heads), inverse = jnp.asarray(network.graph.ends), stored(1 / (PARAMS.ramp * temperature))
     steepness = _steepness(network, temperature)
 
     def flow(edge: Int[Array, "..."]) -> Float[Array, "... layer slot"]:

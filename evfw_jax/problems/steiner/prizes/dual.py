@@ -68,7 +68,7 @@ def prize_dual(
     by_row = np.append(node_scale, clusters.scale).repeat(layout.layers)
     variable_scale[: layout.first_bid] = np.append(padded(by_row, layout.first_spur), padded(customer_scale, room))
     order = np.concatenate([padded(core.edges, width, -1), padded(core.spurs, room, -1), padded(waivers, room, -1)])
-    network = block_network(padded(core.ends, width, axis=0), clusters, layout.rows, slots, backend)
+    network = block_network(padded(core.ends, width, axis=0), clusters, layout.rows, slots, PARAMS.ramp, backend)
     payers = padded(core.homes, bucket(len(core.homes))).astype(np.int32)
     return Dual(
         members=members,
