@@ -33,7 +33,6 @@ from evfw_jax.model.risk import Risk
 
 class AscentParams(NamedTuple):
     initial_scale: float = 0.3  # of the mean square, so that the first steps do not wreck a good start
-    eps: float = 1e-4
     averaged: float = 0.05  # the fractional solution is an average over about this share of the steps
     step_work: int = 300  # what a step takes besides its resources
 
@@ -112,9 +111,9 @@ def soft_positive(
     return share * (excess + 0.5 * width * (1 - share))
 
 
-def _rmsprop(momentum: Scalar, stride: Scalar, decay: float) -> optax.GradientTransformation:
+def _rmsprop(momentum: Scalar, stride: Scalar, tuning: Tuning) -> optax.GradientTransformation:
     rate = stride * (1 - momentum)  # Optax's momentum is a sum, and not a mean
-    return optax.rmsprop(rate, decay, PARAMS.eps, PARAMS.initial_scale, eps_in_sqrt=False, momentum=momentum)
+    return optax.rmsprop(rate, tuning.decay, tuning.eps, PARAMS.initial_scale, eps_in_sqrt=False, momentum=momentum)
 
 
 def begin(
@@ -137,11 +136,13 @@ def begin(
         return lax.fori_loop(*rows(blocks.slabs, number), fill_slab, (variables, jnp.stack([prices] * 2, axis=1)))[0]
 
     if variables is None:
-        variables = lax.fori_loop(jnp.int32(0), blocks.filled[0], fill_block, jnp.zeros(blocks.roles.shape, jnp.float32))
+        variables = lax.fori_loop(
+            jnp.int32(0), blocks.filled[0], fill_block, jnp.zeros(blocks.roles.shape, jnp.float32)
+        )
     by_slot, by_resource, tail = jnp.zeros_like(blocks.costs), jnp.zeros_like(common.resource_scale)[None], None
     if common.risk:
         tail = Tail(*(jnp.full_like(common.risk[1], value)[None] for value in (common.risk[0].tail, 0)))
-    moments = first_state(optimizer or _rmsprop(0.9, 1, 0.9), in_scale(variables, common.variable_scale))
+    moments = first_state(optimizer or _rmsprop(0.9, 1, Tuning()), in_scale(variables, common.variable_scale))
     return State(variables, moments, by_slot, by_slot, by_slot + 0.5, by_resource, by_resource, tail)
 
 
@@ -160,7 +161,7 @@ def ascend(
     cooling: Cooling,
 ) -> State:
     """Take the steps from `cooling.start` to `cooling.stop`, with the functions of a `Dual`."""
-    optimizer, scale = optimizer or _rmsprop(cooling.momentum, cooling.stride, tuning.decay), common.variable_scale
+    optimizer, scale = optimizer or _rmsprop(cooling.momentum, cooling.stride, tuning), common.variable_scale
     slot_axis, resource_axis = (0, 1) if blocks.slabs is None else (1, 0)
 
     def called(function: Callable[..., Array], *arrays: Any) -> Array:
@@ -213,7 +214,9 @@ def ascend(
             # Leaving out the probability gives rare scenarios steps as long as likely ones.
             slopes = [used * lead, used * (1 - lead)]
             average = stored(optax.incremental_update(slopes[0] if may_idle else used, average, cooling.smoothing))
-            state, sides, rewards = climb_block(number, state._replace(used=with_row(state.used, number, average)), slopes)
+            state, sides, rewards = climb_block(
+                number, state._replace(used=with_row(state.used, number, average)), slopes
+            )
 
             load, *others = stored(sides)
             lead = jnp.ones_like(load)

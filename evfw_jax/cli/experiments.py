@@ -1,10 +1,12 @@
 """`evfw batch`, `report`, `generate` and `plot`."""
 
+import contextlib
 import dataclasses
 import os
 import re
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
 from pathlib import Path
 
 import evfw_jax
@@ -15,7 +17,7 @@ from evfw_jax.errors import InputError
 from evfw_jax.files.names import printable
 from evfw_jax.files.reading import read_text
 from evfw_jax.files.writing import write_file
-from evfw_jax.model.params import METHODS, whole_number
+from evfw_jax.model.params import METHODS, real_number, whole_number
 from evfw_jax.model.terms import Terms
 
 MAX_SEEDS = 100_000
@@ -65,7 +67,9 @@ def batch(options: Namespace) -> int:
     console = Console(stderr=True, quiet=hidden)  # older versions of rich end even a disabled bar with a blank line
     with progress.Progress(*columns, console=console, disable=hidden, speed_estimate_period=3600) as bar:
         runs = bar.add_task("", total=work.missing)
-        workers = Cluster(options.scheduler, say) if options.scheduler else LocalWorkers(jobs, options.device)
+        workers = (
+            Cluster(options.scheduler, say) if options.scheduler else LocalWorkers(jobs, options.device, work.need)
+        )
         for row in work.run(workers):
             bar.advance(runs)
             if row["status"] == "failed":
@@ -78,17 +82,56 @@ def batch(options: Namespace) -> int:
 def report(options: Namespace) -> int:
     from evfw_jax.experiments.folder import RESULTS
     from evfw_jax.experiments.report import summarise
+    from evfw_jax.experiments.side_by_side import compared
     from evfw_jax.formats.tables import render
 
     results = os.path.join(options.folder, RESULTS) if os.path.isdir(options.folder) else options.folder
-    check_output(options.output, results, options.reference)
+    outputs = [path for path in (options.output, options.profile, options.gap_over_time) if path]
+    for number, path in enumerate(outputs):
+        check_output(path, results, options.reference)
+        if os.path.abspath(path) in map(os.path.abspath, outputs[:number]):
+            raise InputError(f"{path}: expected a file of its own for the table and for each picture")
+    if options.within is not None and not options.profile:
+        raise InputError("within: expected it only with --profile")
     style = options.format or _FORMAT_OF_SUFFIX.get(Path(options.output or "").suffix.lower(), "table")
-    text = render(summarise(results, options.reference, options.by), style)
-    if options.output:
-        write_file(options.output, text)
+    if options.side_by_side is None:
+        table = summarise(results, options.reference, options.by)
     else:
-        sys.stdout.write(text)
+        table = compared(results, options.reference, options.by, options.side_by_side)
+    if options.profile or options.gap_over_time:
+        _draw_runs(results, options)
+    for warning in table.warnings:
+        say(f"warning: {warning}")
+    if options.output:
+        write_file(options.output, render(table, style))
+    else:
+        sys.stdout.write(render(table, style))
     return DONE
+
+
+def _draw_runs(results: str, options: Namespace) -> None:
+    from evfw_jax.experiments.traces import WITHIN, read_traces
+
+    within = WITHIN if options.within is None else real_number("within", options.within, 0, 100)
+    with _needing_matplotlib():
+        from evfw_jax.experiments import plots, trace_plots
+    for path in filter(None, (options.profile, options.gap_over_time)):
+        plots.format_of(path)
+    traces, left_out = read_traces(results)
+    if left_out:
+        say(f"warning: the pictures leave out the instances that not every method was run on: {left_out} in all")
+    if options.profile:
+        plots.save(trace_plots.profile(traces, within), options.profile)
+    if options.gap_over_time:
+        plots.save(trace_plots.gap_over_time(traces), options.gap_over_time)
+
+
+@contextlib.contextmanager
+def _needing_matplotlib() -> Iterator[None]:
+    try:
+        yield
+    except ImportError as error:
+        raise InputError(f"plots need {error.name}: install the extra evfw_jax[plot]") from None
 
 
 def generate(options: Namespace) -> int:
@@ -120,10 +163,8 @@ def plot(options: Namespace) -> int:
     from evfw_jax.cli.inputs import checked_solution, given_instance
 
     check_output(options.output, options.file, options.solution)
-    try:
+    with _needing_matplotlib():
         from evfw_jax.experiments import plots
-    except ImportError as error:
-        raise InputError(f"plots need {error.name}: install the extra evfw_jax[plot]") from None
     instance = given_instance(options)
     solution, size = checked_solution(instance, options.solution), options.size and _pixels(options.size)
     figure = plots.draw(instance, solution, options.show, options.scenario, size)

@@ -146,7 +146,9 @@ def _batch(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--method", action="append", nargs="+", help=methods)
     parser.add_argument("--seeds", "--seed", default="1", metavar="LIST", help="such as 1-20 or 1,5,7-9 (default: 1)")
     workers = parser.add_mutually_exclusive_group()
-    workers.add_argument("--jobs", type=int, metavar="N", help="local workers (default: one for each GPU, or 1)")
+    workers.add_argument(
+        "--jobs", type=int, metavar="N", help="local workers (default: one for each GPU, or for each core)"
+    )
     workers.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
     _resources(parser)
     _search(parser)
@@ -158,7 +160,15 @@ def _report(parser: argparse.ArgumentParser) -> None:
     by = "default: DIMACS files by family, and any other by instance, with its cost"
     parser.add_argument("--by", choices=("instance", "family"), help=by)
     parser.add_argument("--reference", metavar="CSV", help="values by instance name, or by family and scenarios")
+    beside = "put the methods side by side, and mark the best; by default with all figures"
+    parser.add_argument(
+        "--side-by-side", nargs="?", const="", metavar="FIGURES", help=f"{beside}, or as in gap,seconds"
+    )
     parser.add_argument("-o", "--output", metavar="FILE", help="write the table to this file")
+    parser.add_argument("--profile", metavar="IMAGE", help="draw the methods' performance profile, as in profile.pdf")
+    within = "in the profile, a run has solved an instance this close to its best cost (default: 0.1)"
+    parser.add_argument("--within", type=float, metavar="PERCENT", help=within)
+    parser.add_argument("--gap-over-time", metavar="IMAGE", help="draw the gaps of all runs over time")
 
 
 def _generate(parser: argparse.ArgumentParser) -> None:

@@ -3,13 +3,14 @@
 import contextlib
 import math
 import os
+from typing import Any
 
 from evfw_jax.device.cgroups import memory_limit
-from evfw_jax.device.devices import Device
 from evfw_jax.device.quota import QUOTA
 from evfw_jax.errors import InputError
 
 GIGABYTE = 10**9
+USABLE_MEMORY = 0.75
 RUNTIME_BYTES = 600 * 10**6  # Python, JAX and its compiler
 
 
@@ -25,10 +26,10 @@ def machine_memory() -> int:
     return int(min(min((size for size in sizes if size > 0), default=8 * GIGABYTE), memory_limit()))
 
 
-def working_memory(gigabytes: float | None, costs: int, devices: list[Device]) -> int:
+def working_memory(gigabytes: float | None, costs: int, devices: list[Any]) -> int:
     """Bytes left for kernels and duals, given the process's budget and the number of scenario costs."""
     available = min(machine_memory() / QUOTA.processes, QUOTA.memory_bytes)
-    budget = 0.75 * available if gigabytes is None else gigabytes * GIGABYTE
+    budget = USABLE_MEMORY * available if gigabytes is None else gigabytes * GIGABYTE
     # For each cost: float64 and float32 copies, chromosomes of this and the best cycle, guide costs and masks.
     resident = RUNTIME_BYTES + 48 * costs
     if gigabytes is not None and budget < resident:

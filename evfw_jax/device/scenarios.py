@@ -16,7 +16,8 @@ from evfw_jax.model.arrays import padded
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.objective import Objective
 from evfw_jax.model.problem import Tensors
-from evfw_jax.model.structure import Vectorised
+from evfw_jax.model.settings import Room
+from evfw_jax.model.structure import Roomy, Vectorised
 
 
 class Chunk(NamedTuple):
@@ -28,15 +29,21 @@ class Chunk(NamedTuple):
 
 
 class Scenarios:
-    def __init__(self, instance: Instance, devices: DeviceGroup, population: int, memory: int) -> None:
-        self.instance, backend = instance, devices.backend
+    def __init__(
+        self, instance: Instance, devices: DeviceGroup, population: int, memory: int, room: Room | None = None
+    ) -> None:
+        self.instance, problem, backend = instance, instance.problem, devices.backend
+        room = room if backend == "cpu" else None
         self.unit = cost_unit(instance.second_stage_cost)
         self.costs: Float[np.ndarray, "scenario resource"] = self.in_unit(instance.second_stage_cost)
         self.objective = Objective(self.in_unit(instance.first_stage_cost), self.costs, instance.probability)
-        tensors = _checked(instance.problem.tensors(self.costs, backend), instance)
+        if room and isinstance(problem, Roomy):
+            tensors = _checked(problem.roomy_tensors(self.costs, room.resources), instance)
+        else:
+            tensors = _checked(problem.tensors(self.costs, backend), instance)
         self.width = tensors.width or max(instance.resources, 1)
-        sizes = len(devices), instance.scenarios, self.width, population, memory
-        self.tiling = choose_tiling(backend, *sizes, isinstance(instance.problem, Vectorised))
+        sizes = len(devices), (room or instance).scenarios, self.width, population, memory
+        self.tiling = choose_tiling(backend, *sizes, isinstance(problem, Vectorised))
         self.devices = devices.first(self.tiling.devices)
         self.shared, self._demands = self.devices.put(tensors.shared, WHOLE), tensors.demands
         effort = np.zeros(instance.scenarios) if tensors.effort is None else tensors.effort

@@ -27,7 +27,9 @@ def whole_vectors(lanes: int) -> int:
     return -(-lanes // VECTOR) * VECTOR
 
 
-def choose_tiling(backend: str, devices: int, scenarios: int, width: int, population: int, memory: int, is_vectorised: bool = False) -> Tiling:
+def choose_tiling(
+    backend: str, devices: int, scenarios: int, width: int, population: int, memory: int, is_vectorised: bool = False
+) -> Tiling:
     """Size the tiles and chunks: to fit a CPU core's cache, or as wide as a GPU's memory allows."""
     devices = min(devices, scenarios)
     per_device = -(-scenarios // devices)

@@ -6,15 +6,18 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from evfw_jax.device.memory import GIGABYTE, RUNTIME_BYTES
 from evfw_jax.errors import InputError
 from evfw_jax.experiments.folder import RESULTS, Folder
-from evfw_jax.experiments.tasks import Outcome, Task, Workers, text_for, text_hash
+from evfw_jax.experiments.tasks import Need, Outcome, Task, Workers, text_for, text_hash
 from evfw_jax.files.names import STANDARD_INPUT
 from evfw_jax.files.reading import read_bytes, read_text
 from evfw_jax.formats.instances import instance_name, suffixes
 from evfw_jax.formats.own_reader import OwnReader
 from evfw_jax.formats.sheets import Row
 from evfw_jax.model.settings import Settings
+
+BYTES_PER_CHARACTER = 700  # of an instance's file: a cost takes three characters or more, and its dual up to 2 KB
 
 
 def instance_files(paths: Sequence[str], problem: str | OwnReader | None, out: Path) -> list[str]:
@@ -71,7 +74,7 @@ class Batch:
         self.folder = Folder(out)
         self.solved = self.failed = 0
         self._unreadable: list[tuple[Task, Outcome]] = []
-        groups: dict[tuple[object, ...], list[Task]] = {}
+        groups: dict[tuple[tuple[int, ...], str, str], list[Task]] = {}
         for path in files:
             name = problem.name_of(path) if isinstance(problem, OwnReader) else instance_name(path)
             try:
@@ -85,9 +88,13 @@ class Batch:
                 groups.setdefault((_shape(text), name, content), tasks)
         stored = {task.key: row for tasks in groups.values() for task in tasks if (row := self.folder.stored_row(task))}
         self.folder.record(list(stored.values()))
-        missing = ([task for task in groups[key] if task.key not in stored] for key in sorted(groups))
+        largest_first = sorted(groups, key=lambda key: [-size for size in key[0]])  # so that all workers end together
+        missing = ([task for task in groups[key] if task.key not in stored] for key in largest_first)
         self._groups = [tasks for tasks in missing if tasks]
         self.skipped, self.missing = len(stored), len(self._unreadable) + sum(map(len, self._groups))
+        longest, first = max((shape[-1] for shape, *_ in groups), default=0), settings[0]
+        memory = first.memory * GIGABYTE if first.memory else RUNTIME_BYTES + BYTES_PER_CHARACTER * longest
+        self.need = Need(sum(map(len, self._groups)), first.cores or 1, memory)
 
     def run(self, workers: Workers) -> Iterator[Row]:
         """Do the missing runs, and yield each one's row once it is on disk."""

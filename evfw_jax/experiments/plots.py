@@ -55,12 +55,17 @@ def draw(
     return figure
 
 
-def save(figure: Figure, path: PathLike) -> None:
+def format_of(path: PathLike) -> str:
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in FORMATS:
         raise InputError(f"{path}: expected an image name that ends in one of {', '.join(FORMATS)}")
-    stream = io.BytesIO()
-    with warnings.catch_warnings():
+    return kind
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    kind, stream = format_of(path), io.BytesIO()
+    # TrueType fonts, since publishers refuse the Type 3 ones that are the default.
+    with warnings.catch_warnings(), matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
         warnings.filterwarnings("ignore", "Glyph")
         figure.savefig(stream, format=kind, dpi=DPI)
     write_file(path, stream.getvalue())

@@ -5,7 +5,7 @@ import hashlib
 import json
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from evfw_jax.errors import EvfwError, InputError
 from evfw_jax.files.reading import decode_text, read_bytes
@@ -53,6 +53,17 @@ class Outcome:
     solution: str | None = None
     """The text of the solution file."""
     error: str = ""
+
+
+class Need(NamedTuple):
+    """How many runs a batch has to do, and what the largest may take."""
+
+    runs: int
+    cores: int
+    memory_bytes: float
+
+
+ONE_RUN = Need(1, 1, 1)
 
 
 class Workers(Protocol):

@@ -10,8 +10,10 @@ from collections import deque
 from collections.abc import Iterator
 from multiprocessing.connection import Connection, wait
 
+from evfw_jax.device.cgroups import core_limit
+from evfw_jax.device.memory import USABLE_MEMORY, machine_memory
 from evfw_jax.device.quota import QUOTA, Quota
-from evfw_jax.experiments.tasks import Outcome, Task, file_content, perform
+from evfw_jax.experiments.tasks import ONE_RUN, Need, Outcome, Task, file_content, perform
 
 INSTANCES_PER_PROCESS = 25  # XLA never returns all of a compiled kernel's memory
 
@@ -30,6 +32,11 @@ def visible_gpus() -> list[str]:
 def dealt_cores(cores: list[int], jobs: int) -> list[list[int]]:
     size = len(cores)
     return [cores[job * size // jobs : (job + 1) * size // jobs] or [cores[job % size]] for job in range(jobs)]
+
+
+def jobs_for(need: Need, cores: int, memory: int) -> int:
+    """Give each core a worker, as far as the runs and the memory go: one run cannot keep several cores busy."""
+    return max(min(need.runs, cores // need.cores, int(USABLE_MEMORY * memory / need.memory_bytes)), 1)
 
 
 def _serve(connection: Connection, cores: list[int], gpu: str | None, quota: Quota) -> None:
@@ -94,11 +101,11 @@ class _Worker:
 
 
 class LocalWorkers:
-    def __init__(self, jobs: int | None, device: str) -> None:
+    def __init__(self, jobs: int | None, device: str, need: Need = ONE_RUN) -> None:
         gpus = [] if device == "cpu" else visible_gpus()
-        jobs = jobs or len(gpus) or 1
         has_affinity = hasattr(os, "sched_getaffinity")
         cores = sorted(os.sched_getaffinity(0) if has_affinity else range(os.cpu_count() or 1))
+        jobs = jobs or len(gpus) or jobs_for(need, int(min(len(cores), core_limit())), machine_memory())
         owned = [",".join(gpus[job % len(gpus) :: jobs]) if gpus else None for job in range(jobs)]
         self._workers = [
             _Worker(own, gpu, Quota(len(own), processes=jobs, gpu_users=owned.count(gpu)))

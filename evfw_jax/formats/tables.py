@@ -1,6 +1,7 @@
 """One table in four notations. Names from files stay text in each."""
 
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 from rich.cells import cell_len
@@ -25,6 +26,10 @@ class Table(NamedTuple):
     rows: list[list[str]]
     text_columns: set[int]
     note: str = ""
+    warnings: tuple[str, ...] = ()
+    """A document repeats these below the table, and whoever prints one says them apart."""
+    bold: frozenset[tuple[int, int]] = frozenset()
+    """Cells, by their row and column."""
 
 
 def render(table: Table, style: str) -> str:
@@ -32,19 +37,40 @@ def render(table: Table, style: str) -> str:
     left = [column in table.text_columns for column in range(len(table.header))]
     if style == "csv":
         return format_sheet(rows)
+
+    def written(escape: Callable[[str], str], bold: str, other: str = "{}") -> list[list[str]]:
+        return [
+            [(bold if (at, column) in table.bold else other).format(escape(cell)) for column, cell in enumerate(row)]
+            for at, row in enumerate(rows, -1)
+        ]
+
+    escape = {"latex": _for_latex, "markdown": _for_markdown}.get(style, str)
     if style == "latex":
-        head, *body = (" & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\" for row in rows)
+        head, *body = (" & ".join(row) + r" \\" for row in written(escape, r"\textbf{{{}}}"))
         opening = r"\begin{tabular}{" + "".join("l" if is_text else "r" for is_text in left) + "}"
         lines = [opening, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}"]
+        if table.bold:  # the usual bold is wider, and would move the decimal points
+            lines = [r"{\renewcommand{\bfdefault}{b}%", *lines, "}"]
     elif style == "markdown":
-        escaped = [[re.sub(r"([\\`*_\[\]<>|&~$!#])", r"\\\1", cell) for cell in row] for row in rows]
-        escaped.insert(1, ["---" if is_text else "---:" for is_text in left])
-        lines = ["| " + " | ".join(row) + " |" for row in escaped]
+        head_cells, *cells = written(escape, "**{}**")
+        rule = ["---" if is_text else "---:" for is_text in left]
+        lines = ["| " + " | ".join(row) + " |" for row in (head_cells, rule, *cells)]
     else:
+        rows = written(escape, "{}*", "{} " if table.bold else "{}")
         widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
         rows.insert(1, ["-" * width for width in widths])
         lines = ["  ".join(map(_aligned, row, widths, left)).rstrip() for row in rows]
-    return "\n".join([*lines, *(["", table.note] if table.note else [])]) + "\n"
+    warnings = (f"Warning: {escape(printable(warning))}." for warning in table.warnings if style != "table")
+    note = " ".join(filter(None, [table.note, *warnings]))
+    return "\n".join([*lines, *(["", note] if note else [])]) + "\n"
+
+
+def _for_latex(text: str) -> str:
+    return text.translate(str.maketrans(_LATEX))
+
+
+def _for_markdown(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&~$!#])", r"\\\1", text)
 
 
 def _aligned(cell: str, width: int, left: bool) -> str:

@@ -37,7 +37,7 @@ def guided_steps(search: Search) -> list[Step]:
     sells_now = bool(np.isfinite(search.objective.now).any())  # if not, the scenarios have nothing to agree on
     has_prizes = isinstance(search.run.instance.problem, Prized)
 
-    trial = TRIAL_SWEEPS * search.objective.later.size * has_many_scenarios(search)
+    trial = TRIAL_SWEEPS * search.objective.later.size
 
     def first_plan(effort: int) -> None:
         plan = search.best
@@ -86,7 +86,11 @@ def guided_steps(search: Search) -> list[Step]:
         plans = coordinated(search, common)
         # With prizes its plans serve too many, and are good only in parts: so a rounded plan comes first.
         guides.insert(0, Step("coordination", coordinate, due=late if has_prizes else opening, longest_rest=1))
-    return [Step("consensus", first_plan, due=opening, once=True), *guides, Step("evolution", pool.evolve, due=late, next_work=trial)]
+    return [
+        Step("consensus", first_plan, due=opening, once=True),
+        *guides,
+        Step("evolution", pool.evolve, due=late, next_work=trial),
+    ]
 
 
 def solve_guided(search: Search, steps: Callable[[Search], list[Step]] | None = None) -> str:

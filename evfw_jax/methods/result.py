@@ -79,7 +79,12 @@ def solution_of(found: Finding) -> SolutionData:
         method=settings.method,
         seed=settings.seed,
         params=asdict(settings.params) | {"time_limit": settings.time_limit, "gap": settings.gap},
-        seconds={"total": search + compilation, "compile": compilation, "search": search, "kernels": found.kernel_seconds},
+        seconds={
+            "total": search + compilation,
+            "compile": compilation,
+            "search": search,
+            "kernels": found.kernel_seconds,
+        },
     )
 
 

@@ -39,6 +39,7 @@ class Tuning(NamedTuple):
     lags: float = 15  # which should last this many times as long as the momentum remembers
     stride: tuple[float, float] = 2.1, 1.05  # the length of a step at these two momenta, in temperatures
     decay: float = 0.93  # of the mean square; a short memory lets idle variables speed up again
+    eps: float = 1e-4  # a gradient of this size is as good as none
 
 
 REGROWING = Tuning(warm=0.06, cold=0.0015)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from evfw_jax.errors import InputError
 from evfw_jax.model.params import MAX_SEED, Params, real_number, whole_number
@@ -10,6 +10,13 @@ from evfw_jax.model.terms import Terms
 
 DEVICES = ("auto", "cpu", "gpu")
 DEFAULT_GAP = 0.01
+
+
+class Room(NamedTuple):
+    """Sizes for which to shape a CPU's kernels in place of an instance's own, so that several searches share them."""
+
+    scenarios: int
+    resources: int
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,7 @@ class Settings:
     """The most work for `guided` without a time limit, in visits of every resource in every scenario."""
     sunk: float = 0.0
     """A part of every plan's cost that is only there to model something. The wanted gap is a share of the rest."""
+    room: Room | None = None
     optimizer: Any = None
     """The ascent's `optax.GradientTransformation`, if not our own."""
     backend: str | None = None

@@ -14,7 +14,7 @@ from jaxtyping import Bool, Float, Int
 
 from evfw_jax.errors import InputError, ProblemError
 from evfw_jax.model.objective import Objective
-from evfw_jax.model.problem import Problem
+from evfw_jax.model.problem import Problem, Tensors
 
 if TYPE_CHECKING:
     from jax import Array
@@ -47,6 +47,12 @@ def formulations(problem: Problem, scenarios: int, resources: int) -> Iterator[F
 
 class Vectorised:
     """Its kernels fill a CPU's vectors with lanes, so a tile's rows must be long whatever the instance's size."""
+
+
+class Roomy(ABC):
+    @abstractmethod
+    def roomy_tensors(self, costs: Float[np.ndarray, "scenario resource"], resources: int) -> Tensors:
+        """Give a CPU's tensors with room for at least so many resources, in shapes that depend on little else."""
 
 
 class Piecewise(ABC):

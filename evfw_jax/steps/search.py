@@ -37,7 +37,8 @@ class Search:
 
     @cached_property
     def scenarios(self) -> Scenarios:
-        return Scenarios(self.instance, self.run.devices, self.run.settings.params.population, self.run.memory)
+        run = self.run
+        return Scenarios(self.instance, run.devices, run.settings.params.population, run.memory, run.settings.room)
 
     @cached_property
     def recourse(self) -> Recourse:

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evfw_jax
-from evfw_jax.problems.steiner.connectivity import Bridges, bicomponents, pieces
+from evfw_jax.problems.steiner.connectivity import Bridges, Connectivity, bicomponents
 
 seeds = st.integers(0, 10**6)
 
@@ -25,7 +25,7 @@ def test_bicomponents_are_those_of_networkx(seed, nodes, count):
 def test_two_detours_are_two_pieces_even_where_they_meet():
     edges = np.array([(0, 1), (0, 3), (3, 1), (1, 2), (1, 4), (4, 2)])
     old = np.array([[True, False, False, True, False, False]])
-    labels = pieces(edges, 5, old, ~old)
+    labels = Connectivity(edges, 5).pieces(old, ~old)
     assert len({*labels[:3]}) == len({*labels[3:]}) == 1 and labels[0] != labels[3]
 
 

@@ -10,7 +10,7 @@ from evfw_jax.device.clock import Clock
 from evfw_jax.methods.result import Finding
 from evfw_jax.methods.schedule import Step
 from evfw_jax.methods.solving import find_plan
-from evfw_jax.model.settings import Settings
+from evfw_jax.model.settings import Room, Settings
 from evfw_jax.model.solution import Progress
 from evfw_jax.model.structure import Prized
 from evfw_jax.model.terms import Terms
@@ -19,9 +19,10 @@ from evfw_jax.planning.town.ways import Routes
 from evfw_jax.steps.improve import improve
 from evfw_jax.steps.search import Search
 
-SWEEPS = 4500  # without a time limit: enough for three ascents and the steps between them
-PRIZED_WORK, PRIZED_SWEEPS = 6e8, 1800  # with prizes no bridge is settled, so a large town makes do with two ascents
+# Without a time limit, a small town has enough work for three ascents and the steps between them, and a large one for two.
+WORK, MOST_SWEEPS, FEWEST_SWEEPS, FEWEST_PRIZED_SWEEPS = 6e8, 4500, 1500, 2150
 SIDE_GAP = 0.1  # of the wanted gap, for the strategies that the plan is compared with
+ROOM = Room(128, 1024)  # the searches of a town with no more resources all share kernels, whatever they reduce it to
 PASSES, IDLE_PASSES, MIN_GAIN = 16, 4, 1e-5
 
 
@@ -59,6 +60,8 @@ class Searches:
                 self._on_progress(dataclasses.replace(figures, step=step or progress.step, seconds=seconds))
 
         limits: dict[str, Any] = {"time_limit": self.clock.limit_for(share), "gap": gap, "sweeps": _sweeps(model)}
+        resources = model.instance.resources
+        limits["room"] = Room(ROOM.scenarios, resources if resources <= ROOM.resources else 0)
         settings = dataclasses.replace(self.settings, terms=terms or Terms(), sunk=model.sunk, **limits)
         found = find_plan(model.instance, settings, report, self._should_stop, **options)
         self.clock.compile_seconds += found.compile_seconds
@@ -74,11 +77,11 @@ class Searches:
 
 
 def _sweeps(model: Model) -> float:
-    instance = model.instance
-    if not isinstance(instance.problem, Prized):
-        return SWEEPS
-    size = instance.scenarios * (instance.resources + len(instance.problem.customers))
-    return min(max(PRIZED_WORK / size, PRIZED_SWEEPS), SWEEPS)
+    instance, fewest = model.instance, FEWEST_SWEEPS
+    size = instance.second_stage_cost.size
+    if isinstance(instance.problem, Prized):
+        size, fewest = size + instance.scenarios * len(instance.problem.customers), FEWEST_PRIZED_SWEEPS
+    return min(max(WORK / max(size, 1), fewest), MOST_SWEEPS)
 
 
 def _without_proof(search: Search) -> list[Step]:

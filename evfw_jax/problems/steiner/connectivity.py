@@ -7,7 +7,7 @@ the tree are found by pointer doubling, so that no loop in Python runs over node
 
 import numpy as np
 from jaxtyping import Bool, Int, Shaped
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, depth_first_order
 
 
@@ -68,23 +68,60 @@ def _depth_first_forest(
     return position, position[np.where(before[order] < nodes, before[order], order)]
 
 
+class Connectivity:
+    """Finds the components of many sets of one graph's edges.
+
+    In depth-first order most edges join a node to the next. A running sum labels the runs that chosen ones of those
+    form, so SciPy, which takes far longer for an edge, gets only the other edges.
+    """
+
+    def __init__(self, edges: Int[np.ndarray, "edge 2"], nodes: int) -> None:
+        self.edges, self._position = edges, _depth_first_forest(edges, nodes, 0)[0]
+        low, high = np.sort(self._position[edges], axis=1).T
+        self._edge_into = np.full(nodes, -1)
+        self._edge_into[high[high == low + 1]] = np.flatnonzero(high == low + 1)
+        others = np.flatnonzero((self._edge_into[high] != np.arange(len(edges))) & (low < high))
+        self._others = others[np.argsort(low[others], kind="stable")]
+        self._ends = np.stack([low, high])[:, self._others]
+
+    def _of_runs(
+        self, chosen: Bool[np.ndarray, "copy edge"]
+    ) -> tuple[Int[np.ndarray, "copy position"], Int[np.ndarray, " run"]]:
+        """Find each position's run, and each run's component."""
+        joins = (chosen.take(self._edge_into, axis=1) if chosen.size else False) & (self._edge_into >= 0)
+        run = np.cumsum(~np.broadcast_to(joins, (len(chosen), len(self._position))), dtype=np.int32) - 1
+        copy, other = np.divmod(np.flatnonzero(chosen.take(self._others, axis=1)), max(len(self._others), 1))
+        tails, heads = run.take(self._ends.take(other, axis=1) + copy * len(self._position))
+        count = int(run[-1]) + 1 if len(run) else 0
+        starts = np.zeros(count + 1, np.int32)
+        np.cumsum(np.bincount(tails, minlength=count), out=starts[1:])
+        links = csr_array((np.ones(len(heads)), heads, starts), (count, count))
+        return run.reshape(len(chosen), len(self._position)), connected_components(links, directed=False)[1]
+
+    def components(self, chosen: Bool[np.ndarray, "copy edge"]) -> Int[np.ndarray, "copy node"]:
+        """Label each node with its component, in each set of edges. No two copies share a label."""
+        run, component = self._of_runs(chosen)
+        return component.take(run.take(self._position, axis=1))
+
+    def components_at(
+        self, chosen: Bool[np.ndarray, "copy edge"], copy: Int[np.ndarray, "..."], node: Int[np.ndarray, "..."]
+    ) -> Int[np.ndarray, "..."]:
+        run, component = self._of_runs(chosen)
+        return component[run[copy, self._position[node]]]
+
+    def pieces(
+        self, old: Bool[np.ndarray, "pair edge"], new: Bool[np.ndarray, "pair edge"]
+    ) -> Int[np.ndarray, " difference"]:
+        """Label the bicomponents of what two trees do not share, once all that they share is contracted.
+
+        Every path between two terminals enters and leaves one at the same nodes, so either tree's way through it does.
+        """
+        pair, edge = np.divmod(np.flatnonzero(old != new), len(self.edges))
+        names, ends = np.unique(self.components_at(old & new, pair[:, None], self.edges[edge]), return_inverse=True)
+        return bicomponents(ends.reshape(-1, 2), len(names))
+
+
 def components(
     edges: Int[np.ndarray, "edge 2"], nodes: int, chosen: Bool[np.ndarray, "copy edge"]
 ) -> Int[np.ndarray, "copy node"]:
-    """Label each node with its component, in each set of edges. No two copies share a label."""
-    copy, edge = np.divmod(np.flatnonzero(chosen), chosen.shape[1])
-    size = len(chosen) * nodes
-    matrix = coo_array((np.ones(len(edge)), (edges[edge].T + copy * nodes).astype(np.int32)), (size, size))
-    return connected_components(matrix, directed=False)[1].reshape(len(chosen), nodes)
-
-
-def pieces(
-    edges: Int[np.ndarray, "edge 2"], nodes: int, old: Bool[np.ndarray, "pair edge"], new: Bool[np.ndarray, "pair edge"]
-) -> Int[np.ndarray, " difference"]:
-    """Label the bicomponents of what two trees do not share, once all that they share is contracted.
-
-    Every path between two terminals enters and leaves one at the same nodes, so either tree's way through it does.
-    """
-    pair, edge = np.divmod(np.flatnonzero(old != new), len(edges))
-    names, ends = np.unique(components(edges, nodes, old & new)[pair[:, None], edges[edge]], return_inverse=True)
-    return bicomponents(ends.reshape(-1, 2), len(names))
+    return Connectivity(edges, nodes).components(chosen)

@@ -90,7 +90,11 @@ def eliminated(ends: Int[np.ndarray, "edge 2"], nodes: int, most_triangles: floa
     first = second - before[second] + np.arange(len(second)) - firsts[second]
     across = np.searchsorted(keys, heads[first] * nodes + heads[second])
     # Coarse sizes, so that similar instances share a kernel.
-    arcs = padded(np.stack([order[tails], order[heads], before, firsts], axis=1), bucket(len(keys) + 1, len(ends)), axis=0)
+    arcs = padded(
+        np.stack([order[tails], order[heads], before, firsts], axis=1),
+        bucket(max(len(keys) + 1, 2 * len(ends)), len(ends)),
+        axis=0,
+    )
     across, turns = padded(across, 1 << max(len(across), len(arcs)).bit_length()), np.sort(turn[ends], axis=1)
     arc = np.where(ends[:, 0] == ends[:, 1], len(arcs) - 1, np.searchsorted(keys, turns @ [nodes, 1]))
     tables = (table.astype(np.uint32) for table in (arcs, across, np.column_stack([order[turns], arc])))

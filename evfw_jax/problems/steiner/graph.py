@@ -99,13 +99,17 @@ def arc_table(ends: Int[np.ndarray, "edge 2"], width: int) -> tuple[Int[np.ndarr
 
 
 def device_graph(
-    ends: Int[np.ndarray, "edge 2"], nodes: int, costs: Float[np.ndarray, "scenario edge"], most_terminals: int
+    ends: Int[np.ndarray, "edge 2"],
+    nodes: int,
+    costs: Float[np.ndarray, "scenario edge"],
+    most_terminals: int,
+    widths: tuple[bool, ...] = (False, True),
 ) -> Graph:
-    """Pad a graph whose `ends` are numbered in sweep order, and choose its fixed-point scale."""
+    """Pad a graph whose `ends` are numbered in sweep order, and choose its fixed-point scale and its words."""
     padded_nodes, width = padded_sizes(nodes, len(ends))
     reach = _longest_distance(ends, nodes, 2.0 * costs.max(axis=0))
     cheapest = float(costs.min(initial=np.inf, where=costs > 0))
-    for wide in (False, True):
+    for wide in widths:
         # Free edges count one step each, and no path has more of them than there are nodes.
         room = 2 ** _length_bits(padded_nodes, width, wide) - 2 * padded_nodes - 2
         scale = 2.0 ** min(math.floor(math.log2(max(room, 1) / reach)), 100)

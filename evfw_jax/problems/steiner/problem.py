@@ -26,6 +26,7 @@ from evfw_jax.model.structure import (
     PlainDecoder,
     Reducible,
     Reduction,
+    Roomy,
     Sliceable,
     Vectorised,
 )
@@ -36,12 +37,15 @@ if TYPE_CHECKING:
     from evfw_jax.model.dual import Dual
     from evfw_jax.model.formulation import Formulation
     from evfw_jax.model.objective import Objective
+    from evfw_jax.problems.steiner.connectivity import Connectivity
     from evfw_jax.problems.steiner.graph import Graph
 
 _NODES_PER_PASS = 2**18
 
 
-class SteinerProblem(Problem, Vectorised, Piecewise, Reducible, Coordinating, Decodable, Sliceable, Explaining, Named):
+class SteinerProblem(
+    Problem, Vectorised, Roomy, Piecewise, Reducible, Coordinating, Decodable, Sliceable, Explaining, Named
+):
     """Connecting terminals. JAX and SciPy are imported where they are needed, so that reading stays quick."""
 
     name = "steiner"
@@ -68,10 +72,14 @@ class SteinerProblem(Problem, Vectorised, Piecewise, Reducible, Coordinating, De
             raise InputError(f"node_labels: expected {self.nodes} labels, found {len(self.node_labels)}")
         self._check_reachable()
 
-    def _components(self, chosen: Bool[np.ndarray, "copy edge"]) -> Int[np.ndarray, "copy node"]:
-        from evfw_jax.problems.steiner.connectivity import components
+    @cached_property
+    def _connectivity(self) -> Connectivity:
+        from evfw_jax.problems.steiner.connectivity import Connectivity
 
-        return components(self.edges, self.nodes, chosen)
+        return Connectivity(self.edges, self.nodes)
+
+    def _components(self, chosen: Bool[np.ndarray, "copy edge"]) -> Int[np.ndarray, "copy node"]:
+        return self._connectivity.components(chosen)
 
     @staticmethod
     def _cut_off(
@@ -124,6 +132,15 @@ class SteinerProblem(Problem, Vectorised, Piecewise, Reducible, Coordinating, De
         graph = with_elimination(graph, counts.mean(), backend)
         return Tensors(graph, arrays.padded(terminals, graph.nodes), graph.edges, counts)
 
+    def roomy_tensors(self, costs: Float[np.ndarray, "scenario edge"], resources: int) -> Tensors:
+        from evfw_jax.problems.steiner.graph import device_graph, with_elimination
+
+        ends, terminals, _ = self._swept
+        loops, nodes = arrays.padded(ends, max(len(ends), resources), axis=0), max(terminals.shape[1], resources)
+        graph = device_graph(loops, nodes, arrays.padded(costs, len(loops)), nodes, widths=(True,))
+        graph = with_elimination(graph, nodes, "cpu")
+        return Tensors(graph, arrays.padded(terminals, graph.nodes), graph.edges, terminals.sum(axis=1))
+
     @staticmethod
     def decode(shared: Graph, demand: Bool[Array, " node"], costs: Float[Array, " edge"]) -> Bool[Array, " edge"]:
         from evfw_jax.problems.steiner.decoder import decode
@@ -153,9 +170,7 @@ class SteinerProblem(Problem, Vectorised, Piecewise, Reducible, Coordinating, De
         old: Bool[np.ndarray, "pair edge"],
         new: Bool[np.ndarray, "pair edge"],
     ) -> Int[np.ndarray, " difference"]:
-        from evfw_jax.problems.steiner.connectivity import pieces
-
-        return pieces(self.edges, self.nodes, old, new)
+        return self._connectivity.pieces(old, new)
 
     def reduction(self, free: Bool[np.ndarray, " edge"] | None = None) -> Reduction:
         from evfw_jax.problems.steiner.reductions import contracted, reduced

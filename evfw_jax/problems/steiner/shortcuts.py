@@ -84,7 +84,9 @@ def _up_and_down(
     return native(search)
 
 
-def nearest(elimination: Elimination, start: ByNode, steps: UInt[Array, "edge lane"], far: np.unsignedinteger) -> ByNode:
+def nearest(
+    elimination: Elimination, start: ByNode, steps: UInt[Array, "edge lane"], far: np.unsignedinteger
+) -> ByNode:
     """Lower each node to the least of any start plus the length of a path from there, which is below `far`."""
     paths = _Paths(far, jnp.add, _least)
 

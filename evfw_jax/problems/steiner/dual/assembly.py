@@ -70,7 +70,9 @@ def steiner_dual(
         shared=block_network(padded(ends, width, axis=0)[order], clusters, height, slots, PARAMS.ramp, backend),
         resource_scale=padded(edge_scale, width, 1)[order],
         resource_order=np.where(order < len(ends), order, -1),
-        variable_scale=np.tile(padded(np.append(node_scale, PARAMS.cluster_stride * clusters.scale), height), slots)[:, None],
+        variable_scale=np.tile(padded(np.append(node_scale, PARAMS.cluster_stride * clusters.scale), height), slots)[
+            :, None
+        ],
         tuning=TUNING,
         work=slots * width * layers,
     )

@@ -5,7 +5,7 @@ from jaxtyping import Bool, Float, Int
 
 from evfw_jax.errors import ProblemError
 from evfw_jax.model.dual import RewardAndLoad
-from evfw_jax.problems.steiner.connectivity import components
+from evfw_jax.problems.steiner.connectivity import Connectivity
 from evfw_jax.problems.steiner.dual.hills import OUTSIDE, TOP
 
 NOT_APART = "SteinerProblem: the hills of a layer are not apart, so its dual proves no bound"
@@ -32,6 +32,7 @@ class ExactLoads:
         roots: Int[np.ndarray, "block slot"],
     ) -> None:
         self._ends, self._terminals, self._roots = ends, terminals, roots
+        self._connectivity = Connectivity(ends, terminals.shape[2])
         self._checked: dict[int, int] = {}
 
     def __call__(
@@ -54,7 +55,8 @@ class ExactLoads:
         holds = (terminals[slot, top] & terminals[slot, roots] & (roles[slot, roots, layer] == OUTSIDE)).all()
         if (np.bincount(copy := slot * layers + layer) > 1).any():
             inside = (roles != OUTSIDE).swapaxes(1, 2).reshape(slots * layers, nodes)
-            hills = components(self._ends, nodes, inside[:, self._ends[:, 0]] & inside[:, self._ends[:, 1]])[copy, top]
+            joined = inside.take(self._ends[:, 0], axis=1) & inside.take(self._ends[:, 1], axis=1)
+            hills = self._connectivity.components_at(joined, copy, top)
             holds &= len(np.unique(hills)) == len(hills)
         if not holds:
             raise ProblemError(NOT_APART)

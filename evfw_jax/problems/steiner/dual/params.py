@@ -18,9 +18,8 @@ class HillParams(NamedTuple):
     ramp: float = 0.2  # the width over which a rise is rounded off, in temperatures
     fine_levels: tuple[float, ...] = (1, 1.4, 2, 2.8, 4)  # of clusters: the longest edge that joins one, in medians
     level_ratio: int = 8  # the further levels are its powers
-    slab_scenarios: int = 48  # hills go in slabs from this many scenarios on,
-    slab_nodes: int = 1024  # up to this many nodes,
-    slab_terminals: int = 48  # and up to this many terminals on average
+    slab_scenarios: int = 32  # hills go in slabs from this many scenarios on,
+    slab_terminals: int = 30  # with up to this many terminals on average, on up to `whole_nodes` nodes
     slab_slots: tuple[int, int] = 32, 64  # on a CPU; the first if a core has no more scenarios than the second
     cluster_stride: float = 0.5  # the length of a cluster's step over a node's,
     plinth_stride: float = 1.15  # and that of a plinth as high as the median cost
@@ -41,4 +40,6 @@ TUNING = Tuning(
     stride=(0.9, 1.4),
     decay=0.84,
 )
-SLAB_TUNING = TUNING._replace(steps=120, knee=1.5)
+SLAB_TUNING = TUNING._replace(
+    steps=120, cold=0.00025, holding=3, knee=1, lags=7.5, stride=(0.7, 1.3), decay=0.67, eps=0.035
+)

@@ -46,7 +46,9 @@ def _rises(network: Network, heights: Heights, edge: Int[Array, "..."]) -> Float
     return rows(heights, rows(heads, edge)) - rows(heights, rows(tails, edge))
 
 
-def loads(network: Network, roles: Roles, heights: Heights, temperature: Temperature, sides: list[ByEdge]) -> list[ByEdge]:
+def loads(
+    network: Network, roles: Roles, heights: Heights, temperature: Temperature, sides: list[ByEdge]
+) -> list[ByEdge]:
     """Add the smoothed rises to the first side, and the falls to the second."""
     width = PARAMS.ramp * temperature
     factors = stored((width, 0.5 / width))
@@ -71,7 +73,9 @@ def _steepness(network: Network, temperature: Temperature) -> Float[Array, " row
     return stored(network.is_node / (PARAMS.plinth_rim * temperature.min()))
 
 
-def gradient(network: Network, roles: Roles, heights: Heights, temperature: Temperature, slopes: list[ByEdge]) -> Heights:
+def gradient(
+    network: Network, roles: Roles, heights: Heights, temperature: Temperature, slopes: list[ByEdge]
+) -> Heights:
     """Compute the flow that fails to arrive at each node, as `hills.gradient` does."""
     lacking = stored((roles.ravel() == TOP).astype(jnp.float32)).reshape(roles.shape)
     (tails, heads), inverse = jnp.asarray(network.graph.ends), stored(1 / (PARAMS.ramp * temperature))
@@ -115,7 +119,9 @@ def spread(network: Network, moves: Heights, heights: Heights, temperature: Temp
     return lifted(moves, jnp.arange(len(heights), dtype=jnp.int32))
 
 
-def fill(network: Network, roles: Roles, room: Float[Array, "edge 2 slot"]) -> tuple[Heights, Float[Array, "edge 2 slot"]]:
+def fill(
+    network: Network, roles: Roles, room: Float[Array, "edge 2 slot"]
+) -> tuple[Heights, Float[Array, "edge 2 slot"]]:
     """Give each hill in turn the highest cone that the room allows, which is a step of Wong's dual ascent."""
     graph, is_node = network.graph, network.is_node[:, None] > 0
 

@@ -23,7 +23,7 @@ from evfw_jax.problems.steiner.graph import device_graph
 
 def fills_slabs(terminals: Bool[np.ndarray, "scenario node"]) -> bool:
     scenarios, nodes = terminals.shape
-    is_small = nodes <= PARAMS.slab_nodes and terminals.sum() <= PARAMS.slab_terminals * scenarios
+    is_small = nodes <= PARAMS.whole_nodes and terminals.sum() <= PARAMS.slab_terminals * scenarios
     return is_small and scenarios >= PARAMS.slab_scenarios
 
 
@@ -54,7 +54,9 @@ def slab_dual(
     tops = [ranked[own, count * depth : 0 : -1].T for own, count in zip(members, counts, strict=True)]
 
     def start(_: KeepGoing) -> tuple[Int[np.ndarray, "slab row layer slot"], None]:
-        blocks = [_roles(own, roots[slot], slot >= 0, clusters, height) for own, slot in zip(tops, members, strict=True)]
+        blocks = [
+            _roles(own, roots[slot], slot >= 0, clusters, height) for own, slot in zip(tops, members, strict=True)
+        ]
         return np.concatenate(blocks).reshape(-1, depth, height, slots).swapaxes(1, 2), None
 
     scale = padded(np.append(scales[1], PARAMS.cluster_stride * clusters.scale), height - 1)
@@ -93,7 +95,7 @@ def _roles(
     latest[:nodes], latest[-1] = -1, -1
     latest[tops[layer, slot], slot], latest[roots, np.arange(slots)] = layer, layers
     latest[nodes : nodes + count] = np.maximum.reduceat(latest[members.indices], members.indptr[:-1])
-    roles = (latest <= np.where((tops != roots) & is_real, np.arange(layers)[:, None], -2).astype(np.int16)[:, None])
+    roles = latest <= np.where((tops != roots) & is_real, np.arange(layers)[:, None], -2).astype(np.int16)[:, None]
     roles = roles.view(np.int8) * np.int8(INSIDE)
     roles[layer, tops[layer, slot], slot] = TOP
     return roles

@@ -10,11 +10,11 @@ from jaxtyping import Bool, Int
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from evfw_jax.problems.steiner.connectivity import bicomponents, components
+from evfw_jax.problems.steiner.connectivity import Connectivity, bicomponents
 
 
 def pieces(
-    edges: Int[np.ndarray, "edge 2"],
+    graph: Connectivity,
     terminals: Bool[np.ndarray, "pair node"],
     root: int,
     homes: Int[np.ndarray, " customer"],
@@ -22,8 +22,9 @@ def pieces(
     old: Bool[np.ndarray, "pair resource"],
     new: Bool[np.ndarray, "pair resource"],
 ) -> Int[np.ndarray, " difference"]:
+    edges = graph.edges
     count, (pair, resource) = len(edges), np.divmod(np.flatnonzero(old != new), old.shape[1])
-    label = components(edges, terminals.shape[1], old[:, :count] & new[:, :count])
+    label = graph.components(old[:, :count] & new[:, :count])
     # Until its other end is known, a waiver leads to the root.
     links = np.vstack([edges, np.column_stack([homes, np.full(len(homes), root)])])
     names, ends = np.unique(label[pair[:, None], links[resource]], return_inverse=True)
@@ -31,10 +32,10 @@ def pieces(
 
     must_join = np.zeros(label.max() + 1, bool)
     must_join[label[terminals]] = must_join[label[:, homes][asks & ~(old | new)[:, count:]]] = True
-    graph = csr_array((np.ones(np.count_nonzero(~is_waiver)), ends[~is_waiver].T.astype(np.int32)), (len(names),) * 2)
+    matrix = csr_array((np.ones(np.count_nonzero(~is_waiver)), ends[~is_waiver].T.astype(np.int32)), (len(names),) * 2)
     if len(anchors := np.flatnonzero(must_join[names])):
         options = {"unweighted": True, "min_only": True, "return_predecessors": True}
-        nearest = dijkstra(graph, directed=False, indices=anchors, **options)[2][ends[:, 0]]
+        nearest = dijkstra(matrix, directed=False, indices=anchors, **options)[2][ends[:, 0]]
         ends[:, 1] = np.where(is_waiver & (nearest >= 0), nearest, ends[:, 1])
     is_idle = is_waiver & ~asks[pair, np.maximum(resource - count, 0)]
     return bicomponents(np.where(is_idle[:, None], ends[:, :1], ends), len(names))

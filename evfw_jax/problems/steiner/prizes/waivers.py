@@ -17,7 +17,7 @@ from evfw_jax.model.objective import Objective
 from evfw_jax.model.problem import Problem, Tensors
 from evfw_jax.model.structure import Coordinating, Piecewise, PlainDecoder, Reducible, Reduction, Vectorised
 from evfw_jax.problems.steiner.chains import opening_costs
-from evfw_jax.problems.steiner.connectivity import components
+from evfw_jax.problems.steiner.connectivity import Connectivity
 from evfw_jax.problems.steiner.flows import directed_flows
 from evfw_jax.problems.steiner.graph import device_graph, for_any_costs, sweep_order, with_elimination
 from evfw_jax.problems.steiner.prizes import decoder
@@ -53,10 +53,11 @@ class WaiverProblem(Problem, Vectorised, Piecewise, Reducible, Coordinating):
         self.edges, self.terminals, self.nodes = network.edges, network.terminals, network.nodes
         self.root, self.homes, self.asks = root, homes, asks
         self._is_reachable = network.reachable_from(root)
+        self._connectivity = Connectivity(self.edges, self.nodes)
 
     def is_feasible(self, scenario: int, chosen: Bool[np.ndarray, " resource"]) -> bool:
         edges, waived = np.split(chosen, [len(self.edges)])
-        [label] = components(self.edges, self.nodes, edges[None])
+        [label] = self._connectivity.components(edges[None])
         stops = np.append(np.flatnonzero(self.terminals[scenario]), self.homes[self.asks[scenario] & ~waived])
         return bool((label[stops] == label[self.root]).all())
 
@@ -113,7 +114,9 @@ class WaiverProblem(Problem, Vectorised, Piecewise, Reducible, Coordinating):
         old: Bool[np.ndarray, "pair resource"],
         new: Bool[np.ndarray, "pair resource"],
     ) -> Int[np.ndarray, " difference"]:
-        return pieces(self.edges, self.terminals[scenarios], self.root, self.homes, self.asks[scenarios], old, new)
+        return pieces(
+            self._connectivity, self.terminals[scenarios], self.root, self.homes, self.asks[scenarios], old, new
+        )
 
     def reduction(self, free: Bool[np.ndarray, " resource"] | None = None) -> Reduction:
         edges, terminals, node = self.edges, self.terminals, np.arange(self.nodes)
