@@ -12,7 +12,7 @@ the charge of the step before, and adds their new loads to the next charge. A bu
 prices c_0r and the weights p_s from step to step; see `coupling`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -27,7 +27,7 @@ from evfw_jax.device.compiler import stored
 from evfw_jax.device.contracts import checked_result
 from evfw_jax.device.kernel import AXIS
 from evfw_jax.device.rows import rows, with_row
-from evfw_jax.model.dual import Tuning
+from evfw_jax.model.dual import PLAIN, Tuning
 from evfw_jax.model.risk import Risk
 
 
@@ -68,7 +68,7 @@ class Common(NamedTuple):
 
 
 class Cooling(NamedTuple):
-    """Step i has made the progress p = `progress + rate * i`, and has the temperature `hot * exp(-span * p^holding)`."""
+    """Step i has the progress p = `progress + rate * i`, and the temperature `hot * exp(-span * p^holding)`."""
 
     hot: Float[Any, ""]
     span: Float[Any, ""]
@@ -133,7 +133,8 @@ def begin(
             return with_row(carry[0], slab, stored(own).ravel()), room
 
         prices = jnp.minimum(rows(blocks.costs, number), common.first_stage_cost[:, None])
-        return lax.fori_loop(*rows(blocks.slabs, number), fill_slab, (variables, jnp.stack([prices] * 2, axis=1)))[0]
+        first, stop = rows(blocks.slabs, number)
+        return lax.fori_loop(first, stop, fill_slab, (variables, jnp.stack([prices] * 2, axis=1)))[0]
 
     if variables is None:
         variables = lax.fori_loop(
@@ -142,13 +143,13 @@ def begin(
     by_slot, by_resource, tail = jnp.zeros_like(blocks.costs), jnp.zeros_like(common.resource_scale)[None], None
     if common.risk:
         tail = Tail(*(jnp.full_like(common.risk[1], value)[None] for value in (common.risk[0].tail, 0)))
-    moments = first_state(optimizer or _rmsprop(0.9, 1, Tuning()), in_scale(variables, common.variable_scale))
+    moments = first_state(optimizer or _rmsprop(0.9, 1, PLAIN), in_scale(variables, common.variable_scale))
     return State(variables, moments, by_slot, by_slot, by_slot + 0.5, by_resource, by_resource, tail)
 
 
 def ascend(
     reward: Callable[..., Array],
-    loads: Callable[..., tuple[Array, ...]],
+    loads: Callable[..., Sequence[Array]],
     gradient: Callable[..., Array],
     spread: Callable[..., Array] | None,
     shape: tuple[int, ...],
@@ -190,8 +191,8 @@ def ascend(
             moves = stored(called(spread, shared, moves.reshape(shape), *point)) if spread else moves
             after = stored(optax.projections.projection_non_negative(optax.apply_updates(before, moves)))
             state, after = state._replace(variables=with_row(state.variables, slab, after)), after.reshape(shape)
-            sides = loads(shared, roles, after, temperature, *so_far)
-            sides = [checked_result(loads, side, "float32", slopes[0].shape, jnp.float32) for side in sides]
+            found = loads(shared, roles, after, temperature, *so_far)
+            sides = [checked_result(loads, side, "float32", slopes[0].shape, jnp.float32) for side in found]
             return state, sides, reward(shared, roles, after) if common.risk else None
 
         def climb_block(number: Array, state: State, slopes: Sides) -> tuple[State, Sides, Any]:
@@ -205,7 +206,8 @@ def ascend(
                 return state, sides, jax.tree.map(jnp.add, carry[2], rewards)
 
             nothing = [jnp.zeros_like(side) for side in slopes], jnp.zeros_like(weights[0]) if common.risk else None
-            return lax.fori_loop(*rows(blocks.slabs, number), add, (state, *nothing))
+            first, stop = rows(blocks.slabs, number)
+            return lax.fori_loop(first, stop, add, (state, *nothing))
 
         def visit(number: Array, carry: tuple[State, Array, Any]) -> tuple[State, Array, Any]:
             state, charge, recourse = carry

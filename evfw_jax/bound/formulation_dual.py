@@ -18,7 +18,7 @@ from evfw_jax.device.lanes import added_at
 from evfw_jax.device.rows import rows
 from evfw_jax.device.slots import even_blocks
 from evfw_jax.model.arrays import bucket, padded
-from evfw_jax.model.dual import MOST_STEPS, Dual, RewardAndLoad, Tuning, typical_cost
+from evfw_jax.model.dual import MOST_STEPS, PLAIN, Dual, RewardAndLoad, typical_cost
 from evfw_jax.model.formulation import Formulation
 from evfw_jax.model.problem import Problem
 from evfw_jax.model.structure import formulations
@@ -75,7 +75,7 @@ def gradient(
     """Compute the gradient: a multiplier rises while the fractional solution falls short of its row."""
     (columns, tables), amounts = shared, slopes[0]
     if len(columns.helpers):
-        helpers = slope(_column_loads(shared, multipliers)[1], 1 / (2 * Tuning().knee * temperature[0]))
+        helpers = slope(_column_loads(shared, multipliers)[1], 1 / (2 * PLAIN.knee * temperature[0]))
         amounts = jnp.hstack([amounts, helpers])
     shortfall = added_at(tables.least.ravel(), tables.row, -tables.value * rows(amounts.ravel(), tables.column))
     return shortfall.reshape(multipliers.shape)

@@ -71,9 +71,9 @@ class Relaxation:
         static = *functions, dual.shape, dual.may_idle, dual.tuning, optimizer
         self.kernel = Kernel(devices, ascend, static, (WHOLE, SPLIT, SPLIT, WHOLE), SPLIT, donated=(2,))
         # On its own, so that an expected kernel is compiled beside the ascent and not beside this trifle.
-        alone, static = replace(devices, expected=[]), (dual.fill, dual.shape, optimizer)
+        alone, own = replace(devices, expected=[]), (dual.fill, dual.shape, optimizer)
         first = self._priced(self.first_stage_cost), self._blocks, None if variables is None else self._flat(variables)
-        self._state: State = Kernel(alone, begin, static, (WHOLE, SPLIT, SPLIT), SPLIT, donated=(2,))(*first)
+        self._state: State = Kernel(alone, begin, own, (WHOLE, SPLIT, SPLIT), SPLIT, donated=(2,))(*first)
 
     def _priced(self, now: Float[np.ndarray, " resource"]) -> Common:
         return self._common._replace(first_stage_cost=self._in_dual_order(now, np.inf))

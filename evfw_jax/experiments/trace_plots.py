@@ -34,7 +34,7 @@ def _finished(figure: Figure, axes: Axes) -> Figure:
 
 
 def profile(traces: Traces, within: float) -> Figure:
-    """Draw, after Dolan and Moré, the share of the instances that each method solves within a factor of the quickest."""
+    """Draw, after Dolan and Moré, the share of the instances that each method solves within a factor of the best."""
     figure, ratios = Figure(figsize=(6, 4), layout="constrained"), time_ratios(traces, within)
     axes, every = figure.subplots(), np.concatenate(list(ratios.values()))
     factors = np.unique([1, *every[every < np.inf], 2 * every.max(initial=1, where=every < np.inf)])

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from evfw_jax.device.devices import available_cores
 from evfw_jax.methods.loop import run_cycles
 from evfw_jax.methods.paper import PaperSteps
 from evfw_jax.methods.schedule import Schedule, Step
@@ -23,7 +24,7 @@ from evfw_jax.steps.relaxed import RelaxedSteps
 from evfw_jax.steps.run import Run
 from evfw_jax.steps.search import Search
 
-TRIAL_SWEEPS = 350  # about what a first dive, split or generation takes
+TRIAL_SWEEPS = 500  # about what a first dive, split or generation takes, with its passes
 
 
 def guided_steps(search: Search) -> list[Step]:
@@ -33,7 +34,7 @@ def guided_steps(search: Search) -> list[Step]:
     has_bound = has_formulation(problem)
     is_small = has_bound and relaxed.is_small
     is_quick = is_small and relaxed.is_quick  # so that a rounded plan comes first
-    opening, late = 1 + is_quick, 2 + is_small
+    opening, late = 1 + is_quick, 2 + (is_small and not has_many_scenarios(search))
     sells_now = bool(np.isfinite(search.objective.now).any())  # if not, the scenarios have nothing to agree on
     has_prizes = isinstance(search.run.instance.problem, Prized)
 
@@ -109,7 +110,7 @@ def solve_guided(search: Search, steps: Callable[[Search], list[Step]] | None = 
             search = search.followed_by(search.transformation.then(reduced(search.instance)))
             if search.instance.resources == 0:
                 search.offer_bound(0)
-    if not run.stop_reason:
+    if not run.stop_reason and available_cores() > 1:
         expect_neighbours(search.scenarios, search.best.chosen)
     stop_reason = run_cycles(run, Schedule(search, (steps or guided_steps)(search)))
     if has_bound and run.answer.bound is None and run.answer.cost and not any("bound" in n for n in run.notes):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -42,6 +42,7 @@ class Tuning(NamedTuple):
     eps: float = 1e-4  # a gradient of this size is as good as none
 
 
+PLAIN = Tuning()
 REGROWING = Tuning(warm=0.06, cold=0.0015)
 """For a dual that regrows in the course of an ascent, since its variables must then go on travelling."""
 
@@ -73,7 +74,7 @@ class Dual:
     """Reward and load from a block's number, roles and variables, in float64. The bound rests on this alone."""
     reward: Callable[..., Float[Array, " slot"]]
     """`reward(shared, roles, variables)`. This and the next three are JAX functions, and only steer."""
-    loads: Callable[..., tuple[Float[Array, "slot resource"], ...]]
+    loads: Callable[..., Sequence[Float[Array, "slot resource"]]]
     """`loads(shared, roles, variables, temperature)`: one or two smoothed arrays, of which the load is the larger.
 
     `temperature` has a value for each resource."""
@@ -103,6 +104,6 @@ class Dual:
     relist: Callable[[Int[np.ndarray, " resource"]], Any] | None = None
     """If there are too many resources for the JAX functions, so that these list only some: it takes a new
     `resource_order`, fits the tables to that, and returns the new `shared`. See `bound/listing.py`."""
-    tuning: Tuning = Tuning()
+    tuning: Tuning = PLAIN
     work: int
     """Array elements that one step of one block passes over."""

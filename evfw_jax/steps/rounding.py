@@ -10,7 +10,7 @@ from evfw_jax.bound.relaxation import Relaxation
 from evfw_jax.model.knapsack import filled
 from evfw_jax.model.structure import Touring
 from evfw_jax.steps.answer import Candidate
-from evfw_jax.steps.improve import better_sets
+from evfw_jax.steps.improve import better_sets, has_many_scenarios
 from evfw_jax.steps.recourse import Guide
 from evfw_jax.steps.search import Search
 
@@ -54,7 +54,11 @@ def _at_best_threshold(search: Search, relaxation: Relaxation, guide: Guide) -> 
         trials = np.unique([filled(order[trial[order]], price, relaxation.budget) for trial in trials], axis=0)
         plans = (search.refit(search.recourse.decode(guide, trial), trial) for trial in _in_time(search, trials))
         return min(plans, key=lambda plan: plan.cost)
-    decoded = (search.recourse.decode(guide, trial) for trial in _in_time(search, trials))
+    decoded = [search.recourse.decode(guide, trial) for trial in _in_time(search, trials)]
+    if has_many_scenarios(search):  # no pass can move them all off a purchase that the refit has dropped
+        refits = np.unique([search.objective.best_first_stage(chosen) for chosen in decoded], axis=0)
+        untried = refits[~(refits[:, None] == trials).all(axis=2).any(axis=1)]
+        decoded += [search.recourse.decode(guide, trial) for trial in _in_time(search, untried)]
     return search.refit(min(decoded, key=lambda chosen: search.objective.by_resource(chosen).sum()))
 
 

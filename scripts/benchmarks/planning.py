@@ -73,11 +73,16 @@ def town_of(*layers: object, **options: object) -> Town:
     return read_town(Options(**arguments.arguments))
 
 
-def planned(scratch: Path, layers: list, options: dict) -> tuple[dict, float, float]:
-    """Run the whole command, with four output files and no compiled kernels, for its figures, seconds and memory."""
+def plan_arguments(scratch: Path, layers: list, options: dict) -> list[object]:
+    """Spell out the whole command, with four output files and no compiled kernels."""
     flags = [word for name, value in options.items() for word in (f"--{name}", value)]
     flags += [word for kind in ("json", "gpkg", "html", "csv") for word in ("-o", scratch / f"plan.{kind}")]
-    seconds, memory = command("plan", layers[0], "--customers", layers[1], "--source", layers[2], *flags, "--no-cache")
+    return ["plan", layers[0], "--customers", layers[1], "--source", layers[2], *flags, "--no-cache"]
+
+
+def planned(scratch: Path, layers: list, options: dict) -> tuple[dict, float, float]:
+    """Run that command, for its figures, seconds and memory."""
+    seconds, memory = command(*plan_arguments(scratch, layers, options))
     return json.loads((scratch / "plan.json").read_text()), seconds, memory
 
 

@@ -5,7 +5,9 @@ python -m scripts.development.compare_commits COMMIT PART ...
 gap        search time to a gap of 0.05% on DIMACS, at 20 and 100 scenarios
 default    cost, gap and time with default settings, at 5, 20 and 100
 networks   the same on the ten large networks
-large      lin10-1000s to a gap of 0.15%
+many       search time to a gap of 0.05% on DIMACS at 1,000 scenarios, on one core
+batch      `evfw batch` on those files, as a whole process: theirs with a worker for each core, and ours as it chooses
+plan       `evfw plan` on two towns, as a whole process without compiled kernels
 cores      one core and two, at 1,000 scenarios
 paper      the paper's method: its time, and whether its solutions are the same
 start-up   whole processes, without compiled kernels and with them
@@ -24,10 +26,13 @@ from pathlib import Path
 from statistics import geometric_mean, mean, median
 from typing import Any
 
-from scripts.common.data import dimacs_file, dimacs_files, large_networks, print_table
+import numpy as np
+
+from evfw_jax.device.devices import available_cores
+from scripts.common.data import dimacs_file, dimacs_files, large_networks, print_table, table
 
 ROOT = Path(__file__).parents[2]
-LIMIT = 60
+LIMIT, MANY_LIMIT = 60, 120
 CORES_CASES = [("K100-1000s", "paper"), *((f"{graph}-1000s", "guided") for graph in ("K100", "P100", "lin04"))]
 PAPER_FILES = ("K100.5-20s", "P100.3-100s", "lin04-20s", "lin07-5s", "wrp3-11-50s")
 
@@ -39,7 +44,9 @@ def installed(commit: str) -> str:
     if not (folder / "installed").exists():
         subprocess.run([sys.executable, "-m", "venv", "--clear", folder], check=True)
         subprocess.run(["git", "archive", "-o", folder / "source.tar.gz", name], cwd=ROOT, check=True)
-        subprocess.run([folder / "bin/python", "-m", "pip", "install", "-q", folder / "source.tar.gz"], check=True)
+        subprocess.run(
+            [folder / "bin/python", "-m", "pip", "install", "-q", f"{folder}/source.tar.gz[gis]"], check=True
+        )
         (folder / "installed").touch()
     return str(folder / "bin/python")
 
@@ -118,12 +125,53 @@ def print_means(runs: list[list[dict[str, Any]]]) -> None:
     print(f"Our cost is {100 * mean(ours['cost'] / theirs['cost'] - 1 for theirs, ours in runs):+.5f}% above theirs.")
 
 
-def large(pythons: list[str]) -> None:
+def many(pythons: list[str]) -> None:
     with started(pythons) as pair:
-        answers = pair.solve(dimacs_file("lin10-1000s"), gap=0.15, time_limit=10 * LIMIT)
+        runs = {file.name: pair.solve(file, gap=0.05, time_limit=MANY_LIMIT, cores=1) for file in dimacs_files(1000)}
+    seconds = {
+        name: [one["seconds"] if one["gap"] <= 0.05 else MANY_LIMIT for one in both] for name, both in runs.items()
+    }
+    seconds["Geometric mean"] = list(map(geometric_mean, zip(*seconds.values(), strict=True)))
     print_table(
-        ["Instance", "Their seconds", "Ours", "Ratio"], [ratio_row("lin10-1000s", *(a["seconds"] for a in answers))]
+        ["Instance", "Their seconds", "Ours", "Ratio"], [ratio_row(name, *both) for name, both in seconds.items()]
     )
+
+
+def wall_seconds(python: str, cache: str, *arguments: object) -> float:
+    command, start = [python, "-P", "-m", "evfw_jax", *map(str, arguments)], time.perf_counter()
+    subprocess.run(command, stdout=subprocess.DEVNULL, env=os.environ | {"EVFW_CACHE_DIR": cache}, check=True)
+    return time.perf_counter() - start
+
+
+def batch(pythons: list[str]) -> None:
+    seconds, gaps = [], []
+    for python, flags in zip(pythons, (["--jobs", available_cores()], []), strict=True):
+        with tempfile.TemporaryDirectory() as folder:
+            seconds.append(wall_seconds(python, folder, "batch", *dimacs_files(1000), "--out", folder, *flags))
+            gaps.append(mean(float(row["gap"]) for row in table(Path(folder, "results.csv"))))
+    print_table(["Batch", "Theirs", "Ours", "Ratio"], [ratio_row("Seconds", *seconds), ratio_row("Mean gap %", *gaps)])
+
+
+def plan(pythons: list[str]) -> None:
+    from scripts.benchmarks.planning import PRICES, plan_arguments, topotherm, with_random_customers
+
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        towns = {
+            "topotherm": (topotherm(), 5),
+            "Liechtenstein": (with_random_customers("Liechtenstein", 5000, Path(folder)), 1),
+        }
+
+        def planned(python: str, layers: list[Path]) -> tuple[float, float]:
+            seconds = wall_seconds(python, folder, *plan_arguments(Path(folder), layers, PRICES))
+            return seconds, json.loads(Path(folder, "plan.json").read_text())["gap"]
+
+        for name, (layers, repeats) in towns.items():
+            seconds, gaps = np.median(
+                [[planned(python, layers) for python in pythons] for _ in range(repeats)], axis=0
+            ).T
+            rows += [ratio_row(f"{name}, seconds", *seconds), ratio_row(f"{name}, gap %", *gaps)]
+    print_table(["Plan", "Theirs", "Ours", "Ratio"], rows)
 
 
 def cores(pythons: list[str]) -> None:
@@ -148,11 +196,6 @@ def paper(pythons: list[str]) -> None:
 
 
 def start_up(pythons: list[str]) -> None:
-    def wall_seconds(python: str, cache: str, *arguments: object) -> float:
-        command, start = [python, "-P", "-m", "evfw_jax", *map(str, arguments)], time.perf_counter()
-        subprocess.run(command, stdout=subprocess.DEVNULL, env=os.environ | {"EVFW_CACHE_DIR": cache}, check=True)
-        return time.perf_counter() - start
-
     solve = "solve", dimacs_file("K100-5s")
     commands = {"`--help`": ("--help",), "The first solve": solve, "A later solve": solve}
     times: dict[str, list[list[float]]] = {name: [] for name in commands}
@@ -165,7 +208,10 @@ def start_up(pythons: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__.replace("_", "-"): part for part in (gap, default, networks, large, cores, paper, start_up)}
+    parts = {
+        part.__name__.replace("_", "-"): part
+        for part in (gap, default, networks, many, batch, plan, cores, paper, start_up)
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("commit")
     parser.add_argument("parts", nargs="+", choices=parts)

@@ -1,11 +1,13 @@
 """Compile every kernel with XLA's GPU compiler, for two A100s, on a machine that has none. `make gpu-check` runs this.
 
 The kernels cannot be run. It fails if one needs more memory than its budget, or scatters fewer than 32 bits.
+It then runs their form for a GPU on the CPU, and counts how often each method would wait for the device.
 """
 
 import functools
 import re
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -13,6 +15,8 @@ from unittest import mock
 
 import jax
 import numpy as np
+from jax import lax
+from jax.core import Tracer
 from jax.experimental import topologies
 from jax.stages import Compiled
 
@@ -20,12 +24,14 @@ from evfw_jax import Instance, Params
 from evfw_jax.bound.formulation_dual import formulation_dual
 from evfw_jax.bound.relaxation import Relaxation, needed_bytes
 from evfw_jax.device.clock import Clock
-from evfw_jax.device.kernel import DeviceGroup, Kernel
+from evfw_jax.device.kernel import DeviceGroup, Kernel, _compiled
 from evfw_jax.device.scenarios import Scenarios
 from evfw_jax.formats.instances import read
 from evfw_jax.generate.instances import generate, random_base
 from evfw_jax.generate.recipe import Recipe
+from evfw_jax.methods.solving import find_plan
 from evfw_jax.model.instance import under
+from evfw_jax.model.settings import Settings
 from evfw_jax.model.terms import Terms
 from evfw_jax.model.transformation import waived
 from evfw_jax.steps.brkga import Brkga
@@ -37,6 +43,8 @@ GPUS, BUDGET = 2, 4 * 10**9
 FEW, MANY = 10, 1000  # scenarios
 SMALL = ("grid:6x6", "set-cover:40x60", "facility-location:10x30", "tour:30")
 LARGE = ("grid:18x17", "set-cover:200x1000", "facility-location:50x50", "tour:100")  # the grid is as large as lin10
+MANY_TERMINALS = 200
+WAITING_METHODS, WAITS_GAP = ("buy-none", "paper", "guided"), 0.5
 A100 = """
 platform_name: "CUDA"
 device_description_str: "A100"
@@ -81,8 +89,41 @@ def steps(instance: Instance) -> Iterator[tuple[str, Callable[[], object], float
     if instance.scenarios <= FEW:
         duals["ascent on the formulation"] = formulation_dual(instance.problem, costs, GPUS, "gpu")
     for name, dual in duals.items():
+        yield f"start of the {name}", functools.partial(Relaxation, scenarios, dual, lambda: False), needed_bytes(dual)
         relaxation = Relaxation(scenarios, dual, lambda: False)
         yield name, functools.partial(relaxation.ascend, 1, 1, 0.1), needed_bytes(dual)
+
+
+def waits(instance: Instance, method: str) -> list[int]:
+    """Run a GPU's kernels on a CPU. Count their calls, and the turns of their loops of unknown length."""
+    counts, call, loop, ranged = Counter[str](), Kernel.__call__, lax.while_loop, lax.fori_loop
+
+    def counted_call(kernel: Kernel, *arrays: Any) -> Any:
+        counts["calls"] += 1
+        return call(kernel, *arrays)
+
+    def counted_loop(goes_on: Callable[[Any], Any], turn: Callable[[Any], Any], state: Any) -> Any:
+        def counted_turn(carry: tuple[Any, Any]) -> tuple[Any, Any]:
+            return turn(carry[0]), carry[1] + 1
+
+        state, tests = loop(lambda carry: goes_on(carry[0]), counted_turn, (state, np.int32(1)))
+        jax.debug.callback(lambda tests: counts.update(turns=int(tests)), tests)
+        return state
+
+    def counted_range(start: Any, stop: Any, step: Callable[[Any, Any], Any], state: Any) -> Any:
+        if isinstance(start, Tracer) or isinstance(stop, Tracer):
+            jax.debug.callback(lambda turns: counts.update(turns=int(turns) + 1), stop - start)
+        return ranged(start, stop, step, state)
+
+    settings = replace(Settings.checked(method, gap=WAITS_GAP, cores=1, cache=False), backend="gpu")
+    with (
+        mock.patch.object(Kernel, "__call__", counted_call),
+        mock.patch.object(lax, "while_loop", counted_loop),
+        mock.patch.object(lax, "fori_loop", counted_range),
+    ):
+        _compiled.clear()  # a known kernel would count for an earlier call
+        find_plan(instance, settings)
+    return [counts["calls"], counts["turns"]]
 
 
 def main() -> None:
@@ -94,6 +135,10 @@ def main() -> None:
         for bases, count in ((SMALL, FEW), (LARGE, MANY))
         for base in bases
     ]
+    counted = [*instances[: len(SMALL)], generate(random_base(SMALL[0], 1), Recipe(scenarios=MANY))]
+    counted[-1].name += f" with {MANY} scenarios"
+    instances.append(generate(random_base(LARGE[0], 1, MANY_TERMINALS), Recipe(scenarios=FEW)))
+    instances[-1].name += " with packed hills"
     for base, count in ((SMALL[0], FEW), (LARGE[0], MANY)):
         with_prizes = generate(random_base(base, 1), Recipe(scenarios=count, prize=3))
         instances.append(under(with_prizes, Terms(budget=1000, risk=0.5)))
@@ -126,6 +171,8 @@ def main() -> None:
     print_table(
         ["Instance", "Kernel", "MB on a GPU", "Budget", "Loops that wait", "Narrow scatters", "Float scatters"], rows
     )
+    rows = [[instance.name, method, *waits(instance, method)] for instance in counted for method in WAITING_METHODS]
+    print_table(["Instance", "Method", "Waits for a kernel", "Waits inside kernels, for a loop's condition"], rows)
     sys.exit(failed)
 
 

@@ -28,7 +28,7 @@ def plain_gradient(dual, roles):
     rewards = np.reshape([dual.exact(0, roles, unit)[0].sum() for unit in units], roles.shape)
 
     def value(moves, variables, temperature, slopes):
-        at = variables + (dual.spread(dual.shared, moves) if dual.spread else moves)
+        at = variables + (dual.spread(dual.shared, moves, variables, temperature) if dual.spread else moves)
         sides = dual.loads(shared_of(dual), roles, at, temperature)
         return (rewards * at).sum() - sum((slope * side).sum() for slope, side in zip(slopes, sides, strict=False))
 
@@ -36,19 +36,20 @@ def plain_gradient(dual, roles):
     return lambda *point: np.asarray(gradient(np.zeros(roles.shape), *point))
 
 
-def plain_rmsprop():
-    mean, square = 0, PARAMS.initial_scale
+def plain_rmsprop(tuning):
+    """For so short an ascent that it has the least momentum."""
+    mean, square, momentum = 0, PARAMS.initial_scale, tuning.momentum[0]
 
     def update(gradient, variables):
         nonlocal mean, square
-        square = PARAMS.decay * square + (1 - PARAMS.decay) * gradient**2
-        mean = 0.9 * mean + 0.1 * gradient / (np.sqrt(square) + PARAMS.eps)
-        return -0.1 * PARAMS.learning_rate * mean
+        square = tuning.decay * square + (1 - tuning.decay) * gradient**2
+        mean = momentum * mean + (1 - momentum) * gradient / (np.sqrt(square) + tuning.eps)
+        return -tuning.stride[0] * mean
 
     return update
 
 
-def plain_decay():
+def plain_decay(tuning):
     rates = iter(np.linspace(2, 1, 13))
     return lambda gradient, variables: -next(rates) * (gradient + 0.05 * variables)
 
@@ -69,15 +70,18 @@ def plain_ascent(relaxation, scenarios, temperatures, update):
         inside = np.clip(excess + bend / 2, 0, bend)
         return inside**2 / (2 * bend) + np.maximum(excess - bend / 2, 0), inside / bend
 
+    bought = 0  # in so short an ascent, its average is its last value
     for heat in temperatures:
         temperature = np.float32(heat * dual.resource_scale)
-        bend = 2 * PARAMS.knee * temperature
-        bought = positive(charge - now, bend)[1]
+        bend = 2 * dual.tuning.knee * temperature
+        bought = positive(charge - now + dual.tuning.centring * (bought - 0.5) * bend, bend)[1]
         used = bought + (1 - bought) * later
         slope = (roles != 0) * gradient(variables, temperature, np.float32([used * lead, used * (1 - lead)]))
         moves = np.float32((roles != 0) * heat * scale * update(-slope, variables / np.where(scale > 0, scale, 1)))
         variables = np.maximum(
-            variables + np.asarray(jax.jit(dual.spread)(dual.shared, moves) if dual.spread else moves), 0
+            variables
+            + np.asarray(jax.jit(dual.spread)(dual.shared, moves, variables, temperature) if dual.spread else moves),
+            0,
         )
         load, *other = map(np.asarray, jax.jit(dual.loads)(shared_of(dual), roles, variables, temperature))
         other = [np.zeros_like(load)] if dual.may_idle else other
@@ -99,7 +103,9 @@ def test_the_kernel_takes_the_steps_of_a_plain_ascent(build, optimizer, plain):
     instance = build(2)
     relaxation = relaxation_of(instance, optimizer=optimizer)
     start = next(relaxation.blocks())[2].copy()
-    expected = plain_ascent(relaxation, search_of(instance).scenarios, np.geomspace(0.5, 0.1, 13)[:-1], plain())
+    tuning = relaxation.dual.tuning
+    temperatures = 0.5 * 0.2 ** (np.arange(12) / 12) ** tuning.holding
+    expected = plain_ascent(relaxation, search_of(instance).scenarios, temperatures, plain(tuning))
     relaxation.ascend(12, 0.5, 0.1)
     assert next(relaxation.blocks())[2] == pytest.approx(expected, abs=2e-3) and np.abs(expected - start).max() > 1
 

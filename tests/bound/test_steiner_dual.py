@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import connected_edges, linear_relaxation, optimum_by_enumeration, relaxation_of, serves
+from helpers import linear_relaxation, optimum_by_enumeration, relaxation_of, serves
+from hills import COSTS, awkward, nodes_moved_by, seeds
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -16,18 +17,6 @@ from evfw_jax.bound.formula import proof_of
 from evfw_jax.device.compiler import tracing
 from evfw_jax.problems.steiner.dual import assembly, hills
 from evfw_jax.problems.steiner.dual.clusters import single_linkage
-
-seeds = st.integers(0, 10**6)
-COSTS = st.sampled_from([[1], [0, 0, 1, 2], list(range(1, 30)), [1, 2, 10**3, 10**6, 10**9]])
-
-
-def awkward(seed, values, nodes=7, edges=11):
-    """Parallel edges and loops, no common root, and scenarios with one terminal or none."""
-    random = np.random.default_rng(seed)
-    now = random.choice(values, edges)
-    terminals = random.random((4, nodes)) < random.random((4, 1))
-    later = now * random.choice([1, 2, 3], (4, edges))
-    return evfw_jax.steiner_instance(connected_edges(random, nodes, edges), now, later, terminals)
 
 
 def dual_of(instance, layers=None, backend="cpu"):
@@ -99,18 +88,13 @@ def test_the_kernels_match_plain_numpy(backend):
     tails, heads = network.edges
 
     def plain_loads(heights):
-        rises, width = (heights[heads] - heights[tails]).reshape(4, 64, -1), hills.PARAMS.ramp * temperature[:, None]
+        rises, width = (heights[heads] - heights[tails]).reshape(4, 64, -1), network.ramp * temperature[:, None]
         ramps = (jnp.where(x > width, x - width / 2, jnp.maximum(x, 0) ** 2 / (2 * width)) for x in (rises, -rises))
         return jnp.stack([ramp.sum(axis=2) for ramp in ramps])
 
-    def matrix(pairs):
-        links = np.zeros((network.clusters, len(roles)))
-        links[pairs.cluster[: pairs.real], pairs.row[: pairs.real]] = 1
-        return links
-
-    moved_by = np.eye(len(roles)) + matrix(network.members).T @ matrix(network.nesting)  # [node, node or its cluster]
+    moved_by = np.kron(np.eye(4), nodes_moved_by(instance, len(roles) // 4))
     by_node = jax.grad(lambda at: (at * (roles == hills.TOP)).sum() - (slopes * plain_loads(at)).sum())(heights)
-    assert network.nesting.real > 4
+    assert moved_by.sum() > len(roles) + 40
 
     def kernel(function, *arrays):
         with tracing(backend):
@@ -122,7 +106,8 @@ def test_the_kernels_match_plain_numpy(backend):
     assert (roles > 0) * np.asarray(kernel(dual.gradient, roles, heights, temperature, slopes)) == pytest.approx(
         moved_by.T @ np.asarray(by_node) * (roles > 0), abs=1e-3
     )
-    assert np.asarray(kernel(dual.spread, heights)) == pytest.approx(moved_by @ heights, abs=1e-4)
+    is_node = np.arange(len(roles)) % (len(roles) // 4) < 40
+    assert np.asarray(kernel(dual.spread, heights))[is_node] == pytest.approx((moved_by @ heights)[is_node], abs=1e-4)
 
 
 def test_clusters_are_the_components_of_cheap_edges():

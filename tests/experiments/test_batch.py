@@ -12,7 +12,10 @@ import pytest
 from helpers import CASES, COMMAND, FIGURE1, ROOT, rows_of, wait_until
 
 import evfw_jax
-from evfw_jax.experiments.workers import LocalWorkers, dealt_cores
+from evfw_jax.device.devices import available_cores
+from evfw_jax.experiments.batch import Batch
+from evfw_jax.experiments.workers import LocalWorkers, dealt_cores, jobs_for
+from evfw_jax.model.settings import Settings
 
 QUICK = ["--method", "paper", "--cores", "1"]
 SLOW = [*QUICK, "--generations", "1000000", "--time-limit", "1"]
@@ -158,6 +161,18 @@ def test_workers_divide_the_cores_and_gpus(monkeypatch):
     gpus = [[worker._place[1] for worker in LocalWorkers(jobs, "auto")._workers] for jobs in (None, 1, 4)]
     assert gpus == [["4", "5", "6"], ["4,5,6"], ["4", "5", "6", "4"]]
     assert [worker._place[2].gpu_users for worker in LocalWorkers(4, "auto")._workers] == [2, 1, 1, 2]
+
+
+def test_a_batch_gives_each_core_a_worker_as_far_as_its_runs_and_the_memory_go(tmp_path):
+    def need(seeds, **options):
+        return Batch([str(FIGURE1)], tmp_path, [Settings.checked(seed=seed, **options) for seed in range(seeds)]).need
+
+    plenty = 10**12
+    assert [jobs_for(need(seeds), 8, plenty) for seeds in (1, 3, 20)] == [1, 3, 8]
+    assert jobs_for(need(20, cores=3), 8, plenty) == 2
+    assert jobs_for(need(20, memory=4), 8, 16 * 10**9) == 3
+    assert [jobs_for(need(20), 8, gigabytes * 10**9) for gigabytes in (0.1, 2)] == [1, 2]
+    assert len(LocalWorkers(None, "cpu", need(20))._workers) == min(available_cores(), 20)
 
 
 def test_a_file_system_without_locks_or_sync_holds_a_batch(evfw, tmp_path, monkeypatch):

@@ -42,3 +42,19 @@ def test_the_work_limit_ends_a_step_that_still_pays_unless_there_is_a_time_limit
     limited = {"work": schedule.PARAMS.smallest_sweep, "sweeps": 14, "deepens": True}
     assert scripted([0.2] * 9, **limited) == ("work-limit", [(1, 1), (2, 2), (3, 4)])  # 8 more would make 15
     assert scripted([0.2] * 9, time_limit=1000, **limited)[0] == "interrupted"
+
+
+def test_with_many_scenarios_a_failed_step_does_not_end_the_new_ones_that_the_gap_is_worth():
+    search, names = search_of(random_steiner(1, scenarios=64)), []
+    search.offer_bound(0.999 * search.answer.cost)
+    worth = 10 * schedule.PARAMS.patience  # a gap of 0.1% is ten times the default one
+
+    def step(name, work):
+        def perform(effort):
+            search.run.clock.work += work
+            names.append(name)
+
+        return Step(name, perform, next_work=work)
+
+    steps = [step("fails", 3 * worth), step("new", 4 * worth), step("too dear", 6 * worth)]
+    assert run_cycles(search.run, Schedule(search, steps)) == "stalled" and names == ["fails", "new"]

@@ -62,3 +62,17 @@ def test_a_cycle_that_no_scenario_needs_goes_and_other_components_do_no_harm():
     instance = evfw_jax.steiner_instance(edges, np.ones(9), np.ones((3, 9)), terminals)
     reduction = instance.problem.reduction()
     assert (reduction.kept.tolist(), np.argwhere(reduction.settled).tolist()) == ([0, 1, 2], [[0, 8], [1, 7]])
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 10**6), st.integers(1, 30), st.integers(0, 45))
+def test_components_are_those_of_networkx_and_no_two_copies_share_a_label(seed, nodes, count):
+    random = np.random.default_rng(seed)
+    edges, chosen = random.integers(nodes, size=(count, 2)), random.random((3, count)) < random.random((3, 1))
+    labels = Connectivity(edges, nodes).components(chosen)
+    for own, mask in zip(labels, chosen, strict=True):
+        graph = nx.empty_graph(nodes)
+        graph.add_edges_from(edges[mask].tolist())
+        ours = {frozenset(np.flatnonzero(own == label).tolist()) for label in own}
+        assert ours == set(map(frozenset, nx.connected_components(graph)))
+    assert len(np.unique(labels)) == sum(len(np.unique(own)) for own in labels)

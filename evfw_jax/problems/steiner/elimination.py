@@ -1,9 +1,9 @@
 """An order in which to eliminate a sparse graph's nodes, and the shortcuts that keep its paths.
 
-Eliminating a node joins each two of its remaining neighbours by a shortcut, in a triangle with the two ways to them. The
-shortcuts do not depend on the costs, so a kernel can price them for all lanes in one pass over the triangles. Every
-best path then has a twin that first rises in the order and then falls. The literature calls this a customisable
-contraction hierarchy. Street networks have only a few triangles for each edge, and dense graphs too many.
+Eliminating a node joins each two of its remaining neighbours by a shortcut, in a triangle with the two arcs to them.
+Where the shortcuts lie does not depend on the costs, so a kernel can price them for all lanes in one pass over the
+triangles. Every best path then has a twin that first rises in the order and then falls. The literature calls this a
+customisable contraction hierarchy. Streets have a few triangles for each edge, and dense graphs too many.
 """
 
 import heapq
@@ -65,7 +65,7 @@ def _neighbours_when_eliminated(
 
 
 def _part_by_part(later: dict[int, set[int]]) -> list[int]:
-    """Reorder the nodes, with the same shortcuts, so that one part of the graph is finished while it is in the cache."""
+    """Reorder the nodes, with the same shortcuts, so that each part of the graph is finished in the cache."""
     turn, children = {node: place for place, node in enumerate(later)}, dict[int, list[int]]()
     for node, own in later.items():
         children.setdefault(min(own, key=turn.__getitem__, default=-1), []).append(node)
@@ -97,5 +97,5 @@ def eliminated(ends: Int[np.ndarray, "edge 2"], nodes: int, most_triangles: floa
     )
     across, turns = padded(across, 1 << max(len(across), len(arcs)).bit_length()), np.sort(turn[ends], axis=1)
     arc = np.where(ends[:, 0] == ends[:, 1], len(arcs) - 1, np.searchsorted(keys, turns @ [nodes, 1]))
-    tables = (table.astype(np.uint32) for table in (arcs, across, np.column_stack([order[turns], arc])))
-    return Elimination(*tables, real=np.array(len(keys), np.int32))
+    arcs, across, edges = (table.astype(np.uint32) for table in (arcs, across, np.column_stack([order[turns], arc])))
+    return Elimination(arcs, across, edges, np.array(len(keys), np.int32))

@@ -18,7 +18,9 @@ from evfw_jax.device.lists import loop
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.problems.steiner.elimination import MOST_ARCS, Elimination
 
-ByArc, ByNode, Row = UInt[Array, "arc lane"], UInt[Array, "node lane"], UInt[Array, " lane"]
+ByArc = UInt[Array, "arc lane"]
+ByNode = UInt[Array, "node lane"]
+Row = UInt[Array, " lane"]
 Index = Int[Array, ""]
 OfEdge = Callable[[Index, Index, Index], Row]
 """`of_edge(node, later node, edge)`"""
@@ -113,7 +115,7 @@ def spanning_keys(elimination: Elimination, key: OfEdge, none: np.unsignedintege
 
 
 def along_paths(elimination: Elimination, idle: ByNode, predecessor: ByNode) -> ByNode:
-    """Pass each 0 of `idle` on along the edges of `predecessor`. An arc's two bits say if that is barred up and down."""
+    """Pass each 0 of `idle` on along the edges of `predecessor`. An arc has a bit for each way that is barred."""
     paths = _Paths(np.uint8(3), jnp.bitwise_or, jnp.bitwise_and, lambda bits: bits >> 1 | (bits & 1) << 1)
 
     def barred(node: Index, later: Index, edge: Index) -> Row:

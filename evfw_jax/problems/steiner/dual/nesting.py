@@ -35,8 +35,9 @@ def nesting_of(clusters: Clusters, height: int, copies: int, backend: str) -> Ne
         inner, nearest = np.unique(inner, return_index=True)
         outer = outer[nearest]
     room, offsets = copies * height * (len(inner) // height + 1), height * np.arange(copies)[:, None]
-    pairs = (padded((side + offsets).ravel(), room).astype(np.uint32) for side in (inner, outer))
-    return Nesting(*pairs, np.array(copies * len(inner), np.int32))
+    real = np.array(copies * len(inner), np.int32)
+    inner, outer = (padded((side + offsets).ravel(), room).astype(np.uint32) for side in (inner, outer))
+    return Nesting(inner, outer, real)
 
 
 def summed_up(nesting: Nesting, values: Values) -> Values:

@@ -107,7 +107,7 @@ def gradient(
 
 
 def spread(network: Network, moves: Heights, heights: Heights, temperature: Temperature) -> Heights:
-    """Add to each node's move those of its clusters, and its share of the plinth's. A high plinth takes longer steps."""
+    """Add to each node's move those of its clusters, and its share of the plinth's, which grows with its height."""
     moves, steepness = handed_down(network.nesting, moves), _steepness(network, temperature)
     moves, lift = stored((moves, moves[-1] * jnp.sqrt(jnp.sqrt(heights[-1] / network.median + PARAMS.least_plinth))))
 

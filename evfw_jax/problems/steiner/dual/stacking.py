@@ -90,13 +90,14 @@ def _roles(
 ) -> Int[np.ndarray, "layer row slot"]:
     """Let each hill rise in the rows that hold no terminal of a layer after its own, nor the root."""
     (layers, slots), (count, nodes), members = tops.shape, clusters.members.shape, clusters.members
-    layer, slot = np.nonzero((tops != roots) & is_real)
+    has_hill = (tops != roots) & is_real
+    layer, slot = np.nonzero(has_hill)
     latest = np.full((height, slots), layers, np.int16)
     latest[:nodes], latest[-1] = -1, -1
     latest[tops[layer, slot], slot], latest[roots, np.arange(slots)] = layer, layers
     latest[nodes : nodes + count] = np.maximum.reduceat(latest[members.indices], members.indptr[:-1])
-    roles = latest <= np.where((tops != roots) & is_real, np.arange(layers)[:, None], -2).astype(np.int16)[:, None]
-    roles = roles.view(np.int8) * np.int8(INSIDE)
+    own = np.where(has_hill, np.arange(layers)[:, None], -2).astype(np.int16)
+    roles = (latest <= own[:, None]) * np.int8(INSIDE)
     roles[layer, tops[layer, slot], slot] = TOP
     return roles
 
