@@ -64,7 +64,7 @@ class PlanPool:
         members = self._members
         self._child(self._search.best, plan)
         distances = [np.count_nonzero(member.chosen != plan.chosen) for member in members]
-        beaten = [place for place, member in enumerate(members) if plan.cost <= member.cost]
+        beaten = [place for place, member in enumerate(members) if not member.beats(plan.cost)]
         if 0 in distances:
             return
         if len(members) < PARAMS.members:

@@ -1,5 +1,6 @@
 """The steps that work with the relaxation: ascents, their rounding, dives and branching."""
 
+import itertools
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from evfw_jax.model.structure import Touring
 from evfw_jax.steps.answer import Candidate
 from evfw_jax.steps.evolution import PlanPool
 from evfw_jax.steps.improve import has_many_scenarios, improve
-from evfw_jax.steps.rounding import dive, rounded
+from evfw_jax.steps.rounding import COARSE, FINE, dive, rounded
 from evfw_jax.steps.search import Search
 
 
@@ -43,6 +44,8 @@ class RelaxedSteps:
         self._search, self._run, self._pool = search, search.run, pool
         self.relaxation: Relaxation | None = None
         self._branches: Branches | None = None
+        # With one scenario, only the dive can make a set of a relaxation that is fractional all over.
+        self._dives = itertools.chain([COARSE], itertools.repeat(FINE if search.instance.scenarios == 1 else COARSE))
         self._unrounded = False
         self.is_small = search.instance.resources <= PARAMS.small
 
@@ -94,7 +97,7 @@ class RelaxedSteps:
             if self.relaxation and not self._run.stop_reason:
                 with self.relaxation.aside():
                     with self._run.clock.limited_to(PARAMS.time_share):
-                        plan = dive(self._search, self.relaxation)
+                        plan = dive(self._search, self.relaxation, next(self._dives))
                     self._admit(plan, self.relaxation)
 
     def branch(self, effort: int) -> None:

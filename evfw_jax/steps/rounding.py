@@ -19,14 +19,18 @@ class RoundingParams(NamedTuple):
     thresholds: tuple[float, ...] = (0.5, 0.9, 0.7, 0.6, 0.4, 0.3, 0.2, 0.1)
     steering: float = 0.99  # a fully used resource looks this much cheaper to the decoder
     following_passes: int = 3  # for tours
-    dive_rounds: int = 8
     undecided: float = 0.1  # a value must be this far from 0 and 1 for a dive to commit to it
+
+
+class DiveParams(NamedTuple):
+    rounds: int = 8
     committed_share: float = 0.15  # of the undecided values, in a round
     noise: float = 0.1  # in their order, so that each dive ends elsewhere and is better in other regions
     settling: tuple[int, float, float] = 50, 0.05, 0.005  # a round's steps, and their first and last temperature
 
 
 PARAMS = RoundingParams()
+COARSE, FINE = DiveParams(), DiveParams(rounds=40, committed_share=0.02, noise=0.05, settling=(40, 0.03, 0.005))
 
 
 def rounded(search: Search, relaxation: Relaxation) -> Candidate:
@@ -69,17 +73,17 @@ def _in_time(search: Search, trials: Bool[np.ndarray, "trial resource"]) -> Iter
             yield trial
 
 
-def dive(search: Search, relaxation: Relaxation) -> Candidate:
+def dive(search: Search, relaxation: Relaxation, params: DiveParams = COARSE) -> Candidate:
     """Make some fractional choices free, those of the first stage first; ascend, repeat, and then round."""
     now, later, random = relaxation.first_stage_cost.copy(), search.scenarios.costs.copy(), search.run.random
-    for _ in range(PARAMS.dive_rounds):
-        if (first := _committed(random, relaxation.bought()[None], now[None])[0]).any():
+    for _ in range(params.rounds):
+        if (first := _committed(params, random, relaxation.bought()[None], now[None])[0]).any():
             _commit(relaxation, now, first)
-        elif (second := _committed(random, relaxation.used(), later)).any():
+        elif (second := _committed(params, random, relaxation.used(), later)).any():
             later[second] = 0
         else:
             break
-        relaxation.ascend(*PARAMS.settling, now=now, later=later)
+        relaxation.ascend(*params.settling, now=now, later=later)
     return rounded(search, relaxation)
 
 
@@ -94,12 +98,15 @@ def _commit(relaxation: Relaxation, now: Float[np.ndarray, " resource"], first: 
 
 
 def _committed(
-    random: np.random.Generator, values: Float[np.ndarray, "row resource"], prices: Float[np.ndarray, "row resource"]
+    params: DiveParams,
+    random: np.random.Generator,
+    values: Float[np.ndarray, "row resource"],
+    prices: Float[np.ndarray, "row resource"],
 ) -> Bool[np.ndarray, "row resource"]:
     """Mark in each row the largest of the undecided values."""
     row, resource = np.nonzero((np.minimum(values, 1 - values) > PARAMS.undecided) & (prices > 0))
-    order = np.lexsort((random.normal(-values[row, resource], PARAMS.noise), row))
-    first = np.arange(len(row)) - np.searchsorted(row, row) <= PARAMS.committed_share * np.bincount(row)[row]
+    order = np.lexsort((random.normal(-values[row, resource], params.noise), row))
+    first = np.arange(len(row)) - np.searchsorted(row, row) <= params.committed_share * np.bincount(row)[row]
     committed = np.zeros(values.shape, bool)
     committed[row[first], resource[order][first]] = True
     return committed

@@ -117,7 +117,7 @@ def test_kill_9_loses_only_the_run_in_flight_and_leaves_no_worker(evfw, tmp_path
 
 
 def test_a_crashed_worker_is_one_failed_row(tmp_path):
-    with started(FIGURE1, "--out", tmp_path, "--seeds", "1-4", *SLOW) as batch:
+    with started(FIGURE1, "--out", tmp_path, "--seeds", "1-4", "--jobs", 1, *SLOW) as batch:
         wait_until(lambda: rows(tmp_path))
         [worker] = [
             child for child in psutil.Process(batch.pid).children() if "spawn_main" in " ".join(child.cmdline())

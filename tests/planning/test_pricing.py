@@ -109,6 +109,6 @@ def test_batches_of_fresh_scenarios_add_up(monkeypatch):
 
 
 def test_a_plan_stops_at_its_work_limit(monkeypatch):
-    monkeypatch.setattr("evfw_jax.planning.search.searches.SWEEPS", 1)
+    monkeypatch.setattr("evfw_jax.planning.search.searches.MOST_SWEEPS", 1)
     houses = points(*np.random.default_rng(1).uniform(0, 300, (25, 2)))
     assert plan(grid(300), houses, chance=0.4, scenarios=10, fresh=2, gap=0).figures["stop_reason"] == "work-limit"

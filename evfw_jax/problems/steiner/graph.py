@@ -16,6 +16,7 @@ from evfw_jax.problems.steiner.elimination import Elimination, eliminated
 PRIM_CELLS = 32  # Prim keeps the tree's cells in one 32-bit mask
 STEPS_PER_CHEAPEST_EDGE = 64  # 32-bit lengths are used only if they resolve costs this finely
 FEW_NODES = 64  # up to here a graph is swept in a moment, and an elimination would only keep it from sharing kernels
+DENSE, MOST_TRIANGLES = 5, 10**6  # edges for each node, and triangles, past which the host would search too long
 # The work for each edge, in triangles: of sweeping, times the root of the nodes, and one for each terminal past a few.
 SWEEPS_WORK, FREE_CELLS, MOST_CELLS_WORK = 0.25, 8, 25
 
@@ -130,11 +131,11 @@ def device_graph(
 
 def with_elimination(graph: Graph, terminals: float, backend: str) -> Graph:
     """Add an elimination, if its triangles are less work than sweeping and spanning trees of this many terminals."""
-    if backend != "cpu" or graph.nodes <= FEW_NODES:
+    if backend != "cpu" or graph.nodes <= FEW_NODES or graph.one_way > DENSE * graph.nodes:
         return graph
     work = SWEEPS_WORK * math.sqrt(graph.nodes) + np.clip(terminals - FREE_CELLS, 0, MOST_CELLS_WORK)
     ends = np.asarray(graph.ends).T
-    return replace(graph, elimination=eliminated(ends, graph.nodes, work * int(graph.one_way)))
+    return replace(graph, elimination=eliminated(ends, graph.nodes, min(work * int(graph.one_way), MOST_TRIANGLES)))
 
 
 def for_any_costs(graph: Graph) -> Graph:
