@@ -23,7 +23,7 @@ from evfw_jax.model.structure import Roomy, Vectorised
 class Chunk(NamedTuple):
     """One kernel call's scenarios. On each device the first `filled` are real."""
 
-    costs: Float[Array, "scenario resource"]
+    costs: Float[Any, "scenario resource"]
     demands: Any
     filled: Int[Array, " device"]
 
@@ -74,9 +74,14 @@ class Scenarios:
         with np.errstate(over="ignore"):
             return np.divide(costs, self.unit, out=np.empty(costs.shape, np.float32), casting="same_kind")
 
+    def host_rows(
+        self, array: Shaped[np.ndarray, "scenario resource"], chunk: int
+    ) -> Shaped[np.ndarray, "slot resource"]:
+        """Take one chunk's rows, padded. A kernel that reads them only once takes them quickest from the host."""
+        return padded(array[self.members[chunk]], self.width)
+
     def rows(self, array: Shaped[np.ndarray, "scenario resource"], chunk: int) -> Shaped[Array, "slot resource"]:
-        """Put one chunk's rows of a host array on the devices, padded."""
-        return self.devices.put(padded(array[self.members[chunk]], self.width), SPLIT)
+        return self.devices.put(self.host_rows(array, chunk), SPLIT)
 
     def store(self, target: Shaped[np.ndarray, "scenario n"], chunk: int, rows: Shaped[Array, "slot m"]) -> None:
         """Copy one chunk's rows back into a host array."""

@@ -77,9 +77,9 @@ def _arguments(
     seeds: UInt[np.ndarray, "scenario 2"],
     count: int,
 ) -> tuple[Any, ...]:
-    chunk = scenarios.chunks[index]._replace(costs=scenarios.rows(costs, index))
-    own_seeds = scenarios.devices.put(seeds[scenarios.members[index]], SPLIT)
-    return scenarios.shared, chunk, scenarios.rows(chosen, index), own_seeds, np.int32(count)
+    chunk = scenarios.chunks[index]._replace(costs=scenarios.host_rows(costs, index))
+    own_seeds = seeds[scenarios.members[index]]
+    return scenarios.shared, chunk, scenarios.host_rows(chosen, index), own_seeds, np.int32(count)
 
 
 def expect_neighbours(scenarios: Scenarios, chosen: Chosen) -> None:
