@@ -8,10 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float
 
-from evfw_jax.device.compiler import is_serial, stored
 from evfw_jax.device.contracts import checked_result
-
-FOLDS = 4
 
 
 def perturbed(costs: Any, alleles: Any, perturbation: Any) -> Any:
@@ -31,7 +28,4 @@ def for_lanes(function: Callable[..., Array], shared: Any, demands: Any, *vector
 
 def price(masks: Bool[Array, "lane resource"], costs: Float[Array, "lane resource"]) -> Float[Array, " lane"]:
     """Sum each lane's costs in float64, which is exact for float32 terms of like size, whatever their order."""
-    terms = jnp.where(masks, costs, 0).astype(jnp.float64)
-    if is_serial() and terms.shape[1] % FOLDS == 0:  # XLA sums a row one term after another, but adds rows in vectors
-        terms = stored(sum(jnp.split(terms, FOLDS, axis=1)[1:], terms[:, : terms.shape[1] // FOLDS]))
-    return terms.sum(axis=1)
+    return jnp.sum(jnp.where(masks, costs, 0), axis=1, dtype=jnp.float64)

@@ -104,7 +104,8 @@ class RelaxedSteps:
         search = self._search
         if self.relaxation is None:
             return
-        self._branches = branches = self._branches or Branches(self.relaxation, PARAMS.in_a_branch)
+        at_root = not has_many_scenarios(search)  # with many, that ascent is dear and seldom proves more
+        self._branches = branches = self._branches or Branches(self.relaxation, PARAMS.in_a_branch, at_root)
         worth = PARAMS.worth_improving_tours if isinstance(search.instance.problem, Touring) else PARAMS.worth_improving
         for _ in range(effort * PARAMS.visits):
             if self._run.stop_reason or search.closes_gap(branches.least_open):
