@@ -18,6 +18,7 @@ import numpy as np
 from jax import lax
 from jax.core import Tracer
 from jax.experimental import topologies
+from jax.extend.core import Literal
 from jax.stages import Compiled
 
 from evfw_jax import Instance, Params
@@ -40,7 +41,7 @@ from evfw_jax.steps.recourse import Recourse
 from scripts.common.data import print_table
 
 GPUS, BUDGET = 2, 4 * 10**9
-FEW, MANY = 10, 1000  # scenarios
+FEW, SOME, MANY = 10, 64, 1000  # scenarios
 SMALL = ("grid:6x6", "set-cover:40x60", "facility-location:10x30", "tour:30")
 LARGE = ("grid:18x17", "set-cover:200x1000", "facility-location:50x50", "tour:100")  # the grid is as large as lin10
 MANY_TERMINALS = 200
@@ -94,36 +95,34 @@ def steps(instance: Instance) -> Iterator[tuple[str, Callable[[], object], float
         yield name, functools.partial(relaxation.ascend, 1, 1, 0.1), needed_bytes(dual)
 
 
-def waits(instance: Instance, method: str) -> list[int]:
-    """Run a GPU's kernels on a CPU. Count their calls, and the turns of their loops of unknown length."""
+def waits(instance: Instance, method: str) -> tuple[int, int]:
+    """Run a GPU's kernels on a CPU. Count their calls, and the tests of loops whose length depends on the data."""
     counts, call, loop, ranged = Counter[str](), Kernel.__call__, lax.while_loop, lax.fori_loop
 
     def counted_call(kernel: Kernel, *arrays: Any) -> Any:
         counts["calls"] += 1
         return call(kernel, *arrays)
 
-    def counted_loop(goes_on: Callable[[Any], Any], turn: Callable[[Any], Any], state: Any) -> Any:
-        def counted_turn(carry: tuple[Any, Any]) -> tuple[Any, Any]:
-            return turn(carry[0]), carry[1] + 1
+    def counted(function: Callable[..., Any]) -> Callable[..., Any]:
+        def and_count(*arguments: Any) -> Any:
+            jax.debug.callback(lambda: counts.update(tests=1))  # without an argument, `vmap` leaves it one call
+            return function(*arguments)
 
-        state, tests = loop(lambda carry: goes_on(carry[0]), counted_turn, (state, np.int32(1)))
-        jax.debug.callback(lambda tests: counts.update(turns=int(tests)), tests)
-        return state
+        return and_count
 
-    def counted_range(start: Any, stop: Any, step: Callable[[Any, Any], Any], state: Any) -> Any:
-        if isinstance(start, Tracer) or isinstance(stop, Tracer):
-            jax.debug.callback(lambda turns: counts.update(turns=int(turns) + 1), stop - start)
-        return ranged(start, stop, step, state)
+    def counted_loop(goes_on: Any, turn: Any, state: Any) -> Any:
+        return counted(loop)(goes_on, counted(turn), state)
 
-    settings = replace(Settings.checked(method, gap=WAITS_GAP, cores=1, cache=False), backend="gpu")
-    with (
-        mock.patch.object(Kernel, "__call__", counted_call),
-        mock.patch.object(lax, "while_loop", counted_loop),
-        mock.patch.object(lax, "fori_loop", counted_range),
-    ):
-        _compiled.clear()  # a known kernel would count for an earlier call
-        find_plan(instance, settings)
-    return [counts["calls"], counts["turns"]]
+    def counted_range(start: Any, stop: Any, step: Any, state: Any) -> Any:
+        if all(not isinstance(end, Tracer) or isinstance(getattr(end, "val", None), Literal) for end in (start, stop)):
+            return ranged(start, stop, step, state)
+        return counted(ranged)(start, stop, counted(step), state)
+
+    _compiled.clear()  # a known kernel would count for an earlier call
+    loops = mock.patch.multiple(lax, while_loop=counted_loop, fori_loop=counted_range)
+    with loops, mock.patch.object(Kernel, "__call__", counted_call):
+        find_plan(instance, replace(Settings.checked(method, gap=WAITS_GAP, cores=1, cache=False), backend="gpu"))
+    return counts["calls"], counts["tests"]
 
 
 def main() -> None:
@@ -135,8 +134,8 @@ def main() -> None:
         for bases, count in ((SMALL, FEW), (LARGE, MANY))
         for base in bases
     ]
-    counted = [*instances[: len(SMALL)], generate(random_base(SMALL[0], 1), Recipe(scenarios=MANY))]
-    counted[-1].name += f" with {MANY} scenarios"
+    counted = [(instance, method) for instance in instances[: len(SMALL)] for method in WAITING_METHODS]
+    counted.append((generate(random_base(SMALL[0], 1), Recipe(scenarios=SOME)), "guided"))
     instances.append(generate(random_base(LARGE[0], 1, MANY_TERMINALS), Recipe(scenarios=FEW)))
     instances[-1].name += " with packed hills"
     for base, count in ((SMALL[0], FEW), (LARGE[0], MANY)):
@@ -171,7 +170,7 @@ def main() -> None:
     print_table(
         ["Instance", "Kernel", "MB on a GPU", "Budget", "Loops that wait", "Narrow scatters", "Float scatters"], rows
     )
-    rows = [[instance.name, method, *waits(instance, method)] for instance in counted for method in WAITING_METHODS]
+    rows = [[instance.name, method, *waits(instance, method)] for instance, method in counted]
     print_table(["Instance", "Method", "Waits for a kernel", "Waits inside kernels, for a loop's condition"], rows)
     sys.exit(failed)
 
