@@ -71,6 +71,7 @@ def test_decimal_points_line_up_and_only_documents_have_marks(report):
     assert lines[1].split()[3:] == ["200.0000*", "1200.5000", "30.00", "1.50*"]
     assert r"\textbf{200.0000} & 1200.5000 & 30.00 & \textbf{1.50} \\" in report(*flags, "latex").out
     assert report(*flags, "csv").out.splitlines()[2] == "K2-5s,5,1,200.0000,1200.5000,30.00,1.50"
+    assert "8.00*" in report("--by", "instance", "--side-by-side", "saving").out
     assert "found 'speed'" in report("--side-by-side", "gap,speed").refusal()
 
 
