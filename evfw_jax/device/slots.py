@@ -14,14 +14,14 @@ def even_blocks(scenarios: int, work: int, devices: int, backend: str) -> Int[np
     """Deal into blocks of any size, so that each device gets the same number of them and little padding."""
     per_device = -(-scenarios // devices) if scenarios * work >= PARALLEL_WORK else scenarios
     blocks = -(-per_device // max((CPU_BLOCK_WORK if backend == "cpu" else GPU_BLOCK_WORK) // work, 1))
-    return _blocks(scenarios, -(-per_device // blocks))
+    return in_blocks(np.arange(scenarios), -(-per_device // blocks))
 
 
 def vector_blocks(scenarios: int, work: int, devices: int, backend: str) -> Int[np.ndarray, "block slot"]:
     """Deal into blocks of whole vectors, for duals whose last axis is the slot."""
     slots = CPU_SLOTS if backend == "cpu" else bucket(min(-(-scenarios // devices), GPU_BLOCK_WORK // work + 1))
-    return _blocks(scenarios, slots if scenarios > 1 else 1)
+    return in_blocks(np.arange(scenarios), slots if scenarios > 1 else 1)
 
 
-def _blocks(scenarios: int, slots: int) -> Int[np.ndarray, "block slot"]:
-    return padded(np.arange(scenarios), -(-scenarios // slots) * slots, -1).reshape(-1, slots)
+def in_blocks(order: Int[np.ndarray, " scenario"], slots: int) -> Int[np.ndarray, "block slot"]:
+    return padded(order, -(-len(order) // slots) * slots, -1).reshape(-1, slots)

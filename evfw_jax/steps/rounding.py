@@ -8,6 +8,7 @@ from jaxtyping import Bool, Float
 
 from evfw_jax.bound.relaxation import Relaxation
 from evfw_jax.model.knapsack import filled
+from evfw_jax.model.objective import Chosen
 from evfw_jax.model.structure import Touring
 from evfw_jax.steps.answer import Candidate
 from evfw_jax.steps.improve import better_sets, has_many_scenarios
@@ -58,12 +59,21 @@ def _at_best_threshold(search: Search, relaxation: Relaxation, guide: Guide) -> 
         trials = np.unique([filled(order[trial[order]], price, relaxation.budget) for trial in trials], axis=0)
         plans = (search.refit(search.recourse.decode(guide, trial), trial) for trial in _in_time(search, trials))
         return min(plans, key=lambda plan: plan.cost)
-    decoded = [search.recourse.decode(guide, trial) for trial in _in_time(search, trials)]
-    if has_many_scenarios(search):  # no pass can move them all off a purchase that the refit has dropped
-        refits = np.unique([search.objective.best_first_stage(chosen) for chosen in decoded], axis=0)
-        untried = refits[~(refits[:, None] == trials).all(axis=2).any(axis=1)]
-        decoded += [search.recourse.decode(guide, trial) for trial in _in_time(search, untried)]
+    decoded = _decodings(search, guide, trials)
     return search.refit(min(decoded, key=lambda chosen: search.objective.by_resource(chosen).sum()))
+
+
+def _decodings(search: Search, guide: Guide, trials: Bool[np.ndarray, "trial resource"]) -> Iterator[Chosen]:
+    """Decode after each trial, and with many scenarios also after each new first stage that refitting those gives."""
+    refits = []
+    for trial in _in_time(search, trials):
+        yield (chosen := search.recourse.decode(guide, trial))
+        if has_many_scenarios(search):  # no pass can move them all off a purchase that the refit has dropped
+            refits.append(search.objective.best_first_stage(chosen))
+    if refits:
+        distinct = np.unique(refits, axis=0)
+        untried = distinct[~(distinct[:, None] == trials).all(axis=2).any(axis=1)]
+        yield from (search.recourse.decode(guide, trial) for trial in _in_time(search, untried))
 
 
 def _in_time(search: Search, trials: Bool[np.ndarray, "trial resource"]) -> Iterator[Bool[np.ndarray, " resource"]]:

@@ -17,6 +17,7 @@ from evfw_jax.bound.formula import proof_of
 from evfw_jax.device.compiler import tracing
 from evfw_jax.problems.steiner.dual import assembly, hills
 from evfw_jax.problems.steiner.dual.clusters import single_linkage
+from evfw_jax.problems.steiner.dual.nesting import nesting_of
 
 
 def dual_of(instance, layers=None, backend="cpu"):
@@ -119,7 +120,9 @@ def test_clusters_are_the_components_of_cheap_edges():
         [0, 1, 2, 3],
         [0, 1, 2, 3, 4],
     ]
-    assert (clusters.scale.tolist(), clusters.innermost.tolist()) == ([5, 5, 50, 900], [0, 0, 1, 1, 3, -1])
+    nesting, innermost = nesting_of(clusters, 16, 1, "cpu"), np.full(16, -1)
+    innermost[nesting.inner[: nesting.real]] = nesting.outer[: nesting.real] - 6
+    assert (clusters.scale.tolist(), innermost[:6].tolist()) == ([5, 5, 50, 900], [0, 0, 1, 1, 3, -1])
     assert {*zip(*clusters.nesting(), strict=True)} == {
         (0, 0),
         (0, 2),

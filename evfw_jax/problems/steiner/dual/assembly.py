@@ -32,9 +32,10 @@ def steiner_dual(
     median = typical_cost(lengths)
     edge_scale, node_scale = scales(ends, lengths, median, nodes)
     clusters = single_linkage(ends, nodes, lengths, edge_scale, median)
-    height, hills_needed = bucket(nodes + len(clusters.scale)), int(terminals.sum(axis=1).max()) - 1
+    row_scale = np.append(node_scale, PARAMS.cluster_stride * clusters.scale)
     if fills_slabs(terminals):
-        return slab_dual(ends, terminals, roots, lengths, clusters, (edge_scale, node_scale), devices, backend)
+        return slab_dual(ends, terminals, roots, lengths, clusters, edge_scale, row_scale, devices, backend)
+    height, hills_needed = bucket(len(row_scale)), int(terminals.sum(axis=1).max()) - 1
     layers = layers_for(hills_needed + 1, 2 * len(ends) / nodes)
     is_whole = nodes <= PARAMS.whole_nodes and hills_needed <= layers
     members = even_blocks(len(terminals), width * layers, devices, backend)
@@ -70,9 +71,7 @@ def steiner_dual(
         shared=block_network(padded(ends, width, axis=0)[order], clusters, height, slots, PARAMS.ramp, backend),
         resource_scale=padded(edge_scale, width, 1)[order],
         resource_order=np.where(order < len(ends), order, -1),
-        variable_scale=np.tile(padded(np.append(node_scale, PARAMS.cluster_stride * clusters.scale), height), slots)[
-            :, None
-        ],
+        variable_scale=np.tile(padded(row_scale, height), slots)[:, None],
         tuning=TUNING,
         work=slots * width * layers,
     )

@@ -21,8 +21,6 @@ from evfw_jax.problems.steiner.dual.params import PARAMS
 class Clusters(NamedTuple):
     members: csr_array
     """[cluster, node]"""
-    innermost: Int[np.ndarray, " node"]
-    """A node's smallest cluster, or -1."""
     scale: Float[np.ndarray, " cluster"]
     """The least scale of an edge that leaves it."""
 
@@ -40,7 +38,6 @@ def single_linkage(
     median: float,
 ) -> Clusters:
     members, scales, sizes = [csr_array((0, nodes), dtype=bool)], [np.zeros(0)], np.ones(nodes, int)
-    innermost = np.full(nodes, -1)
     levels = itertools.chain(PARAMS.fine_levels, (PARAMS.level_ratio**power for power in itertools.count(1)))
     while (threshold := median * next(levels)) < lengths.max(initial=0):
         [label] = components(ends, nodes, (lengths <= threshold)[None])
@@ -50,7 +47,5 @@ def single_linkage(
         before, sizes = sizes, np.bincount(label)[label]
         new = np.unique(label[(sizes > before) & np.isfinite(way_out[label])])
         members.append(pattern(label, np.arange(nodes), (count, nodes))[new])
-        entering = np.isin(label, new) & (innermost < 0)
-        innermost[entering] = sum(map(len, scales)) + np.searchsorted(new, label[entering])
         scales.append(way_out[new])
-    return Clusters(sparse.vstack(members, format="csr"), innermost, np.concatenate(scales))
+    return Clusters(sparse.vstack(members, format="csr"), np.concatenate(scales))

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from evfw_jax.device.slots import GPU_BLOCK_WORK
+from evfw_jax.device.slots import GPU_BLOCK_WORK, in_blocks
 from evfw_jax.model.arrays import bucket, padded
 from evfw_jax.model.dual import Dual, KeepGoing, RewardAndLoad, typical_cost
 from evfw_jax.problems.steiner.dual import slabs
@@ -33,7 +33,8 @@ def slab_dual(
     roots: Int[np.ndarray, " scenario"],
     lengths: Float[np.ndarray, " edge"],
     clusters: Clusters,
-    scales: tuple[Float[np.ndarray, " edge"], Float[np.ndarray, " node"]],
+    edge_scale: Float[np.ndarray, " edge"],
+    row_scale: Float[np.ndarray, " node+cluster"],
     devices: int,
     backend: str,
 ) -> Dual:
@@ -47,7 +48,7 @@ def slab_dual(
     else:
         depth = bucket(int(hills.max()))
         slots = bucket(min(per_device, GPU_BLOCK_WORK // (depth * graph.edges) + 1))
-    members = padded(np.argsort(hills, kind="stable"), -(-scenarios // slots) * slots, -1).reshape(-1, slots)
+    members = in_blocks(np.argsort(hills, kind="stable"), slots)
     counts = -(-np.append(hills, 0)[members].max(axis=1) // depth)
     ranked = far_apart_first(distances(ends, lengths, nodes), terminals, roots, int(counts.max()) * depth)
     # The last rank takes its cone first. Where a scenario has no hill, the top is the root.
@@ -59,7 +60,6 @@ def slab_dual(
         ]
         return np.concatenate(blocks).reshape(-1, depth, height, slots).swapaxes(1, 2), None
 
-    scale = padded(np.append(scales[1], PARAMS.cluster_stride * clusters.scale), height - 1)
     is_node = (np.arange(height) < nodes).astype(np.float32)
     return Dual(
         members=members,
@@ -73,9 +73,9 @@ def slab_dual(
         gradient=slabs.gradient,
         spread=slabs.spread,
         shared=slabs.Network(graph, nesting_of(clusters, height, 1, backend), is_node, np.float32(median)),
-        resource_scale=padded(scales[0][order], graph.edges, median),
+        resource_scale=padded(edge_scale[order], graph.edges, median),
         resource_order=padded(order, graph.edges, -1),
-        variable_scale=np.append(scale, PARAMS.plinth_stride * median)[:, None, None],
+        variable_scale=np.append(padded(row_scale, height - 1), PARAMS.plinth_stride * median)[:, None, None],
         tuning=SLAB_TUNING,
         work=slots * depth * graph.edges,
     )

@@ -29,7 +29,7 @@ class PrizeParams(NamedTuple):
     sure: float = 0.95  # a later hill stays 0 at a payer who is served this much
     floor: float = 6  # a hill's core is where it is higher than this many temperatures,
     hops: int = 3  # and its support reaches this much further
-    ramp: float = 0.5  # as for the hills without prizes
+    ramp: float = 0.5  # the width over which a rise is rounded off, in temperatures
     regrowths: int = 5
     bid_scale: float = 30  # a bid is the logarithm of a share, and steps by this many temperatures
     best_bid: float = 9  # where a regrowth puts the highest bid for a hill,
