@@ -16,9 +16,9 @@ FRACTIONAL = 0.03  # values within this of 0 or 1 are smoothing, not doubt
 
 
 class Branches:
-    def __init__(self, relaxation: Relaxation, ascent: tuple[int, float, float], at_root: bool = True) -> None:
+    def __init__(self, relaxation: Relaxation, at_root: bool = True) -> None:
         """Without an ascent `at_root`, the first split goes by the relaxation as it stands."""
-        self._relaxation, self._ascent, self._at_root = relaxation, ascent, at_root
+        self._relaxation, self._at_root = relaxation, at_root
         self._open: list[tuple[float, Fixed]] = [(0.0, ())]
         self._closed = math.inf
 
@@ -36,7 +36,7 @@ class Branches:
         bound, fixed = heapq.heappop(self._open)
         now = relaxation.prices_with(fixed)
         if fixed or self._at_root:
-            relaxation.ascend(*self._ascent, now=now)
+            relaxation.ascend(*relaxation.dual.tuning.in_a_branch, now=now)
         bound, bought = max(bound, relaxation.proof(fixed).bound), relaxation.bought()
         doubt = np.where(np.isfinite(now), np.minimum(bought, 1 - bought), 0)
         if is_enough(bound) or not (doubt > FRACTIONAL).any():

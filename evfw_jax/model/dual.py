@@ -32,6 +32,7 @@ class Tuning(NamedTuple):
     hot: float = 0.2  # the temperature at which that starts,
     warm: float = 0.025  # the least at which a later one does,
     cold: float = 0.0002  # and that at which the first ends; longer ones end colder
+    in_a_branch: tuple[int, float, float] = 150, 0.04, 0.0003  # steps, and their first and last temperature
     holding: float = 1  # the temperature's logarithm falls with this power of the steps
     knee: float = 3  # a smoothed maximum bends within this many temperatures of the tie
     centring: float = 0  # at 1, the first stage's maximum has its recent slope at the tie, in place of a half

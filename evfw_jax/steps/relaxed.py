@@ -29,7 +29,6 @@ class RelaxedParams(NamedTuple):
     steered_passes: int = 3  # in its first passes, what the relaxation uses looks cheaper to a plan,
     steering: float = 0.3  # by this share
     visits: int = 3  # of branches, for each unit of effort: a split and both its sides
-    in_a_branch: tuple[int, float, float] = 150, 0.04, 0.0003  # steps, and their first and last temperature
     worth_improving: float = 0.003  # a branch's plan this close to the best may beat it once improved,
     worth_improving_tours: float = 0.02  # or this close, since tours lose more in rounding
 
@@ -105,7 +104,7 @@ class RelaxedSteps:
         if self.relaxation is None:
             return
         at_root = not has_many_scenarios(search)  # with many, that ascent is dear and seldom proves more
-        self._branches = branches = self._branches or Branches(self.relaxation, PARAMS.in_a_branch, at_root)
+        self._branches = branches = self._branches or Branches(self.relaxation, at_root)
         worth = PARAMS.worth_improving_tours if isinstance(search.instance.problem, Touring) else PARAMS.worth_improving
         for _ in range(effort * PARAMS.visits):
             if self._run.stop_reason or search.closes_gap(branches.least_open):

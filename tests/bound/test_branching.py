@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 
 import evfw_jax
 from evfw_jax.bound.branching import Branches
-from evfw_jax.steps.relaxed import PARAMS
 
 
 @pytest.mark.parametrize("build", BUILDERS.values(), ids=BUILDERS)
@@ -30,7 +29,7 @@ def test_the_least_bound_of_all_branches_rises_to_the_optimum_and_never_past_it(
     instance = triangle_cover(now)
     relaxation, optimum, bounds = relaxation_of(instance), optimum_by_enumeration(instance), []
     relaxation.ascend(300, 0.3, 0.001)
-    branches = Branches(relaxation, PARAMS.in_a_branch)
+    branches = Branches(relaxation)
     while branches.least_open < np.inf:
         with relaxation.aside():
             branches.visit(lambda bound: False)

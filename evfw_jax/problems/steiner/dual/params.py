@@ -32,6 +32,7 @@ TUNING = Tuning(
     hot=0.125,
     warm=0.04,
     cold=0.0004,
+    in_a_branch=(300, 0.03, 0.0002),
     holding=2,
     knee=2.2,
     centring=0.6,  # at 1 it can swing for long about a fractional purchase
@@ -41,5 +42,13 @@ TUNING = Tuning(
     decay=0.84,
 )
 SLAB_TUNING = TUNING._replace(
-    steps=120, cold=0.00025, holding=3, knee=1, lags=7.5, stride=(0.7, 1.3), decay=0.67, eps=0.035
+    steps=120,
+    cold=0.00025,
+    in_a_branch=(150, 0.03, 0.0003),
+    holding=3,
+    knee=1,
+    lags=7.5,
+    stride=(0.7, 1.3),
+    decay=0.67,
+    eps=0.035,
 )
