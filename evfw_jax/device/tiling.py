@@ -9,6 +9,7 @@ VECTOR = 16
 LANE_BYTES = 64  # for each resource in each lane of a tile: keys, costs and the decoder's own arrays
 CPU_LANES = ((1024, 128), (2048, 64), (32768, 32), (math.inf, VECTOR))  # by the number of resources
 VECTORISED_LANES = ((256, 128), (65536, 64), (math.inf, VECTOR))  # XLA turns many loops over a row of 32 scalar
+CACHED_POPULATIONS = 512  # resources, up to which twice a vectorised tile still fits the cache
 CPU_CHUNK_ALLELES = 2**22
 
 
@@ -21,6 +22,8 @@ class Tiling:
     """Scenarios on one device in one call."""
     population_group: int
     """Scenarios whose populations share a tile."""
+    lanes_last: bool
+    """Whether the decoder's results lie so in a CPU's memory."""
 
 
 def whole_vectors(lanes: int) -> int:
@@ -42,9 +45,12 @@ def choose_tiling(
         alleles = memory // 8
     while lanes > VECTOR and lanes * width * LANE_BYTES > memory:
         lanes //= 2
-    group = max(1, min(per_device, -(-lanes * 5 // 4) // population if lanes <= 64 else lanes // population))
+    # Populations seldom fill a small tile, so theirs may be wider.
+    lanes_last = is_vectorised and backend == "cpu"
+    wider = 2 if lanes_last and width <= CACHED_POPULATIONS else 1.25
+    group = max(1, min(per_device, int(lanes * wider if lanes <= 64 else lanes) // population))
     groups = -(-per_device // group)
     most = max(1, alleles // (group * population * width))
     chunks = -(-groups // most)
     per_chunk = 1 << (-(-groups // chunks) - 1).bit_length()
-    return Tiling(devices, lanes, group * min(per_chunk, bucket(most, 1)), group)
+    return Tiling(devices, lanes, group * min(per_chunk, bucket(most, 1)), group, lanes_last)

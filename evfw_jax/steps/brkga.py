@@ -26,7 +26,7 @@ from evfw_jax.device.tiling import whole_vectors
 from evfw_jax.model.arrays import padded
 from evfw_jax.model.params import Params
 from evfw_jax.steps.answer import Candidate
-from evfw_jax.steps.decoding import for_lanes, perturbed, price
+from evfw_jax.steps.decoding import for_lanes, perturbed, pricing
 from evfw_jax.steps.search import Search
 
 
@@ -78,6 +78,7 @@ def next_generation(
 
 def _generations(
     decode: Callable[..., Array],
+    lanes_last: bool,
     shared: Any,
     chunk: Chunk,
     populations: Population,
@@ -95,7 +96,7 @@ def _generations(
         costs, demands, fed_back, tile_seeds = rows(inputs, number)
         population = rows(state[0], number)
         scenario, _ = _places(population)
-        demands = rows(demands, scenario)
+        demands, price = rows(demands, scenario), pricing(rows(costs, scenario), lanes_last)
         first_lane = jnp.arange(group, dtype=jnp.int32)[:, None] * size
         fresh = Population(rows(fed_back, scenario), jnp.broadcast_to(first_lane, (group, size)))
         population = Population(*(jnp.where(span[0] == 0, *pair) for pair in zip(fresh, population, strict=True)))
@@ -103,7 +104,7 @@ def _generations(
         def generation(number: Array, state: tuple[Population, Array]) -> tuple[Population, Array]:
             alleles = stored(next_generation(state[0], tile_seeds, number, rates))
             masks = for_lanes(decode, shared, demands, perturbed(rows(costs, scenario), alleles, rates.perturbation))
-            fitness = price(masks, rows(costs, scenario))[: group * size].reshape(group, size)
+            fitness = price(masks)[: group * size].reshape(group, size)
             return Population(alleles, first_lane + _ranking(fitness)), masks
 
         no_masks = jnp.zeros(population.alleles.shape, bool)
@@ -132,8 +133,9 @@ class Brkga:
         self._scenarios, self._params = scenarios, params
         self._pace = Pace(scenarios.devices.clock)
         self._populations: Population | None = None
-        decode, specs = scenarios.instance.problem.decode, (WHOLE, SPLIT, SPLIT, SPLIT, SPLIT, WHOLE, WHOLE, WHOLE)
-        self.kernel = Kernel(scenarios.devices, _generations, (decode,), specs, SPLIT, donated=(2,))
+        static = scenarios.instance.problem.decode, scenarios.tiling.lanes_last
+        specs = WHOLE, SPLIT, SPLIT, SPLIT, SPLIT, WHOLE, WHOLE, WHOLE
+        self.kernel = Kernel(scenarios.devices, _generations, static, specs, SPLIT, donated=(2,))
 
     def run(
         self,

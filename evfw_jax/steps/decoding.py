@@ -1,5 +1,7 @@
 """What the kernels that call a problem's decoder share: its costs, the call, and the price of its answer."""
 
+import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +10,10 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float
 
+from evfw_jax.device.compiler import native_loop, stored
 from evfw_jax.device.contracts import checked_result
+from evfw_jax.device.lanes import transposed
+from evfw_jax.device.rows import grouped, rows
 
 
 def perturbed(costs: Any, alleles: Any, perturbation: Any) -> Any:
@@ -29,3 +34,24 @@ def for_lanes(function: Callable[..., Array], shared: Any, demands: Any, *vector
 def price(masks: Bool[Array, "lane resource"], costs: Float[Array, "lane resource"]) -> Float[Array, " lane"]:
     """Sum each lane's costs in float64, which is exact for float32 terms of like size, whatever their order."""
     return jnp.sum(jnp.where(masks, costs, 0), axis=1, dtype=jnp.float64)
+
+
+def pricing(
+    costs: Float[Array, "lane resource"], lanes_last: bool
+) -> Callable[[Bool[Array, "lane resource"]], Float[Array, " lane"]]:
+    """Give `price` for many calls at the same costs. Masks that lie lanes last in memory are quickest summed so."""
+    if not lanes_last:
+        return functools.partial(price, costs=costs)
+    together = math.gcd(costs.shape[1], 8)
+    by_resource = stored(grouped(transposed(costs), together))
+
+    def priced(masks: Bool[Array, "lane resource"]) -> Float[Array, " lane"]:
+        def add(group: Array, totals: Array) -> Array:
+            for mask, cost in zip(*rows(groups, group), strict=True):
+                totals += jnp.where(mask, cost, 0).astype(jnp.float64)
+            return totals
+
+        groups = grouped(masks.T, together), by_resource
+        return native_loop(0, len(by_resource), add, jnp.zeros(len(costs), jnp.float64))
+
+    return priced

@@ -6,10 +6,9 @@ lanes for each. A GPU makes all offers at once.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Bool, Int, Shaped, UInt
 
 from evfw_jax.device.compiler import is_serial, native, native_loop, repeated
@@ -20,13 +19,6 @@ from evfw_jax.problems.steiner.graph import Graph
 Values = Shaped[Array, "node lane"]
 Offer = Callable[[Values, Int[Array, "..."], Int[Array, "..."], Int[Array, "..."]], Array]
 """`offer(values, tail, head, edge)` gives the row that an arc offers its head, for one arc or many."""
-
-
-class _Progress(NamedTuple):
-    values: Values
-    total: UInt[Array, ""]
-    sweeps: Int[Array, ""]
-    changed: Bool[Array, ""]
 
 
 def _serial_pass(
@@ -61,25 +53,31 @@ def lower_until_stable(graph: Graph, values: Values, offer: Offer) -> Values:
     seeing the updates before it. It does a third of the work of updating all nodes at once.
     """
 
-    def sweep(state: _Progress) -> _Progress:
-        if is_serial():
-            start = (state.sweeps & 1) * graph.one_way
-            lowered = _serial_pass(graph, state.values, offer, jnp.minimum, start, start + graph.one_way)
-        else:
-            lowered = lower_once(graph, state.values, offer)
-        total = _total(lowered)
-        return _Progress(lowered, total, state.sweeps + 1, (total != state.total) | (state.sweeps == 0))
+    def sweep(state: tuple[Values, Array, Array]) -> tuple[Values, Array, Array]:
+        values, sweeps, _ = state
+        if not is_serial():
+            lowered = lower_once(graph, values, offer)
+            return lowered, sweeps, jnp.any(lowered != values)
+        stop = ((sweeps & 1) + 1) * graph.one_way
+        start = _first_lowering(graph, values, offer, stop - graph.one_way, stop)
+        return _serial_pass(graph, values, offer, jnp.minimum, start, stop), sweeps + 1, (start < stop) | (sweeps == 0)
 
     def converge() -> Values:
-        start = _Progress(values, jnp.uint64(0), jnp.int32(0), jnp.array(True))
-        return repeated(lambda state: state.changed, sweep, start).values
+        return repeated(lambda state: state[2], sweep, (values, jnp.int32(0), jnp.array(True)))[0]
 
     return native(converge)
 
 
-def _total(values: Values) -> UInt[Array, ""]:
-    """Sum the values. They only fall, so that tells whether any changed, with no copy to compare against."""
-    return jnp.sum(values.ravel(), dtype=jnp.uint64)
+def _first_lowering(graph: Graph, values: Values, offer: Offer, start: Array, stop: Array) -> Int[Array, ""]:
+    """Find the first arc that would lower its head, or `stop`. In all sweeps but the last, that takes a few turns."""
+
+    def look(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        tail, head, edge = rows(jnp.asarray(graph.arcs), state[0])
+        own = rows(values, head)
+        return state[0] + 1, (own - jnp.minimum(own, offer(values, tail, head, edge))).max() > 0
+
+    after, found = lax.while_loop(lambda state: (state[0] < stop) & ~state[1], look, (start, jnp.array(False)))
+    return after - found
 
 
 def degrees(graph: Graph, chosen: Bool[Array, "edge lane"]) -> UInt[Array, "node lane"]:
