@@ -4,7 +4,6 @@ import dataclasses
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from evfw_jax.model.terms import Terms
 from evfw_jax.planning.network.drawing import HOUSE
@@ -84,6 +83,8 @@ def break_even(town: Town, graph: TownGraph, first_stage: Edges, options: Option
     low, high = 0.0, float(means[-1])
     if value_at(low) * value_at(high) > 0 or low == high:
         return BreakEven(None, None, value_at(low) >= -TIE * spent, is_of_plan)
+    from scipy.optimize import brentq  # slow to import, and few plans need it
+
     is_exact = sampling_for(options, graph, with_chance(town, shape / 2).demand).fresh == 0
     root = brentq(value_at, low, high, xtol=EXACT_STEP if is_exact else SAMPLED_STEP, disp=False)
     # The value's interval becomes one of the chance by the slope across the root.
