@@ -129,8 +129,8 @@ def begin(
     def fill_block(number: Array, variables: Array) -> Array:
         def fill_slab(slab: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             assert fill
-            own, room = fill(common.shared, stored(rows(blocks.roles, slab)).reshape(shape), carry[1])
-            return with_row(carry[0], slab, stored(own).ravel()), room
+            own, slack = fill(common.shared, stored(rows(blocks.roles, slab)).reshape(shape), carry[1])
+            return with_row(carry[0], slab, stored(own).ravel()), slack
 
         prices = jnp.minimum(rows(blocks.costs, number), common.first_stage_cost[:, None])
         first, stop = rows(blocks.slabs, number)

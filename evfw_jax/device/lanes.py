@@ -96,30 +96,24 @@ def scattered_min(array: Array, index: Any, offers: Array) -> Array:
 
 
 def lowered_at(
-    array: Shaped[Array, "row lane"],
-    keys: Shaped[Array, "pick lane"],
-    count: Int[Array, ""] | int,
-    update: Callable[..., list[tuple[Array, Array]]],
-    *others: Shaped[Array, "pick lane"],
+    array: Shaped[Array, "row lane"], keys: Shaped[Array, "pick lane"], *indices: Int[Array, "pick lane"]
 ) -> Shaped[Array, "row lane"]:
-    """Lower each lane's own rows: `update(key, *others)` lists pairs of a row and a value, for one key or many.
-
-    Keys from row `count` on must change nothing, and may be skipped.
-    """
+    """Lower each lane's own rows to its keys. A key goes to its row in each of the indices."""
     lanes = keys.shape[1]
     if not is_serial():
-        for row, value in update(keys, *others):
-            array = scattered_min(array, (row, jnp.arange(lanes)[None]), value)
+        for index in indices:
+            array = scattered_min(array, (index, jnp.arange(lanes)[None]), keys)
         return array
 
     def lower(entry: Int[Array, ""], flat: Array) -> Array:
         entry = entry.astype(jnp.uint32)
-        for row, value in update(*(rows(source.ravel(), entry) for source in (keys, *others))):
+        key, *own = (rows(source.ravel(), entry) for source in (keys, *indices))
+        for row in own:
             place = row.astype(jnp.uint32) * lanes + entry % lanes
-            flat = with_row(flat, place, jnp.minimum(rows(flat, place), value))
+            flat = with_row(flat, place, jnp.minimum(rows(flat, place), key))
         return flat
 
-    return native_loop(0, count * lanes, lower, array.ravel()).reshape(array.shape)
+    return native_loop(0, keys.size, lower, array.ravel()).reshape(array.shape)
 
 
 def cleared_at(

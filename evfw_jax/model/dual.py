@@ -69,8 +69,8 @@ class Dual:
     start: Callable[[KeepGoing], tuple[Shaped[np.ndarray, "block ..."], Variables | None]]
     """All blocks' first roles and variables. It may leave variables at 0 once it is told not to go on."""
     fill: Callable[..., tuple[Float[Array, "..."], Float[Array, "resource 2 slot"]]] | None = None
-    """`fill(shared, roles, room)`, in JAX, for a dual with slabs whose `start` gives no variables. It makes a slab's,
-    with loads within the room that the slabs before it have left on each side, and gives what is left then."""
+    """`fill(shared, roles, slack)`, in JAX, for a dual with slabs whose `start` gives no variables. It makes a
+    slab's, with loads within the slack that the slabs before it have left on each side, and gives the rest."""
     exact: Callable[[int, Shaped[np.ndarray, "..."], Float[np.ndarray, "..."]], RewardAndLoad]
     """Reward and load from a block's number, roles and variables, in float64. The bound rests on this alone."""
     reward: Callable[..., Float[Array, " slot"]]

@@ -109,7 +109,7 @@ def _boruvka_round(graph: Graph, keys: UInt[Array, "edge lane"], cells: _Cells, 
     left, right = (rows(cells.of_node, side) for side in jnp.asarray(graph.ends))
     none = jnp.full((graph.most_cells, keys.shape[1]), no_key(graph))
     links = jnp.where(left != right, keys, no_key(graph))
-    key = lowered_at(none, links, graph.edges, lambda key, left, right: [(left, key), (right, key)], left, right)
+    key = lowered_at(none, links, left, right)
     own = lax.broadcasted_iota(jnp.uint32, key.shape, 0)
     # Each cell points to the one across its shortest link. Of two that point to each other, the lower is a root.
     linked = key != no_key(graph)

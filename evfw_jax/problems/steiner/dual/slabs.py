@@ -120,13 +120,13 @@ def spread(network: Network, moves: Heights, heights: Heights, temperature: Temp
 
 
 def fill(
-    network: Network, roles: Roles, room: Float[Array, "edge 2 slot"]
+    network: Network, roles: Roles, slack: Float[Array, "edge 2 slot"]
 ) -> tuple[Heights, Float[Array, "edge 2 slot"]]:
-    """Give each hill in turn the highest cone that the room allows, which is a step of Wong's dual ascent."""
+    """Give each hill in turn the highest cone that the slack allows, which is a step of Wong's dual ascent."""
     graph, is_node = network.graph, network.is_node[:, None] > 0
 
-    def take_cone(room: Array, roles: Int[Array, "row slot"]) -> tuple[Array, Float[Array, "row slot"]]:
-        by_arc = stored(room).reshape(-1, room.shape[-1])
+    def take_cone(slack: Array, roles: Int[Array, "row slot"]) -> tuple[Array, Float[Array, "row slot"]]:
+        by_arc = stored(slack).reshape(-1, slack.shape[-1])
 
         def offer(bits: Array, tail: Array, head: Array, edge: Array) -> Array:
             """Floats of at least 0 are ordered as their bits are."""
@@ -138,9 +138,9 @@ def fill(
         radius = stored(jnp.where((roles == OUTSIDE) & is_node, distance, FAR)).min(axis=0)
         radius = stored(jnp.where(radius < FAR, radius, 0))
         heights = stored(jnp.maximum(radius - distance, 0))
-        rise = _rises(network, heights, jnp.arange(len(room), dtype=jnp.int32))
-        room = jnp.maximum(room - jnp.maximum(rise[:, None] * jnp.array([[1], [-1]], jnp.float32), 0), 0)
-        return room, with_row(heights, jnp.int32(len(heights) - 1), radius)
+        rise = _rises(network, heights, jnp.arange(len(slack), dtype=jnp.int32))
+        slack = jnp.maximum(slack - jnp.maximum(rise[:, None] * jnp.array([[1], [-1]], jnp.float32), 0), 0)
+        return slack, with_row(heights, jnp.int32(len(heights) - 1), radius)
 
-    room, heights = lax.scan(take_cone, room, roles.swapaxes(0, 1))
-    return heights.swapaxes(0, 1), room
+    slack, heights = lax.scan(take_cone, slack, roles.swapaxes(0, 1))
+    return heights.swapaxes(0, 1), slack
