@@ -29,7 +29,7 @@ class HillParams(NamedTuple):
 
 PARAMS = HillParams()
 TUNING = Tuning(
-    hot=0.125,
+    hot=0.2,  # any cooler, and a hill that starts far too low may never get its height
     warm=0.04,
     cold=0.0004,
     in_a_branch=(300, 0.03, 0.0002),
@@ -43,6 +43,7 @@ TUNING = Tuning(
 )
 SLAB_TUNING = TUNING._replace(
     steps=120,
+    hot=0.125,
     cold=0.00025,
     in_a_branch=(150, 0.03, 0.0003),
     holding=3,
