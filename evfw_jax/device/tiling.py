@@ -45,8 +45,8 @@ def choose_tiling(
         alleles = memory // 8
     while lanes > VECTOR and lanes * width * LANE_BYTES > memory:
         lanes //= 2
-    # Populations seldom fill a small tile, so theirs may be wider.
     lanes_last = is_vectorised and backend == "cpu"
+    # Populations seldom fill a small tile, so theirs may be wider.
     wider = 2 if lanes_last and width <= CACHED_POPULATIONS else 1.25
     group = max(1, min(per_device, int(lanes * wider if lanes <= 64 else lanes) // population))
     groups = -(-per_device // group)
