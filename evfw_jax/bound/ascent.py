@@ -19,10 +19,11 @@ import jax
 import jax.numpy as jnp
 import optax
 from jax import Array, lax
-from jaxtyping import Float, Int, Shaped
+from jaxtyping import Bool, Float, Int, Shaped
 
 from evfw_jax.bound.coupling import Budget, Tail, reweighed, surcharged, with_costs
 from evfw_jax.bound.optimizer import OptimizerState, after_step, first_state, in_scale, moved
+from evfw_jax.bound.orientation import Arcs, Orientation, Sides, climbed, completed
 from evfw_jax.device.compiler import stored
 from evfw_jax.device.contracts import checked_result
 from evfw_jax.device.kernel import AXIS
@@ -34,13 +35,12 @@ from evfw_jax.model.risk import Risk
 class AscentParams(NamedTuple):
     initial_scale: float = 0.3  # of the mean square, so that the first steps do not wreck a good start
     averaged: float = 0.05  # the fractional solution is an average over about this share of the steps
+    turning: float = 0.25  # a purchase changes its heading within this share of a maximum's bend
     step_work: int = 300  # what a step takes besides its resources
 
 
 PARAMS = AscentParams()
 Scalar = Float[Array, ""] | float
-Sides = list[Float[Array, "..."]]
-"""Loads or slopes: an array of slots and resources for each of the candidates for the load."""
 
 
 class Blocks(NamedTuple):
@@ -53,6 +53,7 @@ class Blocks(NamedTuple):
     filled: Int[Any, " device"]
     slabs: Int[Any, "block 2"] | None
     """Each block's range among the device's roles and variables, for a dual with slabs."""
+    levy_roles: Bool[Any, "block levy"]
 
 
 class Common(NamedTuple):
@@ -65,6 +66,7 @@ class Common(NamedTuple):
     budget: Budget | None
     risk: tuple[Risk, Float[Any, " slot"]] | None
     """With the probability of all devices' slots."""
+    arcs: Arcs | None
 
 
 class Cooling(NamedTuple):
@@ -78,6 +80,8 @@ class Cooling(NamedTuple):
     """The weight of one step in the averages."""
     momentum: Float[Any, ""]
     stride: Float[Any, ""]
+    alignment: Float[Any, ""]
+    """The share of a load against the heading that a purchase forgoes. Only 0 leads to the best bound."""
     start: Int[Any, ""]
     stop: Int[Any, ""]
 
@@ -96,6 +100,7 @@ class State(NamedTuple):
     bought: Float[Any, "device resource"]
     charge: Float[Any, "device resource"]
     tail: Tail | None
+    orientation: Orientation | None
 
 
 def slope(excess: Float[Array, "*shape"], inverse_width: Float[Array, "..."]) -> Float[Array, "*shape"]:
@@ -143,8 +148,12 @@ def begin(
     by_slot, by_resource, tail = jnp.zeros_like(blocks.costs), jnp.zeros_like(common.resource_scale)[None], None
     if common.risk:
         tail = Tail(*(jnp.full_like(common.risk[1], value)[None] for value in (common.risk[0].tail, 0)))
-    moments = first_state(optimizer or _rmsprop(0.9, 1, PLAIN), in_scale(variables, common.variable_scale))
-    return State(variables, moments, by_slot, by_slot, by_slot + 0.5, by_resource, by_resource, tail)
+    optimizer, orientation = optimizer or _rmsprop(0.9, 1, PLAIN), None
+    if common.arcs:
+        levies = jnp.zeros_like(blocks.levy_roles, jnp.float32)
+        orientation = Orientation(levies, first_state(optimizer, levies), common.arcs.barrier[None])
+    moments = first_state(optimizer, in_scale(variables, common.variable_scale))
+    return State(variables, moments, by_slot, by_slot, by_slot + 0.5, by_resource, by_resource, tail, orientation)
 
 
 def ascend(
@@ -174,11 +183,18 @@ def ascend(
         temperature = heat * common.resource_scale
         width, weights = 2 * tuning.knee * temperature, blocks.probability
         excess = state.charge[0] - common.first_stage_cost + tuning.centring * (state.bought[0] - 0.5) * width
+        if state.orientation:
+            along, against = state.orientation.forgone[0]
+            heading = stored(slope(against - along, 1 / (PARAMS.turning * width)))
+            excess -= jnp.minimum(along, against)
         bought = slope(surcharged(common.budget, *stored((excess, 1 / width))) if common.budget else excess, 1 / width)
         if common.risk and state.tail:
             tail, weights = reweighed(*common.risk, state.tail, heat, weights.shape)
         temperature, *by_resource = stored((temperature, width, 1 / width, bought))
         width, inverse, bought = (jnp.expand_dims(values, slot_axis) for values in by_resource)
+        headed = []
+        if state.orientation:
+            headed = [jnp.expand_dims(share, slot_axis) * bought for share in (heading, 1 - heading)]
 
         def climb(slab: Array, state: State, shared: Any, slopes: Sides, *so_far: Sides) -> tuple[State, Sides, Any]:
             """Move one row of the variables, and give its new loads, and under risk its rewards."""
@@ -209,34 +225,50 @@ def ascend(
             first, stop = rows(blocks.slabs, number)
             return lax.fori_loop(first, stop, add, (state, *nothing))
 
-        def visit(number: Array, carry: tuple[State, Array, Any]) -> tuple[State, Array, Any]:
-            state, charge, recourse = carry
+        def visit(number: Array, carry: tuple[State, Sides, Any]) -> tuple[State, Sides, Any]:
+            state, sums, recourse = carry
             later, lead, average = rows((state.later, state.lead, state.used), number)
             used = stored(bought + (1 - bought) * later)
             # Leaving out the probability gives rare scenarios steps as long as likely ones.
             slopes = [used * lead, used * (1 - lead)]
+            if state.orientation:
+                turned = cooling.alignment * (headed[0] - bought * lead)
+                slopes = [slopes[0] + turned, slopes[1] - turned]
             average = stored(optax.incremental_update(slopes[0] if may_idle else used, average, cooling.smoothing))
             state, sides, rewards = climb_block(
                 number, state._replace(used=with_row(state.used, number, average)), slopes
             )
 
-            load, *others = stored(sides)
+            levies: Sides = []
+            if common.arcs and state.orientation:
+                surplus = jax.tree.map(jnp.subtract, slopes, headed)
+                own = state.orientation, number, blocks.levy_roles
+                orientation, levies = climbed(optimizer, common.arcs, *own, surplus, heat)
+                state, sides = state._replace(orientation=orientation), jax.tree.map(jnp.add, sides, levies)
+            load, *others = sides = stored(sides)
             lead = jnp.ones_like(load)
             for other in [jnp.zeros_like(load)] if may_idle else others:
                 load, lead = other + soft_positive(load - other, width, inverse), slope(load - other, inverse)
             load, costs, weight = stored((load, *rows((blocks.costs, weights), number)))
             later, lead = with_row((state.later, state.lead), number, (slope(load - costs, inverse), lead))
             capped = load - soft_positive(load - costs, width, inverse)
+            forgone = [levy + cooling.alignment * (load - sides[side]) for side, levy in enumerate(levies)]
             if common.risk:
-                recourse = with_row(recourse, number, rewards - (load - (1 - bought) * capped).sum(axis=resource_axis))
-            charge += jnp.expand_dims(weight, resource_axis) * capped
-            return state._replace(later=later, lead=lead), charge, recourse
+                net = load - (1 - bought) * capped - sum(jax.tree.map(jnp.multiply, headed, forgone))
+                recourse = with_row(recourse, number, rewards - net.sum(axis=resource_axis))
+            weight = jnp.expand_dims(weight, resource_axis)
+            sums = [total + weight * term for total, term in zip(sums, [capped, *forgone], strict=True)]
+            return state._replace(later=later, lead=lead), sums, recourse
 
-        start = state, jnp.zeros_like(state.used[0]), jnp.zeros_like(weights) if common.risk else None
-        state, charge, recourse = lax.fori_loop(jnp.int32(0), blocks.filled[0], visit, start)
+        sums = [jnp.zeros_like(state.used[0])] * (3 if state.orientation else 1)
+        start = state, sums, jnp.zeros_like(weights) if common.risk else None
+        state, sums, recourse = lax.fori_loop(jnp.int32(0), blocks.filled[0], visit, start)
+        charge, *forgone = lax.psum([total.sum(axis=slot_axis) for total in sums], AXIS)
+        if common.arcs and state.orientation:
+            state = state._replace(orientation=completed(optimizer, common.arcs, state.orientation, forgone))
         state = state._replace(tail=with_costs(tail, recourse)) if common.risk else state
         average = optax.incremental_update(by_resource[2], state.bought, cooling.smoothing)
         state = state._replace(optimizer=after_step(optimizer, state.optimizer))
-        return state._replace(bought=average, charge=lax.psum(charge.sum(axis=slot_axis), AXIS)[None])
+        return state._replace(bought=average, charge=charge[None])
 
     return lax.fori_loop(cooling.start, cooling.stop, step, state)

@@ -9,17 +9,19 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Float, Int, Shaped
+from jaxtyping import Bool, Float, Int, Shaped
 
 from evfw_jax.bound.ascent import PARAMS, Blocks, Common, Cooling, State, ascend, begin
 from evfw_jax.bound.coupling import Budget
 from evfw_jax.bound.dealing import dealt
 from evfw_jax.bound.formula import Proof, proof_of
+from evfw_jax.bound.levies import LevyLayout
 from evfw_jax.bound.listing import relisted
 from evfw_jax.bound.optimizer import OptimizerState
 from evfw_jax.device.clock import Pace
 from evfw_jax.device.kernel import SPLIT, WHOLE, Kernel
 from evfw_jax.device.scenarios import Scenarios
+from evfw_jax.errors import ProblemError
 from evfw_jax.model.arrays import bucket, padded
 from evfw_jax.model.coupled import CoupledObjective
 from evfw_jax.model.dual import Dual, KeepGoing, Variables
@@ -30,11 +32,12 @@ WORTH_REGROWING = 4  # an ascent regrows on its way only if it has this many tim
 
 
 def needed_bytes(dual: Dual) -> int:
-    """Count variables, two moments, roles and tables, on device and host; costs and slopes; and a block's workspace."""
+    """Count variables and levies with their moments, roles and tables; costs and slopes; and a block's workspace."""
     blocks, slots = dual.members.shape
     tables = 3 * sum(table[0].nbytes for table in jax.tree.leaves(dual.tables))
     variables = 32 * math.prod(dual.shape) * bucket(blocks if dual.slabs is None else int(dual.slabs.sum()), 1)
-    return variables + bucket(blocks, 1) * (24 * slots * len(dual.resource_scale) + tables) + 64 * dual.work
+    by_slot = 24 * len(dual.resource_scale) + (32 * dual.trees.nodes if dual.trees else 0)
+    return variables + bucket(blocks, 1) * (slots * by_slot + tables) + 64 * dual.work
 
 
 def _taken(array: Float[np.ndarray, "... n"], places: Int[np.ndarray, " m"], fill: float) -> Float[np.ndarray, "... m"]:
@@ -42,8 +45,15 @@ def _taken(array: Float[np.ndarray, "... n"], places: Int[np.ndarray, " m"], fil
     return padded(array, array.shape[-1] + 1, fill).take(places, axis=-1)
 
 
+def _dual_variables(state: State) -> list[Float[Any, "block variable"]]:
+    return [state.variables, *(state.orientation or ())[:1]]
+
+
 class Relaxation:
-    def __init__(self, scenarios: Scenarios, dual: Dual, keep_going: KeepGoing, optimizer: Any = None) -> None:
+    def __init__(
+        self, scenarios: Scenarios, dual: Dual, keep_going: KeepGoing, optimizer: Any = None, oriented: bool = False
+    ) -> None:
+        """If it is `oriented`, a dual of trees also gets levies, and can be aligned."""
         self._scenarios, self.dual, self._keep_going = scenarios, dual, keep_going
         self._width = len(dual.resource_scale)
         self._devices = devices = scenarios.devices.first(len(dual.members))
@@ -52,7 +62,7 @@ class Relaxation:
         self._roles, variables = dual.start(keep_going)
         probability = np.append(objective.probability, 0)[self._members].astype(np.float32)
         ranges = None if dual.slabs is None else self._dealt.ranges
-        self._blocks = devices.put(Blocks(None, probability, None, None, self._dealt.filled, ranges), SPLIT)
+        self._blocks = devices.put(Blocks(None, probability, None, None, self._dealt.filled, ranges, None), SPLIT)
         # What is no cheaper now than later would be a tie all along, and look fractional.
         pays = scenarios.instance.objective.may_pay_now()
         self.first_stage_cost: Float[np.ndarray, " resource"] = np.where(pays, objective.now, np.inf)
@@ -61,11 +71,18 @@ class Relaxation:
         if isinstance(coupled := scenarios.instance.objective, CoupledObjective):
             self.budget, self._risk = coupled.allowance / scenarios.unit, coupled.risk
         risk = self._risk and (Risk(*map(np.float32, self._risk)), probability.ravel())
-        common = Common(None, None, dual.resource_scale.astype(np.float32), variable_scale, None, risk)
+        common = Common(None, None, dual.resource_scale.astype(np.float32), variable_scale, None, risk, None)
         self._common = devices.put(common, WHOLE)
         self._list(np.arange(self._width) if dual.resource_order is None else dual.resource_order, dual.shared)
         self._deal_roles()
+        self._levy_layout, self.is_oriented = None, oriented and dual.trees is not None
+        if dual.trees and oriented:
+            self._levy_layout = layout = LevyLayout(dual.trees, self._members, dual.slabs is not None)
+            self._common = self._common._replace(arcs=devices.put(layout.arcs(self._resources), WHOLE))
+            self._blocks = self._blocks._replace(levy_roles=devices.put(layout.roles(), SPLIT))
         self.steps_taken, self._regrowth_seconds = 0, 0.0
+        self.revision = object()
+        """Another object whenever the variables have changed for good."""
         self._pace = Pace(devices.clock)
         functions = dual.reward, dual.loads, dual.gradient, dual.spread
         static = *functions, dual.shape, dual.may_idle, dual.tuning, optimizer
@@ -121,22 +138,31 @@ class Relaxation:
         now: Float[np.ndarray, " resource"] | None = None,
         later: Float[np.ndarray, "scenario resource"] | None = None,
         regrowths: int = 0,
+        alignment: float = 0,
     ) -> None:
         """Cool from `hot` to `cold`. If time runs short, cool faster, so that the last step is still cold.
 
         `now` and `later` stand in for the prices. They only steer: the bound is always that of the true ones.
         """
         now, phases = self.first_stage_cost if now is None else now, regrowths + 1
+        self.revision = object()
         clock, span = self._devices.clock, math.log(hot / cold)
         for phase, (first, last) in enumerate(itertools.pairwise(np.linspace(0, 1, phases + 1))):
             if phase and not clock.expired and clock.remaining > WORTH_REGROWING * self._regrowth_seconds:
                 self.regrow(hot * math.exp(-span * first**self.dual.tuning.holding))
             with clock.limited_to(1 / (phases - phase)):
                 blocks = self._blocks if later is None else self._blocks._replace(costs=self._by_slot(later))
-                self._cool(self._priced(now), blocks, max(steps // phases, 1), (hot, span), first, last)
+                self._cool(self._priced(now), blocks, max(steps // phases, 1), (hot, span), first, last, alignment)
 
     def _cool(
-        self, common: Common, blocks: Blocks, steps: int, curve: tuple[float, float], progress: float, last: float
+        self,
+        common: Common,
+        blocks: Blocks,
+        steps: int,
+        curve: tuple[float, float],
+        progress: float,
+        last: float,
+        alignment: float,
     ) -> None:
         """Take one phase of an ascent, whose progress runs from 0 to 1 along the curve that `Cooling` describes."""
         clock, tuning, origin, rate = self._devices.clock, self.dual.tuning, 0, (last - progress) / steps
@@ -148,25 +174,44 @@ class Relaxation:
             momentum = np.clip(1 - tuning.lags * rate, *tuning.momentum)
             rates = min(rate / PARAMS.averaged, 1), momentum, np.interp(momentum, tuning.momentum, tuning.stride)
             span = np.array([start - origin, stop - origin], np.int32)
-            cooling = Cooling(*np.array([*curve, progress, rate, *rates], np.float32), *span)
+            cooling = Cooling(*np.array([*curve, progress, rate, *rates, alignment], np.float32), *span)
             self._state = self.kernel(common, blocks, self._state, cooling)
             self.steps_taken += stop - start
             clock.work += (stop - start) * (PARAMS.step_work + self._scenarios.costs.size)
             self._keep_going()
 
     @contextlib.contextmanager
-    def aside(self) -> Iterator[None]:
-        """Ascend at other prices for a while, and then go back to the variables and the solution of now."""
+    def aside(self, frozen: Bool[np.ndarray, " node"] | None = None) -> Iterator[None]:
+        """Ascend at other prices, or with these nodes standing still, and then go back to the state of now."""
         # The optimiser's state goes on: it takes as much memory again, and soon forgets.
         saved = jax.tree.map(np.array, self._state._replace(optimizer=OptimizerState([], [])))
+        common, revision = self._common, self.revision
+        held = [] if frozen is None else self._hold(frozen)
         try:
             yield
+            for mask, before, after in zip(held, *map(_dual_variables, (saved, self._state)), strict=False):
+                if ((before != np.asarray(after)) & mask).any():
+                    raise ProblemError("the ascent has moved a frozen variable, so its districts prove no bound")
         finally:
             self._state = self._devices.put(saved, SPLIT)._replace(optimizer=self._state.optimizer)
+            self._common, self.revision = common, revision
+
+    def _hold(self, frozen: Bool[np.ndarray, " node"]) -> list[Bool[np.ndarray, " variable"]]:
+        """Give the variables and the levies of these nodes steps of length 0, and mark them."""
+        trees, layout, common = self.dual.trees, self._levy_layout, self._common
+        assert trees and layout and common.arcs
+        held = [np.broadcast_to(trees.held(frozen), self.dual.shape).ravel(), layout.in_each_slot(frozen)]
+        scales = common.variable_scale, common.arcs.scale
+        own, levies = (np.asarray(scale) * ~mask.reshape(scale.shape) for scale, mask in zip(scales, held, strict=True))
+        self._common = self._devices.put(
+            common._replace(variable_scale=own, arcs=common.arcs._replace(scale=levies)), WHOLE
+        )
+        return held
 
     def regrow(self, temperature: float) -> None:
         """Let the dual fit its roles to its variables, before an ascent that starts at this temperature."""
         if self.dual.regrow:
+            self.revision = object()
             began = self._devices.clock.seconds
             place = np.argsort(self._dealt.blocks, kind="stable")[-len(self._roles) :]
             variables, (own, common) = self._state[:2]
@@ -196,7 +241,9 @@ class Relaxation:
         if self._state.tail:
             shares, real = np.zeros(scenarios.instance.scenarios), self._members.ravel() >= 0
             shares[self._members.ravel()[real]] = np.asarray(self._state.tail.shares)[0, real]
-        return proof_of(scenarios.instance, self.dual, scenarios.unit, self.blocks(), fixed, shares)
+        layout, orientation = self._levy_layout, self._state.orientation
+        levies = layout.read(np.asarray(orientation.levies)) if layout and orientation else None
+        return proof_of(scenarios.instance, self.dual, scenarios.unit, self.blocks(), fixed, shares, levies)
 
     def prices_with(self, fixed: Fixed) -> Float[np.ndarray, " resource"]:
         """Give today's prices that steer to these choices, and away from what the budget then has no room for."""
@@ -209,6 +256,10 @@ class Relaxation:
     def bought(self) -> Float[np.ndarray, " resource"]:
         """Read how much of each resource the relaxation buys first."""
         return self._in_own_order(np.asarray(self._state.bought)[0], 0)
+
+    def doubt(self) -> Float[np.ndarray, " resource"]:
+        """Say how far each purchase is from 0 and 1."""
+        return np.minimum(bought := self.bought(), 1 - bought)
 
     def used(self) -> Float[np.ndarray, "scenario resource"]:
         """Read how much each scenario has of each resource, bought first or later."""

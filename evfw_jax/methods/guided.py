@@ -66,12 +66,17 @@ def guided_steps(search: Search) -> list[Step]:
         pool.admit(brkga_near(search, search.best))
 
     if has_bound:
+        oriented, unoriented = relaxed.is_oriented, lambda: not relaxed.is_oriented()
         guides = [
-            Step("relaxation", relaxed.ascend, longest_rest=math.inf, deepens=True),
+            Step("relaxation", relaxed.ascend, longest_rest=math.inf, deepens=True, applies=relaxed.may_ascend),
             Step("rounding", relaxed.round, finishes=True),
+            Step("alignment", relaxed.align, longest_rest=15, applies=oriented),
             Step("improve", improve_best, due=late, longest_rest=3),
-            Step("diving", relaxed.dive, due=late, longest_rest=1, next_work=trial),
-            Step("branching", relaxed.branch, due=late, longest_rest=7, next_work=trial),
+            Step("diving", relaxed.dive, due=late, longest_rest=1, next_work=trial, applies=unoriented),
+            Step("branching", relaxed.branch, due=late, longest_rest=7, next_work=trial, applies=unoriented),
+            # An aligned plan is seldom beaten, so the rest of the gap is the bound's, and branching never rests.
+            Step("branching", relaxed.branch, due=late, next_work=trial, applies=oriented),
+            Step("diving", relaxed.follow, due=late, longest_rest=7, next_work=trial, applies=oriented),
         ]
     else:
         guides = [Step("improve", improve_best)]

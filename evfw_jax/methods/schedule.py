@@ -44,6 +44,8 @@ class Step:
     """Cheap, and likely to give a better plan, so it is done even if the gap has just closed."""
     next_work: float = 0
     """What its next run will take, as far as that is known."""
+    applies: Callable[[], bool] = lambda: True
+    """While it does not, it waits, and keeps its effort."""
     effort: int = field(default=1, init=False)
     rest: int = field(default=0, init=False)
     paid: bool = field(default=True, init=False)
@@ -73,7 +75,7 @@ class Schedule:
         for step in self._steps:
             if answer.proven_optimal or (answer.gap_closed and not step.finishes):
                 return
-            if step.due <= cycle and (step.finishes or self._affords(step)):
+            if step.due <= cycle and step.applies() and (step.finishes or self._affords(step)):
                 unproven, work = answer.unproven, clock.work
                 yield step.name, functools.partial(step.perform, step.effort)
                 step.settle(cycle, self._paid_since(unproven), clock.work - work)

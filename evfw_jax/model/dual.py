@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int, Shaped
+from jaxtyping import Bool, Float, Int, Shaped
 
 if TYPE_CHECKING:
     from jax import Array
 
 RewardAndLoad = tuple[Float[np.ndarray, " slot"], Float[np.ndarray, "slot resource"]]
+NodeLevies = Float[np.ndarray, "slot node"] | None
 Variables = Float[np.ndarray, "block ..."]
 KeepGoing = Callable[[], bool]
 Used = Callable[[], Float[np.ndarray, "scenario resource"]]
@@ -48,6 +49,35 @@ REGROWING = Tuning(warm=0.06, cold=0.0015)
 """For a dual that regrows in the course of an ascent, since its variables must then go on travelling."""
 
 
+class Trees(NamedTuple):
+    """What a dual of trees knows of its graph. Its two candidates for an edge's load are those of its two arcs."""
+
+    ends: Int[np.ndarray, "resource 2"]
+    """The first arc's tail and head. A resource without a direction has the node that its load depends on twice."""
+    roots: Int[np.ndarray, " scenario"]
+    """The node that each scenario's tree is directed away from."""
+    scale: Float[np.ndarray, " node"]
+    exact: Callable[..., tuple[Float[np.ndarray, "slot node"], Float[np.ndarray, "slot resource"]]]
+    """As the dual's own, but it also takes `NodeLevies`, and splits the reward among the nodes."""
+    held: Callable[[Bool[np.ndarray, " node"]], Bool[np.ndarray, "..."]]
+    """Marks the variables that must stand still, so that these nodes do and the rest bear on one node's terms each."""
+
+    @property
+    def nodes(self) -> int:
+        return len(self.scale)
+
+    @property
+    def origin(self) -> int:
+        """The commonest root."""
+        return int(np.bincount(self.roots).argmax())
+
+    def unlevied(
+        self, block: int, roles: Shaped[np.ndarray, "..."], variables: Float[np.ndarray, "..."]
+    ) -> RewardAndLoad:
+        reward, load = self.exact(block, roles, variables, None)
+        return reward.sum(axis=1), load
+
+
 @dataclass(frozen=True, kw_only=True)
 class Dual:
     """Variables of at least 0 that give each scenario a reward, and each resource a load of at least 0.
@@ -73,6 +103,7 @@ class Dual:
     slab's, with loads within the slack that the slabs before it have left on each side, and gives the rest."""
     exact: Callable[[int, Shaped[np.ndarray, "..."], Float[np.ndarray, "..."]], RewardAndLoad]
     """Reward and load from a block's number, roles and variables, in float64. The bound rests on this alone."""
+    trees: Trees | None = None
     reward: Callable[..., Float[Array, " slot"]]
     """`reward(shared, roles, variables)`. This and the next three are JAX functions, and only steer."""
     loads: Callable[..., Sequence[Float[Array, "slot resource"]]]

@@ -113,7 +113,11 @@ class Objective:
 
     def first_stage_gain(self, charge: PerResource, fixed: Fixed) -> float:
         """Bound from above what any first stage saves of these charges, less its price."""
+        return float(self.gains(charge, fixed).sum())
+
+    def gains(self, charge: PerResource, fixed: Fixed) -> PerResource:
+        """Give the most that each resource saves of its charge, less its price, whatever else is bought."""
         gain = np.maximum(charge - self.now, 0)
         for resource, is_bought in fixed:
             gain[resource] = charge[resource] - self.now[resource] if is_bought else 0
-        return float(gain.sum())
+        return gain

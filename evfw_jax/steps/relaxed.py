@@ -1,22 +1,24 @@
-"""The steps that work with the relaxation: ascents, their rounding, dives and branching."""
+"""The steps that work with the relaxation: ascents, their rounding, alignments and dives."""
 
 import itertools
+import math
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from evfw_jax.bound.branching import Branches
+from evfw_jax.bound.districts import doubtful
 from evfw_jax.bound.formulation_dual import formulation_dual
 from evfw_jax.bound.relaxation import Relaxation, needed_bytes
 from evfw_jax.model.capping import NEEDLESS
 from evfw_jax.model.dual import Dual
-from evfw_jax.model.structure import Touring
+from evfw_jax.model.objective import Objective
 from evfw_jax.steps.answer import Candidate
 from evfw_jax.steps.evolution import PlanPool
 from evfw_jax.steps.improve import has_many_scenarios, improve
-from evfw_jax.steps.rounding import COARSE, FINE, dive, rounded
+from evfw_jax.steps.rounding import ALIGNED, COARSE, FINE, dive, rounded
 from evfw_jax.steps.search import Search
+from evfw_jax.steps.splitting import Splitting
 
 
 class RelaxedParams(NamedTuple):
@@ -28,12 +30,19 @@ class RelaxedParams(NamedTuple):
     time_share: float = 0.75  # of the time that is left, so that some remains to make a plan of an ascent
     steered_passes: int = 3  # in its first passes, what the relaxation uses looks cheaper to a plan,
     steering: float = 0.3  # by this share
-    visits: int = 3  # of branches, for each unit of effort: a split and both its sides
-    worth_improving: float = 0.003  # a branch's plan this close to the best may beat it once improved,
-    worth_improving_tours: float = 0.02  # or this close, since tours lose more in rounding
+    dear: float = 1.4  # from this median markup on, a dual of trees is oriented from the start,
+    stuck: tuple[int, float, int] = 4, 0.0015, 40  # and otherwise from this effort, relative gap and doubtful purchases
+    aligning: tuple[int, float, float] = 300, 0.05, 0.0002  # a unit's steps, and their first and last temperature
 
 
 PARAMS = RelaxedParams()
+
+
+def _waiting_is_dear(objective: Objective) -> bool:
+    """Say whether scenarios that disagree on most edges would still share them. Only then do directions matter."""
+    sold = objective.may_pay_now() & (objective.now > 0)
+    markups = np.einsum("s,sr->r", objective.probability, objective.later)[sold] / objective.now[sold]
+    return bool(len(objective.later) > 1 and sold.any() and np.median(markups) >= PARAMS.dear)
 
 
 class RelaxedSteps:
@@ -42,11 +51,18 @@ class RelaxedSteps:
     def __init__(self, search: Search, pool: PlanPool) -> None:
         self._search, self._run, self._pool = search, search.run, pool
         self.relaxation: Relaxation | None = None
-        self._branches: Branches | None = None
+        self._splitting: Splitting | None = None
         # With one scenario, only the dive can make a set of a relaxation that is fractional all over.
         self._dives = itertools.chain([COARSE], itertools.repeat(FINE if search.instance.scenarios == 1 else COARSE))
-        self._unrounded = False
+        self._unrounded, self._has_aligned, self._last_gain = False, False, math.inf
         self.is_small = search.instance.resources <= PARAMS.small
+
+    def is_oriented(self) -> bool:
+        return bool(self.relaxation and self.relaxation.is_oriented)
+
+    def may_ascend(self) -> bool:
+        """Say whether an ascent is likely to gain more than the districts that it would end."""
+        return self._splitting is None or self._splitting.gain_at_stake <= self._last_gain
 
     @cached_property
     def is_quick(self) -> bool:
@@ -56,6 +72,8 @@ class RelaxedSteps:
 
     def ascend(self, effort: int) -> None:
         search, run = self._search, self._run
+        if is_stuck := self._is_stuck(effort):
+            self.relaxation = self._splitting = search.proof = None
         with run.clock.limited_to(PARAMS.time_share):
             if relaxation := self.relaxation:
                 # A wide gap may mean that variables still have far to go, and they move in steps of the temperature.
@@ -63,9 +81,9 @@ class RelaxedSteps:
                 temperature = np.clip(PARAMS.reheating * gap, tuning.warm, tuning.hot)
                 relaxation.regrow(temperature)
             elif dual := self._dual:
-                self.relaxation = relaxation = Relaxation(
-                    search.scenarios, dual, run.keep_going, run.settings.optimizer
-                )
+                oriented = is_stuck or _waiting_is_dear(search.objective)
+                relaxation = Relaxation(search.scenarios, dual, run.keep_going, run.settings.optimizer, oriented)
+                self.relaxation, self._splitting = relaxation, Splitting(search, relaxation, self._admit)
                 starts_hot = self.is_quick or dual.regrowths or dual.fill
                 temperature = dual.tuning.hot if starts_hot else self._warmed_up(relaxation)
             else:
@@ -74,9 +92,19 @@ class RelaxedSteps:
             length = effort / (1 + (self.is_quick and not dual.fill))
             steps, cold = int(length * dual.tuning.steps), dual.tuning.cold / length
             relaxation.ascend(steps, temperature, cold, regrowths=dual.regrowths)
-        search.proof = relaxation.proof()
+        before, search.proof = search.proof, relaxation.proof()
+        self._last_gain = max(search.proof.bound - before.bound, 0) if before else math.inf
         search.offer_bound(search.proof.bound)
         self._unrounded = relaxation.steps_taken > 0
+
+    def _is_stuck(self, effort: int) -> bool:
+        """Say whether a dual of trees that is not oriented leaves so much in doubt that it should begin again."""
+        relaxation, answer, (late, wide, many) = self.relaxation, self._run.answer, PARAMS.stuck
+        if not (relaxation and relaxation.dual.trees) or relaxation.is_oriented or self._search.instance.scenarios == 1:
+            return False
+        return bool(
+            effort >= late and answer.unproven > wide * answer.stake and doubtful(relaxation.doubt()).sum() > many
+        )
 
     def _warmed_up(self, relaxation: Relaxation) -> float:
         """Fit the dual's roles to a first short ascent, so that the long one is not spent on a guess."""
@@ -89,7 +117,19 @@ class RelaxedSteps:
     def round(self, effort: int) -> None:
         if self.relaxation and self._unrounded:
             self._unrounded = False
-            self._admit(rounded(self._search, self.relaxation), self.relaxation)
+            self._admit(rounded(self._search, self.relaxation))
+
+    def align(self, effort: int) -> None:
+        """Round an aligned ascent. After the first, dive from each, so that they end elsewhere."""
+        search, relaxation = self._search, self.relaxation
+        assert relaxation
+        with relaxation.aside():
+            with self._run.clock.limited_to(PARAMS.time_share):
+                steps, hot, cold = PARAMS.aligning
+                relaxation.ascend(effort * steps, hot, cold / effort, alignment=1)
+                plan = dive(search, relaxation, ALIGNED) if self._has_aligned else rounded(search, relaxation)
+            self._has_aligned = True
+            self._admit(plan)
 
     def dive(self, effort: int) -> None:
         for _ in range(effort):
@@ -97,27 +137,20 @@ class RelaxedSteps:
                 with self.relaxation.aside():
                     with self._run.clock.limited_to(PARAMS.time_share):
                         plan = dive(self._search, self.relaxation, next(self._dives))
-                    self._admit(plan, self.relaxation)
+                    self._admit(plan)
 
     def branch(self, effort: int) -> None:
-        search = self._search
-        if self.relaxation is None:
-            return
-        at_root = not has_many_scenarios(search)  # with many, that ascent is dear and seldom proves more
-        self._branches = branches = self._branches or Branches(self.relaxation, at_root)
-        worth = PARAMS.worth_improving_tours if isinstance(search.instance.problem, Touring) else PARAMS.worth_improving
-        for _ in range(effort * PARAMS.visits):
-            if self._run.stop_reason or search.closes_gap(branches.least_open):
-                return
-            with self.relaxation.aside():
-                if branches.visit(search.closes_gap):
-                    plan = rounded(search, self.relaxation)
-                    if plan.cost <= search.best.cost * (1 + worth):
-                        self._admit(plan, self.relaxation)
-            search.offer_bound(branches.bound)
+        if self._splitting:
+            self._splitting.branch(effort)
 
-    def _admit(self, plan: Candidate, relaxation: Relaxation) -> None:
-        search, steering = self._search, 1 - PARAMS.steering * relaxation.used()
+    def follow(self, effort: int) -> None:
+        if self._splitting:
+            with self._run.clock.limited_to(PARAMS.time_share):
+                self._splitting.follow()
+
+    def _admit(self, plan: Candidate) -> None:
+        assert self.relaxation
+        search, steering = self._search, 1 - PARAMS.steering * self.relaxation.used()
         if has_many_scenarios(search):  # all their sets form one region, which a crossover takes or leaves whole
             chosen = search.objective.cheaper_sets(plan.first_stage, plan.chosen, search.best.chosen)
             plan = search.refit(chosen, plan.first_stage)

@@ -28,10 +28,12 @@ class DiveParams(NamedTuple):
     committed_share: float = 0.15  # of the undecided values, in a round
     noise: float = 0.1  # in their order, so that each dive ends elsewhere and is better in other regions
     settling: tuple[int, float, float] = 50, 0.05, 0.005  # a round's steps, and their first and last temperature
+    alignment: float = 0
 
 
 PARAMS = RoundingParams()
 COARSE, FINE = DiveParams(), DiveParams(rounds=40, committed_share=0.02, noise=0.05, settling=(40, 0.03, 0.005))
+ALIGNED = DiveParams(rounds=3, committed_share=0.3, settling=(60, 0.02, 0.0005), alignment=1)
 
 
 def rounded(search: Search, relaxation: Relaxation) -> Candidate:
@@ -93,7 +95,7 @@ def dive(search: Search, relaxation: Relaxation, params: DiveParams = COARSE) ->
             later[second] = 0
         else:
             break
-        relaxation.ascend(*params.settling, now=now, later=later)
+        relaxation.ascend(*params.settling, now=now, later=later, alignment=params.alignment)
     return rounded(search, relaxation)
 
 

@@ -7,7 +7,7 @@ from jaxtyping import Bool, Float, Int
 
 from evfw_jax.device.slots import even_blocks
 from evfw_jax.model.arrays import bucket, padded
-from evfw_jax.model.dual import MOST_STEPS, Dual, KeepGoing, Used, Variables, typical_cost
+from evfw_jax.model.dual import MOST_STEPS, Dual, KeepGoing, Trees, Used, Variables, typical_cost
 from evfw_jax.problems.steiner.dual import hills, whole
 from evfw_jax.problems.steiner.dual.clusters import Clusters, single_linkage
 from evfw_jax.problems.steiner.dual.exact import ExactLoads
@@ -58,11 +58,16 @@ def steiner_dual(
         arrays = [array.reshape(by_scenario) for array in arrays]
         packing.regrow(roles.reshape(by_scenario), arrays, heat * median, keep_going)
 
+    def held(frozen: Bool[np.ndarray, " node"]) -> Bool[np.ndarray, "row 1"]:
+        return np.tile(clusters.held(frozen, height), slots)[:, None]
+
+    trees = Trees(ends, roots, node_scale, ExactLoads(ends, terminals[members], roots[members]), held)
     return Dual(
         members=members,
         shape=by_block[1:],
         start=start,
-        exact=ExactLoads(ends, terminals[members], roots[members]),
+        exact=trees.unlevied,
+        trees=trees,
         reward=hills.reward,
         loads=hills.loads,
         gradient=hills.gradient,

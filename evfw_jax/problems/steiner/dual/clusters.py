@@ -9,10 +9,11 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 from scipy import sparse
 from scipy.sparse import csr_array
 
+from evfw_jax.model.arrays import padded
 from evfw_jax.problems.steiner.connectivity import components
 from evfw_jax.problems.steiner.dual.copies import pattern
 from evfw_jax.problems.steiner.dual.params import PARAMS
@@ -23,6 +24,10 @@ class Clusters(NamedTuple):
     """[cluster, node]"""
     scale: Float[np.ndarray, " cluster"]
     """The least scale of an edge that leaves it."""
+
+    def held(self, frozen: Bool[np.ndarray, " node"], rows: int) -> Bool[np.ndarray, " row"]:
+        """Mark these nodes, then the clusters that hold any of them, and all further rows."""
+        return padded(np.append(frozen, self.members @ frozen), rows, True)
 
     def nesting(self) -> tuple[Int[np.ndarray, " pair"], Int[np.ndarray, " pair"]]:
         """Each cluster with itself, and with every cluster that contains it. Those come later."""

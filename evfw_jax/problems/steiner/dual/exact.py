@@ -4,24 +4,39 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from evfw_jax.errors import ProblemError
-from evfw_jax.model.dual import RewardAndLoad
+from evfw_jax.model.dual import NodeLevies
 from evfw_jax.problems.steiner.connectivity import Connectivity
 from evfw_jax.problems.steiner.dual.hills import OUTSIDE, TOP
 
 NOT_APART = "SteinerProblem: the hills of a layer are not apart, so its dual proves no bound"
 _EDGES_PER_PASS = 4096
+ByNode = tuple[Float[np.ndarray, "slot node"], Float[np.ndarray, "slot resource"]]
+"""Rewards and loads."""
 
 
 def edge_loads(
-    ends: Int[np.ndarray, "edge 2"], heights: Float[np.ndarray, "slot node layer"]
+    ends: Int[np.ndarray, "edge 2"], heights: Float[np.ndarray, "slot node layer"], levies: NodeLevies
 ) -> Float[np.ndarray, "slot edge"]:
-    load, ones = np.zeros((len(heights), len(ends))), np.ones(heights.shape[2])
+    (total, net), ones = np.zeros((2, len(heights), len(ends))), np.ones(heights.shape[2])
     for first in range(0, len(ends), _EDGES_PER_PASS):
-        tails, heads = ends[first : first + _EDGES_PER_PASS].T
+        part = slice(first, first + _EDGES_PER_PASS)
+        tails, heads = ends[part].T
         rises = heights.take(heads, axis=1) - heights.take(tails, axis=1)
-        # The larger of the rises and the falls is half of their sum and their difference.
-        load[:, first : first + _EDGES_PER_PASS] = (np.abs(rises) @ ones + np.abs(rises @ ones)) / 2
-    return load
+        total[:, part], net[:, part] = np.abs(rises) @ ones, rises @ ones
+    return larger_side(ends, total, net, levies)
+
+
+def larger_side(
+    ends: Int[np.ndarray, "edge 2"],
+    total: Float[np.ndarray, "slot edge"],
+    net: Float[np.ndarray, "slot edge"],
+    levies: NodeLevies,
+) -> Float[np.ndarray, "slot edge"]:
+    """Give the larger load of each edge's two arcs, from the sum of the rises and the falls, and their difference."""
+    if levies is not None:
+        at_tail, at_head = levies[:, ends[:, 0]], levies[:, ends[:, 1]]
+        total, net = total + at_head + at_tail, net + at_head - at_tail
+    return (total + np.abs(net)) / 2
 
 
 class ExactLoads:
@@ -36,8 +51,12 @@ class ExactLoads:
         self._checked: dict[int, int] = {}
 
     def __call__(
-        self, block: int, roles: Int[np.ndarray, "row layer"], heights: Float[np.ndarray, "row layer"]
-    ) -> RewardAndLoad:
+        self,
+        block: int,
+        roles: Int[np.ndarray, "row layer"],
+        heights: Float[np.ndarray, "row layer"],
+        levies: NodeLevies,
+    ) -> ByNode:
         slots, nodes = self._terminals.shape[1:]
         roles, heights = (array.reshape(slots, -1, roles.shape[1])[:, :nodes] for array in (roles, heights))
         if self._checked.get(block) != (digest := hash(roles.tobytes())):  # roles change far less often than heights
@@ -45,7 +64,8 @@ class ExactLoads:
             self._checked[block] = digest
         values = np.multiply(np.maximum(heights, 0), roles != OUTSIDE, dtype=np.float64)
         tops = np.flatnonzero(roles == TOP)
-        return np.bincount(tops // values[0].size, values.ravel()[tops], slots), edge_loads(self._ends, values)
+        reward = np.bincount(tops // values.shape[2], values.ravel()[tops], slots * nodes)
+        return reward.reshape(slots, nodes), edge_loads(self._ends, values, levies)
 
     def _check(self, block: int, roles: Int[np.ndarray, "slot node layer"]) -> None:
         """Require that each top is a terminal, and that its layer's supports join it to no other, and hold no root."""

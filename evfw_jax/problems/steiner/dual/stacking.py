@@ -11,9 +11,10 @@ from jaxtyping import Bool, Float, Int
 
 from evfw_jax.device.slots import GPU_BLOCK_WORK, in_blocks
 from evfw_jax.model.arrays import bucket, padded
-from evfw_jax.model.dual import Dual, KeepGoing, RewardAndLoad, typical_cost
+from evfw_jax.model.dual import Dual, KeepGoing, NodeLevies, Trees, typical_cost
 from evfw_jax.problems.steiner.dual import slabs
 from evfw_jax.problems.steiner.dual.clusters import Clusters
+from evfw_jax.problems.steiner.dual.exact import ByNode, larger_side
 from evfw_jax.problems.steiner.dual.hills import INSIDE, TOP
 from evfw_jax.problems.steiner.dual.nesting import nesting_of
 from evfw_jax.problems.steiner.dual.params import PARAMS, SLAB_TUNING
@@ -39,8 +40,9 @@ def slab_dual(
     backend: str,
 ) -> Dual:
     (scenarios, nodes), median = terminals.shape, typical_cost(lengths)
-    order = ends.min(axis=1).argsort(kind="stable")  # so that a pass over the edges finds their ends in the cache
-    graph = replace(device_graph(np.sort(ends[order], axis=1), nodes, lengths[None, order], 1), wide=False)
+    ends = np.sort(ends, axis=1)
+    order = ends[:, 0].argsort(kind="stable")  # so that a pass over the edges finds their ends in the cache
+    graph = replace(device_graph(ends[order], nodes, lengths[None, order], 1), wide=False)
     height = bucket(nodes + len(clusters.scale) + 1)
     hills, per_device = np.maximum(terminals.sum(axis=1) - 1, 1), -(-scenarios // devices)
     if backend == "cpu":
@@ -60,6 +62,10 @@ def slab_dual(
         ]
         return np.concatenate(blocks).reshape(-1, depth, height, slots).swapaxes(1, 2), None
 
+    def held(frozen: Bool[np.ndarray, " node"]) -> Bool[np.ndarray, "row 1 1"]:
+        return clusters.held(frozen, height)[:, None, None]
+
+    trees = Trees(ends, roots, row_scale[:nodes], functools.partial(_exact, ends, nodes, tops, roots[members]), held)
     is_node = (np.arange(height) < nodes).astype(np.float32)
     return Dual(
         members=members,
@@ -67,7 +73,8 @@ def slab_dual(
         slabs=counts,
         start=start,
         fill=slabs.fill,
-        exact=functools.partial(_exact, ends, tops, roots[members]),
+        exact=trees.unlevied,
+        trees=trees,
         reward=slabs.reward,
         loads=slabs.loads,
         gradient=slabs.gradient,
@@ -104,20 +111,23 @@ def _roles(
 
 def _exact(
     ends: Int[np.ndarray, "edge 2"],
+    nodes: int,
     tops: list[Int[np.ndarray, "layer slot"]],
     roots: Int[np.ndarray, "block slot"],
     block: int,
     _: Int[np.ndarray, "slab row layer slot"],
     heights: Float[np.ndarray, "slab row layer slot"],
-) -> RewardAndLoad:
+    levies: NodeLevies,
+) -> ByNode:
     """A tree climbs from the root to each top, whatever the heights are. So the proof needs no roles."""
     (tails, heads), slots = ends.T, np.arange(roots.shape[1])
-    reward, (net, total) = np.zeros(len(slots)), np.zeros((2, len(ends), len(slots)))
+    reward, (net, total) = np.zeros((len(slots), nodes)), np.zeros((2, len(ends), len(slots)))
     for top, hill in zip(tops[block], (hill for slab in heights for hill in slab.swapaxes(0, 1)), strict=True):
         hill = hill.astype(np.float64)
-        reward += hill[top, slots] - hill[roots[block], slots]
+        reward[slots, top] += hill[top, slots]
+        reward[slots, roots[block]] -= hill[roots[block], slots]
         rises = hill.take(heads, axis=0)
         rises -= hill.take(tails, axis=0)
         net += rises
         total += np.abs(rises, out=rises)
-    return reward, ((total + np.abs(net)) / 2).T
+    return reward, larger_side(ends, total.T, net.T, levies)

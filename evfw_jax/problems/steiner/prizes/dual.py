@@ -7,7 +7,7 @@ from jaxtyping import Bool, Float, Int
 
 from evfw_jax.device.slots import even_blocks
 from evfw_jax.model.arrays import bucket, padded
-from evfw_jax.model.dual import MOST_STEPS, REGROWING, Dual, KeepGoing, Used, Variables, typical_cost
+from evfw_jax.model.dual import MOST_STEPS, REGROWING, Dual, KeepGoing, Trees, Used, Variables, typical_cost
 from evfw_jax.problems.steiner.dual import params
 from evfw_jax.problems.steiner.dual.assembly import block_network, scales
 from evfw_jax.problems.steiner.dual.clusters import single_linkage
@@ -64,17 +64,26 @@ def prize_dual(
         served = 1 - padded(used()[:, waivers], len(core.homes))
         packing.regrow(roles.reshape(by_scenario), arrays, heat * median, keep_going, served)
 
+    def held(frozen: Bool[np.ndarray, " node"]) -> Bool[np.ndarray, "row layer"]:
+        """All bids are held, since each bears on all payers under its hill."""
+        heights = clusters.held(frozen, layout.first_spur // layout.layers).repeat(layout.layers)
+        own = padded(np.append(heights, frozen[core.homes[:count]]), layout.size, True)
+        return np.tile(own, slots).reshape(by_block[1:])
+
     variable_scale = np.full(layout.size, PARAMS.bid_scale, np.float32)
     by_row = np.append(node_scale, clusters.scale).repeat(layout.layers)
     variable_scale[: layout.first_bid] = np.append(padded(by_row, layout.first_spur), padded(customer_scale, room))
     order = np.concatenate([padded(core.edges, width, -1), padded(core.spurs, room, -1), padded(waivers, room, -1)])
     network = block_network(padded(core.ends, width, axis=0), clusters, layout.rows, slots, PARAMS.ramp, backend)
     payers = padded(core.homes, bucket(len(core.homes))).astype(np.int32)
+    exact = functools.partial(exact_loads, core, layout, members, costs.shape[1])
+    trees = Trees(core.ends_of(costs.shape[1]), np.full(len(costs), core.root), node_scale, exact, held)
     return Dual(
         members=members,
         shape=by_block[1:],
         start=start,
-        exact=functools.partial(exact_loads, core, layout, members, costs.shape[1]),
+        exact=trees.unlevied,
+        trees=trees,
         reward=payments.reward,
         loads=payments.loads,
         gradient=payments.gradient,

@@ -4,8 +4,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from evfw_jax.errors import ProblemError
-from evfw_jax.model.dual import RewardAndLoad
-from evfw_jax.problems.steiner.dual.exact import NOT_APART, edge_loads
+from evfw_jax.model.dual import NodeLevies
+from evfw_jax.problems.steiner.dual.exact import NOT_APART, ByNode, edge_loads
 from evfw_jax.problems.steiner.prizes.layout import HIGHEST_BID, Core, Layout
 
 
@@ -17,7 +17,8 @@ def exact_loads(
     block: int,
     roles: Int[np.ndarray, "row layer"],
     variables: Float[np.ndarray, "row layer"],
-) -> RewardAndLoad:
+    levies: NodeLevies,
+) -> ByNode:
     """Compute them, if no hill holds the root and no two of a layer touch."""
     pays, customers, slots = core.pays[members[block]], len(core.spurs), members.shape[1]
     roles, variables = roles.reshape(slots, -1), np.maximum(variables, 0).reshape(slots, -1)
@@ -37,6 +38,6 @@ def exact_loads(
     paid[:, :customers] += direct
 
     load, has_spur = np.zeros((slots, resources)), core.spurs >= 0
-    load[:, core.edges], load[:, -customers:] = edge_loads(core.ends, heights), paid[:, :customers]
+    load[:, core.edges], load[:, -customers:] = edge_loads(core.ends, heights, levies), paid[:, :customers]
     load[:, core.spurs[has_spur]] = direct[:, has_spur]
-    return paid.sum(axis=1), load
+    return np.array([np.bincount(core.homes, own, core.nodes) for own in paid]), load

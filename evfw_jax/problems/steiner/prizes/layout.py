@@ -60,6 +60,13 @@ class Core(NamedTuple):
     def params(self) -> PrizeParams:
         return MESHED if len(self.ends) > STREETS * self.nodes else PARAMS
 
+    def ends_of(self, resources: int) -> Int[np.ndarray, "resource 2"]:
+        """Give all resources ends. Both of a spur's or a waiver's are its customer's home, and a loop's the root."""
+        ends, homes = np.full((resources, 2), self.root), self.homes[: len(self.spurs), None]
+        ends[self.edges], ends[-len(homes) :] = self.ends, homes
+        ends[self.spurs[self.spurs >= 0]] = homes[self.spurs >= 0]
+        return ends
+
 
 def core_of(
     ends: Int[np.ndarray, "edge 2"],

@@ -1,0 +1,108 @@
+"""Dividing a graph into districts that frozen nodes keep apart, with borders where the relaxation is in no doubt."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import dijkstra
+
+FROZEN = -1
+
+
+class DistrictParams(NamedTuple):
+    doubtful: float = 0.1  # a purchase counts towards a district's size if it is this far from 0 and 1
+    bond: float = 0.3  # an edge that is not doubtful holds two parts together by this, and half as much for each hop
+    crumb: float = 0.07  # of the size: so small a part joins its neighbour even if that is full
+    pace: int = 8  # a round of merging looks at one in this many of the pairs that may merge
+    border: float = 0.3  # what a split is worth at a frozen node, which cannot answer to it
+
+
+PARAMS = DistrictParams()
+
+
+class Districts(NamedTuple):
+    """No resource has its ends in two districts."""
+
+    ends: Int[np.ndarray, "resource 2"]
+    of_node: Int[np.ndarray, " node"]
+    size: float
+    """About the most doubtful purchases in one."""
+
+    @property
+    def number(self) -> int:
+        return int(self.of_node.max()) + 1
+
+    @property
+    def of_resource(self) -> Int[np.ndarray, " resource"]:
+        return self.of_node[self.ends].max(axis=1)
+
+    def sums(
+        self, of_node: Float[np.ndarray, " node"], of_resource: Float[np.ndarray, " resource"]
+    ) -> Float[np.ndarray, " district+1"]:
+        """Add these terms up by district. The frozen ones come last."""
+        labels, size = np.append(self.of_node, self.of_resource), self.number + 1
+        return np.bincount(labels % size, np.append(of_node, of_resource), size)
+
+    def reach(self, doubt: Float[np.ndarray, " resource"]) -> Float[np.ndarray, " resource"]:
+        """Guess how much doubt a split on each resource settles: that of the edges which meet it."""
+        is_inner = (self.of_node[self.ends] != FROZEN).all(axis=1)
+        return _at_nodes(self.ends, doubt, len(self.of_node))[self.ends].sum(axis=1) * np.where(
+            is_inner, 1, PARAMS.border
+        )
+
+
+def doubtful(doubt: Float[np.ndarray, " resource"]) -> Bool[np.ndarray, " resource"]:
+    return doubt > PARAMS.doubtful
+
+
+def _at_nodes(
+    ends: Int[np.ndarray, "edge 2"], values: Float[np.ndarray, " edge"], nodes: int
+) -> Float[np.ndarray, " node"]:
+    return np.bincount(ends.ravel(), values.repeat(2), nodes)
+
+
+def divided(
+    ends: Int[np.ndarray, "resource 2"], nodes: int, doubt: Float[np.ndarray, " resource"], size: float
+) -> Districts:
+    """Make districts with at most about `size` doubtful purchases each. If all fit into one, nothing is frozen."""
+    is_doubtful = doubtful(doubt)
+    if is_doubtful.sum() <= size:
+        return Districts(ends, np.zeros(nodes, int), size)
+    seeds, graph = (
+        np.unique(ends[is_doubtful]),
+        csr_array((np.ones(len(ends)), ends.T.astype(np.int32)), (nodes, nodes)),
+    )
+    hops, _, cell = dijkstra(graph, False, seeds, return_predecessors=True, unweighted=True, min_only=True)
+    cell[seeds] = seeds
+    cell[cell < 0] = seeds[0]
+    bonds = np.where(is_doubtful, 1, PARAMS.bond * 0.5 ** np.minimum(hops[ends].max(axis=1), 100))
+    part = _merged(cell[ends], bonds, _at_nodes(cell[ends], is_doubtful / 2, nodes), size)[cell]
+    near = _at_nodes(ends, doubt, nodes)
+    for tail, head in ends[part[ends[:, 0]] != part[ends[:, 1]]]:
+        if FROZEN not in (part[tail], part[head]):
+            part[tail if near[tail] <= near[head] else head] = FROZEN
+    return Districts(ends, np.unique(np.append(part, FROZEN), return_inverse=True)[1][:-1] + FROZEN, size)
+
+
+def _merged(
+    ends: Int[np.ndarray, "edge 2"], bonds: Float[np.ndarray, " edge"], sizes: Float[np.ndarray, " cell"], most: float
+) -> Int[np.ndarray, " cell"]:
+    """Merge cells into parts while they have room, first those whose bonds are strongest for their size."""
+    part = np.arange(cells := len(sizes))
+    while True:
+        pairs, size = np.sort(part[ends], axis=1), np.bincount(part, sizes, cells)
+        apart = pairs[:, 0] != pairs[:, 1]
+        links = coo_array((bonds[apart], pairs[apart].T), (cells, cells))
+        links.sum_duplicates()
+        left, right = size[links.row], size[links.col]
+        fitting = np.flatnonzero((left + right <= most) | (np.minimum(left, right) <= PARAMS.crumb * most))
+        if len(fitting) == 0:
+            return part
+        strength = links.data / np.sqrt((left + 0.5) * (right + 0.5))
+        strongest = fitting[np.argsort(-strength[fitting], kind="stable")][: len(fitting) // PARAMS.pace + 1]
+        into, is_taken = np.arange(cells), np.zeros(cells, bool)
+        for host, guest in zip(links.row[strongest], links.col[strongest], strict=True):
+            if not (is_taken[host] or is_taken[guest]):
+                into[guest], is_taken[host], is_taken[guest] = host, True, True
+        part = into[part]

@@ -1,0 +1,83 @@
+"""The steps that branch: visiting leaves, dividing the graph anew when that gains more, and plans from the leaves."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from evfw_jax.bound.branching import Branches
+from evfw_jax.bound.districts import divided
+from evfw_jax.bound.relaxation import Relaxation, needed_bytes
+from evfw_jax.model.structure import Touring
+from evfw_jax.steps.answer import Candidate
+from evfw_jax.steps.improve import has_many_scenarios
+from evfw_jax.steps.rounding import rounded
+from evfw_jax.steps.search import Search
+
+
+class SplittingParams(NamedTuple):
+    visits: int = 3  # for each unit of effort: a split and both its sides,
+    district_visits: int = 15  # or so many in districts, where they are short and make no plan
+    first_size: int = 20  # the most doubtful purchases in a district
+    following: tuple[int, float, float] = 300, 0.04, 0.0003  # a dive's steps, and their first and last temperature
+    worth_improving: float = 0.003  # a branch's plan this close to the best may beat it once improved,
+    worth_improving_tours: float = 0.02  # or this close, since tours lose more in rounding
+
+
+PARAMS = SplittingParams()
+
+
+class Splitting:
+    """The branches of one relaxation. `admit` takes a plan, while the relaxation is as it was for its rounding."""
+
+    def __init__(self, search: Search, relaxation: Relaxation, admit: Callable[[Candidate], None]) -> None:
+        self._search, self._relaxation, self._admit = search, relaxation, admit
+        self._branches: Branches | None = None
+        self._size = (
+            math.inf if search.is_coupled else PARAMS.first_size
+        )  # a budget or risk ties all districts together
+        self._followed = -math.inf
+
+    @property
+    def gain_at_stake(self) -> float:
+        """What the districts have gained, if they go on gaining. An ascent of the whole would end them."""
+        branches = self._branches
+        if branches and branches.is_divided and not (branches.is_stale or branches.is_outgrown):
+            return branches.bound - branches.first_bound
+        return 0
+
+    def branch(self, effort: int) -> None:
+        search, branches = self._search, self._current_branches()
+        for _ in range(effort * (PARAMS.district_visits if branches.is_divided else PARAMS.visits)):
+            if search.run.stop_reason or branches.is_outgrown or search.closes_gap(branches.least_open):
+                return
+            branches.visit(search.closes_gap, self._try_leaf)
+            search.offer_bound(branches.bound)
+
+    def follow(self) -> None:
+        """Dive into the least leaves of all districts at once, if they are new, with nothing frozen."""
+        branches, relaxation = self._branches, self._relaxation
+        if branches and branches.is_divided and branches.bound != self._followed:
+            self._followed = branches.bound
+            with relaxation.aside():
+                relaxation.ascend(*PARAMS.following, now=relaxation.prices_with(branches.least_leaves))
+                self._admit(rounded(self._search, relaxation))
+
+    def _try_leaf(self) -> None:
+        search = self._search
+        worth = PARAMS.worth_improving_tours if isinstance(search.instance.problem, Touring) else PARAMS.worth_improving
+        if (plan := rounded(search, self._relaxation)).cost <= search.best.cost * (1 + worth):
+            self._admit(plan)
+
+    def _current_branches(self) -> Branches:
+        """Begin again after an ascent of the whole, and with districts twice as large once most are settled."""
+        search, relaxation, branches = self._search, self._relaxation, self._branches
+        if branches and not (branches.is_stale or branches.is_outgrown):
+            return branches
+        if branches and branches.is_outgrown:
+            self._size *= 2
+        districts = None
+        if relaxation.is_oriented and (trees := relaxation.dual.trees):
+            districts = divided(trees.ends, trees.nodes, relaxation.doubt(), self._size)
+        at_root = not has_many_scenarios(search)  # with many, that ascent is dear and seldom proves more
+        self._branches = Branches(relaxation, districts, at_root, search.run.memory - needed_bytes(relaxation.dual))
+        return self._branches
