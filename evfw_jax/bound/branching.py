@@ -87,11 +87,6 @@ class Branches:
         return self._frozen + math.fsum(tree.least[0] for tree in self.trees)
 
     @property
-    def least_open(self) -> float:
-        """The least bound of any plan that a visit may still come to."""
-        return self._frozen + math.fsum(tree.least_open for tree in self.trees)
-
-    @property
     def least_leaves(self) -> Fixed:
         return tuple(choice for tree in self.trees for choice in tree.least[1])
 
@@ -103,6 +98,9 @@ class Branches:
     def is_outgrown(self) -> bool:
         rising = sum(tree.least_open < tree.closed[0] for tree in self.trees)
         return self.is_divided and rising <= PARAMS.outgrown * len(self.trees)
+
+    def is_worth_a_visit(self, is_enough: Callable[[float], bool]) -> bool:
+        return not (self.is_outgrown if self.is_divided else is_enough(self.trees[0].least_open))
 
     def visit(self, is_enough: Callable[[float], bool], on_hope: Callable[[], object] = lambda: None) -> None:
         """Ascend in each tree's least leaf, and split it unless its bound is enough.

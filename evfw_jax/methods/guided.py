@@ -70,7 +70,7 @@ def guided_steps(search: Search) -> list[Step]:
         guides = [
             Step("relaxation", relaxed.ascend, longest_rest=math.inf, deepens=True, applies=relaxed.may_ascend),
             Step("rounding", relaxed.round, finishes=True),
-            Step("alignment", relaxed.align, longest_rest=15, applies=oriented),
+            Step("alignment", relaxed.align, longest_rest=math.inf, deepens=True, applies=oriented),
             Step("improve", improve_best, due=late, longest_rest=3),
             Step("diving", relaxed.dive, due=late, longest_rest=1, next_work=trial, applies=unoriented),
             Step("branching", relaxed.branch, due=late, longest_rest=7, next_work=trial, applies=unoriented),

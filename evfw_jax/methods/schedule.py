@@ -115,7 +115,8 @@ class Schedule:
         if all(step.due == math.inf for step in self._steps):
             return "stalled"
         stalled = run.cycle - self._paid_in_cycle >= max(run.settings.params.cycles_since_best, 1)
-        if self._allowed_work() < math.inf and not any(self._affords(step) for step in self._steps if step.deepens):
+        deepening = (step for step in self._steps if step.deepens and step.applies())
+        if self._allowed_work() < math.inf and not any(map(self._affords, deepening)):
             return "work-limit"
         return "stalled" if stalled and run.settings.time_limit is None else None
 

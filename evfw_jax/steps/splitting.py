@@ -48,7 +48,7 @@ class Splitting:
     def branch(self, effort: int) -> None:
         search, branches = self._search, self._current_branches()
         for _ in range(effort * (PARAMS.district_visits if branches.is_divided else PARAMS.visits)):
-            if search.run.stop_reason or branches.is_outgrown or search.closes_gap(branches.least_open):
+            if search.run.stop_reason or not branches.is_worth_a_visit(search.closes_gap):
                 return
             branches.visit(search.closes_gap, self._try_leaf)
             search.offer_bound(branches.bound)
