@@ -66,17 +66,17 @@ def guided_steps(search: Search) -> list[Step]:
         pool.admit(brkga_near(search, search.best))
 
     if has_bound:
-        oriented, unoriented = relaxed.is_oriented, lambda: not relaxed.is_oriented()
+        divided, whole = relaxed.is_divided, lambda: not relaxed.is_divided()
         guides = [
             Step("relaxation", relaxed.ascend, longest_rest=math.inf, deepens=True, applies=relaxed.may_ascend),
             Step("rounding", relaxed.round, finishes=True),
-            Step("alignment", relaxed.align, longest_rest=math.inf, deepens=True, applies=oriented),
+            Step("alignment", relaxed.align, longest_rest=math.inf, deepens=True, applies=relaxed.is_oriented),
             Step("improve", improve_best, due=late, longest_rest=3),
-            Step("diving", relaxed.dive, due=late, longest_rest=1, next_work=trial, applies=unoriented),
-            Step("branching", relaxed.branch, due=late, longest_rest=7, next_work=trial, applies=unoriented),
-            # An aligned plan is seldom beaten, so the rest of the gap is the bound's, and branching never rests.
-            Step("branching", relaxed.branch, due=late, next_work=trial, applies=oriented),
-            Step("diving", relaxed.follow, due=late, longest_rest=7, next_work=trial, applies=oriented),
+            Step("diving", relaxed.dive, due=late, longest_rest=1, next_work=trial, applies=whole),
+            Step("branching", relaxed.branch, due=late, longest_rest=7, next_work=trial, applies=whole),
+            # An aligned plan is seldom beaten, so the rest of the gap is the bound's, and districts never rest.
+            Step("branching", relaxed.branch, due=late, next_work=trial, applies=divided),
+            Step("diving", relaxed.follow, due=late, longest_rest=7, next_work=trial, applies=divided),
         ]
     else:
         guides = [Step("improve", improve_best)]

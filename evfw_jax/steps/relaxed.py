@@ -31,6 +31,7 @@ class RelaxedParams(NamedTuple):
     steered_passes: int = 3  # in its first passes, what the relaxation uses looks cheaper to a plan,
     steering: float = 0.3  # by this share
     dear: float = 1.4  # from this median markup on, a dual of trees is oriented from the start,
+    few: int = 100  # unless so few resources may pay now that one tree of branches is quicker than a larger kernel,
     stuck: tuple[int, float, int] = 4, 0.0015, 40  # and otherwise from this effort, relative gap and doubtful purchases
     aligning: tuple[int, float, float] = 300, 0.05, 0.0002  # a unit's steps, and their first and last temperature
 
@@ -38,11 +39,11 @@ class RelaxedParams(NamedTuple):
 PARAMS = RelaxedParams()
 
 
-def _waiting_is_dear(objective: Objective) -> bool:
-    """Say whether scenarios that disagree on most edges would still share them. Only then do directions matter."""
+def _directions_matter(objective: Objective) -> bool:
+    """Say whether waiting is so dear that scenarios share edges which they would use in different directions."""
     sold = objective.may_pay_now() & (objective.now > 0)
     markups = np.einsum("s,sr->r", objective.probability, objective.later)[sold] / objective.now[sold]
-    return bool(len(objective.later) > 1 and sold.any() and np.median(markups) >= PARAMS.dear)
+    return bool(len(objective.later) > 1 and len(markups) > PARAMS.few and np.median(markups) >= PARAMS.dear)
 
 
 class RelaxedSteps:
@@ -59,6 +60,9 @@ class RelaxedSteps:
 
     def is_oriented(self) -> bool:
         return bool(self.relaxation and self.relaxation.is_oriented)
+
+    def is_divided(self) -> bool:
+        return bool(self._splitting and self._splitting.is_divided)
 
     def may_ascend(self) -> bool:
         """Say whether an ascent is likely to gain more than the districts that it would end."""
@@ -81,7 +85,7 @@ class RelaxedSteps:
                 temperature = np.clip(PARAMS.reheating * gap, tuning.warm, tuning.hot)
                 relaxation.regrow(temperature)
             elif dual := self._dual:
-                oriented = is_stuck or _waiting_is_dear(search.objective)
+                oriented = is_stuck or _directions_matter(search.objective)
                 relaxation = Relaxation(search.scenarios, dual, run.keep_going, run.settings.optimizer, oriented)
                 self.relaxation, self._splitting = relaxation, Splitting(search, relaxation, self._admit)
                 starts_hot = self.is_quick or dual.regrowths or dual.fill

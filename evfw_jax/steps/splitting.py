@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from evfw_jax.bound.branching import Branches
-from evfw_jax.bound.districts import divided
+from evfw_jax.bound.districts import divided, doubtful
 from evfw_jax.bound.relaxation import Relaxation, needed_bytes
 from evfw_jax.model.structure import Touring
 from evfw_jax.steps.answer import Candidate
@@ -36,6 +36,13 @@ class Splitting:
             math.inf if search.is_coupled else PARAMS.first_size
         )  # a budget or risk ties all districts together
         self._followed = -math.inf
+
+    @property
+    def is_divided(self) -> bool:
+        """Whether branching goes by districts now, or is likely to."""
+        if self._branches:
+            return self._branches.is_divided
+        return self._relaxation.is_oriented and bool(doubtful(self._relaxation.doubt()).sum() > self._size)
 
     @property
     def gain_at_stake(self) -> float:

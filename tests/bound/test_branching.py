@@ -30,9 +30,8 @@ def test_the_least_bound_of_all_branches_rises_to_the_optimum_and_never_past_it(
     relaxation, optimum, bounds = relaxation_of(instance), optimum_by_enumeration(instance), []
     relaxation.ascend(300, 0.3, 0.001)
     branches = Branches(relaxation)
-    while branches.least_open < np.inf:
-        with relaxation.aside():
-            branches.visit(lambda bound: False)
+    while branches.trees[0].least_open < np.inf:
+        branches.visit(lambda bound: False)
         bounds.append(branches.bound)
     assert bounds[0] < 0.85 * optimum and 0.999 * optimum < bounds[-1] == max(bounds) <= optimum * (1 + 1e-12)
 

@@ -163,7 +163,7 @@ def test_the_bound_on_a_town_is_that_of_the_linear_relaxation():
 def test_hills_that_are_not_apart_prove_nothing(fault):
     instance = waived(town(1)).instance
     relaxation = relaxation_of(instance)
-    (number, roles, variables), core = next(relaxation.blocks()), relaxation.dual.exact.args[0]
+    (number, roles, variables), core = next(relaxation.blocks()), relaxation.dual.trees.exact.args[0]
     roles = roles.copy()
     roles[: core.nodes, 0] = 1 if fault == "a hill at the root" else np.arange(1, core.nodes + 1)
     roles[core.root, 0] *= fault == "a hill at the root"
