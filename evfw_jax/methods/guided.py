@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -67,10 +68,11 @@ def guided_steps(search: Search) -> list[Step]:
 
     if has_bound:
         divided, whole = relaxed.is_divided, lambda: not relaxed.is_divided()
+        deepening: dict[str, Any] = {"longest_rest": math.inf, "deepens": True}
         guides = [
-            Step("relaxation", relaxed.ascend, longest_rest=math.inf, deepens=True, applies=relaxed.may_ascend),
+            Step("relaxation", relaxed.ascend, **deepening, applies=relaxed.may_ascend),
             Step("rounding", relaxed.round, finishes=True),
-            Step("alignment", relaxed.align, longest_rest=math.inf, deepens=True, applies=relaxed.is_oriented),
+            Step("alignment", relaxed.align, **deepening, next_work=trial, applies=relaxed.may_align),
             Step("improve", improve_best, due=late, longest_rest=3),
             Step("diving", relaxed.dive, due=late, longest_rest=1, next_work=trial, applies=whole),
             Step("branching", relaxed.branch, due=late, longest_rest=7, next_work=trial, applies=whole),

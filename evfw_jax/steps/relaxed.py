@@ -33,6 +33,7 @@ class RelaxedParams(NamedTuple):
     dear: float = 1.4  # from this median markup on, a dual of trees is oriented from the start,
     few: int = 100  # unless so few resources may pay now that one tree of branches is quicker than a larger kernel,
     stuck: tuple[int, float, int] = 4, 0.0015, 40  # and otherwise from this effort, relative gap and doubtful purchases
+    wide: float = 0.01  # a relative gap at which an alignment comes before the second ascent
     aligning: tuple[int, float, float] = 300, 0.05, 0.0002  # a unit's steps, and their first and last temperature
 
 
@@ -58,8 +59,11 @@ class RelaxedSteps:
         self._unrounded, self._has_aligned, self._last_gain = False, False, math.inf
         self.is_small = search.instance.resources <= PARAMS.small
 
-    def is_oriented(self) -> bool:
-        return bool(self.relaxation and self.relaxation.is_oriented)
+    def may_align(self) -> bool:
+        """Say whether the dual is oriented, and a second ascent is done or could close little of the gap."""
+        answer = self._run.answer
+        is_time = self._last_gain < math.inf or answer.unproven > PARAMS.wide * answer.stake
+        return bool(self.relaxation and self.relaxation.is_oriented and is_time)
 
     def is_divided(self) -> bool:
         return bool(self._splitting and self._splitting.is_divided)
@@ -103,11 +107,11 @@ class RelaxedSteps:
 
     def _is_stuck(self, effort: int) -> bool:
         """Say whether a dual of trees that is not oriented leaves so much in doubt that it should begin again."""
-        relaxation, answer, (late, wide, many) = self.relaxation, self._run.answer, PARAMS.stuck
+        relaxation, answer, (late, gap, many) = self.relaxation, self._run.answer, PARAMS.stuck
         if not (relaxation and relaxation.dual.trees) or relaxation.is_oriented or self._search.instance.scenarios == 1:
             return False
         return bool(
-            effort >= late and answer.unproven > wide * answer.stake and doubtful(relaxation.doubt()).sum() > many
+            effort >= late and answer.unproven > gap * answer.stake and doubtful(relaxation.doubt()).sum() > many
         )
 
     def _warmed_up(self, relaxation: Relaxation) -> float:
