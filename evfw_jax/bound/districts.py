@@ -82,7 +82,8 @@ def divided(
     for tail, head in ends[part[ends[:, 0]] != part[ends[:, 1]]]:
         if FROZEN not in (part[tail], part[head]):
             part[tail if near[tail] <= near[head] else head] = FROZEN
-    return Districts(ends, np.unique(np.append(part, FROZEN), return_inverse=True)[1][:-1] + FROZEN, size)
+    of_node = np.unique(np.append(part, FROZEN), return_inverse=True)[1][:-1] + FROZEN
+    return Districts(ends, of_node if of_node.max() > 0 else np.zeros(nodes, int), size)
 
 
 def _merged(

@@ -31,8 +31,11 @@ class RelaxedParams(NamedTuple):
     steered_passes: int = 3  # in its first passes, what the relaxation uses looks cheaper to a plan,
     steering: float = 0.3  # by this share
     dear: float = 1.4  # from this median markup on, a dual of trees is oriented from the start,
-    few: int = 100  # unless so few resources may pay now that one tree of branches is quicker than a larger kernel,
-    stuck: tuple[int, float, int] = 4, 0.0015, 40  # and otherwise from this effort, relative gap and doubtful purchases
+    few: int = 100  # unless so few resources may pay now that one tree of branches is quicker than a larger kernel.
+    stuck_effort: int = 4  # Any other is oriented for an ascent with this effort,
+    stuck_gap: float = 0.0015  # if this relative gap remains,
+    stuck_gain: float = 0.25  # the last ascent gained less than this share of it,
+    stuck_purchases: int = 40  # and so many are doubtful
     wide: float = 0.01  # a relative gap at which an alignment comes before the second ascent
     aligning: tuple[int, float, float] = 300, 0.05, 0.0002  # a unit's steps, and their first and last temperature
 
@@ -91,7 +94,7 @@ class RelaxedSteps:
             elif dual := self._dual:
                 oriented = is_stuck or _directions_matter(search.objective)
                 relaxation = Relaxation(search.scenarios, dual, run.keep_going, run.settings.optimizer, oriented)
-                self.relaxation, self._splitting = relaxation, Splitting(search, relaxation, self._admit)
+                self.relaxation, self._splitting = relaxation, Splitting(search, relaxation)
                 starts_hot = self.is_quick or dual.regrowths or dual.fill
                 temperature = dual.tuning.hot if starts_hot else self._warmed_up(relaxation)
             else:
@@ -107,12 +110,12 @@ class RelaxedSteps:
 
     def _is_stuck(self, effort: int) -> bool:
         """Say whether a dual of trees that is not oriented leaves so much in doubt that it should begin again."""
-        relaxation, answer, (late, gap, many) = self.relaxation, self._run.answer, PARAMS.stuck
+        relaxation, answer = self.relaxation, self._run.answer
         if not (relaxation and relaxation.dual.trees) or relaxation.is_oriented or self._search.instance.scenarios == 1:
             return False
-        return bool(
-            effort >= late and answer.unproven > gap * answer.stake and doubtful(relaxation.doubt()).sum() > many
-        )
+        is_wide = answer.unproven > max(PARAMS.stuck_gap * answer.stake, self._last_gain / PARAMS.stuck_gain)
+        is_doubtful = np.count_nonzero(doubtful(relaxation.doubt())) > PARAMS.stuck_purchases
+        return bool(effort >= PARAMS.stuck_effort and is_wide and is_doubtful)
 
     def _warmed_up(self, relaxation: Relaxation) -> float:
         """Fit the dual's roles to a first short ascent, so that the long one is not spent on a guess."""
@@ -149,12 +152,12 @@ class RelaxedSteps:
 
     def branch(self, effort: int) -> None:
         if self._splitting:
-            self._splitting.branch(effort)
+            self._splitting.branch(effort, self._admit)
 
     def follow(self, effort: int) -> None:
         if self._splitting:
             with self._run.clock.limited_to(PARAMS.time_share):
-                self._splitting.follow()
+                self._splitting.follow(self._admit)
 
     def _admit(self, plan: Candidate) -> None:
         assert self.relaxation

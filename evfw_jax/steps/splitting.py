@@ -24,13 +24,15 @@ class SplittingParams(NamedTuple):
 
 
 PARAMS = SplittingParams()
+Admit = Callable[[Candidate], None]
+"""Takes a plan, while the relaxation is as it was for its rounding."""
 
 
 class Splitting:
-    """The branches of one relaxation. `admit` takes a plan, while the relaxation is as it was for its rounding."""
+    """The branches of one relaxation."""
 
-    def __init__(self, search: Search, relaxation: Relaxation, admit: Callable[[Candidate], None]) -> None:
-        self._search, self._relaxation, self._admit = search, relaxation, admit
+    def __init__(self, search: Search, relaxation: Relaxation) -> None:
+        self._search, self._relaxation = search, relaxation
         self._branches: Branches | None = None
         self._size = (
             math.inf if search.is_coupled else PARAMS.first_size
@@ -52,28 +54,28 @@ class Splitting:
             return branches.bound - branches.first_bound
         return 0
 
-    def branch(self, effort: int) -> None:
+    def branch(self, effort: int, admit: Admit) -> None:
         search, branches = self._search, self._current_branches()
         for _ in range(effort * (PARAMS.district_visits if branches.is_divided else PARAMS.visits)):
             if search.run.stop_reason or not branches.is_worth_a_visit(search.closes_gap):
                 return
-            branches.visit(search.closes_gap, self._try_leaf)
+            branches.visit(search.closes_gap, lambda: self._try_leaf(admit))
             search.offer_bound(branches.bound)
 
-    def follow(self) -> None:
+    def follow(self, admit: Admit) -> None:
         """Dive into the least leaves of all districts at once, if they are new, with nothing frozen."""
         branches, relaxation = self._branches, self._relaxation
         if branches and branches.is_divided and branches.bound != self._followed:
             self._followed = branches.bound
             with relaxation.aside():
                 relaxation.ascend(*PARAMS.following, now=relaxation.prices_with(branches.least_leaves))
-                self._admit(rounded(self._search, relaxation))
+                admit(rounded(self._search, relaxation))
 
-    def _try_leaf(self) -> None:
+    def _try_leaf(self, admit: Admit) -> None:
         search = self._search
         worth = PARAMS.worth_improving_tours if isinstance(search.instance.problem, Touring) else PARAMS.worth_improving
         if (plan := rounded(search, self._relaxation)).cost <= search.best.cost * (1 + worth):
-            self._admit(plan)
+            admit(plan)
 
     def _current_branches(self) -> Branches:
         """Begin again after an ascent of the whole, and with districts twice as large once most are settled."""

@@ -1,6 +1,7 @@
 """The guided method on networks of real size.
 
 python -m scripts.benchmarks.towns limits       Vienna and the street graphs, after 10, 30 and 120 s
+python -m scripts.benchmarks.towns meshed       generated grids and triangulations where waiting is dear, after 120 s
 python -m scripts.benchmarks.towns ablation     what each step is worth
 python -m scripts.benchmarks.towns reductions   what settling the bridges is worth
 python -m scripts.benchmarks.towns scaling      a step of the ascent at 5,000 and 50,000 nodes, and a whole run
@@ -8,8 +9,10 @@ python -m scripts.benchmarks.towns scaling      a step of the ascent at 5,000 an
 
 import argparse
 import functools
+import math
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
@@ -27,13 +30,22 @@ from evfw_jax.model import transformation
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import SolutionData
+from evfw_jax.steps import relaxed
 from evfw_jax.steps.search import Search
 from scripts.common.data import data_folder, large_networks, print_table
 from scripts.common.measuring import best_seconds
 from scripts.common.solving import relaxation_of, search_of, solved_apart
 
 LIMITS, ABLATION_SECONDS = (10, 30, 120), 10
-OPTIONAL_STEPS = ("consensus", "coordination", "rounding", "diving", "evolution")
+OPTIONAL_STEPS = ("consensus", "coordination", "rounding", "alignment", "diving", "branching", "evolution")
+DEAR = Recipe(keep_probability=0.35, add_probability=0.02, min_markup=1.5, max_markup=3)
+MESHED = {  # the base, its terminals, the recipe, and the seeds of the search
+    "Grid": ("grid:30x30", 600, DEAR, (1, 2, 3)),
+    "Triangulation": ("geometric:800", 500, DEAR, (1,)),
+    "Grid, prizes": ("grid:25x25", 400, replace(DEAR, prize=2.5), (1,)),
+    "Grid, few terminals": ("grid:25x25", 300, replace(DEAR, keep_probability=0.15), (1,)),
+    "Triangulation, 100 scenarios": ("geometric:400", 200, replace(DEAR, scenarios=100), (1,)),
+}
 
 
 def figures(solution: SolutionData) -> str:
@@ -55,6 +67,24 @@ def limits(scratch: Path) -> None:
     print_table(["Instance", *(f"Cost (gap) in {limit} s" for limit in LIMITS), "Bound", "Seconds", "Peak MB"], rows)
 
 
+def meshed_instance(name: str) -> Instance:
+    base, terminals, recipe, _ = MESHED[name]
+    return generate(random_base(base, recipe.seed, terminals), recipe)
+
+
+def meshed(scratch: Path) -> None:
+    rows: list[list[object]] = []
+    for number, (name, (*_, seeds)) in enumerate(MESHED.items()):
+        evfw_jax.write(meshed_instance(name), path := scratch / f"meshed{number}.stp")
+        for seed in seeds:
+            solution, memory = solved_apart(scratch, path, "--time-limit", LIMITS[-1], "--seed", seed)
+            (scratch / "solution.json").rename(scratch / f"{path.stem}.{seed}.json")
+            found = next(point.seconds for point in solution.history if point.cost <= solution.cost * (1 + 1e-9))
+            rows.append([name, seed, figures(solution), f"{solution.lower_bound:.0f}", f"{found:.0f}", f"{memory:.0f}"])
+            print(*rows[-1], file=sys.stderr)
+    print_table(["Instance", "Seed", "Cost (gap)", "Bound", "Found after, s", "Peak MB"], rows)
+
+
 def without(left_out: str, instance: Instance) -> SolutionData:
     def steps(search: Search) -> list[Step]:
         return [step for step in guided_steps(search) if step.name != left_out]
@@ -66,11 +96,14 @@ def ablation(scratch: Path) -> None:
     instances = [
         evfw_jax.read(path) for path in large_networks() if path.name.startswith(("I052-5s", "Liechtenstein-high"))
     ]
+    instances.append(meshed_instance("Grid"))
     for instance in instances:
         without("nothing", instance)  # compiling counts towards a time limit
     rows: list[list[object]] = [
         [name, *(figures(without(name, instance)) for instance in instances)] for name in ("nothing", *OPTIONAL_STEPS)
     ]
+    with mock.patch.object(relaxed, "PARAMS", relaxed.PARAMS._replace(dear=math.inf, stuck_gap=math.inf)):
+        rows.append(["levies", *(figures(without("nothing", instance)) for instance in instances)])
     print_table(["Left out", *(f"{instance.name}: cost (gap) in {ABLATION_SECONDS} s" for instance in instances)], rows)
 
 
@@ -116,7 +149,7 @@ def scaling(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (limits, ablation, reductions, scaling)}
+    parts = {part.__name__: part for part in (limits, meshed, ablation, reductions, scaling)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the solutions in this folder")

@@ -34,7 +34,7 @@ def larger_side(
 ) -> Float[np.ndarray, "slot edge"]:
     """Give the larger load of each edge's two arcs, from the sum of the rises and the falls, and their difference."""
     if levies is not None:
-        at_tail, at_head = levies[:, ends[:, 0]], levies[:, ends[:, 1]]
+        at_tail, at_head = (levies[:, end] * (ends[:, 0] != ends[:, 1]) for end in ends.T)
         total, net = total + at_head + at_tail, net + at_head - at_tail
     return (total + np.abs(net)) / 2
 

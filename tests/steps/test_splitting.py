@@ -1,0 +1,73 @@
+"""The guided method where waiting is dear and streets are meshed."""
+
+import pytest
+from helpers import search_of, with_only
+from meshes import dear_grid, oriented, rings, rings_optimum
+
+import evfw_jax
+from evfw_jax.bound import branching
+from evfw_jax.bound.relaxation import needed_bytes
+from evfw_jax.steps import relaxed, splitting
+from evfw_jax.steps.evolution import PlanPool
+from evfw_jax.steps.opening import with_first_plan
+from evfw_jax.steps.relaxed import RelaxedSteps
+from evfw_jax.steps.splitting import Splitting
+
+
+@pytest.fixture
+def split(monkeypatch):
+    """Gives a search and its branching, whose first districts are a ring each."""
+    monkeypatch.setattr(splitting, "PARAMS", splitting.PARAMS._replace(first_size=3))
+    monkeypatch.setattr(branching, "PARAMS", branching.PARAMS._replace(steps=200))
+
+    def start(instance, **terms):
+        search, relaxation = oriented(instance, **terms)
+        relaxation.ascend(600, 0.2, 0.0005, regrowths=2 * bool(relaxation.dual.regrow))
+        return with_first_plan(search), relaxation, Splitting(search, relaxation)
+
+    return start
+
+
+def test_districts_grow_until_one_tree_proves_the_optimum_and_their_leaves_lead_to_it(split):
+    instance, plans = rings(2), []
+    (search, _, steps), optimum = split(instance), rings_optimum(instance)
+    steps.branch(1, plans.append)
+    steps.follow(plans.append)
+    assert steps.is_divided and [plan.cost for plan in plans] == [pytest.approx(optimum)]
+    steps.branch(20, plans.append)
+    assert not steps.is_divided and 0.999 * optimum < search.answer.bound <= optimum * (1 + 1e-12)
+
+
+def test_a_budget_and_risk_get_one_tree(split):
+    instance, terms = rings(1, prized=True), {"budget": 55, "risk": 0.5, "risk_tail": 0.4}
+    search, relaxation, steps = split(instance, **terms)
+    steps.branch(5, lambda plan: None)
+    assert not steps.is_divided
+    assert 1.005 * relaxation.proof().bound < search.answer.bound <= rings_optimum(instance, **terms) * (1 + 1e-12)
+
+
+def test_the_leaves_get_only_the_memory_that_the_dual_leaves(split):
+    search, relaxation, steps = split(rings(2))
+    search.run.memory = needed_bytes(relaxation.dual)
+    steps.branch(1, lambda plan: None)
+    assert search.answer.bound == pytest.approx(relaxation.proof().bound, rel=1e-12)
+
+
+def test_on_a_grid_an_alignment_finds_the_plan_and_districts_narrow_its_gap():
+    instance = dear_grid(12, 8)
+    plain, aligned, branched = (
+        with_only(["relaxation", "rounding", *more], instance)
+        for more in ([], ["alignment"], ["alignment", "branching"])
+    )
+    assert evfw_jax.check(instance, aligned) < plain.cost and branched.gap < 0.7 * aligned.gap
+
+
+def test_a_dual_that_began_without_levies_gets_them_when_it_is_stuck(monkeypatch):
+    monkeypatch.setattr(relaxed, "PARAMS", relaxed.PARAMS._replace(dear=10))
+    search, bounds = search_of(dear_grid(12, 8)), []
+    steps = RelaxedSteps(search, PlanPool(search))
+    for effort in (1, 2, 4):
+        steps.ascend(effort)
+        bounds.append(search.answer.bound)
+        assert steps.may_align() == (effort == 4)
+    assert bounds[2] > 1.005 * bounds[1]
