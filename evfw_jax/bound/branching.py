@@ -36,24 +36,23 @@ class Tree:
     def __init__(self, bound: float, room: float) -> None:
         self._open: list[tuple[float, Fixed]] = [(bound, ())]
         self._room, self.bytes = room, LEAF_BYTES
-        self.closed: tuple[float, Fixed] = math.inf, ()
-        """The least of the leaves that are not split further."""
+        self.least_closed = math.inf
 
     @property
     def least_open(self) -> float:
         return self._open[0][0] if self._open else math.inf
 
     @property
-    def least(self) -> tuple[float, Fixed]:
-        return min([self.closed, *self._open[:1]])
+    def bound(self) -> float:
+        return min(self.least_closed, self.least_open)
 
     def pop(self) -> tuple[float, Fixed]:
         bound, fixed = heapq.heappop(self._open)
         self.bytes -= LEAF_BYTES + CHOICE_BYTES * len(fixed)
         return bound, fixed
 
-    def close(self, bound: float, fixed: Fixed) -> None:
-        self.closed = min(self.closed, (bound, fixed))
+    def close(self, bound: float) -> None:
+        self.least_closed = min(self.least_closed, bound)
 
     def split(self, bound: float, fixed: Fixed, resource: int) -> None:
         for is_bought in (False, True):
@@ -62,8 +61,9 @@ class Tree:
         if self.bytes > self._room:
             self._open.sort()
         while self._open and self.bytes > self._room:
-            self.close(*(highest := self._open.pop()))
-            self.bytes -= LEAF_BYTES + CHOICE_BYTES * len(highest[1])
+            bound, fixed = self._open.pop()
+            self.close(bound)
+            self.bytes -= LEAF_BYTES + CHOICE_BYTES * len(fixed)
 
 
 class Branches:
@@ -84,11 +84,7 @@ class Branches:
 
     @property
     def bound(self) -> float:
-        return self._frozen + math.fsum(tree.least[0] for tree in self.trees)
-
-    @property
-    def least_leaves(self) -> Fixed:
-        return tuple(choice for tree in self.trees for choice in tree.least[1])
+        return self._frozen + math.fsum(tree.bound for tree in self.trees)
 
     @property
     def is_stale(self) -> bool:
@@ -96,7 +92,7 @@ class Branches:
 
     @property
     def is_outgrown(self) -> bool:
-        rising = sum(tree.least_open < tree.closed[0] for tree in self.trees)
+        rising = sum(tree.least_open < tree.least_closed for tree in self.trees)
         return self.is_divided and rising <= PARAMS.outgrown * len(self.trees)
 
     def is_worth_a_visit(self, is_enough: Callable[[float], bool]) -> bool:
@@ -109,7 +105,7 @@ class Branches:
         """
         assert not self.is_stale
         relaxation, districts = self._relaxation, self._districts
-        others = [self.bound - tree.least[0] for tree in self.trees] if self.is_divided else [0.0]
+        others = [self.bound - tree.bound for tree in self.trees] if self.is_divided else [0.0]
         leaves = {number: tree.pop() for number, tree in enumerate(self.trees) if tree.least_open < math.inf}
         fixed = tuple(choice for _, own in leaves.values() for choice in own)
         now = relaxation.prices_with(fixed)
@@ -121,7 +117,7 @@ class Branches:
             for number, (inherited, own) in leaves.items():
                 bound, candidates = max(inherited, bounds[number]), np.where(home == number, merit, -1)
                 if is_enough(others[number] + bound) or candidates.max(initial=-1) < 0:
-                    self.trees[number].close(bound, own)
+                    self.trees[number].close(bound)
                 else:
                     self.trees[number].split(bound, own, int(candidates.argmax()))
                 if not self.is_divided and not is_enough(bound):

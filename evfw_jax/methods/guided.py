@@ -76,9 +76,8 @@ def guided_steps(search: Search) -> list[Step]:
             Step("improve", improve_best, due=late, longest_rest=3),
             Step("diving", relaxed.dive, due=late, longest_rest=1, next_work=trial, applies=whole),
             Step("branching", relaxed.branch, due=late, longest_rest=7, next_work=trial, applies=whole),
-            # An aligned plan is seldom beaten, so the rest of the gap is the bound's, and districts never rest.
+            # An aligned plan is seldom beaten, so the rest of the gap is the bound's, and all goes to the districts.
             Step("branching", relaxed.branch, due=late, next_work=trial, applies=divided),
-            Step("diving", relaxed.follow, due=late, longest_rest=7, next_work=trial, applies=divided),
         ]
     else:
         guides = [Step("improve", improve_best)]

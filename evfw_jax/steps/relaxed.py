@@ -35,7 +35,7 @@ class RelaxedParams(NamedTuple):
     stuck_effort: int = 4  # Any other is oriented for an ascent with this effort,
     stuck_gap: float = 0.0015  # if this relative gap remains,
     stuck_gain: float = 0.25  # the last ascent gained less than this share of it,
-    stuck_purchases: int = 40  # and so many are doubtful
+    stuck_purchases: int = 100  # and so many are doubtful; one tree settles fewer sooner than a new start would
     wide: float = 0.01  # a relative gap at which an alignment comes before the second ascent
     aligning: tuple[int, float, float] = 300, 0.05, 0.0002  # a unit's steps, and their first and last temperature
 
@@ -153,11 +153,6 @@ class RelaxedSteps:
     def branch(self, effort: int) -> None:
         if self._splitting:
             self._splitting.branch(effort, self._admit)
-
-    def follow(self, effort: int) -> None:
-        if self._splitting:
-            with self._run.clock.limited_to(PARAMS.time_share):
-                self._splitting.follow(self._admit)
 
     def _admit(self, plan: Candidate) -> None:
         assert self.relaxation

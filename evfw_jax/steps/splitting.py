@@ -1,4 +1,4 @@
-"""The steps that branch: visiting leaves, dividing the graph anew when that gains more, and plans from the leaves."""
+"""The step that branches: it visits leaves, and divides the graph anew when that gains more."""
 
 import math
 from collections.abc import Callable
@@ -18,7 +18,6 @@ class SplittingParams(NamedTuple):
     visits: int = 3  # for each unit of effort: a split and both its sides,
     district_visits: int = 15  # or so many in districts, where they are short and make no plan
     first_size: int = 20  # the most doubtful purchases in a district
-    following: tuple[int, float, float] = 300, 0.04, 0.0003  # a dive's steps, and their first and last temperature
     worth_improving: float = 0.003  # a branch's plan this close to the best may beat it once improved,
     worth_improving_tours: float = 0.02  # or this close, since tours lose more in rounding
 
@@ -37,7 +36,6 @@ class Splitting:
         self._size = (
             math.inf if search.is_coupled else PARAMS.first_size
         )  # a budget or risk ties all districts together
-        self._followed = -math.inf
 
     @property
     def is_divided(self) -> bool:
@@ -61,15 +59,6 @@ class Splitting:
                 return
             branches.visit(search.closes_gap, lambda: self._try_leaf(admit))
             search.offer_bound(branches.bound)
-
-    def follow(self, admit: Admit) -> None:
-        """Dive into the least leaves of all districts at once, if they are new, with nothing frozen."""
-        branches, relaxation = self._branches, self._relaxation
-        if branches and branches.is_divided and branches.bound != self._followed:
-            self._followed = branches.bound
-            with relaxation.aside():
-                relaxation.ascend(*PARAMS.following, now=relaxation.prices_with(branches.least_leaves))
-                admit(rounded(self._search, relaxation))
 
     def _try_leaf(self, admit: Admit) -> None:
         search = self._search

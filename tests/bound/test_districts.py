@@ -74,12 +74,12 @@ def test_the_gains_of_the_districts_add_up_and_never_pass_the_optimum(kind, seed
     instance = rings(seed, **kind)
     relaxation, optimum = ascended(instance), rings_optimum(instance)
     branches = Branches(relaxation, districts_of(relaxation, relaxation.doubt(), 3))
-    first, bounds = [tree.least[0] for tree in branches.trees], [branches.bound]
+    first, bounds = [tree.bound for tree in branches.trees], [branches.bound]
     while any(tree.least_open < np.inf for tree in branches.trees):
         branches.visit(lambda bound: False)
         bounds.append(branches.bound)
     assert bounds == sorted(bounds) and bounds[-1] <= optimum * (1 + 1e-12)
-    assert sum(tree.least[0] > before + 1 for tree, before in zip(branches.trees, first, strict=True)) == 2
+    assert sum(tree.bound > before + 1 for tree, before in zip(branches.trees, first, strict=True)) == 2
     assert bounds[0] < 0.97 * optimum and bounds[-1] > 0.998 * optimum
 
 
@@ -106,7 +106,7 @@ def test_a_tree_keeps_to_its_room_and_loses_no_first_stage(room):
         if tree.least_open < np.inf:
             fixed = tree.pop()[1]
             tree.split(sum(weights[resource] * is_bought for resource, is_bought in fixed), fixed, len(fixed))
-        assert tree.least[0] == 0 and tree.bytes <= room
+        assert tree.bound == 0 and tree.bytes <= room
     taken = tracemalloc.get_traced_memory()[0]
     del tree
     assert taken - tracemalloc.get_traced_memory()[0] <= room + 1000

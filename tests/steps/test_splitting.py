@@ -28,13 +28,13 @@ def split(monkeypatch):
     return start
 
 
-def test_districts_grow_until_one_tree_proves_the_optimum_and_their_leaves_lead_to_it(split):
+def test_districts_grow_until_one_tree_proves_the_optimum_and_finds_it(split):
     instance, plans = rings(2), []
     (search, _, steps), optimum = split(instance), rings_optimum(instance)
     steps.branch(1, plans.append)
-    steps.follow(plans.append)
-    assert steps.is_divided and [plan.cost for plan in plans] == [pytest.approx(optimum)]
+    assert steps.is_divided
     steps.branch(20, plans.append)
+    assert min(plan.cost for plan in plans) == pytest.approx(optimum)
     assert not steps.is_divided and 0.999 * optimum < search.answer.bound <= optimum * (1 + 1e-12)
 
 
@@ -63,7 +63,7 @@ def test_on_a_grid_an_alignment_finds_the_plan_and_districts_narrow_its_gap():
 
 
 def test_a_dual_that_began_without_levies_gets_them_when_it_is_stuck(monkeypatch):
-    monkeypatch.setattr(relaxed, "PARAMS", relaxed.PARAMS._replace(dear=10))
+    monkeypatch.setattr(relaxed, "PARAMS", relaxed.PARAMS._replace(dear=10, stuck_purchases=20))
     search, bounds = search_of(dear_grid(12, 8)), []
     steps = RelaxedSteps(search, PlanPool(search))
     for effort in (1, 2, 4):
