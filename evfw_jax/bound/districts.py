@@ -47,9 +47,8 @@ class Districts(NamedTuple):
     def reach(self, doubt: Float[np.ndarray, " resource"]) -> Float[np.ndarray, " resource"]:
         """Guess how much doubt a split on each resource settles: that of the edges which meet it."""
         is_inner = (self.of_node[self.ends] != FROZEN).all(axis=1)
-        return _at_nodes(self.ends, doubt, len(self.of_node))[self.ends].sum(axis=1) * np.where(
-            is_inner, 1, PARAMS.border
-        )
+        near = _at_nodes(self.ends, doubt, len(self.of_node))[self.ends].sum(axis=1)
+        return near * np.where(is_inner, 1, PARAMS.border)
 
 
 def doubtful(doubt: Float[np.ndarray, " resource"]) -> Bool[np.ndarray, " resource"]:
@@ -69,10 +68,8 @@ def divided(
     is_doubtful = doubtful(doubt)
     if is_doubtful.sum() <= size:
         return Districts(ends, np.zeros(nodes, int), size)
-    seeds, graph = (
-        np.unique(ends[is_doubtful]),
-        csr_array((np.ones(len(ends)), ends.T.astype(np.int32)), (nodes, nodes)),
-    )
+    seeds = np.unique(ends[is_doubtful])
+    graph = csr_array((np.ones(len(ends)), ends.T.astype(np.int32)), (nodes, nodes))
     hops, _, cell = dijkstra(graph, False, seeds, return_predecessors=True, unweighted=True, min_only=True)
     cell[seeds] = seeds
     cell[cell < 0] = seeds[0]

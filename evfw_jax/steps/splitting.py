@@ -33,9 +33,8 @@ class Splitting:
     def __init__(self, search: Search, relaxation: Relaxation) -> None:
         self._search, self._relaxation = search, relaxation
         self._branches: Branches | None = None
-        self._size = (
-            math.inf if search.is_coupled else PARAMS.first_size
-        )  # a budget or risk ties all districts together
+        # A budget or risk ties all districts together.
+        self._size = math.inf if search.is_coupled else PARAMS.first_size
 
     @property
     def is_divided(self) -> bool:

@@ -44,7 +44,7 @@ GPUS, BUDGET = 2, 4 * 10**9
 FEW, SOME, MANY = 10, 64, 1000  # scenarios
 SMALL = ("grid:6x6", "set-cover:40x60", "facility-location:10x30", "tour:30")
 LARGE = ("grid:18x17", "set-cover:200x1000", "facility-location:50x50", "tour:100")  # the grid is as large as lin10
-MANY_TERMINALS = 200
+MANY_TERMINALS, ORIENTED = 200, "ascent with levies"
 WAITING_METHODS, WAITS_GAP = ("buy-none", "paper", "guided"), 0.5
 A100 = """
 platform_name: "CUDA"
@@ -89,10 +89,12 @@ def steps(instance: Instance) -> Iterator[tuple[str, Callable[[], object], float
     duals = {"ascent": instance.problem.dual(costs, GPUS, "gpu")}
     if instance.scenarios <= FEW:
         duals["ascent on the formulation"] = formulation_dual(instance.problem, costs, GPUS, "gpu")
+    if duals["ascent"] and duals["ascent"].trees:
+        duals[ORIENTED] = duals["ascent"]
     for name, dual in duals.items():
-        yield f"start of the {name}", functools.partial(Relaxation, scenarios, dual, lambda: False), needed_bytes(dual)
-        relaxation = Relaxation(scenarios, dual, lambda: False)
-        yield name, functools.partial(relaxation.ascend, 1, 1, 0.1), needed_bytes(dual)
+        start = functools.partial(Relaxation, scenarios, dual, lambda: False, oriented=name == ORIENTED)
+        yield f"start of the {name}", start, needed_bytes(dual)
+        yield name, functools.partial(start().ascend, 1, 1, 0.1), needed_bytes(dual)
 
 
 def waits(instance: Instance, method: str) -> tuple[int, int]:

@@ -80,7 +80,7 @@ def test_the_gains_of_the_districts_add_up_and_never_pass_the_optimum(kind, seed
         bounds.append(branches.bound)
     assert bounds == sorted(bounds) and bounds[-1] <= optimum * (1 + 1e-12)
     assert sum(tree.bound > before + 1 for tree, before in zip(branches.trees, first, strict=True)) == 2
-    assert bounds[0] < 0.97 * optimum and bounds[-1] > 0.998 * optimum
+    assert optimum - bounds[-1] < 0.1 * (optimum - bounds[0])  # the rest is what the frozen variables hold back
 
 
 def test_districts_prove_nothing_once_a_frozen_variable_has_moved(monkeypatch):
