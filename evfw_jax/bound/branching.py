@@ -105,7 +105,8 @@ class Branches:
         """
         assert not self.is_stale
         relaxation, districts = self._relaxation, self._districts
-        others = [self.bound - tree.bound for tree in self.trees] if self.is_divided else [0.0]
+        total = self.bound
+        others = [total - tree.bound for tree in self.trees] if self.is_divided else [0.0]
         leaves = {number: tree.pop() for number, tree in enumerate(self.trees) if tree.least_open < math.inf}
         fixed = tuple(choice for _, own in leaves.values() for choice in own)
         now = relaxation.prices_with(fixed)
