@@ -60,8 +60,8 @@ def rings_optimum(instance, budget=np.inf, **risk):
     return (spent + (objective_of(costs, instance.probability, **risk) if risk else costs @ instance.probability)).min()
 
 
-def dear_grid(side, scenarios, seed=1):
-    recipe = Recipe(scenarios=scenarios, seed=seed, keep_probability=0.35, min_markup=1.5, max_markup=3)
+def dear_grid(side, scenarios, seed=1, prize=0):
+    recipe = Recipe(scenarios=scenarios, seed=seed, keep_probability=0.35, min_markup=1.5, max_markup=3, prize=prize)
     return generate(random_base(f"grid:{side}x{side}", seed, side * side * 2 // 3), recipe)
 
 

@@ -9,13 +9,15 @@ from helpers import connected_edges
 from hills import seeds
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from meshes import KINDS, oriented, rings, rings_optimum
+from meshes import KINDS, dear_grid, oriented, rings, rings_optimum
 
 import evfw_jax
 from evfw_jax.bound.branching import Branches, Tree
 from evfw_jax.bound.districts import FROZEN, divided
 
 every_kind = pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
+# With prizes, many must share a hill, and in several districts.
+SPLIT_UP = {"hills": rings, "slabs": lambda seed: rings(seed, 33), "prizes": lambda seed: dear_grid(6, 4, prize=3)}
 
 
 def ascended(instance):
@@ -52,11 +54,11 @@ def test_a_border_runs_where_nothing_is_in_doubt():
     assert np.flatnonzero(of_node == FROZEN).tolist() in ([9], [10], [11]) and of_node[0] != of_node[-1]
 
 
-@every_kind
+@pytest.mark.parametrize("build", SPLIT_UP.values(), ids=SPLIT_UP)
 @settings(max_examples=6)
 @given(seeds)
-def test_an_ascent_in_one_district_changes_no_term_of_another(kind, seed):
-    relaxation, random = ascended(rings(seed, **kind)), np.random.default_rng(seed)
+def test_an_ascent_in_one_district_changes_no_term_of_another(build, seed):
+    relaxation, random = ascended(build(seed)), np.random.default_rng(seed)
     districts = districts_of(relaxation, random.random(len(relaxation.doubt())) / 2, 6)
     before = districts.sums(*(proof := relaxation.proof()).parts)
     assert districts.number > 1 and before.sum() == pytest.approx(proof.bound, rel=1e-12)
