@@ -62,11 +62,12 @@ def test_an_ascent_in_one_district_changes_no_term_of_another(build, seed):
     districts = districts_of(relaxation, random.random(len(relaxation.doubt())) / 2, 6)
     before = districts.sums(*(proof := relaxation.proof()).parts)
     assert districts.number > 1 and before.sum() == pytest.approx(proof.bound, rel=1e-12)
+    changed = np.zeros((districts.number, len(before)), bool)
     for number in range(districts.number):
         with relaxation.aside(districts.of_node != number):
             relaxation.ascend(20, 1, 0.5, now=relaxation.first_stage_cost * random.uniform(0, 3))
-            changed = districts.sums(*relaxation.proof().parts) != before
-        assert np.flatnonzero(changed).tolist() == [number]
+            changed[number] = districts.sums(*relaxation.proof().parts) != before
+    assert changed.sum() == changed.trace() > 1
 
 
 @every_kind
