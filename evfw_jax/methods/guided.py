@@ -67,7 +67,7 @@ def guided_steps(search: Search) -> list[Step]:
         pool.admit(brkga_near(search, search.best))
 
     if has_bound:
-        divided, whole = relaxed.is_divided, lambda: not relaxed.is_divided()
+        divided, whole = lambda: relaxed.is_divided() and not relaxed.is_climbing(), lambda: not relaxed.is_divided()
         deepening: dict[str, Any] = {"longest_rest": math.inf, "deepens": True}
         guides = [
             Step("relaxation", relaxed.ascend, **deepening, applies=relaxed.may_ascend),

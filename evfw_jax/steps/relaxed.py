@@ -37,6 +37,7 @@ class RelaxedParams(NamedTuple):
     stuck_gain: float = 0.25  # the last ascent gained less than this share of it,
     stuck_purchases: int = 100  # and so many are doubtful; one tree settles fewer sooner than a new start would
     wide: float = 0.01  # a relative gap at which an alignment comes before the second ascent
+    climbing: float = 3  # after an ascent that gained this many times the gap that it left, the next comes first
     aligning: tuple[int, float, float] = 300, 0.05, 0.0002  # a unit's steps, and their first and last temperature
 
 
@@ -66,7 +67,11 @@ class RelaxedSteps:
         """Say whether the dual is oriented, and a second ascent is done or could close little of the gap."""
         answer = self._run.answer
         is_time = self._last_gain < math.inf or answer.unproven > PARAMS.wide * answer.stake
-        return bool(self.relaxation and self.relaxation.is_oriented and is_time)
+        return bool(self.relaxation and self.relaxation.is_oriented and is_time and not self.is_climbing())
+
+    def is_climbing(self) -> bool:
+        """Say whether the next ascent may run, and is likely to close most of the gap, going by the last one's gain."""
+        return PARAMS.climbing * self._run.answer.unproven < self._last_gain < math.inf and self.may_ascend()
 
     def is_divided(self) -> bool:
         return bool(self._splitting and self._splitting.is_divided)

@@ -71,3 +71,17 @@ def test_a_dual_that_began_without_levies_gets_them_when_it_is_stuck(monkeypatch
         bounds.append(search.answer.bound)
         assert steps.may_align() == (effort == 4)
     assert bounds[2] > 1.005 * bounds[1]
+
+
+def test_other_steps_wait_for_an_ascent_that_still_climbs_but_never_while_it_waits_for_them(monkeypatch):
+    search = with_first_plan(search_of(dear_grid(12, 8)))
+    steps = RelaxedSteps(search, PlanPool(search))
+    for effort in (0.05, 2):
+        steps.ascend(effort)
+    steps.align(1)
+    assert steps.is_climbing() and not steps.may_align()
+    with monkeypatch.context() as patch:
+        patch.setattr(Splitting, "gain_at_stake", search.answer.cost)
+        assert not steps.may_ascend() and not steps.is_climbing()
+    steps.ascend(2)
+    assert not steps.is_climbing() and steps.may_align()
