@@ -16,7 +16,7 @@ from evfw_jax.steps.search import Search
 
 class SplittingParams(NamedTuple):
     visits: int = 3  # for each unit of effort: a split and both its sides,
-    district_visits: int = 15  # or so many in districts, where they are short and make no plan
+    district_visits: int = 15  # or so many in districts, where they are short and seldom make a plan
     first_size: int = 20  # the most doubtful purchases in a district
     worth_improving: float = 0.003  # a branch's plan this close to the best may beat it once improved,
     worth_improving_tours: float = 0.02  # or this close, since tours lose more in rounding
@@ -38,10 +38,13 @@ class Splitting:
 
     @property
     def is_divided(self) -> bool:
-        """Whether branching goes by districts now, or is likely to."""
+        """Whether branching goes by districts or their joined tree now, or is likely to."""
         if self._branches:
-            return self._branches.is_divided
-        return self._relaxation.is_oriented and bool(doubtful(self._relaxation.doubt()).sum() > self._size)
+            return self._branches.has_short_visits
+        return self._relaxation.is_oriented and not self._fits_one_district(self._size)
+
+    def _fits_one_district(self, size: float) -> bool:
+        return bool(doubtful(self._relaxation.doubt()).sum() <= size)
 
     @property
     def gain_at_stake(self) -> float:
@@ -53,7 +56,9 @@ class Splitting:
 
     def branch(self, effort: int, admit: Admit) -> None:
         search, branches = self._search, self._current_branches()
-        for _ in range(effort * (PARAMS.district_visits if branches.is_divided else PARAMS.visits)):
+        for _ in range(effort * (PARAMS.district_visits if branches.has_short_visits else PARAMS.visits)):
+            if branches.is_divided and branches.is_outgrown and self._fits_one_district(2 * self._size):
+                branches = self._current_branches()  # no ascent of the whole can end one tree, so it need not wait
             if search.run.stop_reason or not branches.is_worth_a_visit(search.closes_gap):
                 return
             branches.visit(search.closes_gap, lambda: self._try_leaf(admit))
@@ -77,4 +82,6 @@ class Splitting:
             districts = divided(trees.ends, trees.nodes, relaxation.doubt(), self._size)
         at_root = not has_many_scenarios(search)  # with many, that ascent is dear and seldom proves more
         self._branches = Branches(relaxation, districts, at_root, search.run.memory - needed_bytes(relaxation.dual))
+        if branches and branches.is_divided and not self._branches.is_divided:
+            self._branches.join(branches)
         return self._branches

@@ -1,6 +1,8 @@
 """Branching by districts, against enumeration and NetworkX."""
 
+import itertools
 import tracemalloc
+from unittest import mock
 
 import networkx as nx
 import numpy as np
@@ -12,7 +14,8 @@ from hypothesis import strategies as st
 from meshes import KINDS, dear_grid, oriented, rings, rings_optimum
 
 import evfw_jax
-from evfw_jax.bound.branching import Branches, Tree
+from evfw_jax.bound import branching
+from evfw_jax.bound.branching import Branches, Tree, joined
 from evfw_jax.bound.districts import FROZEN, divided
 
 every_kind = pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
@@ -84,6 +87,43 @@ def test_the_gains_of_the_districts_add_up_and_never_pass_the_optimum(kind, seed
     assert bounds == sorted(bounds) and bounds[-1] <= optimum * (1 + 1e-12)
     assert sum(tree.bound > before + 1 for tree, before in zip(branches.trees, first, strict=True)) == 2
     assert optimum - bounds[-1] < 0.1 * (optimum - bounds[0])  # the rest is what the frozen variables hold back
+
+    whole = Branches(relaxation)
+    whole.join(branches)
+    assert whole.bound == pytest.approx(bounds[-1], rel=1e-12)
+    while whole.is_worth_a_visit(lambda bound: False):
+        whole.visit(lambda bound: False)
+    assert bounds[-1] <= whole.bound <= optimum * (1 + 1e-12)
+
+
+@settings(max_examples=40)
+@given(seeds, st.sampled_from([1, 5, 1000]), st.sampled_from([1000, np.inf]))
+def test_a_joined_tree_holds_every_first_stage_at_no_more_than_its_cost(seed, most, room):
+    """Three districts have three resources each, and a leaf's bound is the exact least of a linear function."""
+    random = np.random.default_rng(seed)
+    weights, trees = random.normal(size=9), []
+
+    def least(resources, fixed):
+        return sum(weights[r] * dict(fixed).get(r, weights[r] < 0) for r in resources)
+
+    for own in np.arange(9).reshape(3, 3).tolist():
+        trees.append(tree := Tree(least(own, ()), room))
+        for _ in range(random.integers(16)):
+            if tree.least_open < np.inf:
+                fixed = tree.pop()[1]
+                if len(fixed) < 3:
+                    tree.split(least(own, fixed), fixed, own[len(fixed)])
+                else:
+                    tree.settle(least(own, fixed), fixed)
+    with mock.patch.object(branching, "PARAMS", branching.PARAMS._replace(most_joined=most)):
+        leaves = joined(trees, 7 + least(range(9), ()))
+    assert len(leaves) <= most
+    for bought in itertools.product([False, True], repeat=9):
+        holding = [bound for bound, fixed in leaves if all(bought[r] == is_bought for r, is_bought in fixed)]
+        assert min(holding) <= 7 + weights @ bought + 1e-12
+        assert len(holding) == 1 or most < 1000 or room < np.inf
+    if most == 1000 and not any(tree.least_open < np.inf for tree in trees) and room == np.inf:
+        assert all(bound == pytest.approx(7 + least(range(9), fixed)) for bound, fixed in leaves)
 
 
 def test_districts_prove_nothing_once_a_frozen_variable_has_moved(monkeypatch):

@@ -31,9 +31,9 @@ def split(monkeypatch):
 def test_districts_grow_until_one_tree_proves_the_optimum_and_finds_it(split):
     instance, plans = rings(2), []
     (search, _, steps), optimum = split(instance), rings_optimum(instance)
-    steps.branch(1, plans.append)
     assert steps.is_divided
-    steps.branch(20, plans.append)
+    for _ in range(3):  # the districts, their joined tree, and one from the root
+        steps.branch(20, plans.append)
     assert min(plan.cost for plan in plans) == pytest.approx(optimum)
     assert not steps.is_divided and 0.999 * optimum < search.answer.bound <= optimum * (1 + 1e-12)
 

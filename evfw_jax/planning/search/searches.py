@@ -19,8 +19,8 @@ from evfw_jax.planning.town.ways import Routes
 from evfw_jax.steps.improve import improve
 from evfw_jax.steps.search import Search
 
-# Without a time limit, a small town may take three ascents and the steps between them, and a large one two.
-WORK, MOST_SWEEPS, FEWEST_SWEEPS, FEWEST_PRIZED_SWEEPS = 6e8, 4500, 1500, 2300
+# Without a time limit, a small town may take three ascents and the steps after each, and a large one two.
+WORK, MOST_SWEEPS, FEWEST_SWEEPS, FEWEST_PRIZED_SWEEPS = 6e8, 6000, 1500, 2300
 SIDE_GAP = 0.1  # of the wanted gap, for the strategies that the plan is compared with
 ROOM = Room(128, 1024)  # the searches of a town with no more resources all share kernels, whatever they reduce it to
 PASSES, IDLE_PASSES, MIN_GAIN = 16, 4, 1e-5
