@@ -33,6 +33,10 @@ PARAMS = BranchingParams()
 Leaf = tuple[float, Fixed]
 
 
+def _leaf_bytes(fixed: Fixed) -> int:
+    return LEAF_BYTES + CHOICE_BYTES * len(fixed)
+
+
 def _least(leaves: Iterable[Leaf]) -> list[Leaf]:
     """Keep the least leaves. One that fixes nothing stands for all the others."""
     least = heapq.nsmallest(PARAMS.most_joined, leaves)
@@ -64,7 +68,7 @@ class Tree:
 
     def pop(self) -> Leaf:
         bound, fixed = heapq.heappop(self._open)
-        self.bytes -= LEAF_BYTES + CHOICE_BYTES * len(fixed)
+        self.bytes -= _leaf_bytes(fixed)
         return bound, fixed
 
     def close(self, bound: float) -> None:
@@ -74,7 +78,7 @@ class Tree:
         """Close the leaf that was just popped, but keep it for a joined tree."""
         self.least_closed = min(self.least_closed, bound)
         self._settled.append((bound, fixed))
-        self.bytes += LEAF_BYTES + CHOICE_BYTES * len(fixed)
+        self.bytes += _leaf_bytes(fixed)
 
     def split(self, bound: float, fixed: Fixed, resource: int) -> None:
         self.add((bound, (*fixed, (resource, is_bought))) for is_bought in (False, True))
@@ -82,13 +86,13 @@ class Tree:
     def add(self, leaves: Iterable[Leaf]) -> None:
         for bound, fixed in leaves:
             heapq.heappush(self._open, (bound, fixed))
-            self.bytes += LEAF_BYTES + CHOICE_BYTES * len(fixed)
+            self.bytes += _leaf_bytes(fixed)
         if self.bytes > self._room:
             self._open.sort()
         while self._open and self.bytes > self._room:
             bound, fixed = self._open.pop()
             self.close(bound)
-            self.bytes -= LEAF_BYTES + CHOICE_BYTES * len(fixed)
+            self.bytes -= _leaf_bytes(fixed)
 
 
 def joined(trees: list[Tree], total: float) -> list[Leaf]:

@@ -55,6 +55,10 @@ def doubtful(doubt: Float[np.ndarray, " resource"]) -> Bool[np.ndarray, " resour
     return doubt > PARAMS.doubtful
 
 
+def fits_one_district(doubt: Float[np.ndarray, " resource"], size: float) -> bool:
+    return bool(doubtful(doubt).sum() <= size)
+
+
 def _at_nodes(
     ends: Int[np.ndarray, "edge 2"], values: Float[np.ndarray, " edge"], nodes: int
 ) -> Float[np.ndarray, " node"]:
@@ -65,9 +69,9 @@ def divided(
     ends: Int[np.ndarray, "resource 2"], nodes: int, doubt: Float[np.ndarray, " resource"], size: float
 ) -> Districts:
     """Make districts with at most about `size` doubtful purchases each. If all fit into one, nothing is frozen."""
-    is_doubtful = doubtful(doubt)
-    if is_doubtful.sum() <= size:
+    if fits_one_district(doubt, size):
         return Districts(ends, np.zeros(nodes, int), size)
+    is_doubtful = doubtful(doubt)
     seeds = np.unique(ends[is_doubtful])
     graph = csr_array((np.ones(len(ends)), ends.T.astype(np.int32)), (nodes, nodes))
     hops, _, cell = dijkstra(graph, False, seeds, return_predecessors=True, unweighted=True, min_only=True)

@@ -67,17 +67,18 @@ def guided_steps(search: Search) -> list[Step]:
         pool.admit(brkga_near(search, search.best))
 
     if has_bound:
-        divided, whole = lambda: relaxed.is_divided() and not relaxed.is_climbing(), lambda: not relaxed.is_divided()
+        is_short = relaxed.has_short_visits
+        short, long = lambda: is_short() and not relaxed.is_climbing(), lambda: not is_short()
         deepening: dict[str, Any] = {"longest_rest": math.inf, "deepens": True}
         guides = [
             Step("relaxation", relaxed.ascend, **deepening, applies=relaxed.may_ascend),
             Step("rounding", relaxed.round, finishes=True),
             Step("alignment", relaxed.align, **deepening, next_work=trial, applies=relaxed.may_align),
             Step("improve", improve_best, due=late, longest_rest=3),
-            Step("diving", relaxed.dive, due=late, longest_rest=1, next_work=trial, applies=whole),
-            Step("branching", relaxed.branch, due=late, longest_rest=7, next_work=trial, applies=whole),
+            Step("diving", relaxed.dive, due=late, longest_rest=1, next_work=trial, applies=long),
+            Step("branching", relaxed.branch, due=late, longest_rest=7, next_work=trial, applies=long),
             # An aligned plan is seldom beaten, so the rest of the gap is the bound's, and all goes to the districts.
-            Step("branching", relaxed.branch, due=late, next_work=trial, applies=divided),
+            Step("branching", relaxed.branch, due=late, next_work=trial, applies=short),
         ]
     else:
         guides = [Step("improve", improve_best)]

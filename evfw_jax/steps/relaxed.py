@@ -73,8 +73,8 @@ class RelaxedSteps:
         """Say whether the next ascent may run, and is likely to close most of the gap, going by the last one's gain."""
         return PARAMS.climbing * self._run.answer.unproven < self._last_gain < math.inf and self.may_ascend()
 
-    def is_divided(self) -> bool:
-        return bool(self._splitting and self._splitting.is_divided)
+    def has_short_visits(self) -> bool:
+        return bool(self._splitting and self._splitting.has_short_visits)
 
     def may_ascend(self) -> bool:
         """Say whether an ascent is likely to gain more than the districts that it would end."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from evfw_jax.bound.branching import Branches
-from evfw_jax.bound.districts import divided, doubtful
+from evfw_jax.bound.districts import divided, fits_one_district
 from evfw_jax.bound.relaxation import Relaxation, needed_bytes
 from evfw_jax.model.structure import Touring
 from evfw_jax.steps.answer import Candidate
@@ -37,14 +37,11 @@ class Splitting:
         self._size = math.inf if search.is_coupled else PARAMS.first_size
 
     @property
-    def is_divided(self) -> bool:
+    def has_short_visits(self) -> bool:
         """Whether branching goes by districts or their joined tree now, or is likely to."""
         if self._branches:
             return self._branches.has_short_visits
-        return self._relaxation.is_oriented and not self._fits_one_district(self._size)
-
-    def _fits_one_district(self, size: float) -> bool:
-        return bool(doubtful(self._relaxation.doubt()).sum() <= size)
+        return self._relaxation.is_oriented and not fits_one_district(self._relaxation.doubt(), self._size)
 
     @property
     def gain_at_stake(self) -> float:
@@ -57,7 +54,8 @@ class Splitting:
     def branch(self, effort: int, admit: Admit) -> None:
         search, branches = self._search, self._current_branches()
         for _ in range(effort * (PARAMS.district_visits if branches.has_short_visits else PARAMS.visits)):
-            if branches.is_divided and branches.is_outgrown and self._fits_one_district(2 * self._size):
+            must_grow = branches.is_divided and branches.is_outgrown
+            if must_grow and fits_one_district(self._relaxation.doubt(), 2 * self._size):
                 branches = self._current_branches()  # no ascent of the whole can end one tree, so it need not wait
             if search.run.stop_reason or not branches.is_worth_a_visit(search.closes_gap):
                 return

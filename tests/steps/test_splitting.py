@@ -31,18 +31,18 @@ def split(monkeypatch):
 def test_districts_grow_until_one_tree_proves_the_optimum_and_finds_it(split):
     instance, plans = rings(2), []
     (search, _, steps), optimum = split(instance), rings_optimum(instance)
-    assert steps.is_divided
+    assert steps.has_short_visits
     for _ in range(3):  # the districts, their joined tree, and one from the root
         steps.branch(20, plans.append)
     assert min(plan.cost for plan in plans) == pytest.approx(optimum)
-    assert not steps.is_divided and 0.999 * optimum < search.answer.bound <= optimum * (1 + 1e-12)
+    assert not steps.has_short_visits and 0.999 * optimum < search.answer.bound <= optimum * (1 + 1e-12)
 
 
 def test_a_budget_and_risk_get_one_tree(split):
     instance, terms = rings(1, prized=True), {"budget": 55, "risk": 0.5, "risk_tail": 0.4}
     search, relaxation, steps = split(instance, **terms)
     steps.branch(5, lambda plan: None)
-    assert not steps.is_divided
+    assert not steps.has_short_visits
     assert 1.005 * relaxation.proof().bound < search.answer.bound <= rings_optimum(instance, **terms) * (1 + 1e-12)
 
 
