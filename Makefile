@@ -1,8 +1,7 @@
 PYTHON ?= python3
-CUDA ?= cuda12
 BIN := .venv/bin
 
-.PHONY: demo test lint gpu-check gpu-test
+.PHONY: demo test lint gpu-check gpu-kit gpu-test
 
 demo: .venv/installed
 	$(BIN)/evfw plan instances/village/study.toml -o plan.html
@@ -27,18 +26,27 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	touch $@ .venv/installed
 
-# XLA's GPU compiler, without a GPU. It downloads 1.2 GB, so CI leaves it out.
+# Without a GPU. It installs XLA's GPU compiler and NVIDIA's assembler, so CI leaves it out.
 gpu-check: build/gpu/installed
-	JAX_PLATFORMS=cpu build/gpu/bin/python -m scripts.development.gpu_check $(FILES)
+	JAX_PLATFORMS=cpu PATH="$$(echo $$PWD/build/gpu/lib/*/site-packages/nvidia/cu13/bin):$$PATH" \
+		build/gpu/bin/python -m scripts.gpu.check $(PARTS)
 
 build/gpu/installed: pyproject.toml
 	$(PYTHON) -m venv build/gpu
-	build/gpu/bin/pip install --quiet --editable . jax==0.10.2 jax-cuda12-plugin==0.10.2 nvidia-cuda-nvcc-cu12
+	build/gpu/bin/pip install --quiet --editable . 'jax[cuda13-local]' nvidia-cuda-nvcc nvidia-cuda-nvdisasm
 	touch $@
 
-# With an NVIDIA GPU: the tests on it, and then its throughput beside the CPU's.
-gpu-test: .venv/installed-dev
-	$(BIN)/pip install --quiet --editable '.[$(CUDA)]'
-	EVFW_TEST_DEVICE=gpu $(BIN)/pytest tests/device/test_real_device.py
-	$(BIN)/python -m scripts.benchmarks.throughput --device gpu --json throughput-gpu.json
-	$(BIN)/python -m scripts.benchmarks.throughput --device cpu
+# What a machine with a GPU and no internet may lack. Run it where there is internet, and take .gpu along.
+gpu-kit: | $(BIN)/pip
+	rm -rf .gpu
+	$(BIN)/pip download --quiet --dest .gpu --no-deps --only-binary=:all: --python-version 3.12 \
+		--platform manylinux_2_28_x86_64 --platform manylinux2014_x86_64 \
+		platformdirs 'highspy!=1.14.0' optax==0.2.9 chex==0.1.92
+ifdef EVFW_DATA
+	mkdir -p .gpu/dimacs/all
+	cp $(EVFW_DATA)/dimacs/K/K100-5s.stp* $(EVFW_DATA)/dimacs/Lin/lin10-1000s.stp* .gpu/dimacs/all
+endif
+
+# With a GPU, in that machine's own Python. It installs nothing. ARGS=--rehearse needs no GPU.
+gpu-test:
+	$(PYTHON) -m scripts.gpu.on_card $(ARGS)

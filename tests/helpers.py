@@ -188,14 +188,18 @@ def same_solution(first, second):
     return (first.first_stage == second.first_stage).all() and (first.second_stage == second.second_stage).all()
 
 
-def search_of(instance, cores=1, backend=None, should_stop=None, **options):
+FORMS = {"cpu": "cpu", "gpu": "xla"}
+KERNELS = {"cpu": None, "gpu": "xla", "fused": "fused"}
+
+
+def search_of(instance, cores=1, backend="cpu", should_stop=None, **options):
     """A search that has its first plan."""
-    run = Run(instance, replace(Settings.checked(cores=cores, **options), backend=backend), should_stop)
+    run = Run(instance, replace(Settings.checked(cores=cores, **options), kernels=KERNELS[backend]), should_stop)
     return with_first_plan(Search(run, Transformation(instance)))
 
 
-def relaxation_of(instance, cores=1, optimizer=None, backend=None):
-    run = Run(instance, replace(Settings.checked(cores=cores), backend=backend))
+def relaxation_of(instance, cores=1, optimizer=None, backend="cpu"):
+    run = Run(instance, replace(Settings.checked(cores=cores), kernels=KERNELS[backend]))
     scenarios = Search(run, Transformation(instance)).scenarios
     return Relaxation(scenarios, instance.problem.dual(scenarios.costs, cores, "cpu"), lambda: True, optimizer)
 

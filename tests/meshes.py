@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 from economics import objective_of
+from helpers import KERNELS
 
 import evfw_jax
 from evfw_jax.bound.relaxation import Relaxation
@@ -67,7 +68,9 @@ def dear_grid(side, scenarios, seed=1, prize=0):
 
 def oriented(instance, backend="cpu", **terms):
     """A search, and its relaxation with levies."""
-    settings = Settings(**vars(Settings.checked(cores=1, gap=0, terms=Terms.checked(**terms))) | {"backend": backend})
+    settings = Settings(
+        **vars(Settings.checked(cores=1, gap=0, terms=Terms.checked(**terms))) | {"kernels": KERNELS[backend]}
+    )
     run = Run(instance, settings)
     search = Search(run, waived(run.instance))
     dual = search.instance.problem.dual(search.scenarios.costs, 1, backend)

@@ -14,7 +14,7 @@ from jaxtyping import Float, Int
 from scipy import sparse
 
 from evfw_jax.bound.ascent import slope
-from evfw_jax.device.lanes import added_at
+from evfw_jax.device.ops.scatters import added_at
 from evfw_jax.device.rows import rows
 from evfw_jax.device.slots import even_blocks
 from evfw_jax.model.arrays import bucket, padded

@@ -15,7 +15,8 @@ import optax
 from jax import Array
 from jaxtyping import Float, Int, Shaped
 
-from evfw_jax.device.compiler import is_serial, native, stored
+from evfw_jax.device.compiler import native, stored
+from evfw_jax.device.forms import Primitive
 from evfw_jax.device.lists import loop
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.errors import InputError
@@ -81,9 +82,7 @@ def moved(
     Updating the whole block at once makes a CPU's step take 2 to 3 times as long, so it goes in runs. A run's results
     wait in the loop's carry, and the next turn writes them: written at once, they make XLA copy the whole state.
     """
-    run = math.gcd(len(gradient), LONGEST_RUN)
-    in_runs = is_serial() and run >= SHORTEST_RUN and len(gradient) > LONGEST_RUN and _is_plain_arithmetic(optimizer)
-    run = run if in_runs else len(gradient)
+    run = _run_length(optimizer, len(gradient))
     runs, (gradient, heat, common) = len(gradient) // run, stored((gradient, heat, [leaf[0] for leaf in state.common]))
     # Reshaped inside the loop, these would be read one element at a time.
     inputs = stored([array.reshape(-1, run) for array in (variables, roles, scale)])
@@ -109,8 +108,21 @@ def moved(
         return loop(0, runs + 1, turn, (arrays, read(jnp.int32(0), arrays)))[0], anything
 
     first, arrays = jnp.int32(0), [array.reshape(-1, run) for array in (gradient, *state.own)]
-    moves, *own = stored(native(update_runs))[0] if in_runs else written(first, arrays, updated(first, arrays))
+    moves, *own = stored(native(update_runs))[0] if runs > 1 else written(first, arrays, updated(first, arrays))
     return state._replace(own=[leaf.reshape(-1, len(gradient)) for leaf in own]), stored(moves.ravel())
+
+
+@Primitive
+def _run_length(optimizer: optax.GradientTransformation, variables: int) -> int:
+    """Choose how many of a block's variables go through the update at a time."""
+    return variables
+
+
+@_run_length.cpu
+def _short_run(optimizer: optax.GradientTransformation, variables: int) -> int:
+    run = math.gcd(variables, LONGEST_RUN)
+    pays = run >= SHORTEST_RUN and variables > LONGEST_RUN
+    return run if pays and _is_plain_arithmetic(optimizer) else variables
 
 
 def in_scale(variables: Float[Array, "... variable"], scale: Values) -> Float[Array, "... variable"]:

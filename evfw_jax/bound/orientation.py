@@ -13,7 +13,8 @@ from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from evfw_jax.bound.optimizer import OptimizerState, after_step, moved
-from evfw_jax.device.compiler import is_serial, native_loop, stored
+from evfw_jax.device.compiler import stored
+from evfw_jax.device.ops.scatters import added_along_edges
 from evfw_jax.device.rows import rows, with_row
 
 Sides = list[Float[Array, "..."]]
@@ -66,12 +67,4 @@ def completed(
 def _lacking(arcs: Arcs, flows: list[Float[Array, "edge ..."]]) -> Float[Array, "row ..."]:
     """Give minus the flow into each row."""
     ends, flows, lacking = stored((list(arcs.ends), flows, jnp.zeros_like(arcs.scale)))
-    if not is_serial():
-        return lacking.at[ends[0]].add(-flows[0]).at[ends[1]].add(-flows[1])
-
-    def arrive(edge: Int[Array, ""], lacking: Array) -> Array:
-        for row, flow in zip(*rows((ends, flows), edge), strict=True):
-            lacking = with_row(lacking, row, rows(lacking, row) - flow)
-        return lacking
-
-    return native_loop(0, len(ends[0]), arrive, lacking)
+    return added_along_edges(lacking, ends, lambda edge: [-flow for flow in rows(flows, edge)])

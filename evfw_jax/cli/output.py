@@ -65,7 +65,8 @@ def summary(instance: Instance, solution: SolutionData) -> dict[str, str]:
     rows |= _service(instance, solution)
     rows["stopped"] = STOP_REASONS.get(solution.stop_reason, solution.stop_reason)
     rows["time"] = "{search:.2f} s search, {compile:.2f} s compile".format(**solution.seconds)
-    rows["run on"] = f"{solution.device}, with evfw_jax {solution.evfw_version}"
+    kernels = f", {solution.kernels} kernels" if solution.kernels else ""
+    rows["run on"] = f"{solution.device}{kernels}, with evfw_jax {solution.evfw_version}"
     return rows | ({"note": "; ".join(solution.notes)} if solution.notes else {})
 
 

@@ -60,6 +60,7 @@ def build_parser() -> argparse.ArgumentParser:
     _terms(evaluate, "terms (the risk is the solution's, unless one is given)")
     _batch(command("batch", "experiments", "solve many instances, and resume where it stopped"))
     _report(command("report", "experiments", "summarise a batch by instance or family"))
+    _benchmark(command("benchmark", "benchmarking", "measure throughput and whole solves on this machine's devices"))
     _generate(command("generate", "experiments", "draw a stochastic instance"))
     plot = command("plot", "experiments", "draw a solution", "file", "solution")
     plot.add_argument("-o", "--output", required=True, metavar="IMAGE", help="a .png, .svg or .pdf file")
@@ -85,11 +86,15 @@ def _json(parser: argparse.ArgumentParser) -> None:
 
 
 def _resources(parser: Any) -> None:
+    _machine(parser, "default: every GPU, or the CPU if there is none or the instance is too small to gain")
+    parser.add_argument("--no-cache", action="store_true", help="keep no compiled kernels on disk")
+
+
+def _machine(parser: Any, device_help: str) -> None:
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="of search; compilation is not counted")
-    parser.add_argument("--device", choices=DEVICES, default="auto", help="default: every GPU, else the CPU")
+    parser.add_argument("--device", choices=DEVICES, default="auto", help=device_help)
     parser.add_argument("--cores", type=int, metavar="N", help="default: all")
     parser.add_argument("--memory", type=float, metavar="GB", help="default: three quarters of the machine's")
-    parser.add_argument("--no-cache", action="store_true", help="keep no compiled kernels on disk")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
 
 
@@ -169,6 +174,13 @@ def _report(parser: argparse.ArgumentParser) -> None:
     within = "in the profile, a run has solved an instance this close to its best cost (default: 0.1)"
     parser.add_argument("--within", type=float, metavar="PERCENT", help=within)
     parser.add_argument("--gap-over-time", metavar="IMAGE", help="draw the gaps of all runs over time")
+
+
+def _benchmark(parser: argparse.ArgumentParser) -> None:
+    files = "instances (default: a generated one of each problem, which takes about a minute)"
+    parser.add_argument("files", nargs="*", metavar="FILE", help=files)
+    _json(parser)
+    _machine(parser, "default: the CPU, and then the GPUs if there are any")
 
 
 def _generate(parser: argparse.ArgumentParser) -> None:

@@ -1,7 +1,6 @@
 """The ways in which kernels steer XLA's compiler. None changes what they compute."""
 
-import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -10,33 +9,17 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Int
 
+from evfw_jax.device.forms import Primitive
+
 try:
     from jax.experimental.xla_metadata import set_xla_metadata
 except ImportError:
     set_xla_metadata = None  # type: ignore[assignment]
 
 Arrays = TypeVar("Arrays")
-ROUNDS_A_TURN = 4
 NATIVE_CALL = {"xla_cpu_small_call": "true", "inlineable": "false"}
 
-# What is being traced: "cpu", "native" for the inside of a CPU's native call, or "gpu". A GPU's forms run anywhere, and
-# so also serve a caller's own `jit`, in which a tensor may be a constant.
-_target: ContextVar[str] = ContextVar("target", default="gpu")
-
-
-@contextlib.contextmanager
-def tracing(target: str) -> Iterator[None]:
-    """Trace kernels in the form for this target. No tensor of a CPU's kernel may be a compile-time constant."""
-    token = _target.set(target)
-    try:
-        yield
-    finally:
-        _target.reset(token)
-
-
-def is_serial() -> bool:
-    """Say whether to visit entries one by one, as suits a CPU, or all at once, as suits a GPU."""
-    return _target.get() != "gpu"
+_is_in_native_call: ContextVar[bool] = ContextVar("is_in_native_call", default=False)
 
 
 def stored(arrays: Arrays) -> Arrays:
@@ -48,17 +31,26 @@ def stored(arrays: Arrays) -> Arrays:
     return lax.optimization_barrier(arrays)
 
 
+@Primitive
 def native(compute: Callable[[], Arrays]) -> Arrays:
-    """Run `compute` as one piece of machine code on the CPU.
+    """Run `compute`, on a CPU as one piece of machine code.
 
     XLA otherwise calls a separate kernel for each operation of each loop step, which costs more than
     a row's work. The attributes change speed only. `compute` may hold no scatter, sort or `stored`, and XLA aborts
     if it closes over a constant array: create those inside it.
     """
-    if _target.get() != "cpu" or set_xla_metadata is None:
+    return compute()
+
+
+@native.cpu
+def _native_call(compute: Callable[[], Arrays]) -> Arrays:
+    if set_xla_metadata is None or _is_in_native_call.get():  # such calls do not nest
         return compute()
-    with tracing("native"):  # such calls do not nest
+    token = _is_in_native_call.set(True)
+    try:
         return set_xla_metadata(jax.jit(compute)(), **NATIVE_CALL)
+    finally:
+        _is_in_native_call.reset(token)
 
 
 def native_loop(
@@ -71,15 +63,3 @@ def native_loop(
 
     loop.__name__ = step.__qualname__.partition(".")[0]  # so that a profile says whose loop it is
     return native(loop)
-
-
-def repeated(goes_on: Callable[[Arrays], Array], round_: Callable[[Arrays], Arrays], state: Arrays) -> Arrays:
-    """Run `lax.while_loop`, for rounds that change nothing once it could have ended.
-
-    A GPU waits for the host to read the condition after each turn, so there a turn has several rounds.
-    """
-
-    def turn(state: Arrays) -> Arrays:
-        return lax.fori_loop(0, ROUNDS_A_TURN, lambda _, state: round_(state), state)
-
-    return lax.while_loop(goes_on, round_ if is_serial() else turn, state)

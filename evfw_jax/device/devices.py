@@ -1,4 +1,4 @@
-"""Which devices to use."""
+"""Which devices to use, and in which form their kernels run."""
 
 import contextlib
 import logging
@@ -11,11 +11,15 @@ from typing import Any
 import jax
 
 from evfw_jax.device.cgroups import core_limit
+from evfw_jax.device.forms import Form
 from evfw_jax.device.process import refuse_after_fork
 from evfw_jax.device.quota import QUOTA
 from evfw_jax.errors import InputError
 
 Device = Any
+FUSING_CAPABILITY = "9.0"  # Hopper: the H100 and the H200
+# Costs for each core, below which a GPU's launches and longer compilation should outweigh its speed. An estimate.
+LEAST_GPU_WORK = 20_000
 _plugin_failures: list[str] = []
 
 
@@ -36,15 +40,21 @@ def _make_cores_devices() -> None:
             jax.config.update("jax_num_cpu_devices", available_cores())
 
 
-def select_devices(device: str, cores: int | None) -> tuple[list[Device], list[str]]:
-    """Return the devices, and a remark if a GPU was to be expected and cannot be used."""
+def select_devices(
+    device: str, cores: int | None, size: tuple[int, int] | None = None
+) -> tuple[list[Device], list[str]]:
+    """Return the devices, and a remark if a GPU was to be expected and cannot be used.
+
+    With the `size` of an instance, in scenarios and resources, "auto" keeps on the CPU what is too small to gain.
+    """
     _make_cores_devices()
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # or JAX takes most of every GPU at once
     remarks = []
     with _quiet_plugins() as failures:
         try:
             if device != "cpu":
-                return _started("gpu"), []
+                gpus = _started("gpu")
+                return (_cores_for_little_work(cores, *size) if device == "auto" and size else []) or gpus, []
         except RuntimeError as error:
             cause = (failures[0] if failures else str(error)).strip().partition("\n")[0][:200]
             if _has_gpu_plugin():
@@ -60,6 +70,30 @@ def select_devices(device: str, cores: int | None) -> tuple[list[Device], list[s
         except RuntimeError as error:
             cause = str(error).splitlines()[0][:200]
             raise InputError(f"device: JAX cannot start ({cause}); set JAX_PLATFORMS=cpu") from None
+
+
+def _cores_for_little_work(cores: int | None, scenarios: int, resources: int) -> list[Device]:
+    """Give the CPU's cores if each would have too little work for a GPU to gain, and otherwise nothing."""
+    try:
+        cpus = _started("cpu")[:cores]
+    except RuntimeError:  # JAX_PLATFORMS leaves the CPU out
+        return []
+    per_core = -(-scenarios // len(cpus))
+    return cpus if per_core * resources < LEAST_GPU_WORK else []
+
+
+def form_for(devices: list[Device], kernels: str | None) -> Form:
+    """Choose the form of the kernels: the best for these devices, unless `kernels` or EVFW_KERNELS names a GPU's."""
+    kernels = kernels or os.environ.get("EVFW_KERNELS")
+    is_cpu = devices[0].platform == "cpu"
+    if not kernels:
+        may_fuse = all(getattr(device, "compute_capability", None) == FUSING_CAPABILITY for device in devices)
+        return "cpu" if is_cpu else "fused" if may_fuse else "xla"
+    if kernels == "fused":
+        return "interpreted" if is_cpu else "fused"
+    if kernels != "xla":
+        raise InputError(f"EVFW_KERNELS: expected xla or fused, found {kernels!r}")
+    return "xla"
 
 
 def _started(backend: str) -> list[Device]:

@@ -16,8 +16,8 @@ from jax.stages import Compiled, Lowered
 
 from evfw_jax.device import cache
 from evfw_jax.device.clock import Clock
-from evfw_jax.device.compiler import tracing
 from evfw_jax.device.devices import Device
+from evfw_jax.device.forms import Form, tracing
 from evfw_jax.device.options import Executable, compiled_for
 
 AXIS = "scenarios"
@@ -33,15 +33,24 @@ class DeviceGroup:
     """The devices that share one piece of work, each taking a slice of the first axis."""
 
     jax_devices: list[Device]
-    backend: str
-    """The form of its kernels, "cpu" or "gpu". Tests run a GPU's on a CPU."""
+    form: Form
+    """The form of its kernels. Tests run a GPU's on a CPU."""
     clock: Clock
     use_cache: bool
     kernels: dict[Hashable, Executable] = dataclasses.field(default_factory=dict)
     expected: list[tuple["Kernel", tuple[Any, ...]]] = dataclasses.field(default_factory=list)
+    decoded_in: set[Form] = dataclasses.field(default_factory=set)
+    """The forms that decoders have taken. Like the other collections, it is shared with all groups made from this."""
+    failures: list[str] = dataclasses.field(default_factory=list)
+    """What a fused kernel did in its self-check, if it failed."""
 
     def __post_init__(self) -> None:
         self.mesh = Mesh(np.array(self.jax_devices), (AXIS,))
+
+    @property
+    def backend(self) -> str:
+        """The kind of device for which problems lay their tensors out: "cpu" or "gpu"."""
+        return "cpu" if self.form == "cpu" else "gpu"
 
     def first(self, count: int) -> "DeviceGroup":
         return dataclasses.replace(self, jax_devices=self.jax_devices[:count])
@@ -82,7 +91,7 @@ class Kernel:
             self._devices.expected.append((self, arrays))
 
     def _key(self, arrays: tuple[Any, ...]) -> Hashable:
-        return self._function, self._static, _shapes(arrays), tuple(self._devices.jax_devices), self._devices.backend
+        return self._function, self._static, _shapes(arrays), tuple(self._devices.jax_devices), self._devices.form
 
     def _find(self, arrays: tuple[Any, ...]) -> Compiled:
         """Compile this kernel and the expected ones. Only tracing holds Python's lock, so they overlap."""
@@ -105,7 +114,7 @@ class Kernel:
             lowered = self.lowered(arrays)
             key = key, hashlib.sha256(lowered.as_text().encode()).digest()
         elif self._devices.use_cache:
-            signature = f"{names}{_shapes(arrays)}{self._devices.backend}"
+            signature = f"{names}{_shapes(arrays)}{self._devices.form}"
         if known := _compiled.pop(key, None) or (cache.load(signature, devices) if signature else None):
             _compiled[key] = known
             return lambda: _compiled[key]
@@ -125,8 +134,14 @@ class Kernel:
         shardings = tuple(NamedSharding(mesh, spec) for spec in self._in_specs)
         jitted = jax.jit(sharded, in_shardings=shardings, donate_argnums=self._donated)
         promotions = jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow")
-        with tracing(self._devices.backend), jax.enable_x64(True), promotions[0], promotions[1]:
+        with tracing(self._devices.form), jax.enable_x64(True), promotions[0], promotions[1]:
             return jitted.trace(*arrays).lower(lowering_platforms=(platform,) if platform else None)
+
+
+def forget_kernels() -> None:
+    """Drop the kernels that this process keeps for later runs."""
+    with _lock:
+        _compiled.clear()
 
 
 def _shapes(arrays: tuple[Any, ...]) -> Hashable:

@@ -4,18 +4,18 @@ With lanes last, reading a row is a contiguous copy and XLA vectorises everythin
 algorithms under plain `vmap` gather single elements, and run some 30 times slower.
 """
 
-import math
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
-from jaxtyping import Int, Shaped
+from jaxtyping import Bool, Int, Shaped, UInt
 
-from evfw_jax.device.compiler import is_serial, native, native_loop, stored
+from evfw_jax.device.compiler import native_loop, stored
+from evfw_jax.device.forms import Primitive
 from evfw_jax.device.rows import rows, with_row
 
 
@@ -46,127 +46,40 @@ def over_lanes(kernel: Callable[..., Array]) -> Callable[..., Array]:
     return one_lane
 
 
-def lane_by_lane(kernel: Callable[..., Array]) -> Callable[..., Array]:
-    """Wrap a kernel for one lane, so that under `vmap` a CPU runs one lane after another, as one native loop.
-
-    The kernel may use 64-bit types.
-    """
-
-    def run(*arrays: Any) -> Array:
-        with jax.enable_x64(True):
-            return kernel(*arrays)
-
-    if not is_serial():
-        return run
-    one_lane = custom_vmap(run)
-
-    @one_lane.def_vmap
-    def all_lanes(lanes: int, batched: list[Any], *arrays: Any) -> tuple[Array, bool]:
-        own = jax.tree.map(lambda array, has_lanes: stored(array) if has_lanes else array, list(arrays), batched)
-
-        def of(lane: Array) -> Array:
-            return run(*jax.tree.map(lambda array, has_lanes: rows(array, lane) if has_lanes else array, own, batched))
-
-        def visit_all() -> Array:
-            return lax.map(of, lax.iota(jnp.int32, lanes))
-
-        return native(visit_all), True
-
-    return one_lane
-
-
+@Primitive
 def transposed(array: Shaped[Array, "a b"]) -> Shaped[Array, "b a"]:
+    """Swap the axes."""
+    return array.T
+
+
+@transposed.cpu
+def _transposed_apart(array: Shaped[Array, "a b"]) -> Shaped[Array, "b a"]:
     return stored(stored(array).T)
 
 
-def _flat_places(index: Int[Array, "*picks lane"]) -> Int[Array, "*picks lane"]:
+def flat_places(index: Int[Array, "*picks lane"]) -> Int[Array, "*picks lane"]:
+    """Give the places of each lane's own rows in the flattened array."""
     lanes = index.shape[-1]
     return index.astype(jnp.int32) * lanes + lax.broadcasted_iota(jnp.int32, index.shape, index.ndim - 1)
 
 
 def picks(array: Shaped[Array, "row lane"], index: Int[Array, "*picks lane"]) -> Shaped[Array, "*picks lane"]:
     """Read each lane's own rows."""
-    return rows(array.ravel(), _flat_places(index))
+    return rows(array.ravel(), flat_places(index))
 
 
-def scattered_min(array: Array, index: Any, offers: Array) -> Array:
-    """Lower the entries at `index`, in at least 32 bits: on fewer, a GPU's atomic minimum is a loop."""
-    kind = jnp.uint32 if array.dtype.itemsize < 4 else array.dtype
-    return array.astype(kind).at[index].min(offers.astype(kind), mode="drop").astype(array.dtype)
+@Primitive
+def running_count(flags: Bool[Array, "row lane"]) -> UInt[Array, "row lane"]:
+    """Count the flags that are set, up to and including each row."""
+    return jnp.cumsum(flags, axis=0, dtype=jnp.uint32)
 
 
-def lowered_at(
-    array: Shaped[Array, "row lane"], keys: Shaped[Array, "pick lane"], *indices: Int[Array, "pick lane"]
-) -> Shaped[Array, "row lane"]:
-    """Lower each lane's own rows to its keys. A key goes to its row in each of the indices."""
-    lanes = keys.shape[1]
-    if not is_serial():
-        for index in indices:
-            array = scattered_min(array, (index, jnp.arange(lanes)[None]), keys)
-        return array
+@running_count.cpu
+def _counted_row_by_row(flags: Bool[Array, "row lane"]) -> UInt[Array, "row lane"]:
+    def add(row: Int[Array, ""], sums: Array) -> Array:
+        return with_row(sums, row, rows(sums, row - 1) + rows(sums, row))
 
-    def lower(entry: Int[Array, ""], flat: Array) -> Array:
-        entry = entry.astype(jnp.uint32)
-        key, *own = (rows(source.ravel(), entry) for source in (keys, *indices))
-        for row in own:
-            place = row.astype(jnp.uint32) * lanes + entry % lanes
-            flat = with_row(flat, place, jnp.minimum(rows(flat, place), key))
-        return flat
-
-    return native_loop(0, keys.size, lower, array.ravel()).reshape(array.shape)
-
-
-def cleared_at(
-    array: Shaped[Array, "row lane"], index: Int[Array, "pick lane"], count: Int[Array, ""] | int
-) -> Shaped[Array, "row lane"]:
-    """Set each lane's own rows to 0. Those from row `count` of the index on must not matter, and may be skipped."""
-    lanes = index.shape[1]
-    if not is_serial():
-        return scattered_min(array, (index, jnp.arange(lanes)[None]), jnp.zeros(index.shape, array.dtype))
-    places = stored(_flat_places(index).astype(jnp.uint32)).reshape(-1, math.gcd(lanes, 8))
-
-    def clear(turn: Int[Array, ""], flat: Array) -> Array:
-        for place in rows(places, turn):
-            flat = with_row(flat, place, jnp.zeros((), flat.dtype))
-        return flat
-
-    return native_loop(0, count * (lanes // places.shape[1]), clear, array.ravel()).reshape(array.shape)
-
-
-def added_at(
-    start: Shaped[Array, " target"], targets: Int[Array, "*entries"], values: Shaped[Array, "*entries"]
-) -> Shaped[Array, " target"]:
-    """Add single values to their targets. A CPU's own scatter calls several kernels for each."""
-    start, targets, values = stored((start, targets.ravel(), values.ravel()))
-    if not is_serial():
-        return start.at[targets].add(values, mode="promise_in_bounds")
-
-    def visit(entry: Int[Array, ""], sums: Array) -> Array:
-        return with_row(sums, rows(targets, entry), rows(sums, rows(targets, entry)) + rows(values, entry))
-
-    return native_loop(0, len(targets), visit, start)
-
-
-def merged_rows(
-    start: Shaped[Array, "target lane"],
-    values: Shaped[Array, "source lane"],
-    targets: Int[Array, " pair"],
-    sources: Int[Array, " pair"],
-    count: Int[Array, ""],
-    merge: Literal["add", "min"],
-) -> Shaped[Array, "target lane"]:
-    """For the first `count` pairs, merge the source's row of `values` into the target's row of `start`."""
-    if not is_serial():
-        places, offers = jnp.where(jnp.arange(len(targets)) < count, targets, len(start)), rows(values, sources)
-        return start.at[places].add(offers, mode="drop") if merge == "add" else scattered_min(start, places, offers)
-    combine = (lambda total, row: total + in_vectors(row)) if merge == "add" else jnp.minimum
-    start, values = stored((start, values))
-
-    def visit(pair: Int[Array, ""], merged: Array) -> Array:
-        target = rows(targets, pair)
-        return with_row(merged, target, combine(rows(merged, target), rows(values, rows(sources, pair))))
-
-    return native_loop(0, count, visit, start)
+    return native_loop(1, len(flags), add, flags.astype(jnp.uint32))
 
 
 def in_vectors(row: Shaped[Array, " lane"]) -> Shaped[Array, " lane"]:

@@ -25,6 +25,11 @@ def with_row(arrays: Any, index: Int[Array, ""], new: Any) -> Any:
     return jax.tree.map(write, arrays, new)
 
 
+def with_last_row(array: Shaped[Array, "row ..."], new: Shaped[Array, "..."]) -> Shaped[Array, "row ..."]:
+    """Replace the last row, in place. Given a constant index, XLA may write the whole array anew."""
+    return with_row(array, lax.optimization_barrier(jnp.int32(len(array) - 1)), new)
+
+
 def filled_up(vector: Shaped[Array, " n"], length: int) -> Shaped[Array, " length"]:
     return jnp.pad(vector, (0, length - len(vector)))
 

@@ -1,6 +1,7 @@
 """An instance's scenarios, dealt out to devices in chunks of one shape."""
 
 import copy
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -8,7 +9,9 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int, Shaped
 
+from evfw_jax.device.forms import Form
 from evfw_jax.device.kernel import SPLIT, WHOLE, DeviceGroup
+from evfw_jax.device.self_check import trusted_fusion
 from evfw_jax.device.tiling import choose_tiling
 from evfw_jax.device.units import cost_unit
 from evfw_jax.errors import ProblemError
@@ -44,7 +47,11 @@ class Scenarios:
         self.width = tensors.width or max(instance.resources, 1)
         sizes = len(devices), (room or instance).scenarios, self.width, population, memory
         self.tiling = choose_tiling(backend, *sizes, isinstance(problem, Vectorised))
-        self.devices = devices.first(self.tiling.devices)
+        fused = trusted_fusion(problem, devices, tensors, self.costs)
+        form: Form = devices.form if fused or backend == "cpu" else "xla"
+        self.devices = replace(devices.first(self.tiling.devices), form=form)
+        self.devices.decoded_in.add(form)
+        self.priced_decode = fused.priced_decode if fused else None
         self.shared, self._demands = self.devices.put(tensors.shared, WHOLE), tensors.demands
         effort = np.zeros(instance.scenarios) if tensors.effort is None else tensors.effort
         self._by_effort = np.argsort(effort, kind="stable")

@@ -6,11 +6,16 @@ from dataclasses import dataclass
 from evfw_jax.model.arrays import bucket
 
 VECTOR = 16
+THREADS = 128  # in a block of a fused kernel
 LANE_BYTES = 64  # for each resource in each lane of a tile: keys, costs and the decoder's own arrays
 CPU_LANES = ((1024, 128), (2048, 64), (32768, 32), (math.inf, VECTOR))  # by the number of resources
 VECTORISED_LANES = ((256, 128), (65536, 64), (math.inf, VECTOR))  # XLA turns many loops over a row of 32 scalar
 CACHED_POPULATIONS = 512  # resources, up to which twice a vectorised tile still fits the cache
 CPU_CHUNK_ALLELES = 2**22
+GPU_LANES = 2**15
+MOST_NEIGHBOURS = 16  # for each scenario, unless more are needed to fill one tile
+MOST_TRIALS = 128
+CPU_TILES_A_WINDOW = 64
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,8 @@ class Tiling:
     """Scenarios whose populations share a tile."""
     lanes_last: bool
     """Whether the decoder's results lie so in a CPU's memory."""
+    windows: tuple[int, ...]
+    """The numbers of trial first stages for which recourse costs are compiled, in rising order."""
 
 
 def whole_vectors(lanes: int) -> int:
@@ -33,19 +40,30 @@ def whole_vectors(lanes: int) -> int:
 def choose_tiling(
     backend: str, devices: int, scenarios: int, width: int, population: int, memory: int, is_vectorised: bool = False
 ) -> Tiling:
-    """Size the tiles and chunks: to fit a CPU core's cache, or as wide as a GPU's memory allows."""
+    """Size the tiles and chunks: to fit a CPU core's cache, or as wide as a GPU's memory and the work allow."""
     devices = min(devices, scenarios)
     per_device = -(-scenarios // devices)
     memory //= 2 * devices  # half for a tile, half for a chunk's populations
     if backend == "cpu":
-        lanes = next(count for widest, count in (VECTORISED_LANES if is_vectorised else CPU_LANES) if width <= widest)
-        alleles = min(max(CPU_CHUNK_ALLELES, lanes * population * width), memory // 8)  # a chunk should fill a tile
-    else:
-        lanes = min(2**15, 1 << (per_device * 128 - 1).bit_length())
-        alleles = memory // 8
+        return _for_cpu(devices, per_device, width, population, memory, is_vectorised)
+    return _for_gpu(devices, per_device, width, population, memory)
+
+
+def _for_gpu(devices: int, per_device: int, width: int, population: int, memory: int) -> Tiling:
+    """Make each call one tile, so that no loop over tiles waits for the host."""
+    most_lanes = min(GPU_LANES, memory // (width * LANE_BYTES))
+    most_scenarios = max(most_lanes // max(population, MOST_NEIGHBOURS), 1)
+    chunks = -(-per_device // most_scenarios)
+    chunk = min(bucket(-(-per_device // chunks), 1), most_scenarios)
+    window = min(max(most_lanes // chunk, MOST_NEIGHBOURS), MOST_TRIALS)
+    return Tiling(devices, chunk * window, chunk, population_group=chunk, lanes_last=False, windows=(1, window))
+
+
+def _for_cpu(devices: int, per_device: int, width: int, population: int, memory: int, lanes_last: bool) -> Tiling:
+    lanes = next(count for widest, count in (VECTORISED_LANES if lanes_last else CPU_LANES) if width <= widest)
+    alleles = min(max(CPU_CHUNK_ALLELES, lanes * population * width), memory // 8)  # a chunk should fill a tile
     while lanes > VECTOR and lanes * width * LANE_BYTES > memory:
         lanes //= 2
-    lanes_last = is_vectorised and backend == "cpu"
     # Populations seldom fill a small tile, so theirs may be wider.
     wider = 2 if lanes_last and width <= CACHED_POPULATIONS else 1.25
     group = max(1, min(per_device, int(lanes * wider if lanes <= 64 else lanes) // population))
@@ -53,4 +71,6 @@ def choose_tiling(
     most = max(1, alleles // (group * population * width))
     chunks = -(-groups // most)
     per_chunk = 1 << (-(-groups // chunks) - 1).bit_length()
-    return Tiling(devices, lanes, group * min(per_chunk, bucket(most, 1)), group, lanes_last)
+    chunk = group * min(per_chunk, bucket(most, 1))
+    window = min(max(CPU_TILES_A_WINDOW * lanes // chunk, 4), MOST_TRIALS)
+    return Tiling(devices, lanes, chunk, group, lanes_last, windows=(window,))

@@ -1,1 +1,1 @@
-"""Batch runs, reports and plots."""
+"""Batch runs, reports, plots and the benchmark."""

@@ -18,6 +18,7 @@ from evfw_jax.model.solution import Progress, SolutionData, terms_of
 from evfw_jax.model.terms import Terms
 
 FORMAT, VERSION = "evfw-solution", 2
+_IF_KNOWN = "device", "kernels", "evfw_version", "resource_names"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -60,7 +61,7 @@ def format_solution(solution: SolutionData) -> str:
             **_further_figures(solution),
             "history": [asdict(entry) for entry in solution.history],
         }
-        | {key: value for key in ("device", "evfw_version", "resource_names") if (value := getattr(solution, key))}
+        | {key: value for key in _IF_KNOWN if (value := getattr(solution, key))}
     )
 
 
@@ -133,6 +134,7 @@ def parse_solution(text: str, source: str, instance: Instance | None = None) -> 
         )
         or None,
         device=optional("device", str, ""),
+        kernels=optional("kernels", str, ""),
         evfw_version=optional("evfw_version", str, ""),
     )
 

@@ -34,6 +34,7 @@ class Finding(NamedTuple):
     history: tuple[Progress, ...]
     notes: list[str]
     device: str
+    kernels: str
     search_seconds: float
     compile_seconds: float
     kernel_seconds: float
@@ -45,9 +46,11 @@ def finding_of(run: Run, stop_reason: str) -> Finding:
     notes, devices = list(run.notes), described(run.devices.jax_devices[: run.instance.scenarios])
     if not_taken := sorted({option for kernel in run.devices.kernels.values() for option in kernel.not_taken}):
         notes.append(f"this JAX does not take {', '.join(not_taken)}, which costs time and changes no guarantee")
+    notes += [f"a fused kernel {failure}, so the solve went on in the XLA form" for failure in run.devices.failures]
+    kernels = " and ".join(sorted(run.devices.decoded_in))
     found = *run.answer.plan()[:2], run.answer.bound, run.buy_none, stop_reason, tuple(run.history), notes
     seconds = run.clock.seconds, run.clock.compile_seconds, run.clock.kernel_seconds
-    return Finding(run.instance, run.settings, *found, devices, *seconds)
+    return Finding(run.instance, run.settings, *found, devices, kernels, *seconds)
 
 
 def solution_of(found: Finding) -> SolutionData:
@@ -75,6 +78,7 @@ def solution_of(found: Finding) -> SolutionData:
         structure_fingerprint=instance.structure_fingerprint,
         resource_names=names_of(instance),
         device=found.device,
+        kernels=found.kernels,
         evfw_version=evfw_jax.__version__,
         method=settings.method,
         seed=settings.seed,

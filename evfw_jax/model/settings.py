@@ -38,8 +38,8 @@ class Settings:
     room: Room | None = None
     optimizer: Any = None
     """The ascent's `optax.GradientTransformation`, if not our own."""
-    backend: str | None = None
-    """The form of the kernels, if not that of the devices."""
+    kernels: str | None = None
+    """A GPU's form of the kernels, "xla" or "fused", if not the form that suits the devices."""
 
     @classmethod
     def checked(

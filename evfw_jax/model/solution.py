@@ -58,6 +58,7 @@ class SolutionData:
     notes: tuple[str, ...] = field(default=(), repr=False)
     resource_names: tuple[str, ...] | None = field(default=None, repr=False)
     device: str = field(default="", repr=False)
+    kernels: str = field(default="", repr=False)
     evfw_version: str = field(default="", repr=False)
     objective: float = field(default=math.nan, repr=False)
     budget: float | None = field(default=None, repr=False)

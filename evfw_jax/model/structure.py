@@ -49,6 +49,21 @@ class Vectorised:
     """Its kernels fill a CPU's vectors with lanes, so a tile's rows must be long whatever the instance's size."""
 
 
+class Fused(NamedTuple):
+    """Functions of `(shared, demands, seen, costs)` for many lanes, which come first in each array."""
+
+    probe: Callable[..., Any]
+    """Gives the results of all the problem's fused kernels, so that they can be held against the XLA form."""
+    priced_decode: Callable[..., tuple[Bool[Array, "lane resource"], Float[Array, " lane"]]] | None = None
+    """Gives the sets that `decode` finds at the costs that are `seen`, and their prices at `costs`."""
+
+
+class Fusing(ABC):
+    @abstractmethod
+    def fused(self, shared: Any) -> Fused | None:
+        """Offer fused kernels, if a GPU's tensors fit them."""
+
+
 class Roomy(ABC):
     @abstractmethod
     def roomy_tensors(self, costs: Float[np.ndarray, "scenario resource"], resources: int) -> Tensors:

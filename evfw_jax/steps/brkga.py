@@ -19,6 +19,7 @@ from jaxtyping import Bool, Float, Int, UInt
 from evfw_jax.device.clock import Pace
 from evfw_jax.device.compiler import stored
 from evfw_jax.device.kernel import SPLIT, WHOLE, Kernel
+from evfw_jax.device.ops.loops import for_tiles
 from evfw_jax.device.random_keys import lane_keys, uniform
 from evfw_jax.device.rows import grouped, rows, ungrouped, with_row
 from evfw_jax.device.scenarios import Chunk, Scenarios
@@ -26,7 +27,7 @@ from evfw_jax.device.tiling import whole_vectors
 from evfw_jax.model.arrays import padded
 from evfw_jax.model.params import Params
 from evfw_jax.steps.answer import Candidate
-from evfw_jax.steps.decoding import for_lanes, perturbed, pricing
+from evfw_jax.steps.decoding import decoding, perturbed
 from evfw_jax.steps.search import Search
 
 
@@ -78,6 +79,7 @@ def next_generation(
 
 def _generations(
     decode: Callable[..., Array],
+    priced_decode: Callable[..., tuple[Array, Array]] | None,
     lanes_last: bool,
     shared: Any,
     chunk: Chunk,
@@ -89,22 +91,22 @@ def _generations(
     span: Int[Array, " 2"],
 ) -> tuple[Population, Float[Array, "scenario resource"], Bool[Array, "scenario resource"]]:
     """Run the generations in `span`, and return each scenario's fittest chromosome with its set."""
-    _, group, size = populations.ranking.shape
+    tiles, group, size = populations.ranking.shape
     inputs = grouped((jnp.where(first_stage, 0, chunk.costs), chunk.demands, chromosomes, seeds), group)
 
     def run_tile(number: Array, state: tuple[Population, Array, Array]) -> Any:
         costs, demands, fed_back, tile_seeds = rows(inputs, number)
         population = rows(state[0], number)
         scenario, _ = _places(population)
-        demands, price = rows(demands, scenario), pricing(rows(costs, scenario), lanes_last)
+        decoded = decoding(decode, priced_decode, shared, rows(demands, scenario), rows(costs, scenario), lanes_last)
         first_lane = jnp.arange(group, dtype=jnp.int32)[:, None] * size
         fresh = Population(rows(fed_back, scenario), jnp.broadcast_to(first_lane, (group, size)))
         population = Population(*(jnp.where(span[0] == 0, *pair) for pair in zip(fresh, population, strict=True)))
 
         def generation(number: Array, state: tuple[Population, Array]) -> tuple[Population, Array]:
             alleles = stored(next_generation(state[0], tile_seeds, number, rates))
-            masks = for_lanes(decode, shared, demands, perturbed(rows(costs, scenario), alleles, rates.perturbation))
-            fitness = price(masks)[: group * size].reshape(group, size)
+            masks, prices = decoded(perturbed(rows(costs, scenario), alleles, rates.perturbation))
+            fitness = prices[: group * size].reshape(group, size)
             return Population(alleles, first_lane + _ranking(fitness)), masks
 
         no_masks = jnp.zeros(population.alleles.shape, bool)
@@ -112,7 +114,7 @@ def _generations(
         return with_row(state, number, (population, *rows((population.alleles, masks), population.ranking[:, 0])))
 
     start = (populations, inputs[2], jnp.zeros(inputs[2].shape, bool))
-    populations, best, masks = lax.fori_loop(jnp.int32(0), (chunk.filled[0] + group - 1) // group, run_tile, start)
+    populations, best, masks = for_tiles((chunk.filled[0] + group - 1) // group, tiles, run_tile, start)
     return populations, ungrouped(best), ungrouped(masks)
 
 
@@ -133,7 +135,7 @@ class Brkga:
         self._scenarios, self._params = scenarios, params
         self._pace = Pace(scenarios.devices.clock)
         self._populations: Population | None = None
-        static = scenarios.instance.problem.decode, scenarios.tiling.lanes_last
+        static = scenarios.instance.problem.decode, scenarios.priced_decode, scenarios.tiling.lanes_last
         specs = WHOLE, SPLIT, SPLIT, SPLIT, SPLIT, WHOLE, WHOLE, WHOLE
         self.kernel = Kernel(scenarios.devices, _generations, static, specs, SPLIT, donated=(2,))
 

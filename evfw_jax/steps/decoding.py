@@ -36,12 +36,33 @@ def price(masks: Bool[Array, "lane resource"], costs: Float[Array, "lane resourc
     return jnp.sum(jnp.where(masks, costs, 0), axis=1, dtype=jnp.float64)
 
 
-def pricing(
-    costs: Float[Array, "lane resource"], lanes_last: bool
+def decoding(
+    decode: Callable[..., Array],
+    priced_decode: Callable[..., tuple[Array, Array]] | None,
+    shared: Any,
+    demands: Any,
+    costs: Float[Array, "lane resource"],
+    lanes_last: bool = False,
+) -> Callable[[Float[Array, "lane resource"]], tuple[Bool[Array, "lane resource"], Float[Array, " lane"]]]:
+    """Give the function from the costs that each lane sees to its set, and that set's price at `costs`.
+
+    A problem's `priced_decode` does both in one fused kernel. `lanes_last` says how the sets lie in a CPU's memory.
+    """
+    if priced_decode:
+        return lambda seen: priced_decode(shared, demands, seen, costs)
+    priced = _pricing_lanes_last(costs) if lanes_last else functools.partial(price, costs=costs)
+
+    def decode_and_price(seen: Float[Array, "lane resource"]) -> tuple[Array, Array]:
+        masks = for_lanes(decode, shared, demands, seen)
+        return masks, priced(masks)
+
+    return decode_and_price
+
+
+def _pricing_lanes_last(
+    costs: Float[Array, "lane resource"],
 ) -> Callable[[Bool[Array, "lane resource"]], Float[Array, " lane"]]:
     """Give `price` for many calls at the same costs. Masks that lie lanes last in memory are quickest summed so."""
-    if not lanes_last:
-        return functools.partial(price, costs=costs)
     together = math.gcd(costs.shape[1], 8)
     by_resource = stored(grouped(transposed(costs), together))
 

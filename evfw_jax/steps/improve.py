@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from evfw_jax.device.tiling import MOST_NEIGHBOURS
 from evfw_jax.model.objective import Chosen, Objective
 from evfw_jax.model.problem import Problem
 from evfw_jax.model.structure import Piecewise
 from evfw_jax.steps.answer import Candidate
 from evfw_jax.steps.crossover import crossed, with_cheaper_pieces
-from evfw_jax.steps.neighbours import MOST_NEIGHBOURS, neighbours
+from evfw_jax.steps.neighbours import neighbours
 from evfw_jax.steps.search import Search
 
 

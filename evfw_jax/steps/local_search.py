@@ -90,7 +90,9 @@ class LocalSearch:
         overhead = len(scenarios.chunks) * (PARAMS.call_overhead / scenarios.width + lanes / 4)
         wanted = math.sqrt(2 * overhead * per_device / max(self._error_rate, 1e-3))
         wanted = min(wanted, PARAMS.longest_call / scenarios.width)
-        return min(max(max(round(wanted / lanes), 1) * lanes // per_device, 1), self._recourse.max_window)
+        window = max(round(wanted / lanes), 1) * lanes // per_device
+        one_tile = lanes // scenarios.tiling.chunk
+        return min(max(window, one_tile, 1), self._recourse.max_window)
 
 
 def search_near(search: Search, plan: Candidate) -> Candidate:

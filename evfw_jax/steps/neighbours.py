@@ -15,15 +15,16 @@ from jaxtyping import Bool, Float, Int, UInt
 
 from evfw_jax.device.compiler import stored
 from evfw_jax.device.kernel import SPLIT, WHOLE, Kernel
+from evfw_jax.device.ops.loops import for_tiles
 from evfw_jax.device.random_keys import lane_keys, uniform
 from evfw_jax.device.rows import rows, ungrouped, with_row
 from evfw_jax.device.scenarios import Chunk, Scenarios
+from evfw_jax.device.tiling import MOST_NEIGHBOURS
 from evfw_jax.model.objective import Chosen
 from evfw_jax.steps.decoding import for_lanes, perturbed, price
 
 CALL_WORK = 30_000  # what a call and the merging of its sets take besides their resources
 SHAKE = 0.7  # the most by which a neighbour that is only decoded anew sees a cost moved
-MOST_NEIGHBOURS = 16  # for each scenario, unless more are needed to fill one tile
 
 
 def _redecoded(decode: Callable[..., Array]) -> Callable[..., Array]:
@@ -59,7 +60,7 @@ def _draw(
 
     most = -(-scenarios * MOST_NEIGHBOURS // lanes)
     empty = jnp.zeros((most, lanes, width), bool), jnp.zeros((most, lanes), jnp.float64)
-    masks, prices = lax.fori_loop(jnp.int32(0), (pairs + lanes - 1) // lanes, tile, empty)
+    masks, prices = for_tiles((pairs + lanes - 1) // lanes, most, tile, empty)
     return ungrouped(masks), ungrouped(prices)
 
 
@@ -87,6 +88,11 @@ def expect_neighbours(scenarios: Scenarios, chosen: Chosen) -> None:
     _kernel(scenarios).expect(*_arguments(scenarios, 0, chosen, scenarios.costs, seeds, 1))
 
 
+def drawn_neighbours(scenarios: Scenarios, wanted: int) -> int:
+    """Count the neighbours that each scenario draws: those `wanted`, or as many as fill a tile."""
+    return max(wanted, scenarios.tiling.lanes // scenarios.busiest(0))
+
+
 def neighbours(
     scenarios: Scenarios,
     chosen: Chosen,
@@ -97,7 +103,7 @@ def neighbours(
 ) -> Bool[np.ndarray, "scenario kept resource"]:
     """Draw at least `wanted` neighbours, and keep the cheapest. Scenarios that time does not reach keep their set."""
     devices, kernel = scenarios.devices, _kernel(scenarios)
-    count = max(wanted, scenarios.tiling.lanes // scenarios.busiest(0))
+    count = drawn_neighbours(scenarios, wanted)
     best = np.repeat(chosen[:, None], min(kept, count), axis=1)
     for index, members in enumerate(scenarios.members):
         if devices.clock.expired:

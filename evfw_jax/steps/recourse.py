@@ -1,8 +1,8 @@
 """The paper's recourse cost F: what each scenario still has to pay after a given first stage.
 
 One call prices several trial first stages. Each pair of a scenario and a trial is a lane, which is decoded with the
-trial's resources free. The lanes are worked through a tile at a time, and the loop ends with the last real pair, so
-one compiled kernel serves any number of trials.
+trial's resources free. A CPU works through the lanes a tile at a time and ends with the last real pair, so one
+compiled kernel serves any number of trials. A GPU takes them all at once, and has a narrow kernel for a single trial.
 """
 
 from collections.abc import Callable
@@ -15,17 +15,18 @@ from jaxtyping import Bool, Float, Int
 
 from evfw_jax.device.compiler import stored
 from evfw_jax.device.kernel import SPLIT, WHOLE, Kernel
+from evfw_jax.device.ops.loops import for_tiles
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.device.scenarios import Chunk, Scenarios
-from evfw_jax.steps.decoding import for_lanes, perturbed, price
+from evfw_jax.steps.decoding import decoding, perturbed
 
-MAX_WINDOW = 128
 Guide = list[Array]
 """The costs that the decoder sees, chunk by chunk."""
 
 
 def _recourse(
     decode: Callable[..., Array],
+    priced_decode: Callable[..., tuple[Array, Array]] | None,
     lanes: int,
     shared: Any,
     chunk: Chunk,
@@ -42,12 +43,12 @@ def _recourse(
         scenario, trial = stored((lax.div(pair, window), lax.rem(pair, window)))
         unbought = rows(trials, trial) == 0
         seen, costs = (jnp.where(unbought, rows(array, scenario), 0) for array in (guide, chunk.costs))
-        masks = for_lanes(decode, shared, rows(chunk.demands, scenario), seen)
-        return with_row(state, number, stored((price(masks, costs), masks)))
+        masks, prices = decoding(decode, priced_decode, shared, rows(chunk.demands, scenario), costs)(seen)
+        return with_row(state, number, stored((prices, masks)))
 
-    most = -(-scenarios // lanes)
-    start = (jnp.zeros((most * len(trials), lanes), jnp.float64), jnp.zeros((most, lanes, width), bool))
-    costs, masks = lax.fori_loop(jnp.int32(0), (pairs + lanes - 1) // lanes, tile, start)
+    room = -(-scenarios * len(trials) // lanes)
+    start = jnp.zeros((room, lanes), jnp.float64), jnp.zeros((-(-scenarios // lanes), lanes, width), bool)
+    costs, masks = for_tiles((pairs + lanes - 1) // lanes, room, tile, start)
     place = jnp.arange(scenarios)[:, None] * window + jnp.arange(len(trials))[None]
     return costs.ravel()[place], masks.reshape(-1, width)[:scenarios]
 
@@ -55,9 +56,14 @@ def _recourse(
 class Recourse:
     def __init__(self, scenarios: Scenarios) -> None:
         self._scenarios = scenarios
-        static = (scenarios.instance.problem.decode, scenarios.tiling.lanes)
-        self.kernel = Kernel(scenarios.devices, _recourse, static, (WHOLE, SPLIT, SPLIT, WHOLE), SPLIT)
-        self.max_window = min(MAX_WINDOW, max(4, 64 * scenarios.tiling.lanes // scenarios.tiling.chunk))
+        self._kernels = {window: self._kernel(window) for window in scenarios.tiling.windows}
+        self.max_window = max(self._kernels)
+
+    def _kernel(self, window: int) -> Kernel:
+        scenarios = self._scenarios
+        lanes = min(scenarios.tiling.lanes, scenarios.tiling.chunk * window)
+        static = scenarios.instance.problem.decode, scenarios.priced_decode, lanes
+        return Kernel(scenarios.devices, _recourse, static, (WHOLE, SPLIT, SPLIT, WHOLE), SPLIT)
 
     def decode_plainly(self) -> Bool[np.ndarray, "scenario resource"]:
         """Decode at the true prices, with nothing bought."""
@@ -86,8 +92,9 @@ class Recourse:
 
     def _launch(self, guide: Guide, first_stages: Bool[np.ndarray, "trial resource"]) -> list[tuple[Array, Array]]:
         scenarios = self._scenarios
-        trials = np.zeros((self.max_window, scenarios.width), np.int8)
+        window = min(window for window in self._kernels if window >= len(first_stages))
+        trials = np.zeros((window, scenarios.width), np.int8)
         trials[: len(first_stages), : first_stages.shape[1]] = first_stages
         trials[len(first_stages) :] = -1
         pairs = zip(scenarios.chunks, guide, strict=True)
-        return [self.kernel(scenarios.shared, chunk, costs, trials) for chunk, costs in pairs]
+        return [self._kernels[window](scenarios.shared, chunk, costs, trials) for chunk, costs in pairs]

@@ -169,14 +169,18 @@ class RelaxedSteps:
 
     @cached_property
     def _dual(self) -> Dual | None:
-        """The dual, if it fits the memory."""
-        run, scenarios = self._run, self._search.scenarios
-        # A dual takes its scales from these, and today's price limits what a much higher later one can matter.
-        costs = np.minimum(scenarios.costs, NEEDLESS.markup * scenarios.objective.now)
-        problem, machine = scenarios.instance.problem, (len(scenarios.devices), scenarios.devices.backend)
-        dual = problem.dual(costs, *machine) or formulation_dual(problem, costs, *machine)
-        if (needed := needed_bytes(dual)) > run.memory:
-            left = f"{run.memory / 1e9:.2g} GB are left"
-            run.notes.append(f"no lower bound: it needs {needed / 1e9:.2g} GB and {left}; see --memory")
-            return None
-        return dual
+        return dual_for(self._search)
+
+
+def dual_for(search: Search) -> Dual | None:
+    """Give the dual of a problem that has a formulation, if it fits the memory. If not, the run gets a note."""
+    run, scenarios = search.run, search.scenarios
+    # A dual takes its scales from these, and today's price limits what a much higher later one can matter.
+    costs = np.minimum(scenarios.costs, NEEDLESS.markup * scenarios.objective.now)
+    problem, machine = scenarios.instance.problem, (len(scenarios.devices), scenarios.devices.backend)
+    dual = problem.dual(costs, *machine) or formulation_dual(problem, costs, *machine)
+    if (needed := needed_bytes(dual)) > run.memory:
+        left = f"{run.memory / 1e9:.2g} GB are left"
+        run.notes.append(f"no lower bound: it needs {needed / 1e9:.2g} GB and {left}; see --memory")
+        return None
+    return dual

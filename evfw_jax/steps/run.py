@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from evfw_jax.device.clock import Clock
-from evfw_jax.device.devices import select_devices
+from evfw_jax.device.devices import form_for, select_devices
 from evfw_jax.device.kernel import DeviceGroup
 from evfw_jax.device.memory import working_memory
 from evfw_jax.model.instance import Instance, under
@@ -23,10 +23,10 @@ class Run:
         self.settings = replace(settings, terms=resolved(instance, settings.terms))
         self.instance = under(instance, settings.terms)
         self.answer = Answer(self.instance, settings.gap, settings.sunk)
-        devices, self.notes = select_devices(settings.device, settings.cores)
+        devices, self.notes = select_devices(settings.device, settings.cores, instance.second_stage_cost.shape)
         self.notes += instance.problem.remarks() if isinstance(instance.problem, Explaining) else []
         self.clock = Clock(settings.time_limit, should_stop)
-        self.devices = DeviceGroup(devices, settings.backend or devices[0].platform, self.clock, settings.cache)
+        self.devices = DeviceGroup(devices, form_for(devices, settings.kernels), self.clock, settings.cache)
         self.memory = working_memory(settings.memory, instance.second_stage_cost.size, devices)
         self.random = np.random.Generator(np.random.PCG64(settings.seed))
         self.listeners: list[Callable[[Progress], None]] = []

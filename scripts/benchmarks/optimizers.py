@@ -10,8 +10,8 @@ from statistics import mean
 import optax
 
 import evfw_jax
+from evfw_jax.experiments.timing import best_seconds
 from scripts.common.data import dimacs_file, dimacs_files, print_table
-from scripts.common.measuring import best_seconds
 from scripts.common.solving import relaxation_of, search_of
 
 OPTIMIZERS = ["optax.adam(2, b2=0.93)", "optax.lion(1, weight_decay=0)", "optax.sgd(2, momentum=0.9)"]

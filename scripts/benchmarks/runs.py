@@ -15,12 +15,13 @@ from jax import Array, lax
 import evfw_jax
 from evfw_jax.device.kernel import WHOLE, Kernel
 from evfw_jax.device.rows import rows as rows_at
+from evfw_jax.experiments.timing import best_seconds
 from evfw_jax.generate.instances import generate, random_base
 from evfw_jax.generate.recipe import Recipe
 from evfw_jax.problems.steiner.graph import Graph
 from evfw_jax.problems.steiner.sweeps import lower_once
 from scripts.common.data import dimacs_file, print_table
-from scripts.common.measuring import best_seconds, pinned
+from scripts.common.measuring import pinned
 from scripts.common.solving import search_of, solved_apart
 
 PASSES = 500

@@ -20,6 +20,7 @@ import numpy as np
 
 import evfw_jax
 from evfw_jax.bound.relaxation import needed_bytes
+from evfw_jax.experiments.timing import best_seconds
 from evfw_jax.generate.instances import generate, random_base
 from evfw_jax.generate.recipe import Recipe
 from evfw_jax.methods.guided import guided_steps
@@ -33,7 +34,6 @@ from evfw_jax.model.solution import SolutionData
 from evfw_jax.steps import relaxed
 from evfw_jax.steps.search import Search
 from scripts.common.data import data_folder, large_networks, print_table
-from scripts.common.measuring import best_seconds
 from scripts.common.solving import relaxation_of, search_of, solved_apart
 
 LIMITS, ABLATION_SECONDS = (10, 30, 120), 10

@@ -1,4 +1,4 @@
-// The greedy rules for set cover and facility location in scalar C++, as yardsticks for benchmark_throughput.py.
+// The greedy rules for set cover and facility location in scalar C++, as yardsticks for benchmarks/decoders.py.
 #include <algorithm>
 #include <cstdint>
 #include <functional>

@@ -1,4 +1,4 @@
-// Mehlhorn's Steiner heuristic in scalar C++, the yardstick of benchmark_throughput.py.
+// Mehlhorn's Steiner heuristic in scalar C++, the yardstick of benchmarks/decoders.py.
 // Buffers are reused between calls; regions are joined by Prim if they are few and by Kruskal otherwise.
 #include <algorithm>
 #include <cstdint>

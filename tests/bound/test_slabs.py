@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import graph_of, linear_relaxation, serves
+from helpers import FORMS, KERNELS, graph_of, linear_relaxation, serves
 from hills import COSTS, awkward, nodes_moved_by, seeds
 from hypothesis import given, settings
 
 import evfw_jax
 from evfw_jax.bound.relaxation import Relaxation
-from evfw_jax.device.compiler import tracing
+from evfw_jax.device.forms import tracing
 from evfw_jax.model.instance import under
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.terms import Terms
@@ -28,7 +28,7 @@ SPREAD = [1, 2, 3, 5, 8, 30, 100]
 
 
 def relaxed(instance, backend="cpu", cores=1):
-    settings = Settings(**vars(Settings.checked(cores=cores)) | {"backend": backend})
+    settings = Settings(**vars(Settings.checked(cores=cores)) | {"kernels": KERNELS[backend]})
     scenarios = Search(Run(instance, settings), Transformation(instance)).scenarios
     dual = instance.problem.dual(scenarios.costs, cores, backend)
     assert dual.slabs is not None
@@ -93,7 +93,7 @@ def test_the_kernels_match_automatic_differentiation(backend):
         return (at * (roles[:20] == hills.TOP)).sum() - (np.array(slopes) * plain_loads(at)).sum()
 
     def kernel(function, *arrays):
-        with tracing(backend):
+        with tracing(FORMS[backend]):
             return np.asarray(jax.jit(lambda *arrays: function(*arrays))(network, *arrays))
 
     loads = kernel(dual.loads, roles, heights, temperature, slopes)

@@ -7,14 +7,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import linear_relaxation, optimum_by_enumeration, relaxation_of, serves
+from helpers import FORMS, linear_relaxation, optimum_by_enumeration, relaxation_of, serves
 from hills import COSTS, awkward, nodes_moved_by, seeds
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evfw_jax
 from evfw_jax.bound.formula import proof_of
-from evfw_jax.device.compiler import tracing
+from evfw_jax.device.forms import tracing
 from evfw_jax.problems.steiner.dual import assembly, hills
 from evfw_jax.problems.steiner.dual.clusters import single_linkage
 from evfw_jax.problems.steiner.dual.nesting import nesting_of
@@ -98,7 +98,7 @@ def test_the_kernels_match_plain_numpy(backend):
     assert moved_by.sum() > len(roles) + 40
 
     def kernel(function, *arrays):
-        with tracing(backend):
+        with tracing(FORMS[backend]):
             return jax.jit(lambda *arrays: function(*arrays))(network, *arrays)
 
     assert np.stack(kernel(dual.loads, roles, heights, temperature)) == pytest.approx(

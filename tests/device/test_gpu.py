@@ -32,7 +32,7 @@ def test_gpu_settings_give_the_same_results_and_lower_for_cuda(instance, monkeyp
 
     def solve(method):
         return solution_of(
-            find_plan(instance, replace(Settings.checked(method, gap=1, device="cpu", cores=4), backend="gpu"))
+            find_plan(instance, replace(Settings.checked(method, gap=1, device="cpu", cores=4), kernels="xla"))
         )
 
     monkeypatch.setattr(kernel.Kernel, "_find", lower_too)

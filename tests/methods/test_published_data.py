@@ -55,17 +55,10 @@ def test_a_vienna_file_is_read(data):
     assert (instance.scenarios, instance.problem.nodes, instance.resources) == (5, 1991, 3176)
 
 
-def test_the_throughput_benchmark_agrees_with_its_peers(tmp_path):
-    options = [
-        "instances/geometric60-20s.stp",
-        "--batches",
-        "128",
-        "--peers-only",
-        "--json",
-        tmp_path / "throughput.json",
-    ]
-    subprocess.run([sys.executable, "-m", "scripts.benchmarks.throughput", *options], cwd=ROOT, check=True)
-    [result] = json.loads((tmp_path / "throughput.json").read_text())["results"]
+def test_the_decoder_agrees_with_its_peers(tmp_path):
+    options = "instances/geometric60-20s.stp", "--lanes", "128", "--json", tmp_path / "decoders.json"
+    subprocess.run([sys.executable, "-m", "scripts.benchmarks.decoders", *options], cwd=ROOT, check=True)
+    [result] = json.loads((tmp_path / "decoders.json").read_text())["results"]
     assert result["peers"]["same_cost_lanes"] > 100 and "rustworkx" in result["peers"]["microseconds"]
 
 

@@ -2,12 +2,12 @@ import jax
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import connected_edges, graph_of, random_facility_location, random_set_cover, search_of, serves
+from helpers import FORMS, connected_edges, graph_of, random_facility_location, random_set_cover, search_of, serves
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evfw_jax
-from evfw_jax.device.compiler import tracing
+from evfw_jax.device.forms import tracing
 from evfw_jax.device.options import compiled_for
 from evfw_jax.steps.improve import improved_sets
 
@@ -137,7 +137,7 @@ def test_the_serial_and_the_parallel_form_give_the_same_sets_and_neighbours(buil
 
     for platform in ("cpu", "gpu"):
         tensors = problem.tensors(costs, platform)
-        with tracing(platform), jax.enable_x64(True):
+        with tracing(FORMS[platform]), jax.enable_x64(True):
             lanes = jax.jit(jax.vmap(lambda *lane: both(*lane), (None, 0, 0, 0)))
             lowered = lanes.lower(tensors.shared, tensors.demands, costs, noise)
         results.append(np.array(compiled_for("cpu", lowered).call(tensors.shared, tensors.demands, costs, noise)))

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evfw_jax
-from evfw_jax.device.compiler import tracing
+from evfw_jax.device.forms import tracing
 from evfw_jax.device.options import compiled_for
 from evfw_jax.model.arrays import padded
 from evfw_jax.problems.steiner.decoder import steiner_trees

@@ -9,7 +9,7 @@ import pytest
 from helpers import connected_edges, medium_steiner, random_set_cover, search_of
 
 import evfw_jax
-from evfw_jax.device.compiler import tracing
+from evfw_jax.device.forms import tracing
 from evfw_jax.device.random_keys import lane_keys, uniform
 from evfw_jax.model.arrays import padded
 from evfw_jax.problems.set_cover.decoder import DROPPED, JITTER

@@ -175,7 +175,7 @@ def test_a_gpus_kernels_give_the_same_with_prizes_a_budget_and_risk():
     instance = town(1)
     for method, terms in (("paper", {}), ("guided", {"budget": 300, "risk": 0.5})):
         on_cpu = evfw_jax.solve(instance, method, cores=1, gap=1, **terms)
-        on_gpu = replace(Settings.checked(method, gap=1, cores=2, terms=Terms(**terms)), backend="gpu")
+        on_gpu = replace(Settings.checked(method, gap=1, cores=2, terms=Terms(**terms)), kernels="xla")
         solution = solution_of(find_plan(instance, on_gpu))
         assert same_solution(solution, on_cpu) if method == "paper" else solution.gap <= 1
         assert (solution.lower_bound or 0) <= on_cpu.objective

@@ -9,14 +9,14 @@ import jax.numpy as jnp
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import graph_of, optimum_by_enumeration, relaxation_of, search_of, tours_through
+from helpers import FORMS, graph_of, optimum_by_enumeration, relaxation_of, search_of, tours_through
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist, squareform
 
 import evfw_jax
 from evfw_jax import CheckError, InputError
-from evfw_jax.device.compiler import tracing
+from evfw_jax.device.forms import tracing
 from evfw_jax.device.lists import List
 from evfw_jax.model.arrays import padded
 from evfw_jax.problems.tour import cycles, moves
@@ -61,7 +61,7 @@ def test_the_gpu_form_builds_the_same_tours_and_neighbours():
         tensors = instance.problem.tensors(search.scenarios.costs, backend)
         noise = np.random.default_rng(1).random(tensors.width, np.float32)
         costs, chosen = (padded(array, tensors.width) for array in (search.scenarios.costs, search.best.chosen))
-        with tracing(backend):
+        with tracing(FORMS[backend]):
             improve = jax.jit(jax.vmap(instance.problem.improve, (None, 0, 0, 0, None)))
             found.append([chosen, np.asarray(improve(tensors.shared, tensors.demands, costs, chosen, noise))])
     assert np.array_equal(*found) and not np.array_equal(*found[0])

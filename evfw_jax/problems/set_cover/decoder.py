@@ -7,8 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float
 
-from evfw_jax.device.compiler import is_serial
-from evfw_jax.device.lanes import lane_by_lane, over_lanes
+from evfw_jax.device.forms import Primitive
+from evfw_jax.device.lanes import over_lanes
+from evfw_jax.device.ops.loops import lane_by_lane
 from evfw_jax.problems.set_cover import one_by_one, rounds
 from evfw_jax.problems.set_cover.incidence import Incidence
 
@@ -19,14 +20,29 @@ DROPPED = 6  # sets that a neighbour gives up, on average
 JITTER = 0.3
 
 
+@Primitive
 def decode(incidence: Incidence, demand: Elements, costs: Costs) -> Sets:
-    if is_serial():
-        return lane_by_lane(one_by_one.covered)(incidence, demand, costs)
-    return over_lanes(rounds.mended)(incidence, demand, costs, costs, jnp.zeros(len(costs), bool))
+    """Cover the demand."""
+    return _mended(incidence, demand, costs, costs, jnp.zeros(len(costs), bool))
+
+
+@decode.cpu
+def _decode_one_by_one(incidence: Incidence, demand: Elements, costs: Costs) -> Sets:
+    return lane_by_lane(one_by_one.covered)(incidence, demand, costs)
+
+
+@Primitive
+def _mended(incidence: Incidence, demand: Elements, steering: Costs, costs: Costs, kept: Sets) -> Sets:
+    """Complete the `kept` sets to a cover at the `steering` costs, and drop redundant sets at the true ones."""
+    return over_lanes(rounds.mended)(incidence, demand, steering, costs, kept)
+
+
+@_mended.cpu
+def _mended_one_by_one(incidence: Incidence, demand: Elements, steering: Costs, costs: Costs, kept: Sets) -> Sets:
+    return lane_by_lane(one_by_one.mended)(incidence, demand, steering, costs, kept)
 
 
 def improve(incidence: Incidence, demand: Elements, costs: Costs, chosen: Sets, noise: Costs) -> Sets:
     """Give up a few sets, and cover again at jittered costs under which those look dearest."""
     kept = chosen & ((1 - noise) * (chosen.sum(dtype=jnp.float32) + DROPPED) > DROPPED)
-    mended = lane_by_lane(one_by_one.mended) if is_serial() else over_lanes(rounds.mended)
-    return mended(incidence, demand, costs * (1 + JITTER * (2 * noise - 1)), costs, kept)
+    return _mended(incidence, demand, costs * (1 + JITTER * (2 * noise - 1)), costs, kept)

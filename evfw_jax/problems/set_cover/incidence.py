@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float, Int, Shaped, UInt
 
-from evfw_jax.device.lanes import merged_rows
+from evfw_jax.device.ops.scatters import merged_rows
 from evfw_jax.model.arrays import bucket, padded
 
 NARROW_INDEX_BITS = 11  # up to here, a 32-bit key still tells costs apart that differ by 0.02%

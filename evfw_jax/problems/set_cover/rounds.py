@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, UInt
 
-from evfw_jax.device.compiler import repeated
+from evfw_jax.device.ops.loops import repeated
 from evfw_jax.problems.set_cover.incidence import Incidence
 
 Sets = Bool[Array, "set lane"]

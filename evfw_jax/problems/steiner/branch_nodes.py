@@ -15,10 +15,9 @@ from jaxtyping import Bool, Float, UInt
 
 from evfw_jax.device.compiler import stored
 from evfw_jax.device.lanes import over_lanes
-from evfw_jax.device.rows import rows
 from evfw_jax.problems.steiner.decoder import steiner_trees
 from evfw_jax.problems.steiner.graph import Graph
-from evfw_jax.problems.steiner.sweeps import degrees, lower_until_stable
+from evfw_jax.problems.steiner.sweeps import degrees, distances
 
 
 class NeighbourParams(NamedTuple):
@@ -76,7 +75,7 @@ def _hops_from_tree(
     """Count the hops from the terminals with chosen edges free, up to one more than `PARAMS.hops`."""
     steps = stored((~chosen).astype(jnp.uint8))
     start = jnp.where(terminals, jnp.uint8(0), jnp.uint8(PARAMS.hops + 1))
-    return lower_until_stable(graph, start, lambda hops, tail, head, edge: rows(hops, tail) + rows(steps, edge))
+    return distances(graph, start, steps)
 
 
 improve = over_lanes(_neighbours)

@@ -13,49 +13,97 @@ from jax import Array, lax
 from jaxtyping import Bool, Float, Int, UInt
 
 from evfw_jax.device.compiler import stored
-from evfw_jax.device.lanes import over_lanes
+from evfw_jax.device.forms import Primitive
+from evfw_jax.device.lanes import over_lanes, running_count
 from evfw_jax.device.rows import filled_up, rows
 from evfw_jax.model.structure import PlainDecoder
 from evfw_jax.problems.steiner import shortcuts
 from evfw_jax.problems.steiner.elimination import Elimination
-from evfw_jax.problems.steiner.graph import PRIM_CELLS, Graph, device_graph, for_any_costs, sweep_order
-from evfw_jax.problems.steiner.spanning import Marks, marked, no_key, no_marks, span_cells
-from evfw_jax.problems.steiner.sweeps import lower_once, lower_until_stable, running_count
+from evfw_jax.problems.steiner.graph import PRIM_CELLS, Graph, device_graph, for_any_costs, sweep_order, with_table
+from evfw_jax.problems.steiner.spanning import Marks, marked, no_marks, span_cells
+from evfw_jax.problems.steiner.sweeps import distances, lower_once, lower_until_stable
+from evfw_jax.problems.steiner.words import Words, cell_of, link_keys, longest, no_key, steps_of, unreached
 
 PLAIN_NODES = 512
-Words = UInt[Array, "..."]
+PROBED_HOPS = 9
 
 
+@Primitive
 def steiner_trees(
     graph: Graph, terminals: Bool[Array, "node lane"], costs: Float[Array, "edge lane"]
 ) -> Bool[Array, "edge lane"]:
-    word, shift = graph.word, graph.word(graph.cell_bits)
-    steps = stored(_fixed_point(graph, costs) << shift)
+    """Connect each lane's terminals at its costs. The stages have forms of their own for a CPU."""
+    word = graph.word
+    steps = stored(steps_of(graph, costs))
     if graph.nodes <= PLAIN_NODES and graph.most_cells <= 2 * PRIM_CELLS:
         graph = replace(graph, elimination=None)  # that is for the neighbours, which have more cells
 
-    # A node's word has its distance in the high bits and its cell in the low ones, so one minimum updates both.
-    unreached = word(2**graph.length_bits) << shift
     if graph.elimination:
-        start = jnp.where(terminals, lax.broadcasted_iota(word, terminals.shape, 0), unreached)
-        nearest = shortcuts.nearest(graph.elimination, start, steps, word(_longest(graph)) << shift)
+        start = jnp.where(terminals, lax.broadcasted_iota(word, terminals.shape, 0), unreached(graph))
+        nearest = shortcuts.nearest(graph.elimination, start, steps, word(longest(graph) << graph.cell_bits))
         marks = _span_nodes(graph, graph.elimination, nearest, steps)
     else:
-        rank = running_count(graph, terminals)
-        start = jnp.where(terminals, (rank - 1).astype(word), unreached)
+        rank = running_count(terminals)
+        start = jnp.where(terminals, (rank - 1).astype(word), unreached(graph))
         nearest = lower_until_stable(graph, start, lambda known, tail, _, edge: rows(known, tail) + rows(steps, edge))
         left, right = (rows(nearest, side) for side in jnp.asarray(graph.ends))
-        keys = stored(_link_keys(graph, left, steps, right, lax.broadcasted_iota(word, steps.shape, 0)))
-        marks = span_cells(graph, keys, _cell(graph, nearest).astype(jnp.uint32), rank[-1])
+        keys = stored(link_keys(graph, left, steps, right, lax.broadcasted_iota(word, steps.shape, 0)))
+        marks = span_cells(graph, keys, cell_of(graph, nearest).astype(jnp.uint32), rank[-1])
     return _with_paths(graph, marks, _predecessors(graph, nearest, steps))
+
+
+@steiner_trees.fused
+def _fused_trees(
+    graph: Graph, terminals: Bool[Array, "node lane"], costs: Float[Array, "edge lane"]
+) -> Bool[Array, "edge lane"]:
+    from evfw_jax.problems.steiner import fused
+
+    return fused.priced_trees(graph, terminals.T, costs.T, costs.T)[0].T
 
 
 decode = over_lanes(steiner_trees)
 
 
+@Primitive
+def priced_trees(
+    graph: Graph,
+    terminals: Bool[Array, "lane node"],
+    seen: Float[Array, "lane edge"],
+    costs: Float[Array, "lane edge"],
+) -> tuple[Bool[Array, "lane edge"], Float[Array, " lane"]]:
+    """Build each lane's tree at the costs that are `seen`, and price it at `costs`, in float64."""
+    trees = steiner_trees(graph, terminals.T, seen.T).T
+    return trees, jnp.sum(jnp.where(trees, costs, 0), axis=1, dtype=jnp.float64)
+
+
+@priced_trees.fused
+def _fused_priced_trees(
+    graph: Graph,
+    terminals: Bool[Array, "lane node"],
+    seen: Float[Array, "lane edge"],
+    costs: Float[Array, "lane edge"],
+) -> tuple[Bool[Array, "lane edge"], Float[Array, " lane"]]:
+    from evfw_jax.problems.steiner import fused
+
+    return fused.priced_trees(graph, terminals, seen, costs)
+
+
+def probe(
+    graph: Graph,
+    terminals: Bool[Array, "lane node"],
+    seen: Float[Array, "lane edge"],
+    costs: Float[Array, "lane edge"],
+) -> tuple[Array, ...]:
+    """Call each primitive that has a fused kernel of its own."""
+    trees, prices = priced_trees(graph, terminals, seen, costs)
+    hops = distances(graph, jnp.where(terminals.T, jnp.uint8(0), jnp.uint8(PROBED_HOPS)), (~trees.T).astype(jnp.uint8))
+    return trees, prices, hops
+
+
 def plain_decoder(edges: Int[np.ndarray, "edge 2"], component: Int[np.ndarray, " node"]) -> PlainDecoder:
     order = sweep_order(edges, len(component))
-    graph = for_any_costs(device_graph(np.argsort(order)[edges], len(order), np.ones((1, len(edges))), 1))
+    graph = device_graph(np.argsort(order)[edges], len(order), np.ones((1, len(edges))), 1)
+    graph = for_any_costs(with_table(graph))
 
     def in_own_order(costs: Float[Array, " edge"], terminals: Bool[Array, " node"]) -> tuple[Array, Array]:
         is_apart = terminals & (component != jnp.asarray(component)[terminals.argmax()])
@@ -65,33 +113,6 @@ def plain_decoder(edges: Int[np.ndarray, "edge 2"], component: Int[np.ndarray, "
     return PlainDecoder(len(order), in_own_order)
 
 
-def _longest(graph: Graph) -> int:
-    return 2**graph.length_bits - 2
-
-
-def _fixed_point(graph: Graph, costs: Float[Array, "edge lane"]) -> UInt[Array, "edge lane"]:
-    """Costs as whole numbers. Free edges get length 1: at 0, two nodes could be each other's predecessors."""
-    steps = jnp.clip(costs * graph.scale + 0.5, 1, float(_longest(graph)))
-    whole = _truncated(steps) if graph.wide else steps.astype(jnp.int32)  # processors convert to signed integers faster
-    return jnp.minimum(whole.astype(graph.word), graph.word(_longest(graph)))
-
-
-def _truncated(values: Float[Array, "*shape"]) -> UInt[Array, "*shape"]:
-    """`astype(uint64)` for values of at least 1, as a shift of their digits. Few processors convert whole vectors."""
-    bits = lax.bitcast_convert_type(values, jnp.uint32).astype(jnp.uint64)
-    return ((bits | 2**23) << 40) >> (127 + 63 - (bits >> 23))
-
-
-def _cell(graph: Graph, words: Words) -> Words:
-    return words & graph.word(2**graph.cell_bits - 1)
-
-
-def _link_keys(graph: Graph, left: Words, steps: Words, right: Words, edge: Words) -> Words:
-    shift = graph.word(graph.cell_bits)
-    length = jnp.minimum((left >> shift) + (steps >> shift) + (right >> shift), graph.word(_longest(graph)))
-    return length << graph.word(graph.edge_bits) | edge
-
-
 def _span_nodes(
     graph: Graph, elimination: Elimination, nearest: UInt[Array, "node lane"], steps: UInt[Array, "edge lane"]
 ) -> Marks:
@@ -99,8 +120,8 @@ def _span_nodes(
 
     def key(node: Array, later: Array, edge: Array) -> Words:
         left, right = rows(nearest, node), rows(nearest, later)
-        link = _link_keys(graph, left, rows(steps, edge), right, edge.astype(graph.word))
-        return jnp.where(_cell(graph, left ^ right) == 0, 0, link)
+        link = link_keys(graph, left, rows(steps, edge), right, edge.astype(graph.word))
+        return jnp.where(cell_of(graph, left ^ right) == 0, 0, link)
 
     keys = shortcuts.spanning_keys(elimination, key, no_key(graph), nearest.shape)
     return marked(graph, no_marks(graph, keys), keys, graph.nodes)

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra, reverse_cuthill_mckee
 
 from evfw_jax.model.arrays import bucket, padded
+from evfw_jax.problems.steiner.arc_table import ArcTable, arc_table
 from evfw_jax.problems.steiner.elimination import Elimination, eliminated
 
 PRIM_CELLS = 32  # Prim keeps the tree's cells in one 32-bit mask
@@ -35,6 +36,8 @@ class Graph:
     """Fixed-point steps per unit of cost; a power of two, so that whole costs stay exact."""
     elimination: Elimination | None
     """For a CPU, where it saves work."""
+    table: ArcTable | None
+    """For a GPU: the same arcs, by their heads."""
     nodes: int = field(metadata={"static": True})
     wide: bool = field(metadata={"static": True})
     """Whether lengths need 64 bits."""
@@ -90,7 +93,7 @@ def padded_sizes(nodes: int, edges: int) -> tuple[int, int]:
     return bucket(nodes), bucket(edges)
 
 
-def arc_table(ends: Int[np.ndarray, "edge 2"], width: int) -> tuple[Int[np.ndarray, "arc 3"], int]:
+def _swept_arcs(ends: Int[np.ndarray, "edge 2"], width: int) -> tuple[Int[np.ndarray, "arc 3"], int]:
     """`Graph.arcs` and `Graph.one_way`."""
     edge = np.flatnonzero(ends[:, 0] != ends[:, 1])
     low, high = np.sort(ends[edge], axis=1).T
@@ -116,22 +119,33 @@ def device_graph(
         scale = 2.0 ** min(math.floor(math.log2(max(room, 1) / reach)), 100)
         if room > 0 and scale * cheapest >= STEPS_PER_CHEAPEST_EDGE:
             break
-    arcs, one_way = arc_table(ends, width)
+    arcs, one_way = _swept_arcs(ends, width)
     return Graph(
         ends=padded(ends.T, width).astype(np.int32),
         arcs=arcs,
         one_way=np.array(one_way, np.int32),
         scale=np.array(scale, np.float32),
         elimination=None,
+        table=None,
         nodes=padded_nodes,
         wide=wide,
         most_cells=max(PRIM_CELLS, 1 << (most_terminals - 1).bit_length()),
     )
 
 
-def with_elimination(graph: Graph, terminals: float, backend: str) -> Graph:
+def for_backend(graph: Graph, backend: str, terminals: float) -> Graph:
+    """Add what the kernels of the "cpu" or "gpu" backend read, for trees of about this many terminals."""
+    return _with_elimination(graph, terminals) if backend == "cpu" else with_table(graph)
+
+
+def with_table(graph: Graph) -> Graph:
+    """Add the table of arcs, from which the XLA form and the fused one gather."""
+    return replace(graph, table=arc_table(np.asarray(graph.arcs)[: 2 * int(graph.one_way)], graph.nodes, graph.edges))
+
+
+def _with_elimination(graph: Graph, terminals: float) -> Graph:
     """Add an elimination, if its triangles are less work than sweeping and spanning trees of this many terminals."""
-    if backend != "cpu" or graph.nodes <= FEW_NODES or graph.one_way > DENSE * graph.nodes:
+    if graph.nodes <= FEW_NODES or graph.one_way > DENSE * graph.nodes:
         return graph
     work = SWEEPS_WORK * math.sqrt(graph.nodes) + np.clip(terminals - FREE_CELLS, 0, MOST_CELLS_WORK)
     ends = np.asarray(graph.ends).T

@@ -21,6 +21,8 @@ from evfw_jax.model.structure import (
     Coordinating,
     Decodable,
     Explaining,
+    Fused,
+    Fusing,
     Named,
     Piecewise,
     PlainDecoder,
@@ -44,7 +46,7 @@ _NODES_PER_PASS = 2**18
 
 
 class SteinerProblem(
-    Problem, Vectorised, Roomy, Piecewise, Reducible, Coordinating, Decodable, Sliceable, Explaining, Named
+    Problem, Vectorised, Fusing, Roomy, Piecewise, Reducible, Coordinating, Decodable, Sliceable, Explaining, Named
 ):
     """Connecting terminals. JAX and SciPy are imported where they are needed, so that reading stays quick."""
 
@@ -124,21 +126,21 @@ class SteinerProblem(
         return number[self.edges], self.terminals[:, order], root
 
     def tensors(self, costs: Float[np.ndarray, "scenario edge"], backend: str) -> Tensors:
-        from evfw_jax.problems.steiner.graph import device_graph, with_elimination
+        from evfw_jax.problems.steiner.graph import device_graph, for_backend
 
         ends, terminals, _ = self._swept
         counts = terminals.sum(axis=1)
         graph = device_graph(ends, terminals.shape[1], costs, int(counts.max()))
-        graph = with_elimination(graph, counts.mean(), backend)
+        graph = for_backend(graph, backend, counts.mean())
         return Tensors(graph, arrays.padded(terminals, graph.nodes), graph.edges, counts)
 
     def roomy_tensors(self, costs: Float[np.ndarray, "scenario edge"], resources: int) -> Tensors:
-        from evfw_jax.problems.steiner.graph import device_graph, with_elimination
+        from evfw_jax.problems.steiner.graph import device_graph, for_backend
 
         ends, terminals, _ = self._swept
         loops, nodes = arrays.padded(ends, max(len(ends), resources), axis=0), max(terminals.shape[1], resources)
         graph = device_graph(loops, nodes, arrays.padded(costs, len(loops)), nodes, widths=(True,))
-        graph = with_elimination(graph, nodes, "cpu")
+        graph = for_backend(graph, "cpu", nodes)
         return Tensors(graph, arrays.padded(terminals, graph.nodes), graph.edges, terminals.sum(axis=1))
 
     @staticmethod
@@ -158,6 +160,12 @@ class SteinerProblem(
         from evfw_jax.problems.steiner.branch_nodes import improve
 
         return improve(shared, demand, costs, chosen, noise)
+
+    def fused(self, shared: Graph) -> Fused | None:
+        from evfw_jax.problems.steiner.decoder import priced_trees, probe
+        from evfw_jax.problems.steiner.fused import fits
+
+        return Fused(probe, priced_trees) if fits(shared) else None
 
     def plain_decoder(self) -> PlainDecoder:
         from evfw_jax.problems.steiner.decoder import plain_decoder

@@ -14,13 +14,13 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int, UInt
 
-from evfw_jax.device.compiler import is_serial
-from evfw_jax.device.lanes import lane_by_lane
 from evfw_jax.device.lists import List, loop
+from evfw_jax.device.ops.loops import chosen_if, lane_by_lane
+from evfw_jax.device.ops.scatters import mask_of
 from evfw_jax.device.rows import filled_up, rows, with_row
 from evfw_jax.model.arrays import bucket
 from evfw_jax.model.structure import PlainDecoder
-from evfw_jax.problems.tour.moves import SWAP, Descent, Move, Number, Prices, Tour, after, at, chosen_if, descended
+from evfw_jax.problems.tour.moves import SWAP, Descent, Move, Number, Prices, Tour, after, at, descended
 
 Legs = Bool[Array, " leg"]
 Costs = Float[Array, " leg"]
@@ -142,17 +142,6 @@ def _legs_of(table: LegTable, tour: Tour, stops: Number) -> Int[Array, " node"]:
     return rows(table.leg.ravel(), one * len(tour.order) + other)
 
 
-def _mask_of(legs: Int[Array, " node"], width: int) -> Legs:
-    if not is_serial():
-        return jnp.zeros(width, jnp.int32).at[legs].set(1, mode="drop", wrap_negative_indices=False) > 0
-
-    def mark(place: Number, mask: Legs) -> Legs:
-        leg = rows(legs, place)
-        return with_row(mask, jnp.maximum(leg, 0), (leg >= 0) | mask[0])
-
-    return loop(0, len(legs), mark, jnp.zeros(width, bool))
-
-
 def _all_awake(tour: Tour, known: Known, stops: Number) -> Descent:
     awake = List(jnp.append(tour.order, jnp.int32(0)), stops)
     return Descent(tour, jnp.float32(0), awake, (known >= 0).astype(jnp.int32))
@@ -168,13 +157,13 @@ def _decoded(table: LegTable, known: Known, costs: Costs) -> Legs:
     if not table.is_sparse:
         common = _known_tour(known)
         is_far_better = _length(prices, nearest) < PARAMS.far_better * _length(prices, common)
-        return _mask_of(legs_from(chosen_if(is_far_better, nearest, common)), len(costs))
+        return mask_of(legs_from(chosen_if(is_far_better, nearest, common)), len(costs))
 
     def attempt(state: tuple[Number, Array]) -> tuple[Number, Array]:
         return state[0] + 1, legs_from(chosen_if(state[0] == 0, nearest, _known_tour(known)))
 
     start = jnp.int32(0), jnp.full(prices.nodes, -1, jnp.int32)
-    return _mask_of(lax.while_loop(lambda state: (state[0] < 2) & (state[1].min() < 0), attempt, start)[1], len(costs))
+    return mask_of(lax.while_loop(lambda state: (state[0] < 2) & (state[1].min() < 0), attempt, start)[1], len(costs))
 
 
 def _kicked(prices: Prices, descent: Descent, draws: list[Array]) -> Descent:
@@ -212,7 +201,7 @@ def _searched(table: LegTable, known: Known, costs: Costs, chosen: Legs, noise: 
     best = loop(0, trials, trial, (start, _all_awake(start, known, prices.stops)))[0]
     legs = _legs_of(table, best, prices.stops)
     # Beside the price of a missing leg, rounding may hide that one is left.
-    return jnp.where(legs.min() < 0, chosen, _mask_of(legs, len(costs)))
+    return jnp.where(legs.min() < 0, chosen, mask_of(legs, len(costs)))
 
 
 def decode(table: LegTable, known: Known, costs: Costs) -> Legs:

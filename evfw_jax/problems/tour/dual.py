@@ -17,7 +17,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from evfw_jax.device.compiler import stored
-from evfw_jax.device.lanes import added_at
+from evfw_jax.device.ops.scatters import added_at
 from evfw_jax.device.rows import rows
 from evfw_jax.device.slots import even_blocks
 from evfw_jax.model.arrays import bucket, padded

@@ -7,17 +7,17 @@ such move swaps or turns the tour's first two stretches.
 A CPU leaves a list of near stops at the first that is too far. A GPU tries them all at once, and finds the same move.
 """
 
-import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
-from evfw_jax.device.compiler import is_serial, repeated
+from evfw_jax.device.forms import Primitive
 from evfw_jax.device.lists import List, loop
+from evfw_jax.device.ops.loops import chosen_if, repeated, when
 from evfw_jax.device.rows import rows, with_row
 
 Number = Int[Array, ""]
@@ -72,17 +72,6 @@ def _wrapped(place: Int[Array, "*shape"], stops: Number) -> Int[Array, "*shape"]
     return jnp.minimum(own, jnp.minimum(own + round_, own - round_)).astype(jnp.int32)
 
 
-def chosen_if(condition: Bool[Array, ""], one: Any, other: Any) -> Any:
-    return jax.tree.map(functools.partial(jnp.where, condition), one, other)
-
-
-def _when(condition: Bool[Array, ""], change: Callable[[Any], Any], state: Any) -> Any:
-    """Change the state if the condition holds. Unlike `lax.cond`, a loop of at most one turn copies no arrays."""
-    if is_serial():
-        return loop(0, condition, lambda _, state: change(state), state)
-    return chosen_if(condition, change(state), state)
-
-
 def moved(tour: Tour, stops: Number, move: Move) -> Tour:
     swaps, turns_first, turns_second = (move.kind & flag != 0 for flag in (SWAP, TURN_FIRST, TURN_SECOND))
 
@@ -123,15 +112,21 @@ def _nothing() -> _Found:
     return _Found(jnp.float32(0), jnp.int32(0))
 
 
+@Primitive
 def _first_among(
     count: int, first: Number | int, goes_on: Callable[[Number], Array], attempt: Callable[[Number], _Found]
 ) -> _Found:
     """Attempt `count` numbers from the first, or fewer if `goes_on` fails for one, until a move pays."""
-    if not is_serial():
-        numbers = first + lax.iota(jnp.int32, count)
-        moves, is_reached = jax.vmap(attempt)(numbers), jnp.cumsum(~jax.vmap(goes_on)(numbers)) == 0
-        return _first_of(moves._replace(gain=jnp.where(is_reached, moves.gain, 0)))
+    numbers = first + lax.iota(jnp.int32, count)
+    moves = jax.vmap(attempt)(numbers)
+    is_reached = jnp.cumsum(~jax.vmap(goes_on)(numbers)) == 0
+    return _first_of(moves._replace(gain=jnp.where(is_reached, moves.gain, 0)))
 
+
+@_first_among.cpu
+def _first_in_turn(
+    count: int, first: Number | int, goes_on: Callable[[Number], Array], attempt: Callable[[Number], _Found]
+) -> _Found:
     def is_open(state: tuple[Number, _Found]) -> Array:
         return goes_on(state[0]) & ~(state[1].gain > 0)
 
@@ -239,6 +234,6 @@ def descended(prices: Prices, descent: Descent) -> Descent:
         is_awake = with_row(descent.is_awake, stop, jnp.int32(0))
         descent = descent._replace(awake=descent.awake._replace(length=left), is_awake=is_awake)
         move = _first_move(prices, descent.tour, stop)
-        return _when(has_work & (move.gain > 0), lambda descent: after(prices, descent, move), descent)
+        return when(has_work & (move.gain > 0), lambda descent: after(prices, descent, move), descent)
 
     return repeated(lambda descent: descent.awake.length > 0, visit, descent)

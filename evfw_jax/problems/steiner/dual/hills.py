@@ -14,8 +14,10 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
-from evfw_jax.device.compiler import is_serial, native_loop, stored
-from evfw_jax.device.rows import rows, with_row
+from evfw_jax.device.compiler import stored
+from evfw_jax.device.ops.loops import with_each_row
+from evfw_jax.device.ops.scatters import added_along_edges
+from evfw_jax.device.rows import rows
 from evfw_jax.problems.steiner.dual.nesting import Nesting, handed_down, summed_up
 
 OUTSIDE, INSIDE, TOP = 0, 1, 2  # a variable's role: in no support, in one, or at its commodity's terminal
@@ -47,17 +49,13 @@ def loads(
     tails, heads = jnp.asarray(network.edges)
     width = stored(jnp.tile(network.ramp * temperature, len(tails) // len(temperature)))
 
-    def sums(edge: Int[Array, "..."]) -> Float[Array, "... 2"]:
+    def sums(_: Array, edge: Int[Array, "..."]) -> Float[Array, "... 2"]:
         rise = rows(heights, rows(heads, edge)) - rows(heights, rows(tails, edge))
         limit = rows(width, edge)[..., None]
         bends = jnp.clip(rise, 0, limit), jnp.clip(rise, -limit, 0)
         return jnp.stack([(bend * (rise - 0.5 * bend)).sum(axis=-1) for bend in bends], axis=-1)
 
-    if is_serial():
-        empty = jnp.zeros((len(tails), 2), jnp.float32)
-        both = native_loop(0, len(tails), lambda edge, done: with_row(done, edge, sums(edge)), empty)
-    else:
-        both = sums(jnp.arange(len(tails), dtype=jnp.int32))
+    both = with_each_row(jnp.zeros((len(tails), 2), jnp.float32), len(tails), sums)
     rises, falls = (both[:, side].reshape(-1, len(temperature)) / (network.ramp * temperature) for side in (0, 1))
     return rises, falls
 
@@ -85,22 +83,13 @@ def lacking_flow(
     width = jnp.broadcast_to(network.ramp * temperature, slopes[0].shape)
     width, forward, backward = stored([array.ravel() for array in (width, slopes[0] / width, slopes[1] / width)])
 
-    def flow(edge: Int[Array, "..."]) -> Float[Array, "... layer"]:
+    def flows(edge: Int[Array, "..."]) -> list[Float[Array, "... layer"]]:
         rise = rows(heights, rows(heads, edge)) - rows(heights, rows(tails, edge))
         limit, up, down = (rows(array, edge)[..., None] for array in (width, forward, backward))
-        return jnp.clip(rise, 0, limit) * up + jnp.clip(rise, -limit, 0) * down
+        flow = jnp.clip(rise, 0, limit) * up + jnp.clip(rise, -limit, 0) * down
+        return [flow, -flow]
 
-    def carry(edge: Int[Array, ""], lacking: Heights) -> Heights:
-        tail, head, amount = rows(tails, edge), rows(heads, edge), flow(edge)
-        lacking = with_row(lacking, tail, rows(lacking, tail) + amount)
-        return with_row(lacking, head, rows(lacking, head) - amount)
-
-    if is_serial():
-        lacking = native_loop(0, len(tails), carry, lacking)
-    else:
-        flows = flow(jnp.arange(len(tails), dtype=jnp.int32))
-        lacking = lacking.at[tails].add(flows).at[heads].add(-flows)
-    return summed_up(network.nesting, lacking)
+    return summed_up(network.nesting, added_along_edges(lacking, (tails, heads), flows))
 
 
 def spread(network: Network, moves: Heights, *_: Array) -> Heights:

@@ -7,8 +7,10 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
-from evfw_jax.device.compiler import is_serial, native_loop, stored
+from evfw_jax.device.compiler import native_loop, stored
+from evfw_jax.device.forms import Primitive
 from evfw_jax.device.lanes import in_vectors
+from evfw_jax.device.ops.scatters import merged_rows
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.model.arrays import padded
 from evfw_jax.problems.steiner.dual.clusters import Clusters
@@ -50,13 +52,18 @@ def handed_down(nesting: Nesting, values: Values) -> Values:
     return _added(values, nesting.inner, nesting.outer, nesting.real, backwards=True)
 
 
+@Primitive
 def _added(
     values: Values, targets: Int[Array, " pair"], sources: Int[Array, " pair"], real: Int[Array, ""], backwards: bool
 ) -> Values:
-    if not is_serial():
-        places = jnp.where(jnp.arange(len(targets)) < real, targets, len(values))
-        return values.at[places].add(rows(values, sources), mode="drop")
+    """Add the source's row to the target's, for the first `real` pairs. A CPU takes them in order, or `backwards`."""
+    return merged_rows(values, values, targets, sources, real, "add")
 
+
+@_added.cpu
+def _added_level_by_level(
+    values: Values, targets: Int[Array, " pair"], sources: Int[Array, " pair"], real: Int[Array, ""], backwards: bool
+) -> Values:
     # A row waits in the carry for the next turn. Read in the turn that adds it, it is copied one element at a time.
     def through_clusters(turn: Int[Array, ""], carry: tuple[Values, Array, Array]) -> tuple[Values, Array, Array]:
         values, target, row = carry

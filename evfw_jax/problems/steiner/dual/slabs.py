@@ -13,8 +13,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from evfw_jax.device.compiler import is_serial, native_loop, stored
-from evfw_jax.device.rows import rows, with_row
+from evfw_jax.device.compiler import stored
+from evfw_jax.device.ops.loops import sum_of_rows, with_each_row
+from evfw_jax.device.ops.scatters import added_along_edges
+from evfw_jax.device.rows import rows, with_last_row
 from evfw_jax.problems.steiner.dual.hills import OUTSIDE, TOP
 from evfw_jax.problems.steiner.dual.nesting import Nesting, handed_down, summed_up
 from evfw_jax.problems.steiner.dual.params import PARAMS
@@ -59,9 +61,7 @@ def loads(
         terms = ((bend * (rise + rise - bend) * half).sum(axis=-2) for bend in bends)
         return [so_far + term for so_far, term in zip(rows(sides, edge), terms, strict=True)]
 
-    if is_serial():
-        return native_loop(0, len(width), lambda edge, sides: with_row(sides, edge, added(sides, edge)), sides)
-    return added(sides, jnp.arange(len(width), dtype=jnp.int32))
+    return with_each_row(sides, len(width), added)
 
 
 def _on_plinth(network: Network, heights: Heights, steepness: Float[Array, " row"], row: Int[Array, "..."]) -> Array:
@@ -81,29 +81,19 @@ def gradient(
     (tails, heads), inverse = jnp.asarray(network.graph.ends), stored(1 / (PARAMS.ramp * temperature))
     steepness = _steepness(network, temperature)
 
-    def flow(edge: Int[Array, "..."]) -> Float[Array, "... layer slot"]:
+    def flows(edge: Int[Array, "..."]) -> list[Float[Array, "... layer slot"]]:
         rise = _rises(network, heights, edge) * rows(inverse, edge)[..., None, None]
         up, down = (slope[..., None, :] for slope in rows(slopes, edge))
-        return jnp.clip(rise, 0, 1) * up + jnp.clip(rise, -1, 0) * down
+        flow = jnp.clip(rise, 0, 1) * up + jnp.clip(rise, -1, 0) * down
+        return [flow, -flow]
 
-    def carry(edge: Int[Array, ""], lacking: Heights) -> Heights:
-        tail, head, amount = rows(tails, edge), rows(heads, edge), flow(edge)
-        lacking = with_row(lacking, tail, rows(lacking, tail) + amount)
-        return with_row(lacking, head, rows(lacking, head) - amount)
+    lacking = added_along_edges(lacking, (tails, heads), flows)
 
-    def weighed(lacking: Heights, row: Int[Array, "..."]) -> Float[Array, "... layer slot"]:
+    def weighed(row: Int[Array, "..."]) -> Float[Array, "... layer slot"]:
         return _on_plinth(network, heights, steepness, row) * rows(lacking, row)
 
-    def weigh(row: Int[Array, ""], lacking: Heights) -> Heights:
-        return with_row(lacking, jnp.int32(len(heights) - 1), lacking[-1] + weighed(lacking, row))
-
-    if is_serial():
-        lacking = native_loop(0, network.graph.nodes, weigh, native_loop(0, len(tails), carry, lacking))
-    else:
-        flows = flow(jnp.arange(len(tails), dtype=jnp.int32))
-        lacking = lacking.at[tails].add(flows).at[heads].add(-flows)
-        lacking = lacking.at[-1].set(weighed(lacking, jnp.arange(len(heights), dtype=jnp.int32)).sum(axis=0))
-    return summed_up(network.nesting, lacking)
+    of_plinth = sum_of_rows(lacking[-1], network.graph.nodes, weighed)
+    return summed_up(network.nesting, with_last_row(lacking, of_plinth))
 
 
 def spread(network: Network, moves: Heights, heights: Heights, temperature: Temperature) -> Heights:
@@ -114,9 +104,7 @@ def spread(network: Network, moves: Heights, heights: Heights, temperature: Temp
     def lifted(moves: Heights, row: Int[Array, "..."]) -> Float[Array, "... layer slot"]:
         return rows(moves, row) + lift * _on_plinth(network, heights, steepness, row)
 
-    if is_serial():
-        return native_loop(0, network.graph.nodes, lambda row, moves: with_row(moves, row, lifted(moves, row)), moves)
-    return lifted(moves, jnp.arange(len(heights), dtype=jnp.int32))
+    return with_each_row(moves, network.graph.nodes, lifted)
 
 
 def fill(
@@ -140,7 +128,7 @@ def fill(
         heights = stored(jnp.maximum(radius - distance, 0))
         rise = _rises(network, heights, jnp.arange(len(slack), dtype=jnp.int32))
         slack = jnp.maximum(slack - jnp.maximum(rise[:, None] * jnp.array([[1], [-1]], jnp.float32), 0), 0)
-        return slack, with_row(heights, jnp.int32(len(heights) - 1), radius)
+        return slack, with_last_row(heights, radius)
 
     slack, heights = lax.scan(take_cone, slack, roles.swapaxes(0, 1))
     return heights.swapaxes(0, 1), slack

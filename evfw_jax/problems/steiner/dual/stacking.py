@@ -19,7 +19,7 @@ from evfw_jax.problems.steiner.dual.hills import INSIDE, TOP
 from evfw_jax.problems.steiner.dual.nesting import nesting_of
 from evfw_jax.problems.steiner.dual.params import PARAMS, SLAB_TUNING
 from evfw_jax.problems.steiner.dual.whole import distances, far_apart_first
-from evfw_jax.problems.steiner.graph import device_graph
+from evfw_jax.problems.steiner.graph import device_graph, with_table
 
 
 def fills_slabs(terminals: Bool[np.ndarray, "scenario node"]) -> bool:
@@ -48,6 +48,7 @@ def slab_dual(
     if backend == "cpu":
         depth, slots = 1, PARAMS.slab_slots[per_device > PARAMS.slab_slots[1]]
     else:
+        graph = with_table(graph)
         depth = bucket(int(hills.max()))
         slots = bucket(min(per_device, GPU_BLOCK_WORK // (depth * graph.edges) + 1))
     members = in_blocks(np.argsort(hills, kind="stable"), slots)

@@ -12,11 +12,12 @@ from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from evfw_jax.device.compiler import stored
-from evfw_jax.device.lanes import merged_rows, over_lanes
+from evfw_jax.device.lanes import over_lanes
 from evfw_jax.device.lists import loop
+from evfw_jax.device.ops.scatters import merged_rows
 from evfw_jax.device.rows import rows
+from evfw_jax.problems.steiner import decoder as plain
 from evfw_jax.problems.steiner.branch_nodes import shaken
-from evfw_jax.problems.steiner.decoder import steiner_trees
 from evfw_jax.problems.steiner.graph import Graph
 from evfw_jax.problems.steiner.prizes.pruning import paying_part
 from evfw_jax.problems.steiner.sweeps import degrees
@@ -53,6 +54,16 @@ def _neighbours(town: Town, demand: Bool[Array, "demand lane"], costs: Costs, ch
 decode, improve = over_lanes(_trees), over_lanes(_neighbours)
 
 
+def probe(
+    town: Town,
+    demand: Bool[Array, "lane demand"],
+    seen: Float[Array, "lane resource"],
+    costs: Float[Array, "lane resource"],
+) -> tuple[Array, ...]:
+    """Probe the plain decoder's fused kernels, with all customers who have a prize as terminals."""
+    return plain.probe(town.graph, (_worth(town, demand.T, costs.T) > 0).T, seen, costs)
+
+
 def _worth(town: Town, demand: Bool[Array, "demand lane"], costs: Costs) -> Float[Array, "node lane"]:
     """Sum the prizes at each node that can be reached. A terminal is worth any cost."""
     terminals, asks = jnp.split(demand, [town.graph.nodes])
@@ -73,7 +84,7 @@ def _in_two_rounds(
     graph, ends = town.graph, jnp.asarray(town.graph.ends)
 
     def round_(_: Array, state: tuple[Nodes, Sets]) -> tuple[Nodes, Sets]:
-        tree = steiner_trees(graph, state[0], seen)
+        tree = plain.steiner_trees(graph, state[0], seen)
         inside = paying_part(graph, town.root, tree, worth, costs)
         tree = stored(tree & rows(inside, ends[0]) & rows(inside, ends[1]))
         waived = demand[graph.nodes :] & ~rows(inside, ends[0])

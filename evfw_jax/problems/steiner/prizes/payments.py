@@ -15,7 +15,7 @@ from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
 from evfw_jax.device.compiler import stored
-from evfw_jax.device.lanes import added_at
+from evfw_jax.device.ops.scatters import added_at
 from evfw_jax.device.rows import rows
 from evfw_jax.problems.steiner.dual import hills
 from evfw_jax.problems.steiner.prizes.layout import HIGHEST_BID, Layout

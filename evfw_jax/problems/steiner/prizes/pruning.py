@@ -6,14 +6,17 @@ links are one word, with the count of its edges in the low bits and the sum of t
 names its edge. A CPU takes one leaf after another, and a GPU all leaves at once.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int, UInt
 
-from evfw_jax.device.compiler import is_serial, native, repeated, stored
+from evfw_jax.device.compiler import native, stored
+from evfw_jax.device.forms import Primitive
 from evfw_jax.device.lanes import transposed
+from evfw_jax.device.ops.loops import repeated
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.problems.steiner.graph import Graph
 from evfw_jax.problems.steiner.sweeps import lower_until_stable, summed
@@ -26,6 +29,9 @@ class _Forest(NamedTuple):
 
     links: UInt[Array, " lane*node"]
     gain: Float[Array, " lane*node"]
+
+
+AsLeaf = Callable[[_Forest, Int[Array, "..."]], tuple[Array, Array, Array]]
 
 
 def paying_part(
@@ -57,18 +63,21 @@ def paying_part(
         parent = place - node + (rows(across, edge) ^ node)
         return jnp.where(is_leaf, parent, place), jnp.where(is_leaf, word, 0), jnp.where(is_leaf, net, 0)
 
-    def one_by_one() -> _Forest:
-        # A leaf's changes wait in the carry, and the next turn writes them: written at once, XLA copies the arrays.
-        def turn(carry: tuple[_Forest, Array, Array, Array, Array]) -> tuple[_Forest, Array, Array, Array, Array]:
-            forest, ahead, parent, word, net = carry
-            links, gain = rows(forest, parent)
-            forest = with_row(forest, parent, _Forest(links - word, gain + jnp.maximum(net, 0)))
-            goes_back = (word > 0) & (parent < ahead)
-            place = jnp.where(goes_back, parent, jnp.minimum(ahead, size - 1))
-            return forest, ahead + ~goes_back, *as_leaf(forest, place)
+    forest = _without_leaves(forest, as_leaf)
+    net = as_leaf(stored(forest), jnp.arange(worth.size, dtype=jnp.int32))[2]
+    loses = transposed((net <= 0).astype(jnp.uint8).reshape(-1, graph.nodes))
+    is_missing = stored(1 - tree.astype(jnp.uint8))
 
-        start = forest, jnp.int32(0), jnp.int32(0), jnp.uint64(0), jnp.float32(0)
-        return lax.while_loop(lambda carry: carry[1] < size, turn, start)[0]  # the last node is in no tree
+    def offer(outside: Array, tail: Array, head: Array, edge: Array) -> Array:
+        return rows(outside, tail) | rows(is_missing, edge) | rows(loses, head)
+
+    return lower_until_stable(graph, jnp.broadcast_to(~is_root, worth.shape).astype(jnp.uint8), offer) == 0
+
+
+@Primitive
+def _without_leaves(forest: _Forest, as_leaf: AsLeaf) -> _Forest:
+    """Hand each leaf's word and gain to its parent, until only the roots are left."""
+    size = len(forest.links)
 
     def all_at_once(state: tuple[_Forest, Array, Array]) -> tuple[_Forest, Array, Array]:
         (links, gain), is_gone, _ = state
@@ -77,16 +86,24 @@ def paying_part(
         changed = links.at[parent].subtract(word * goes), gain.at[parent].add(jnp.where(goes, jnp.maximum(net, 0), 0))
         return _Forest(*changed), is_gone | goes, goes.any()
 
-    size = worth.size
-    if is_serial():
-        forest = native(one_by_one)
-    else:
-        forest = repeated(lambda state: state[2], all_at_once, (forest, jnp.zeros(size, bool), jnp.array(True)))[0]
-    net = as_leaf(stored(forest), jnp.arange(size, dtype=jnp.int32))[2]
-    loses = transposed((net <= 0).astype(jnp.uint8).reshape(-1, graph.nodes))
-    is_missing = stored(1 - tree.astype(jnp.uint8))
+    return repeated(lambda state: state[2], all_at_once, (forest, jnp.zeros(size, bool), jnp.array(True)))[0]
 
-    def offer(outside: Array, tail: Array, head: Array, edge: Array) -> Array:
-        return rows(outside, tail) | rows(is_missing, edge) | rows(loses, head)
 
-    return lower_until_stable(graph, jnp.broadcast_to(~is_root, worth.shape).astype(jnp.uint8), offer) == 0
+@_without_leaves.cpu
+def _leaf_by_leaf(forest: _Forest, as_leaf: AsLeaf) -> _Forest:
+    size = len(forest.links)
+
+    # A leaf's changes wait in the carry, and the next turn writes them: written at once, XLA copies the arrays.
+    def turn(carry: tuple[_Forest, Array, Array, Array, Array]) -> tuple[_Forest, Array, Array, Array, Array]:
+        forest, ahead, parent, word, net = carry
+        links, gain = rows(forest, parent)
+        forest = with_row(forest, parent, _Forest(links - word, gain + jnp.maximum(net, 0)))
+        goes_back = (word > 0) & (parent < ahead)
+        place = jnp.where(goes_back, parent, jnp.minimum(ahead, size - 1))
+        return forest, ahead + ~goes_back, *as_leaf(forest, place)
+
+    def one_by_one() -> _Forest:
+        start = forest, jnp.int32(0), jnp.int32(0), jnp.uint64(0), jnp.float32(0)
+        return lax.while_loop(lambda carry: carry[1] < size, turn, start)[0]  # the last node is in no tree
+
+    return native(one_by_one)

@@ -15,11 +15,20 @@ from evfw_jax.model.dual import Dual
 from evfw_jax.model.formulation import Formulation
 from evfw_jax.model.objective import Objective
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import Coordinating, Piecewise, PlainDecoder, Reducible, Reduction, Vectorised
+from evfw_jax.model.structure import (
+    Coordinating,
+    Fused,
+    Fusing,
+    Piecewise,
+    PlainDecoder,
+    Reducible,
+    Reduction,
+    Vectorised,
+)
 from evfw_jax.problems.steiner.chains import opening_costs
 from evfw_jax.problems.steiner.connectivity import Connectivity
 from evfw_jax.problems.steiner.flows import directed_flows
-from evfw_jax.problems.steiner.graph import device_graph, for_any_costs, sweep_order, with_elimination
+from evfw_jax.problems.steiner.graph import device_graph, for_any_costs, for_backend, sweep_order
 from evfw_jax.problems.steiner.prizes import decoder
 from evfw_jax.problems.steiner.prizes.layout import core_of
 from evfw_jax.problems.steiner.prizes.pieces import pieces
@@ -44,7 +53,7 @@ def waiver_problem(
     return WaiverProblem(network, root, homes, asks & ~terminals[:, homes]) if len(homes) else network
 
 
-class WaiverProblem(Problem, Vectorised, Piecewise, Reducible, Coordinating):
+class WaiverProblem(Problem, Vectorised, Fusing, Piecewise, Reducible, Coordinating):
     """Several customers may have their home at one node. The root is a terminal in every scenario."""
 
     name = "steiner"
@@ -75,7 +84,7 @@ class WaiverProblem(Problem, Vectorised, Piecewise, Reducible, Coordinating):
         # A waiver is a loop at its customer's home, and what the root cannot reach lies at the last node.
         ends = number[np.vstack([self.edges, np.column_stack([self.homes, self.homes])])] % nodes
         stops = self.terminals.sum(axis=1) + self.asks.sum(axis=1)
-        graph = with_elimination(device_graph(ends, nodes, costs, nodes), stops.mean(), backend)
+        graph = for_backend(device_graph(ends, nodes, costs, nodes), backend, stops.mean())
         waivers = padded(edges + np.arange(count, dtype=np.int32), bucket(count))
         shared = decoder.Town(graph, number[self.root], waivers, np.int32(count))
         asks = padded(np.pad(self.asks, ((0, 0), (edges, 0))), graph.edges)
@@ -94,6 +103,11 @@ class WaiverProblem(Problem, Vectorised, Piecewise, Reducible, Coordinating):
         noise: Float[Array, " resource"],
     ) -> Bool[Array, " resource"]:
         return decoder.improve(shared, demand, costs, chosen, noise)
+
+    def fused(self, shared: decoder.Town) -> Fused | None:
+        from evfw_jax.problems.steiner.fused import fits
+
+        return Fused(decoder.probe) if fits(shared.graph) else None
 
     def decoder_for_any_prizes(self) -> PlainDecoder:
         """Give the plain decoder, if each node is the home of the customer with its number."""
