@@ -8,7 +8,6 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from evfw_jax.cli.main import main
-from evfw_jax.device.options import CPU_OPTIONS, compiled_for
 from evfw_jax.device.tiling import choose_tiling
 from evfw_jax.model.arrays import bucket
 from evfw_jax.steps.search import Search
@@ -30,13 +29,6 @@ def kernel_cache(tmp_path_factory):
         "EVFW_CACHE_DIR", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
     )
     os.environ.pop("EVFW_NO_CACHE", None)
-
-
-@pytest.fixture(scope="session", autouse=True)
-def known_options():
-    """Newer JAX lacks this one option, and would add a note to every solution."""
-    if "xla_cpu_use_fusion_emitters" in compiled_for("cpu", jax.jit(abs).lower(1)).not_taken:
-        del CPU_OPTIONS["xla_cpu_use_fusion_emitters"]
 
 
 @pytest.fixture(scope="module")

@@ -24,6 +24,7 @@ CPU_OPTIONS: dict[str, Any] = {
         "small-while-loop-hoisting"  # would do what `native` does, to loops of its own choosing
     ),
 }
+RETIRED = {"xla_cpu_use_fusion_emitters"}  # newer JAX has only one kind of emitters, so nothing is left to choose
 
 
 class Executable(NamedTuple):
@@ -45,7 +46,7 @@ def compiled_for(platform: str, lowered: Lowered) -> Executable:
                 raise
             del options[unknown[0]]
         else:
-            return Executable(compiled, (*(CPU_OPTIONS.keys() - options), *_ignored(lowered, compiled)))
+            return Executable(compiled, (*(CPU_OPTIONS.keys() - {*options, *RETIRED}), *_ignored(lowered, compiled)))
 
 
 def _ignored(lowered: Lowered, compiled: Compiled) -> list[str]:

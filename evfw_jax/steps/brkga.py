@@ -27,7 +27,7 @@ from evfw_jax.device.tiling import whole_vectors
 from evfw_jax.model.arrays import padded
 from evfw_jax.model.params import Params
 from evfw_jax.steps.answer import Candidate
-from evfw_jax.steps.decoding import decoding, perturbed
+from evfw_jax.steps.decoding import decoding, perturbed_alike
 from evfw_jax.steps.search import Search
 
 
@@ -105,7 +105,7 @@ def _generations(
 
         def generation(number: Array, state: tuple[Population, Array]) -> tuple[Population, Array]:
             alleles = stored(next_generation(state[0], tile_seeds, number, rates))
-            masks, prices = decoded(perturbed(rows(costs, scenario), alleles, rates.perturbation))
+            masks, prices = decoded(perturbed_alike(rows(costs, scenario), alleles, rates.perturbation))
             fitness = prices[: group * size].reshape(group, size)
             return Population(alleles, first_lane + _ranking(fitness)), masks
 

@@ -21,6 +21,17 @@ def perturbed(costs: Any, alleles: Any, perturbation: Any) -> Any:
     return costs * (1 + perturbation * (2 * alleles - 1))
 
 
+def perturbed_alike(
+    costs: Float[Array, "*shape"], alleles: Float[Array, "*shape"], perturbation: Float[Array, ""]
+) -> Float[Array, "*shape"]:
+    """Give `perturbed` with the same bits on every device.
+
+    A CPU rounds a product and a sum once, and a GPU twice. In float64 the product is exact, so that both agree.
+    """
+    factor = 1 + perturbation.astype(jnp.float64) * (2 * alleles - 1).astype(jnp.float64)
+    return costs * factor.astype(costs.dtype)
+
+
 def for_lanes(function: Callable[..., Array], shared: Any, demands: Any, *vectors: Array) -> Array:
     """Call a problem's one-scenario function on every lane, and hold it to its contract."""
 

@@ -68,7 +68,7 @@ def built(lowered: Lowered) -> Build:
     """Compile, and keep the PTX that XLA and Mosaic GPU write."""
     with tempfile.TemporaryDirectory() as xla, tempfile.TemporaryDirectory() as mosaic:
         with mock.patch.dict(os.environ, MOSAIC_GPU_DUMP_PTX="1", MOSAIC_GPU_DUMP_TO=mosaic):
-            compiled = lowered.compile({"xla_dump_to": xla})
+            compiled = lowered.compile({"xla_dump_to": xla, "xla_dump_emitter_re": "ptx"})
         xla_ptx, fused_ptx = ([file.read_text() for file in Path(folder).glob("*.ptx")] for folder in (xla, mosaic))
     return Build(compiled, xla_ptx, fused_ptx)
 

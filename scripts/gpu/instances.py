@@ -35,6 +35,7 @@ def small() -> Instance:
 BY_NAME: dict[str, Callable[[], Instance]] = {
     "large": large,
     "small": small,
+    "medium": lambda: drawn("grid:18x17", 100, terminals=20),
     "prizes": lambda: drawn("grid:6x6", prize=3),
     "set-cover": lambda: drawn("set-cover:40x60"),
     "facility-location": lambda: drawn("facility-location:10x30"),

@@ -73,17 +73,18 @@ def _dealt_out(length: int) -> Any:
     return mosaic_gpu.Layout.WG_STRIDED((length,), vec_size=1)
 
 
+def _in_threads(values: Shaped[Array, " entry"]) -> Shaped[Array, " entry"]:
+    return values if is_interpreted() else mosaic_gpu.layout_cast(values, _dealt_out(len(values)))
+
+
 def loaded(ref: Ref) -> Shaped[Array, " entry"]:
     """Read a vector into the threads' registers."""
-    if is_interpreted():
-        return ref[...]
-    return mosaic_gpu.load(ref, (), layout=_dealt_out(ref.shape[0]), optimized=False)
+    return _in_threads(ref[...])
 
 
 def numbered(length: int) -> Int[Array, " entry"]:
     """Give each entry its own number."""
-    numbers = lax.broadcasted_iota(jnp.int32, (length,), 0)
-    return numbers if is_interpreted() else mosaic_gpu.layout_cast(numbers, _dealt_out(length))
+    return _in_threads(lax.broadcasted_iota(jnp.int32, (length,), 0))
 
 
 def exchanged(
