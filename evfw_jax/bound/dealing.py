@@ -24,7 +24,7 @@ def dealt(dual: Dual, devices: int) -> Dealt:
     count = len(dual.members)
     rounds = padded(np.arange(count), bucket(-(-count // devices), 1) * devices, -1).reshape(-1, devices)
     rounds[1::2] = rounds[1::2, ::-1]
-    blocks, sizes = rounds.T, np.append(np.ones(count, int) if dual.slabs is None else dual.slabs, 0)
+    blocks, sizes = rounds.T, np.append(np.ones(count, int) if dual.slabs is None else dual.slabs, [0])
     firsts, stops = np.cumsum(sizes) - sizes, np.cumsum(sizes[blocks], axis=1)
     slabs = np.full((devices, bucket(int(stops.max()), 1)), -1)
     for own, row in zip(blocks, slabs, strict=True):

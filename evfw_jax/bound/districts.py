@@ -83,7 +83,7 @@ def divided(
     for tail, head in ends[part[ends[:, 0]] != part[ends[:, 1]]]:
         if FROZEN not in (part[tail], part[head]):
             part[tail if near[tail] <= near[head] else head] = FROZEN
-    of_node = np.unique(np.append(part, FROZEN), return_inverse=True)[1][:-1] + FROZEN
+    of_node = np.unique(np.append(part, [FROZEN]), return_inverse=True)[1][:-1] + FROZEN
     return Districts(ends, of_node if of_node.max() > 0 else np.zeros(nodes, int), size)
 
 

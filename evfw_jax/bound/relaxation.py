@@ -60,7 +60,7 @@ class Relaxation:
         self._dealt, objective = dealt(dual, len(devices)), scenarios.objective
         self._members = np.where(self._dealt.blocks[:, None] >= 0, dual.members[self._dealt.blocks], -1)
         self._roles, variables = dual.start(keep_going)
-        probability = np.append(objective.probability, 0)[self._members].astype(np.float32)
+        probability = np.append(objective.probability, [0])[self._members].astype(np.float32)
         ranges = None if dual.slabs is None else self._dealt.ranges
         self._blocks = devices.put(Blocks(None, probability, None, None, self._dealt.filled, ranges, None), SPLIT)
         # What is no cheaper now than later would be a tie all along, and look fractional.

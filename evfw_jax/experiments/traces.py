@@ -79,5 +79,5 @@ def time_ratios(traces: Traces, within: float) -> dict[str, Float[np.ndarray, " 
 
 def quartiles(traces: list[Trace], figure: str, seconds: Float[np.ndarray, " time"]) -> Float[np.ndarray, "3 time"]:
     """Give a figure's quartiles over these runs at each time. A run that has ended keeps its last value."""
-    values = [np.append(np.inf, getattr(run, figure))[run.seconds.searchsorted(seconds, "right")] for run in traces]
+    values = [np.append([np.inf], getattr(run, figure))[run.seconds.searchsorted(seconds, "right")] for run in traces]
     return np.quantile(values, [0.25, 0.5, 0.75], axis=0, method="inverted_cdf")

@@ -72,7 +72,7 @@ class LocalSearch:
         guessed, held = expected[window], self.first_stage[window]
         table = np.vstack([self._costs, costs.T])
         # Each trial is compared with the last one before it that was guessed to be accepted.
-        before = np.maximum.accumulate(np.append(0, guessed * np.arange(1, len(table))))[:-1]
+        before = np.maximum.accumulate(np.append([0], guessed * np.arange(1, len(table))))[:-1]
         accepted = self._prices.flips_pay(window, held, table[1:] - table[before])
         wrong = np.flatnonzero(accepted != guessed)
         settled = int(wrong[0]) + 1 if len(wrong) else len(window)

@@ -11,7 +11,7 @@ import evfw_jax
 @given(st.integers(0, 10**6))
 def test_the_saving_of_a_rings_best_opening_is_that_of_serving_it_from_both_ends(seed):
     random, nodes = np.random.default_rng(seed), 7
-    name, now = np.append(0, 1 + random.permutation(nodes - 1)), random.uniform(1, 9, nodes)
+    name, now = np.append([0], 1 + random.permutation(nodes - 1)), random.uniform(1, 9, nodes)
     ring, order = np.column_stack([name, np.roll(name, -1)]), random.permutation(nodes)
     later, asked = now * random.uniform(1, 3, (4, nodes)), random.random((4, nodes)) < 0.4
     asked[0, 1:] = False

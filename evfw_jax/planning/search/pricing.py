@@ -64,7 +64,7 @@ def _price_on_sample(
         for name, strategy in strategies.items():
             packed[name].append(np.packbits(_cheapest(graph, found, strategy), axis=1))
         packed_asked.append(np.packbits(asked, axis=1))
-        weights = np.append(weights, weight)
+        weights = np.append(weights, [weight])
         if searches.clock.interrupted:
             break
     return Outcomes(graph, packed_asked, packed, weights / weights.sum(), formula, is_sample=True)

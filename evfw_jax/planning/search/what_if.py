@@ -64,7 +64,7 @@ def break_even(town: Town, graph: TownGraph, first_stage: Edges, options: Option
         first_stage = network & ~graph.edges_of(town.drawing.of_kind(HOUSE))
     if not (spent := graph.now @ first_stage):
         return BreakEven(None, None, False, is_of_plan)
-    factors = np.append(0, np.sort(1 / shape[guessed & (shape > 0)]))
+    factors = np.append([0], np.sort(1 / shape[guessed & (shape > 0)]))
     means = np.array([np.minimum(factor * shape[guessed], 1).mean() for factor in np.unique(factors)])
     strategy, known = Strategy(first_stage, graph.later), dict[float, tuple[float, float, float]]()
 

@@ -42,7 +42,7 @@ def carried(ends: Ends, trees: Routes, root: int, loads: AtNodes, peaks: AtNodes
     graph = csr_array((np.ones(len(links)), links.T.astype(np.int32)), (top + 1, top + 1))
     below, parent = breadth_first_order(graph, top, directed=False)
     far = np.where(parent[sides[:, 0]] == sides[:, 1], *sides.T)
-    total, largest, ancestor = np.append(loads, 0.0), np.append(peaks, 0.0), np.where(parent < 0, top, parent)
+    total, largest, ancestor = np.append(loads, [0.0]), np.append(peaks, [0.0]), np.where(parent < 0, top, parent)
     while len(below := below[ancestor[below] != top]):
         above = ancestor[below]
         total += np.bincount(above, total[below], top + 1)

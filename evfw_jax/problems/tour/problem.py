@@ -137,7 +137,7 @@ class TourProblem(Problem, Touring, Piecewise, Separating, Decodable, Sliceable,
             tours = [self.found_tour(scenario, np.ones(len(self.edges), bool)) for scenario in range(len(known))]
         else:
             visited = np.flatnonzero(self.stops.any(axis=0))
-            usual = np.append(costs.mean(axis=0, dtype=np.float64), np.inf)[self.leg[np.ix_(visited, visited)]]
+            usual = np.append(costs.mean(axis=0, dtype=np.float64), [np.inf])[self.leg[np.ix_(visited, visited)]]
             common = visited[common_tour(usual)]
             tours = [common[stops[common]] for stops in self.stops]
         for places, tour in zip(known, tours, strict=True):

@@ -46,7 +46,7 @@ def _take_cones(
     distance = dijkstra(graph, indices=find(keys, tops), min_only=True)[:-1]
     leaving, radius = heads == len(keys), np.full(commodity[-1] + 1, np.inf)
     np.minimum.at(radius, commodity[tails[leaving]], distance[tails[leaving]] + left[arcs[leaving]])
-    heights = np.append(np.maximum(radius[commodity] - distance, 0), 0)
+    heights = np.append(np.maximum(radius[commodity] - distance, 0), [0])
     np.subtract.at(left, arcs, np.maximum(heights[tails] - heights[heads], 0))
     left[arcs] = np.maximum(left[arcs], 0)
     return heights[:-1]

@@ -39,7 +39,7 @@ class Copies:
     def arcs_from(self, nodes: Int[np.ndarray, " node"]) -> tuple[Int[np.ndarray, " arc"], Int[np.ndarray, " node+1"]]:
         """The arcs that leave each of these nodes, and where each node's begin."""
         degrees = self.first_arc[nodes + 1] - self.first_arc[nodes]
-        starts = np.append(0, np.cumsum(degrees))
+        starts = np.append([0], np.cumsum(degrees))
         return np.arange(starts[-1]) + np.repeat(self.first_arc[nodes] - starts[:-1], degrees), starts
 
 
@@ -60,11 +60,11 @@ def keys_of(matrix: csr_array) -> Int[np.ndarray, " entry"]:
 def find(keys: Int[np.ndarray, " entry"], wanted: Int[np.ndarray, " query"]) -> Int[np.ndarray, " query"]:
     """Each wanted key's place among the sorted keys, or -1."""
     places = np.searchsorted(keys, wanted)
-    return np.where(np.append(keys, -1)[places] == wanted, places, -1)
+    return np.where(np.append(keys, [-1])[places] == wanted, places, -1)
 
 
 def only(matrix: csr_array, kept: Bool[np.ndarray, " entry"]) -> csr_array:
-    starts = np.append(0, np.cumsum(kept))[matrix.indptr].astype(np.int32)
+    starts = np.append([0], np.cumsum(kept))[matrix.indptr].astype(np.int32)
     return csr_array((matrix.data[kept], matrix.indices[kept], starts), matrix.shape)
 
 

@@ -52,7 +52,7 @@ def slab_dual(
         depth = bucket(int(hills.max()))
         slots = bucket(min(per_device, GPU_BLOCK_WORK // (depth * graph.edges) + 1))
     members = in_blocks(np.argsort(hills, kind="stable"), slots)
-    counts = -(-np.append(hills, 0)[members].max(axis=1) // depth)
+    counts = -(-np.append(hills, [0])[members].max(axis=1) // depth)
     ranked = far_apart_first(distances(ends, lengths, nodes), terminals, roots, int(counts.max()) * depth)
     # The last rank takes its cone first. Where a scenario has no hill, the top is the root.
     tops = [ranked[own, count * depth : 0 : -1].T for own, count in zip(members, counts, strict=True)]

@@ -51,7 +51,7 @@ def grown(
     layer = _coloured(ranking.terminals // copies.nodes, layers, (wanted, copies.widened(wanted)), (core, near), tops)
     source = find(old_keys, keys_of(wanted))
     commodity = row_of_entry(wanted)
-    claims = np.where(ranking.terminals[commodity] == wanted.indices, np.inf, np.append(heights, 0)[source])
+    claims = np.where(ranking.terminals[commodity] == wanted.indices, np.inf, np.append(heights, [0])[source])
     kept = _apart(copies, wanted.indices, commodity, layer[commodity], claims, layers)
     return Supports(only(wanted, kept), layer, source[kept])
 
@@ -69,7 +69,7 @@ def _coloured(
     """
     order = np.lexsort((-np.diff(whole[0].indptr), copy))
     turn = np.arange(len(order)) - np.searchsorted(copy[order], copy[order])
-    order, bounds = order[np.argsort(turn, kind="stable")], np.append(0, np.cumsum(np.bincount(turn)))
+    order, bounds = order[np.argsort(turn, kind="stable")], np.append([0], np.cumsum(np.bincount(turn)))
     taken, firm = np.zeros((2, tops.shape[1]), np.uint64)  # at each node, a bit for each layer
     tests = [(whole[0][order], taken), (cores[0][order], firm), (tops[order], firm)]
     marks = [(whole[1][order], taken), (cores[1][order], firm)]

@@ -156,12 +156,12 @@ class PrizePacking:
         (copy, local), layer = np.divmod(payer, len(homes)), np.append(own.layer, self._layers + shared.layer)[hill]
         home = copy * layout.size + homes[local] * layout.layers + layer
         offer = arrays[0][part].ravel()[home] * (1 if served is None else served[payer])
-        bid, claim = renewed(hill, None if served is None else np.append(old[0].bids, -np.inf)[source], offer)
+        bid, claim = renewed(hill, None if served is None else np.append(old[0].bids, [-np.inf])[source], offer)
         has_room = turns(copy, np.where(hill < len(own.layer), np.inf, claim)) < layout.size - layout.first_bid
         kept = has_room & (roles[part].ravel()[home] == self._numbers(batch)[hill])  # a hill may have lost its top
         places = copy[kept] * layout.size + layout.first_bid + turns(copy[kept])
         roles[part].ravel()[places] = 1 + (local * layout.layers + layer)[kept]
         arrays[0][part].ravel()[places] = bid[kept]
         for array, values in zip(arrays[1:], old[1:], strict=True):
-            array[part].ravel()[places] = np.append(values.bids, 0)[source[kept]]
+            array[part].ravel()[places] = np.append(values.bids, [0])[source[kept]]
         self._batches[part.start] = batch._replace(bids=Bids(keys[kept], places))
