@@ -2,7 +2,7 @@
 
 Pallas's interpreter skips the gather from shared memory, the barriers and the compiler. This runs them. It knows only
 the instructions that our kernels have, and raises `Fault` on any other, on a branch that not all threads take, on a bad
-address, on a read of shared memory that nothing wrote, and on a race.
+address, on a read of shared memory that nothing wrote, on a race and on an endless loop.
 """
 
 import re
@@ -18,6 +18,7 @@ THREAD, WARP = np.arange(THREADS), 32
 SHARED_BYTES = 48 * 1024
 OFFSET_BITS = 40  # an address in global memory has its buffer's number above these
 NOBODY, SEVERAL = -1, -2
+MOST_INSTRUCTIONS = 2 * 10**6  # that a block may run
 Values = Shaped[np.ndarray, " thread"]
 
 ARITHMETIC: dict[str, Callable[..., Values]] = {
@@ -123,7 +124,10 @@ class _Block:
 
     def run(self, program: Program) -> None:
         place = 0
-        while (instruction := program.instructions[place]).name != "ret":
+        for _ in range(MOST_INSTRUCTIONS):
+            instruction = program.instructions[place]
+            if instruction.name == "ret":
+                return
             place += 1
             try:
                 if not self._is_enabled(instruction.guard):
@@ -136,17 +140,20 @@ class _Block:
                 cause = f"unknown {error}" if isinstance(error, KeyError) else error
                 words = ".".join([instruction.name, *instruction.modifiers]), ", ".join(instruction.operands)
                 raise Fault(f"{cause}, at {' '.join(words)}") from None
+        raise Fault("the kernel does not end")
 
     def _is_enabled(self, guard: str | None) -> bool:
         if guard is None:
             return True
-        enabled = self._read(guard.lstrip("!"), "pred") ^ guard.startswith("!")
+        enabled = self._read(guard, "pred")
         if enabled.any() != enabled.all():
             raise Fault("the threads diverge")
         return bool(enabled[0])
 
     def _read(self, operand: str, kind: str) -> Values:
         """Give a register's or a constant's low bits as this type."""
+        if operand.startswith("!"):
+            return ~self._read(operand[1:], kind)
         if operand.startswith("%"):
             bits = self._registers[operand]
         else:
@@ -198,6 +205,8 @@ class _Block:
         kind = modifiers[-1]
         if name == "selp":
             return np.where(self._read(sources[2], "pred"), *(self._read(source, kind) for source in sources[:2]))
+        if name == "setp":
+            return self._compared(modifiers, sources)
         if name == "cvt":
             return self._read(sources[0], kind).astype(_type(modifiers[-2]))
         if name in SHIFTS:
@@ -212,7 +221,12 @@ class _Block:
         if "wide" in modifiers:
             wide = kind[0] + str(2 * int(kind[1:]))
             terms = [*(term.astype(_type(wide)) for term in terms[:2]), *(self._read(own, wide) for own in sources[2:])]
-        return (COMPARISONS[modifiers[0]] if name == "setp" else ARITHMETIC[name])(*terms)
+        return ARITHMETIC[name](*terms)
+
+    def _compared(self, modifiers: list[str], sources: list[str]) -> Values:
+        """Compare two values. A third source is a predicate, which the second modifier combines with the result."""
+        result = COMPARISONS[modifiers[0]](*(self._read(source, modifiers[-1]) for source in sources[:2]))
+        return ARITHMETIC[modifiers[1]](result, self._read(sources[2], "pred")) if sources[2:] else result
 
     def _accessed(
         self, modifiers: list[str], operand: str, part: int, stores: bool
