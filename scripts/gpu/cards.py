@@ -64,13 +64,22 @@ class Assembly(NamedTuple):
     spilled_bytes: int
 
 
+# By a kernel's hash. Mosaic GPU compiles a kernel, and so writes its PTX, only once in a process.
+_fused_ptx: dict[str, list[str]] = {}
+
+
 def built(lowered: Lowered) -> Build:
     """Compile, and keep the PTX that XLA and Mosaic GPU write."""
     with tempfile.TemporaryDirectory() as xla, tempfile.TemporaryDirectory() as mosaic:
         with mock.patch.dict(os.environ, MOSAIC_GPU_DUMP_PTX="1", MOSAIC_GPU_DUMP_TO=mosaic):
             compiled = lowered.compile({"xla_dump_to": xla, "xla_dump_emitter_re": "ptx"})
         xla_ptx, fused_ptx = ([file.read_text() for file in Path(folder).glob("*.ptx")] for folder in (xla, mosaic))
-    return Build(compiled, xla_ptx, fused_ptx)
+    kernels = re.findall(r'kernel_hash = ("(?:[^"\\]|\\.)*")', lowered.as_text())
+    for kernel in kernels:
+        _fused_ptx.setdefault(kernel, fused_ptx)
+    if not all(_fused_ptx[kernel] for kernel in kernels) or bool(kernels) != ("mosaic_gpu" in compiled.as_text()):
+        raise RuntimeError("Mosaic GPU wrote no PTX for a kernel")
+    return Build(compiled, xla_ptx, list({ptx for kernel in kernels for ptx in _fused_ptx[kernel]}))
 
 
 def assembled(files: list[str]) -> Assembly:

@@ -31,6 +31,8 @@ def test_every_kernel_has_its_native_loops_and_barriers_and_no_pass_that_we_swit
     )
 
 
+# As an error, this warning from within the profiler of jaxlib 0.12 aborts the process.
+@pytest.mark.filterwarnings("ignore:builtin type .* has no __module__ attribute:DeprecationWarning")
 def test_native_loops_run_as_one_operation_each(tmp_path):
     """Otherwise XLA calls a kernel for each operation on each arc or variable, and the profiler sees them all."""
     search, relaxation = search_of(medium_steiner()), relaxation_of(medium_steiner())
