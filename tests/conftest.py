@@ -29,6 +29,7 @@ def kernel_cache(tmp_path_factory):
         "EVFW_CACHE_DIR", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
     )
     os.environ.pop("EVFW_NO_CACHE", None)
+    os.environ.pop("EVFW_KERNELS", None)
 
 
 @pytest.fixture(scope="module")
