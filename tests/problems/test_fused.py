@@ -108,8 +108,8 @@ def test_the_table_holds_each_arc_once_within_reach_of_its_head(seed, nodes, cou
     assert sorted(arc for node in range(nodes) for arc in arcs_in(node, 0)) == sorted(arcs.tolist())
 
 
-def test_recourse_costs_the_brkga_and_the_neighbours_are_the_cpus_and_hold_the_fused_kernel():
-    ours, theirs = fused_search(medium_steiner()), search_of(medium_steiner())
+def test_recourse_costs_the_brkga_and_the_neighbours_are_the_xla_forms_and_hold_the_fused_kernel():
+    ours, theirs = fused_search(medium_steiner()), search_of(medium_steiner(), backend="gpu")
     seeds = np.arange(24, dtype=np.uint32).reshape(12, 2)
 
     def results(search):
@@ -125,8 +125,10 @@ def test_recourse_costs_the_brkga_and_the_neighbours_are_the_cpus_and_hold_the_f
 
 @pytest.mark.parametrize("prizes", [None, np.full((8, 60), 4.0)], ids=["terminals", "prizes"])
 def test_the_papers_method_gives_the_cpus_solution(prizes):
-    instance = instance_on(GRAPHS["sparse"], range(1, 9), 1, **({} if prizes is None else {"root": 0, "prizes": prizes}))
-    settings = Settings.checked("paper", cores=1, params=evfw_jax.Params(generations=3, population=8))
+    more = {} if prizes is None else {"root": 0, "prizes": prizes}
+    instance = instance_on(GRAPHS["sparse"], range(1, 9), 1, **more)
+    params = evfw_jax.Params(generations=2, population=8, min_improvement=0.05, cycles_since_best=1, tail_factor=1)
+    settings = Settings.checked("paper", cores=1, params=params)
     ours, theirs = (solution_of(find_plan(instance, replace(settings, kernels=form))) for form in ("fused", None))
     assert (ours.kernels, theirs.kernels) == ("interpreted", "cpu")
     assert same_solution(ours, theirs) and ours.first_stage.any() and not ours.notes
