@@ -1,16 +1,18 @@
 """The fused Steiner decoder in Pallas's interpreter. `make gpu-check` runs its compiled code."""
 
 from dataclasses import replace
+from unittest import mock
 
 import jax
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import connected_edges, graph_of, medium_steiner, same_solution, search_of, serves
+from helpers import connected_edges, graph_of, medium_steiner, prices, same_solution, search_of, serves
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evfw_jax
+from evfw_jax.device import kernel
 from evfw_jax.device.forms import tracing
 from evfw_jax.experiments import workloads
 from evfw_jax.methods.result import solution_of
@@ -29,13 +31,13 @@ GRAPHS = {
 COSTS = {"ties": [1], "free": [0, 0, 1, 2], "barred": [*range(1, 12), np.inf], "wide": [0, 1, 2, 10**6, 10**7]}
 
 
-def instance_on(edges, costs, seed, **more):
+def instance_on(edges, costs, seed):
     random = np.random.default_rng(seed)
     terminals = [random.permutation(60) < count for count in (0, 1, 2, 3, 9, 32, 33, 60)]
     later = random.choice(costs, (len(terminals), len(edges)))
     tree = [key for *_, key in nx.minimum_spanning_edges(multigraph(edges), data=False)]
     later[:, tree] = np.where(np.isinf(later[:, tree]), 3, later[:, tree])
-    return evfw_jax.steiner_instance(edges, np.ones(len(edges)), later, terminals, **more)
+    return evfw_jax.steiner_instance(edges, np.ones(len(edges)), later, terminals)
 
 
 def multigraph(edges):
@@ -44,8 +46,8 @@ def multigraph(edges):
     return graph
 
 
-def fused_search(instance):
-    search = search_of(instance, backend="fused")
+def fused_search(instance, **options):
+    search = search_of(instance, backend="fused", **options)
     assert search.scenarios.devices.form == "interpreted", search.run.devices.failures
     return search
 
@@ -108,25 +110,30 @@ def test_the_table_holds_each_arc_once_within_reach_of_its_head(seed, nodes, cou
     assert sorted(arc for node in range(nodes) for arc in arcs_in(node, 0)) == sorted(arcs.tolist())
 
 
-def test_recourse_costs_the_brkga_and_the_neighbours_are_the_xla_forms_and_hold_the_fused_kernel():
-    ours, theirs = fused_search(medium_steiner()), search_of(medium_steiner(), backend="gpu")
-    seeds = np.arange(24, dtype=np.uint32).reshape(12, 2)
-
-    def results(search):
-        scenarios = search.scenarios
-        recourse, brkga = workloads.recourse_costs(scenarios), workloads.generations(scenarios, 2)
-        return recourse.call(), brkga.call(), neighbours(scenarios, search.best.chosen, scenarios.costs, seeds, 16, 1)
-
-    for one, other in zip(jax.tree.leaves(results(ours)), jax.tree.leaves(results(theirs)), strict=True):
-        assert np.array_equal(one, other)
-    texts = {key[0].__name__: kernel.call.as_text() for key, kernel in ours.run.devices.kernels.items()}
-    assert all("_decode" in texts[name] for name in ("_recourse", "_generations", "_draw"))
+JOBS = {
+    "recourse": lambda scenarios, _: workloads.recourse_costs(scenarios).call(),
+    "BRKGA": lambda scenarios, _: workloads.generations(scenarios, 2).call(),
+    "neighbours": lambda scenarios, sets: neighbours(scenarios, sets, scenarios.costs, SEEDS, wanted=16, kept=1),
+}
+SEEDS = np.arange(24, dtype=np.uint32).reshape(12, 2)
 
 
-@pytest.mark.parametrize("prizes", [None, np.full((8, 60), 4.0)], ids=["terminals", "prizes"])
-def test_the_papers_method_gives_the_cpus_solution(prizes):
-    more = {} if prizes is None else {"root": 0, "prizes": prizes}
-    instance = instance_on(GRAPHS["sparse"], range(1, 9), 1, **more)
+@pytest.mark.parametrize("job", JOBS.values(), ids=JOBS)
+def test_each_kernel_decodes_in_blocks_and_gives_the_xla_forms_result(job, monkeypatch):
+    ours, theirs = fused_search(medium_steiner(), cache=False), search_of(medium_steiner(), backend="gpu")
+    monkeypatch.setattr(kernel, "_compiled", type(kernel._compiled)())
+    monkeypatch.setattr(fused, "_decode", spy := mock.Mock(wraps=fused._decode, __name__="_decode"))
+    assert np.array_equal(*(job(search.scenarios, search.best.chosen) for search in (ours, theirs)))
+    assert spy.called
+
+
+@pytest.mark.parametrize("has_prizes", [False, True], ids=["terminals", "prizes"])
+def test_the_papers_method_gives_the_cpus_solution(has_prizes):
+    random = np.random.default_rng(1)
+    more = {"root": 0, "prizes": random.integers(0, 30, (4, 16))} if has_prizes else {}
+    now, later, _ = prices(random, 30, 4)
+    terminals = random.random((4, 16)) < 0.3
+    instance = evfw_jax.steiner_instance(connected_edges(random, 16, 30), now, later, terminals, **more)
     params = evfw_jax.Params(generations=2, population=8, min_improvement=0.05, cycles_since_best=1, tail_factor=1)
     settings = Settings.checked("paper", cores=1, params=params)
     ours, theirs = (solution_of(find_plan(instance, replace(settings, kernels=form))) for form in ("fused", None))
