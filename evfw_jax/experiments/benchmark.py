@@ -20,7 +20,7 @@ from evfw_jax.steps.relaxed import dual_for
 from evfw_jax.steps.run import Run
 from evfw_jax.steps.search import Search
 
-GENERATED = {"grid:14x14": 200, "set-cover:100x300": 50, "facility-location:20x40": 50, "tour:30": 20}
+GENERATED = {"grid:14x14": 500, "set-cover:100x300": 200, "facility-location:20x40": 200, "tour:30": 100}
 """A base for each problem, and its scenarios."""
 METHODS = "guided", "paper"
 ASCENT_STEPS = 20  # in one timed call
@@ -60,7 +60,7 @@ def opened(instance: Instance, settings: Settings) -> Search:
 def per_second(workload: Workload) -> float:
     """Count the decodings, neighbours or steps in a second. A first call, which may compile, is not timed."""
     workload.call()
-    return workload.count / best_seconds({"call": workload.call}, ROUND_SECONDS)["call"]
+    return workload.done / best_seconds({"call": workload.call}, ROUND_SECONDS)["call"]
 
 
 def _first_solve(instance: Instance, settings: Settings, method: str) -> dict[str, Any]:

@@ -23,7 +23,7 @@ HOT, COLD = 0.1, 0.01
 class Workload(NamedTuple):
     call: Callable[[], Shaped[np.ndarray, "..."] | None]
     """Does the work. What it returns, if anything, is the same on all devices and in all forms."""
-    count: int
+    done: int
     """The decodings, neighbours or steps in a call."""
 
 

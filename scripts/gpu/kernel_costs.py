@@ -116,7 +116,7 @@ def cost_of(job: Job, scenarios: Scenarios, card: Card, turns: Turns | None) -> 
     return Cost(
         job=job,
         form="fused" if "mosaic_gpu" in hlo else "xla",
-        lanes=workload.count / (len(scenarios.chunks) * len(scenarios.devices)),
+        lanes=workload.done / (len(scenarios.chunks) * len(scenarios.devices)),
         memory=needed - memory.alias_size_in_bytes,
         counts=counts,
         assembly=assembled(build.xla_ptx + build.fused_ptx),

@@ -71,7 +71,7 @@ def test_decodings_are_those_of_real_scenarios_and_trials(monkeypatch):
     monkeypatch.setattr(recourse.Recourse, "costs", noted)
     workload = workloads.recourse_costs(search_of(medium_steiner()).scenarios)
     workload.call()
-    assert shapes[-1][0] == 12 and workload.count == 12 * shapes[-1][1]
+    assert shapes[-1][0] == 12 and workload.done == 12 * shapes[-1][1]
 
 
 def test_without_a_file_there_is_an_instance_of_each_problem():
