@@ -17,7 +17,8 @@ def sheets_in(data: bytes, source: str, is_header: Callable[[list[str]], bool], 
 
     try:
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
-            grids = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
+            sheets = (book.get_sheet_by_name(name, load_merged_cells=False) for name in book.sheet_names)
+            grids = {sheet.name: sheet.to_python(skip_empty_area=False) for sheet in sheets}
     except CalamineError as error:
         cause = str(error)[:100]
         raise InputError(
