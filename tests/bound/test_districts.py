@@ -127,7 +127,7 @@ def test_a_joined_tree_holds_every_first_stage_at_no_more_than_its_cost(seed, mo
 
 
 def test_districts_prove_nothing_once_a_frozen_variable_has_moved(monkeypatch):
-    relaxation = ascended(rings(1))
+    relaxation = ascended(SPLIT_UP["prizes"](1))  # on rings, nothing pulls at the frozen node
     branches = Branches(relaxation, districts_of(relaxation, relaxation.doubt(), 3))
     branches.visit(lambda bound: False)
     assert not branches.is_stale
