@@ -134,8 +134,10 @@ class Kernel:
         shardings = tuple(NamedSharding(mesh, spec) for spec in self._in_specs)
         jitted = jax.jit(sharded, in_shardings=shardings, donate_argnums=self._donated)
         promotions = jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow")
+        # In JAX 0.12, a result of a kernel from disk has a type that equals no other, so no loop could carry it.
+        shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), arrays)
         with tracing(self._devices.form), jax.enable_x64(True), promotions[0], promotions[1]:
-            return jitted.trace(*arrays).lower(lowering_platforms=(platform,) if platform else None)
+            return jitted.trace(*shapes).lower(lowering_platforms=(platform,) if platform else None)
 
 
 def forget_kernels() -> None:

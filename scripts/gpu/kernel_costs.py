@@ -107,7 +107,7 @@ def cost_of(job: Job, scenarios: Scenarios, card: Card, turns: Turns | None) -> 
     kernel, arrays = calls[-1]
     kernel._devices = replace(kernel._devices, jax_devices=card.devices(len(kernel._devices)))
     with named_loops():
-        build = built(kernel.lowered(jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), arrays)))
+        build = built(kernel.lowered(arrays))
     hlo, memory = build.compiled.as_text(), build.compiled.memory_analysis()
     counts = turns and traffic(hlo, turns)
     if counts:

@@ -10,7 +10,7 @@ from helpers import FIGURE1, random_steiner, run_apart, triangle_cover
 
 import evfw_jax
 from evfw_jax import Params
-from evfw_jax.device import kernel
+from evfw_jax.device import cache, kernel
 from evfw_jax.problems.set_cover import dual
 
 
@@ -72,6 +72,14 @@ def test_an_expected_kernel_is_compiled_with_the_next_one_and_not_again(compilat
         "begin",
         "ascend",
     }
+
+
+@pytest.mark.parametrize("lost", ["begin", "ascend"])
+def test_a_kernel_from_disk_and_a_new_one_work_on_each_others_results(lost, compilations, monkeypatch):
+    assert compilations(triangle_cover(), "guided") == 4
+    load = cache.load
+    monkeypatch.setattr(cache, "load", lambda name, devices: None if f".{lost}'" in name else load(name, devices))
+    assert compilations(triangle_cover(), "guided") == 1
 
 
 def test_a_damaged_entry_is_replaced(compilations, tmp_path):
