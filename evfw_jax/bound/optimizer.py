@@ -15,9 +15,8 @@ import optax
 from jax import Array
 from jaxtyping import Float, Int, Shaped
 
-from evfw_jax.device.compiler import native, stored
+from evfw_jax.device.compiler import loop, native, stored
 from evfw_jax.device.forms import Primitive
-from evfw_jax.device.lists import loop
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.errors import InputError
 

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
+import jaxlib.version
 from jax import Array, lax
 from jaxtyping import Int
 
@@ -17,7 +18,9 @@ except ImportError:
     set_xla_metadata = None  # type: ignore[assignment]
 
 Arrays = TypeVar("Arrays")
+Bound = Int[Array, ""] | int
 NATIVE_CALL = {"xla_cpu_small_call": "true", "inlineable": "false"}
+NESTS_TURNS = jaxlib.version.__version_info__ >= (0, 12, 2)  # older ones need not, and would lose up to a quarter
 
 _is_in_native_call: ContextVar[bool] = ContextVar("is_in_native_call", default=False)
 
@@ -37,14 +40,14 @@ def native(compute: Callable[[], Arrays]) -> Arrays:
 
     XLA otherwise calls a separate kernel for each operation of each loop step, which costs more than
     a row's work. The attributes change speed only. `compute` may hold no scatter, sort or `stored`, and XLA aborts
-    if it closes over a constant array: create those inside it.
+    if it closes over a constant array: create those inside it. Its loops are `loop` and `loop_while`.
     """
     return compute()
 
 
 @native.cpu
 def _native_call(compute: Callable[[], Arrays]) -> Arrays:
-    if set_xla_metadata is None or _is_in_native_call.get():  # such calls do not nest
+    if set_xla_metadata is None or _is_in_native_call.get():
         return compute()
     token = _is_in_native_call.set(True)
     try:
@@ -53,13 +56,32 @@ def _native_call(compute: Callable[[], Arrays]) -> Arrays:
         _is_in_native_call.reset(token)
 
 
-def native_loop(
-    start: Int[Array, ""] | int, stop: Int[Array, ""] | int, step: Callable[[Array, Arrays], Arrays], state: Arrays
-) -> Arrays:
+def native_turn(turn: Callable[..., Arrays]) -> Callable[..., Arrays]:
+    """Wrap the body of a loop that may lie in a `native` call.
+
+    From jaxlib 0.12.2, XLA gives up a native call if two operations of one turn touch 256 kB each and could run side
+    by side. The kernel then takes 5 to 20 times as long. A turn that is a native call itself is one operation.
+    """
+    if not (NESTS_TURNS and _is_in_native_call.get()):
+        return turn
+    return lambda *state: set_xla_metadata(jax.jit(lambda: turn(*state))(), **NATIVE_CALL)
+
+
+def loop(start: Bound, stop: Bound, step: Callable[[Array, Arrays], Arrays], state: Arrays) -> Arrays:
+    """Run `lax.fori_loop` with a 32-bit counter, inside a `native` call or outside."""
+    return lax.fori_loop(jnp.int32(start), jnp.int32(stop), native_turn(step), state)
+
+
+def loop_while(goes_on: Callable[[Arrays], Array], turn: Callable[[Arrays], Arrays], state: Arrays) -> Arrays:
+    """Run `lax.while_loop`, inside a `native` call or outside."""
+    return lax.while_loop(goes_on, native_turn(turn), state)
+
+
+def native_loop(start: Bound, stop: Bound, step: Callable[[Array, Arrays], Arrays], state: Arrays) -> Arrays:
     """Run `lax.fori_loop` as one piece of machine code. Give constant bounds as Python integers."""
 
-    def loop() -> Arrays:
-        return lax.fori_loop(jnp.int32(start), jnp.int32(stop), step, state)
+    def run() -> Arrays:
+        return loop(start, stop, step, state)
 
-    loop.__name__ = step.__qualname__.partition(".")[0]  # so that a profile says whose loop it is
-    return native(loop)
+    run.__name__ = step.__qualname__.partition(".")[0]  # so that a profile says whose loop it is
+    return native(run)

@@ -4,14 +4,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jaxtyping import Bool, Int
 
+from evfw_jax.device.compiler import loop
 from evfw_jax.device.rows import rows, with_row
-
-
-def loop(start: Array | int, stop: Array | int, step: Callable[[Array, Any], Any], state: Any) -> Any:
-    return lax.fori_loop(jnp.int32(start), jnp.int32(stop), step, state)
 
 
 class List(NamedTuple):

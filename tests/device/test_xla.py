@@ -2,6 +2,7 @@
 
 import re
 import sys
+import warnings
 
 import jax
 import pytest
@@ -10,6 +11,9 @@ from helpers import BUILDERS, medium_steiner, optimum_by_enumeration, random_ste
 import evfw_jax
 from evfw_jax.device import cache, compiler, kernel
 from evfw_jax.device.options import CPU_OPTIONS
+from evfw_jax.experiments.workloads import neighbour_draws
+from evfw_jax.generate.instances import generate, random_base
+from evfw_jax.generate.recipe import Recipe
 from evfw_jax.steps.brkga import brkga_near
 from evfw_jax.steps.improve import improved_sets
 
@@ -31,20 +35,31 @@ def test_every_kernel_has_its_native_loops_and_barriers_and_no_pass_that_we_swit
     )
 
 
-# As an error, this warning from within the profiler of jaxlib 0.12 aborts the process.
-@pytest.mark.filterwarnings("ignore:builtin type .* has no __module__ attribute:DeprecationWarning")
+def operations_in(call, folder):
+    """What the profiler sees. Without native loops, that is each operation on each arc or variable."""
+    call()
+    with jax.profiler.trace(folder):
+        call()
+    with warnings.catch_warnings():
+        # As an error, this warning from within the profiler of jaxlib 0.12 aborts the process.
+        warnings.filterwarnings("ignore", "builtin type .* has no __module__ attribute", DeprecationWarning)
+        planes = jax.profiler.ProfileData.from_file(str(next(folder.rglob("*.xplane.pb")))).planes
+        events = (event for plane in planes for line in plane.lines for event in line.events)
+        return [event.name for event in events if "hlo_op" in dict(event.stats)]
+
+
 def test_native_loops_run_as_one_operation_each(tmp_path):
-    """Otherwise XLA calls a kernel for each operation on each arc or variable, and the profiler sees them all."""
     search, relaxation = search_of(medium_steiner()), relaxation_of(medium_steiner())
-    relaxation.ascend(1, 1, 0.1)
-    with jax.profiler.trace(tmp_path):
-        search.recourse.decode_plainly()
-        relaxation.ascend(1, 1, 0.1)
-    planes = jax.profiler.ProfileData.from_file(str(next(tmp_path.rglob("*.xplane.pb")))).planes
-    names = [
-        event.name for plane in planes for line in plane.lines for event in line.events if "hlo_op" in dict(event.stats)
-    ]
+    names = operations_in(lambda: (search.recourse.decode_plainly(), relaxation.ascend(1, 1, 0.1)), tmp_path)
     assert 20 < len(names) < 300 and any("update_runs" in name for name in names)
+
+
+@pytest.mark.parametrize(
+    ("base", "prize"), [("grid:24x24", 3), ("set-cover:100x1000", 0), ("facility-location:32x32", 0), ("tour:50", 0)]
+)
+def test_loops_over_large_arrays_are_native_too(base, prize, tmp_path):
+    search = search_of(generate(random_base(base, 1), Recipe(scenarios=2, prize=prize)))
+    assert 20 < len(operations_in(neighbour_draws(search.scenarios).call, tmp_path)) < 1000
 
 
 def test_the_optimizers_loop_copies_no_state():

@@ -14,9 +14,8 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jaxtyping import Bool, Int
 
-from evfw_jax.device.compiler import Arrays, native, native_loop, stored
+from evfw_jax.device.compiler import Arrays, loop, loop_while, native, native_loop, native_turn, stored
 from evfw_jax.device.forms import Primitive
-from evfw_jax.device.lists import loop
 from evfw_jax.device.rows import rows, with_row
 
 ROUNDS_A_TURN = 4
@@ -36,7 +35,7 @@ def repeated(goes_on: Callable[[Arrays], Array], round_: Callable[[Arrays], Arra
 
 @repeated.cpu
 def _round_by_round(goes_on: Callable[[Arrays], Array], round_: Callable[[Arrays], Arrays], state: Arrays) -> Arrays:
-    return lax.while_loop(goes_on, round_, state)
+    return loop_while(goes_on, round_, state)
 
 
 @Primitive
@@ -124,7 +123,7 @@ def _in_one_native_loop(kernel: Callable[..., Array]) -> Callable[..., Array]:
             return run(*jax.tree.map(lambda array, has_lanes: rows(array, lane) if has_lanes else array, own, batched))
 
         def visit_all() -> Array:
-            return lax.map(of, lax.iota(jnp.int32, lanes))
+            return lax.map(native_turn(of), lax.iota(jnp.int32, lanes))
 
         return native(visit_all), True
 

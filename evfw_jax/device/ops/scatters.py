@@ -12,10 +12,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int, Shaped
 
-from evfw_jax.device.compiler import native_loop, stored
+from evfw_jax.device.compiler import loop, native_loop, stored
 from evfw_jax.device.forms import Primitive
 from evfw_jax.device.lanes import flat_places, in_vectors
-from evfw_jax.device.lists import loop
 from evfw_jax.device.ops.loops import Index
 from evfw_jax.device.rows import rows, with_row
 

@@ -8,10 +8,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jaxtyping import Bool, Float, Int, UInt
 
-from evfw_jax.device.lists import List, loop
+from evfw_jax.device.compiler import loop, loop_while
+from evfw_jax.device.lists import List
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.problems.set_cover.incidence import Incidence
 
@@ -81,7 +82,7 @@ def _completed(incidence: Incidence, costs: Costs, counts: Counts, chosen: List)
     offers = _Offers(jnp.zeros(len(costs), jnp.int32), ~jnp.zeros(len(costs), word))
     offers = uncovered.fold(lambda element, offers: changed(element, offers, 1), offers)
     start = chosen, (offers, counts, uncovered.length)
-    chosen, rest = lax.while_loop(lambda state: state[1][2] > 0, take_best, start)
+    chosen, rest = loop_while(lambda state: state[1][2] > 0, take_best, start)
     return rest[1], chosen
 
 
@@ -106,7 +107,7 @@ def _pruned(incidence: Incidence, costs: Costs, counts: Counts, chosen: List) ->
         return spare, with_row(state[1], number, jnp.array(True))
 
     spare, mask = chosen.fold(note, (List.empty(len(costs)), jnp.zeros(len(costs), bool)))
-    return lax.while_loop(lambda state: state[0].length > 0, try_dearest, (spare, counts, mask))[2]
+    return loop_while(lambda state: state[0].length > 0, try_dearest, (spare, counts, mask))[2]
 
 
 def covered(incidence: Incidence, demand: Elements, costs: Costs) -> Sets:

@@ -13,8 +13,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Int, UInt
 
-from evfw_jax.device.compiler import native
-from evfw_jax.device.lists import loop
+from evfw_jax.device.compiler import loop, native
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.problems.steiner.elimination import MOST_ARCS, Elimination
 

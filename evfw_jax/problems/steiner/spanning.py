@@ -15,10 +15,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Int, UInt
 
-from evfw_jax.device.compiler import native, stored
+from evfw_jax.device.compiler import loop, native, stored
 from evfw_jax.device.forms import Primitive
 from evfw_jax.device.lanes import picks, running_count
-from evfw_jax.device.lists import loop
 from evfw_jax.device.ops.loops import repeated
 from evfw_jax.device.ops.scatters import cleared_at, lowered_at
 from evfw_jax.device.rows import rows, with_row

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Int, Shaped, UInt
 
-from evfw_jax.device.compiler import native, native_loop, stored
+from evfw_jax.device.compiler import loop_while, native, native_loop, stored
 from evfw_jax.device.forms import Primitive
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.problems.steiner.graph import Graph
@@ -127,7 +127,7 @@ def _lower_in_sweeps(graph: Graph, values: Values, offer: Offer) -> Values:
         return _serial_pass(graph, values, offer, jnp.minimum, start, stop), sweeps + 1, (start < stop) | (sweeps == 0)
 
     def converge() -> Values:
-        return lax.while_loop(lambda state: state[2], sweep, (values, jnp.int32(0), jnp.array(True)))[0]
+        return loop_while(lambda state: state[2], sweep, (values, jnp.int32(0), jnp.array(True)))[0]
 
     return native(converge)
 
@@ -140,5 +140,5 @@ def _first_lowering(graph: Graph, values: Values, offer: Offer, start: Array, st
         own = rows(values, head)
         return state[0] + 1, (own - jnp.minimum(own, offer(values, tail, head, edge))).max() > 0
 
-    after, found = lax.while_loop(lambda state: (state[0] < stop) & ~state[1], look, (start, jnp.array(False)))
+    after, found = loop_while(lambda state: (state[0] < stop) & ~state[1], look, (start, jnp.array(False)))
     return after - found

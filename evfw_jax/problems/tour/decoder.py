@@ -14,7 +14,8 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int, UInt
 
-from evfw_jax.device.lists import List, loop
+from evfw_jax.device.compiler import loop, loop_while
+from evfw_jax.device.lists import List
 from evfw_jax.device.ops.loops import chosen_if, lane_by_lane
 from evfw_jax.device.ops.scatters import mask_of
 from evfw_jax.device.rows import filled_up, rows, with_row
@@ -163,7 +164,7 @@ def _decoded(table: LegTable, known: Known, costs: Costs) -> Legs:
         return state[0] + 1, legs_from(chosen_if(state[0] == 0, nearest, _known_tour(known)))
 
     start = jnp.int32(0), jnp.full(prices.nodes, -1, jnp.int32)
-    return mask_of(lax.while_loop(lambda state: (state[0] < 2) & (state[1].min() < 0), attempt, start)[1], len(costs))
+    return mask_of(loop_while(lambda state: (state[0] < 2) & (state[1].min() < 0), attempt, start)[1], len(costs))
 
 
 def _kicked(prices: Prices, descent: Descent, draws: list[Array]) -> Descent:

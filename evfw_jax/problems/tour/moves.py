@@ -15,8 +15,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int
 
+from evfw_jax.device.compiler import loop, loop_while
 from evfw_jax.device.forms import Primitive
-from evfw_jax.device.lists import List, loop
+from evfw_jax.device.lists import List
 from evfw_jax.device.ops.loops import chosen_if, repeated, when
 from evfw_jax.device.rows import rows, with_row
 
@@ -130,7 +131,7 @@ def _first_in_turn(
     def is_open(state: tuple[Number, _Found]) -> Array:
         return goes_on(state[0]) & ~(state[1].gain > 0)
 
-    return lax.while_loop(is_open, lambda state: (state[0] + 1, attempt(state[0])), (jnp.int32(first), _nothing()))[1]
+    return loop_while(is_open, lambda state: (state[0] + 1, attempt(state[0])), (jnp.int32(first), _nothing()))[1]
 
 
 def _first_near(prices: Prices, level: int, node: Number, limit: Price, attempt: Callable[..., _Found]) -> _Found:

@@ -11,9 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from evfw_jax.device.compiler import stored
+from evfw_jax.device.compiler import loop, stored
 from evfw_jax.device.lanes import over_lanes
-from evfw_jax.device.lists import loop
 from evfw_jax.device.ops.scatters import merged_rows
 from evfw_jax.device.rows import rows
 from evfw_jax.problems.steiner import decoder as plain

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int, UInt
 
-from evfw_jax.device.compiler import native, stored
+from evfw_jax.device.compiler import loop_while, native, stored
 from evfw_jax.device.forms import Primitive
 from evfw_jax.device.lanes import transposed
 from evfw_jax.device.ops.loops import repeated
@@ -104,6 +104,6 @@ def _leaf_by_leaf(forest: _Forest, as_leaf: AsLeaf) -> _Forest:
 
     def one_by_one() -> _Forest:
         start = forest, jnp.int32(0), jnp.int32(0), jnp.uint64(0), jnp.float32(0)
-        return lax.while_loop(lambda carry: carry[1] < size, turn, start)[0]  # the last node is in no tree
+        return loop_while(lambda carry: carry[1] < size, turn, start)[0]  # the last node is in no tree
 
     return native(one_by_one)
