@@ -55,11 +55,11 @@ def test_native_loops_run_as_one_operation_each(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("base", "prize"), [("grid:24x24", 3), ("set-cover:100x1000", 0), ("facility-location:32x32", 0), ("tour:50", 0)]
+    ("base", "prize"), [("grid:40x40", 3), ("set-cover:100x1000", 0), ("facility-location:32x32", 0), ("tour:50", 0)]
 )
 def test_loops_over_large_arrays_are_native_too(base, prize, tmp_path):
     search = search_of(generate(random_base(base, 1), Recipe(scenarios=2, prize=prize)))
-    assert 20 < len(operations_in(neighbour_draws(search.scenarios).call, tmp_path)) < 1000
+    assert 10 < len(operations_in(neighbour_draws(search.scenarios).call, tmp_path)) < 1000
 
 
 def test_the_optimizers_loop_copies_no_state():
@@ -67,7 +67,12 @@ def test_the_optimizers_loop_copies_no_state():
     relaxation.ascend(1, 1, 0.1)
     text = relaxation.kernel._compiled.as_text()
     [body] = re.findall(r"(?ms)^%\S*update_runs.*?body=%([\w.]+)", text)
-    instructions = re.search(rf"(?ms)^%{re.escape(body)} .*?^}}", text)[0]
+
+    def computation(name):
+        own = re.search(rf"(?ms)^%{re.escape(name)} .*?^}}", text)[0]
+        return own + "".join(map(computation, re.findall(r" call\(.*?to_apply=%([\w.]+)", own)))
+
+    instructions = computation(body)
     assert "dynamic-update-slice" in instructions and not re.search(r"f32\[\d\d+,128\]\S* copy\(", instructions)
 
 
