@@ -11,9 +11,11 @@ from helpers import BUILDERS, medium_steiner, optimum_by_enumeration, random_ste
 import evfw_jax
 from evfw_jax.device import cache, compiler, kernel
 from evfw_jax.device.options import CPU_OPTIONS
+from evfw_jax.experiments.benchmark import opened
 from evfw_jax.experiments.workloads import neighbour_draws
 from evfw_jax.generate.instances import generate, random_base
 from evfw_jax.generate.recipe import Recipe
+from evfw_jax.model.settings import Settings
 from evfw_jax.steps.brkga import brkga_near
 from evfw_jax.steps.improve import improved_sets
 
@@ -58,7 +60,7 @@ def test_native_loops_run_as_one_operation_each(tmp_path):
     ("base", "prize"), [("grid:40x40", 3), ("set-cover:100x1000", 0), ("facility-location:32x32", 0), ("tour:50", 0)]
 )
 def test_loops_over_large_arrays_are_native_too(base, prize, tmp_path):
-    search = search_of(generate(random_base(base, 1), Recipe(scenarios=2, prize=prize)))
+    search = opened(generate(random_base(base, 1), Recipe(scenarios=2, prize=prize)), Settings.checked(cores=1))
     assert 10 < len(operations_in(neighbour_draws(search.scenarios).call, tmp_path)) < 1000
 
 
