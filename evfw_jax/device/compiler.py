@@ -41,6 +41,9 @@ def native(compute: Callable[[], Arrays]) -> Arrays:
     XLA otherwise calls a separate kernel for each operation of each loop step, which costs more than
     a row's work. The attributes change speed only. `compute` may hold no scatter, sort or `stored`, and XLA aborts
     if it closes over a constant array: create those inside it. Its loops are `loop` and `loop_while`.
+
+    From jaxlib 0.12.2, XLA gives up a native call in which it must copy over 1 MB, to do that on several cores. So
+    where a loop changes such an argument, `compute` makes the copy itself, by arithmetic.
     """
     return compute()
 

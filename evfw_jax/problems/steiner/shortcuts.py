@@ -72,8 +72,7 @@ def _up_and_down(
     def search() -> ByNode:
         by_arc, own = (jnp.full((count, values.shape[1]), paths.none) for count in (len(elimination.arcs), MOST_ARCS))
         by_arc = loop(0, len(elimination.edges), take_edge, by_arc)
-        # This only copies. But XLA would make a plain copy on several cores, and give up the native call for that.
-        start = jnp.where(elimination.real >= 0, values, 0)
+        start = jnp.where(elimination.real >= 0, values, 0)  # this only copies: see `native`
         by_arc, _, risen = loop(0, elimination.real, eliminate, (by_arc, own, start))
 
         def descend(turn: Index, values: ByNode) -> ByNode:

@@ -103,7 +103,9 @@ def _leaf_by_leaf(forest: _Forest, as_leaf: AsLeaf) -> _Forest:
         return forest, ahead + ~goes_back, *as_leaf(forest, place)
 
     def one_by_one() -> _Forest:
-        start = forest, jnp.int32(0), jnp.int32(0), jnp.uint64(0), jnp.float32(0)
+        # No gain is negative, so this only copies: see `native`.
+        own = forest._replace(gain=jnp.maximum(forest.gain, 0))
+        start = own, jnp.int32(0), jnp.int32(0), jnp.uint64(0), jnp.float32(0)
         return loop_while(lambda carry: carry[1] < size, turn, start)[0]  # the last node is in no tree
 
     return native(one_by_one)
