@@ -1,13 +1,18 @@
 PYTHON ?= python3
+NEWEST_PYTHON ?= python3.13
 BIN := .venv/bin
 
-.PHONY: demo test lint gpu-check gpu-kit gpu-test
+.PHONY: demo test test-newest lint gpu-check gpu-kit gpu-test
 
 demo: .venv/installed
 	$(BIN)/evfw plan instances/village/study.toml -o plan.html
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+# Python 3.11 cannot have the newest JAX.
+test-newest: build/newest/installed
+	build/newest/bin/pytest -n auto --maxprocesses 4 tests/device tests/problems/test_decoders.py tests/problems/test_fused.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -25,6 +30,11 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	touch $@ .venv/installed
+
+build/newest/installed: pyproject.toml
+	$(NEWEST_PYTHON) -m venv --clear build/newest
+	build/newest/bin/pip install --quiet --no-compile --editable . hypothesis networkx pytest pytest-timeout pytest-xdist
+	touch $@
 
 # Without a GPU. It installs XLA's GPU compiler and NVIDIA's assembler, so CI leaves it out.
 gpu-check: build/gpu/installed
