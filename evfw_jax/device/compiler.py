@@ -30,8 +30,9 @@ def stored(arrays: Arrays) -> Arrays:
 
     Left alone, XLA fuses a computation into each loop that reads its result. It then repeats that work for every
     reader and every lane, and one awkward operation, such as a transpose, turns the whole vector loop scalar.
+    Inside a `native` call, which cannot hold such a barrier, it does nothing.
     """
-    return lax.optimization_barrier(arrays)
+    return arrays if _is_in_native_call.get() else lax.optimization_barrier(arrays)
 
 
 @Primitive
@@ -39,7 +40,7 @@ def native(compute: Callable[[], Arrays]) -> Arrays:
     """Run `compute`, on a CPU as one piece of machine code.
 
     XLA otherwise calls a separate kernel for each operation of each loop step, which costs more than
-    a row's work. The attributes change speed only. `compute` may hold no scatter, sort or `stored`, and XLA aborts
+    a row's work. The attributes change speed only. `compute` may hold no scatter or sort, and XLA aborts
     if it closes over a constant array: create those inside it. Its loops are `loop` and `loop_while`.
 
     From jaxlib 0.12.2, XLA gives up a native call in which it must copy over 1 MB, to do that on several cores. So

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from evfw_jax.device.compiler import loop, loop_while
+from evfw_jax.device.compiler import loop, loop_while, stored
 from evfw_jax.device.forms import Primitive
 from evfw_jax.device.lists import List
 from evfw_jax.device.ops.loops import chosen_if, repeated, when
@@ -175,7 +175,7 @@ def _first_move(prices: Prices, tour: Tour, t2: Number) -> Move:
                     found = closed(is_apart, dropped, joined, t4, _shape(side, third, third, TURN_FIRST))
 
                 def with_t5(t5: Number, rejoined: Price) -> _Found:
-                    fifth = place_of(t5)
+                    fifth = stored(place_of(t5))  # or a GPU spills registers in one long chain of gathers
 
                     def with_t6(t6: Number, is_tour: Array, shape: Number) -> _Found:
                         return closed(is_tour, dropped + prices.of(t5, t6), joined + rejoined, t6, shape)

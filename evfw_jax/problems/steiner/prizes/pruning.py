@@ -65,7 +65,7 @@ def paying_part(
 
     forest = _without_leaves(forest, as_leaf)
     net = as_leaf(stored(forest), jnp.arange(worth.size, dtype=jnp.int32))[2]
-    loses = transposed((net <= 0).astype(jnp.uint8).reshape(-1, graph.nodes))
+    loses = transposed(stored((net <= 0).astype(jnp.uint8)).reshape(-1, graph.nodes))
     is_missing = stored(1 - tree.astype(jnp.uint8))
 
     def offer(outside: Array, tail: Array, head: Array, edge: Array) -> Array:
