@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float
 
+from evfw_jax.device.compiler import stored
 from evfw_jax.device.ops.loops import lane_by_lane, repeated
 from evfw_jax.device.rows import rows
 from evfw_jax.problems.facility_location.clients import Clients, Facilities, clients_of
@@ -33,7 +34,8 @@ def _opened(clients: Clients, start: Facilities, paid: Float[Array, " client"], 
 def _closed(clients: Clients, start: Facilities) -> Bool[Array, " resource"]:
     def close_worst(state: tuple[Facilities, Array, Array]) -> tuple[Facilities, Array, Array]:
         is_open, nearest = state[0], clients.nearest(state[0])
-        facility, detour = nearest.facility, nearest.second - nearest.least
+        facility = nearest.facility
+        detour = stored(nearest.second - nearest.least)  # or a GPU spills registers
         lost = clients.total(lambda at, _: jnp.where(clients.index == rows(facility, at), rows(detour, at), 0))
         gain = jnp.where(is_open, clients.prices - lost, 0)
         worst = lax.argmax(gain, 0, jnp.int32)

@@ -175,10 +175,10 @@ def _first_move(prices: Prices, tour: Tour, t2: Number) -> Move:
                     found = closed(is_apart, dropped, joined, t4, _shape(side, third, third, TURN_FIRST))
 
                 def with_t5(t5: Number, rejoined: Price) -> _Found:
-                    fifth = stored(place_of(t5))  # or a GPU spills registers in one long chain of gathers
+                    fifth = stored(place_of(t5))  # a GPU spills registers in a long chain of gathers
 
                     def with_t6(t6: Number, is_tour: Array, shape: Number) -> _Found:
-                        return closed(is_tour, dropped + prices.of(t5, t6), joined + rejoined, t6, shape)
+                        return closed(is_tour, dropped + stored(prices.of(t5, t6)), joined + rejoined, t6, shape)
 
                     kind = SWAP if is_after else SWAP + TURN_FIRST
                     onwards = fifth + 1, fifth < cut - 1, _shape(side, fifth + 1, cut, kind)
