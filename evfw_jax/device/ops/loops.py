@@ -55,7 +55,8 @@ def _for_filled_tiles(
 def with_each_row(arrays: Arrays, count: int, new_row: Callable[[Arrays, Index], Arrays]) -> Arrays:
     """Replace each of the first `count` rows by `new_row(arrays, row)`, which may read only that row of the arrays."""
     new = new_row(arrays, lax.iota(jnp.int32, count))
-    return jax.tree.map(lambda array, first: array.at[:count].set(first), arrays, new)
+    # On several devices, JAX 0.11.2 crashes on an `.at[:count].set` that covers the whole array.
+    return jax.tree.map(lambda array, first: lax.dynamic_update_slice_in_dim(array, first, 0, 0), arrays, new)
 
 
 @with_each_row.cpu
