@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.stages import Compiled, Lowered
@@ -129,8 +130,17 @@ class Kernel:
 
     def lowered(self, arrays: tuple[Any, ...], platform: str | None = None) -> Lowered:
         """Trace the kernel for these arguments, and lower it for its devices or for another platform."""
-        mesh, bound = self._devices.mesh, functools.partial(self._function, *self._static)
-        sharded = jax.shard_map(bound, mesh=mesh, in_specs=self._in_specs, out_specs=self._out_specs, check_vma=False)
+
+        @functools.wraps(self._function)
+        def on_one_device(*own: Any) -> Any:
+            # JAX 0.11.2 may crash on an empty argument that several devices read, so each makes its own.
+            own = jax.tree.map(lambda leaf: leaf if leaf.size else jnp.zeros(leaf.shape, leaf.dtype), own)
+            return self._function(*self._static, *own)
+
+        mesh = self._devices.mesh
+        sharded = jax.shard_map(
+            on_one_device, mesh=mesh, in_specs=self._in_specs, out_specs=self._out_specs, check_vma=False
+        )
         shardings = tuple(NamedSharding(mesh, spec) for spec in self._in_specs)
         jitted = jax.jit(sharded, in_shardings=shardings, donate_argnums=self._donated)
         promotions = jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow")

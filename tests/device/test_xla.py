@@ -5,8 +5,11 @@ import sys
 import warnings
 
 import jax
+import jax.numpy as jnp
+import numpy as np
 import pytest
 from helpers import BUILDERS, medium_steiner, optimum_by_enumeration, random_steiner, relaxation_of, search_of
+from jax import lax
 
 import evfw_jax
 from evfw_jax.device import cache, compiler, kernel
@@ -106,3 +109,18 @@ def test_without_the_parts_of_jax_that_may_go_it_still_solves(afresh, monkeypatc
 
 def test_a_device_without_a_client_costs_only_the_cache():
     assert cache.load("kernel", [object()]) is cache.store("kernel", [object()], None) is None
+
+
+def test_no_empty_argument_reaches_the_devices():
+    devices = search_of(medium_steiner(), cores=2).run.devices
+    joined = kernel.Kernel(
+        devices,
+        lambda *arrays: jnp.append(*lax.optimization_barrier(arrays)),
+        (),
+        (kernel.WHOLE, kernel.SPLIT),
+        kernel.SPLIT,
+    )
+    arrays = np.zeros(0, np.float32), np.arange(4, dtype=np.float32)
+    [signature] = re.findall(r"@main\(.*", joined.lowered(arrays).as_text())
+    assert "tensor<4xf32>" in signature and "tensor<0xf32>" not in signature
+    assert joined(*arrays).tolist() == [0, 1, 2, 3]
