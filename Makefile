@@ -39,7 +39,7 @@ build/newest/installed: pyproject.toml
 # Without a GPU. It installs XLA's GPU compiler and NVIDIA's assembler, so CI leaves it out.
 gpu-check: build/gpu/installed
 	JAX_PLATFORMS=cpu PATH="$$(echo $$PWD/build/gpu/lib/*/site-packages/nvidia/cu13/bin):$$PATH" \
-		build/gpu/bin/python -m scripts.gpu.check $(PARTS)
+		build/gpu/bin/python -m scripts.gpu.check $(PARTS) $(FILES)
 
 build/gpu/installed: pyproject.toml
 	$(PYTHON) -m venv build/gpu

@@ -128,7 +128,7 @@ def main() -> None:
     parts: Iterable[str] = parser.parse_args().parts or PARTS
     jax.config.update("jax_num_cpu_devices", max(number for _, number, _ in SETUPS))
     faults = [fault for part in parts for fault in (PARTS[part]() if part in PARTS else check_kernels(read(part)))]
-    print("", *(f"FAILED: {fault}" for fault in faults or ()), "" if faults else "All checks passed.", sep="\n")
+    print("", *(f"FAILED: {fault}" for fault in faults), "" if faults else "All checks passed.", sep="\n")
     sys.exit(bool(faults))
 
 
