@@ -8,7 +8,8 @@ import jax
 import jax.numpy as jnp
 import jaxlib.version
 from jax import Array, lax
-from jaxtyping import Int
+from jax.experimental.layout import Layout, with_layout_constraint
+from jaxtyping import Int, Shaped
 
 from evfw_jax.device.forms import Primitive
 
@@ -21,6 +22,7 @@ Arrays = TypeVar("Arrays")
 Bound = Int[Array, ""] | int
 NATIVE_CALL = {"xla_cpu_small_call": "true", "inlineable": "false"}
 NESTS_TURNS = jaxlib.version.__version_info__ >= (0, 12, 2)  # older ones need not, and would lose up to a quarter
+FIXES_LAYOUTS = jaxlib.version.__version_info__ >= (0, 11)  # older ones need not, and would lose up to a fifth
 
 _is_in_native_call: ContextVar[bool] = ContextVar("is_in_native_call", default=False)
 
@@ -33,6 +35,15 @@ def stored(arrays: Arrays) -> Arrays:
     Inside a `native` call, which cannot hold such a barrier, it does nothing.
     """
     return arrays if _is_in_native_call.get() else lax.optimization_barrier(arrays)
+
+
+def row_major(array: Shaped[Array, "row column"]) -> Shaped[Array, "row column"]:
+    """Make XLA lay a transposed array out row by row.
+
+    Left alone, jaxlib from 0.11 copies it once in its old order and once into the new, and a decoding takes a third
+    longer.
+    """
+    return with_layout_constraint(array, Layout(major_to_minor=(0, 1))) if FIXES_LAYOUTS else array
 
 
 @Primitive

@@ -14,7 +14,7 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jaxtyping import Bool, Int, Shaped, UInt
 
-from evfw_jax.device.compiler import native_loop, stored
+from evfw_jax.device.compiler import native_loop, row_major, stored
 from evfw_jax.device.forms import Primitive
 from evfw_jax.device.rows import rows, with_row
 
@@ -54,7 +54,7 @@ def transposed(array: Shaped[Array, "a b"]) -> Shaped[Array, "b a"]:
 
 @transposed.cpu
 def _transposed_apart(array: Shaped[Array, "a b"]) -> Shaped[Array, "b a"]:
-    return stored(stored(array).T)
+    return stored(row_major(stored(array).T))
 
 
 def flat_places(index: Int[Array, "*picks lane"]) -> Int[Array, "*picks lane"]:
