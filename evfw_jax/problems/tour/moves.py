@@ -146,16 +146,17 @@ def _first_near(prices: Prices, level: int, node: Number, limit: Price, attempt:
 
 
 def _first_move(prices: Prices, tour: Tour, t2: Number) -> Move:
+    # Some gathers are stored, since a GPU spills registers in a long chain of them.
     origin, last = at(tour.place, t2), prices.stops - 1
 
     def in_direction(side: Number) -> _Found:
         way = 1 - 2 * side
 
         def stop_at(place: Number) -> Number:
-            return at(tour.order, _wrapped(origin + place * way, prices.stops))
+            return stored(at(tour.order, _wrapped(origin + place * way, prices.stops)))
 
         def place_of(stop: Number) -> Number:
-            return _wrapped((at(tour.place, stop) - origin) * way, prices.stops)
+            return stored(_wrapped((at(tour.place, stop) - origin) * way, prices.stops))
 
         t1 = stop_at(last)
         first_leg = prices.of(t1, t2)
@@ -175,7 +176,7 @@ def _first_move(prices: Prices, tour: Tour, t2: Number) -> Move:
                     found = closed(is_apart, dropped, joined, t4, _shape(side, third, third, TURN_FIRST))
 
                 def with_t5(t5: Number, rejoined: Price) -> _Found:
-                    fifth = stored(place_of(t5))  # a GPU spills registers in a long chain of gathers
+                    fifth = place_of(t5)
 
                     def with_t6(t6: Number, is_tour: Array, shape: Number) -> _Found:
                         return closed(is_tour, dropped + stored(prices.of(t5, t6)), joined + rejoined, t6, shape)
