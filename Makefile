@@ -42,7 +42,7 @@ gpu-check: build/gpu/installed
 		build/gpu/bin/python -m scripts.gpu.check $(PARTS) $(FILES)
 
 build/gpu/installed: pyproject.toml
-	$(PYTHON) -m venv build/gpu
+	$(PYTHON) -m venv --clear build/gpu
 	build/gpu/bin/pip install --quiet --editable . 'jax[cuda13-local]' nvidia-cuda-nvcc nvidia-cuda-nvdisasm
 	touch $@
 
