@@ -23,7 +23,7 @@ def named_loops(count: Callable[[str, str], None] = lambda name, event: None) ->
     """Name the loops that are traced inside. `count(name, event)` may trace a count of each "start" and "turn"."""
 
     def named(loop: Callable[..., Any], body_at: int) -> Callable[..., Any]:
-        def run(*arguments: Any) -> Any:
+        def run(*arguments: Any, **keywords: Any) -> Any:
             name = _name_of_place()
 
             def body(*state: Any) -> Any:
@@ -32,7 +32,7 @@ def named_loops(count: Callable[[str, str], None] = lambda name, event: None) ->
 
             count(name, "start")
             with jax.named_scope(name):
-                return loop(*arguments[:body_at], body, *arguments[body_at + 1 :])
+                return loop(*arguments[:body_at], body, *arguments[body_at + 1 :], **keywords)
 
         return run
 
