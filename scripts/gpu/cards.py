@@ -85,7 +85,7 @@ def built(lowered: Lowered) -> Build:
 def assembled(files: list[str]) -> Assembly:
     """Run ptxas on these texts of PTX."""
     report = ""
-    for ptx in files:
+    for ptx in filter(None, files):  # JAX 0.10.2 writes an empty one for a kernel without constants
         [target] = re.findall(r"(?m)^\.target (\w+)", ptx)
         command = "ptxas", "--verbose", f"--gpu-name={target}", "--output-file", os.devnull
         with tempfile.NamedTemporaryFile("w", suffix=".ptx") as file:
