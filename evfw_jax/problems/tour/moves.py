@@ -121,7 +121,7 @@ def _first_among(
     numbers = first + lax.iota(jnp.int32, count)
     moves = jax.vmap(attempt)(numbers)
     is_reached = jnp.cumsum(~jax.vmap(goes_on)(numbers)) == 0
-    return _first_of(moves._replace(gain=jnp.where(is_reached, moves.gain, 0)))
+    return _first_of(stored(moves._replace(gain=jnp.where(is_reached, moves.gain, 0))))  # or each is attempted twice
 
 
 @_first_among.cpu
@@ -141,13 +141,16 @@ def _first_near(prices: Prices, level: int, node: Number, limit: Price, attempt:
         count,
         first,
         lambda entry: (entry < first + count) & (at(prices.of_near, entry) < limit),
-        lambda entry: attempt(at(prices.near, entry), at(prices.of_near, entry)),
+        lambda entry: attempt(*stored((at(prices.near, entry), at(prices.of_near, entry)))),
     )
 
 
 def _first_move(prices: Prices, tour: Tour, t2: Number) -> Move:
-    # Some gathers are stored, since a GPU spills registers in a long chain of them.
     origin, last = at(tour.place, t2), prices.stops - 1
+
+    # The gathers are stored, since a GPU spills registers in a long chain of them.
+    def leg(one: Number, other: Number) -> Price:
+        return stored(prices.of(one, other))
 
     def in_direction(side: Number) -> _Found:
         way = 1 - 2 * side
@@ -159,10 +162,10 @@ def _first_move(prices: Prices, tour: Tour, t2: Number) -> Move:
             return stored(_wrapped((at(tour.place, stop) - origin) * way, prices.stops))
 
         t1 = stop_at(last)
-        first_leg = prices.of(t1, t2)
+        first_leg = leg(t1, t2)
 
         def closed(is_tour: Array, dropped: Price, added: Price, end: Number, shape: Number) -> _Found:
-            gain = dropped - (added + prices.of(t1, end))
+            gain = dropped - (added + leg(t1, end))
             return _Found(jnp.where(is_tour & (gain > LEAST_GAIN * dropped), gain, 0), shape)
 
         def with_t3(t3: Number, joined: Price) -> _Found:
@@ -171,7 +174,7 @@ def _first_move(prices: Prices, tour: Tour, t2: Number) -> Move:
 
             def with_t4(found: _Found, is_after: bool) -> _Found:
                 t4, cut = stop_at(third + (1 if is_after else -1)), third + is_after
-                dropped = first_leg + prices.of(t3, t4)
+                dropped = first_leg + leg(t3, t4)
                 if not is_after:
                     found = closed(is_apart, dropped, joined, t4, _shape(side, third, third, TURN_FIRST))
 
@@ -179,7 +182,7 @@ def _first_move(prices: Prices, tour: Tour, t2: Number) -> Move:
                     fifth = place_of(t5)
 
                     def with_t6(t6: Number, is_tour: Array, shape: Number) -> _Found:
-                        return closed(is_tour, dropped + stored(prices.of(t5, t6)), joined + rejoined, t6, shape)
+                        return closed(is_tour, dropped + leg(t5, t6), joined + rejoined, t6, shape)
 
                     kind = SWAP if is_after else SWAP + TURN_FIRST
                     onwards = fifth + 1, fifth < cut - 1, _shape(side, fifth + 1, cut, kind)
