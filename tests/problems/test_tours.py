@@ -22,6 +22,7 @@ from evfw_jax.model.arrays import padded
 from evfw_jax.problems.tour import cycles, moves
 from evfw_jax.problems.tour.common import common_tour
 from evfw_jax.problems.tour.cuts import violated_cuts
+from evfw_jax.problems.tour.dual import tour_dual
 from evfw_jax.problems.tour.problem import all_pairs
 from evfw_jax.steps.improve import improved_sets
 
@@ -166,6 +167,26 @@ def test_cuts_close_the_gap_of_a_prism(costs):
     relaxation.ascend(1200, 0.2, 0.001, regrowths=3)
     assert 0.995 * optimum < relaxation.proof().bound <= optimum * (1 + 1e-12)
     assert evfw_jax.solve(instance, "exact", cores=1).lower_bound == pytest.approx(optimum)
+
+
+@settings(max_examples=20)
+@given(seeds)
+def test_the_proof_charges_each_leg_its_potentials_and_its_row_of_each_cut(seed):
+    random, edges, stops = np.random.default_rng(seed), all_pairs(8), np.ones((1, 8), bool)
+    used = random.choice([0, 0.5, 1], 28, p=[0.6, 0.25, 0.15])
+    dual = tour_dual(edges, stops, np.ones((1, 28)), 1, "cpu")
+    roles, variables = dual.start(lambda: True)
+    dual.regrow(roles, [variables], 0, lambda: True, lambda: used[None])
+    values = random.random(variables.shape[1:]) * (roles[0] != 0)
+    [reward, *_], [load, *_] = dual.exact(0, roles[0], values)
+    up, down, tolls = np.split(values[0][roles[0, 0] != 0], [8, 16])
+    expected, earned = (up - down)[edges].sum(axis=1), 2 * (up - down).sum()
+    for toll, cut in zip(tolls, violated_cuts(edges, stops[0], used), strict=False):
+        leaves = [cut.handle[one] != cut.handle[other] for one, other in edges]
+        expected += toll * np.array([-1 if leg in cut.teeth else leaves[leg] for leg in range(28)])
+        earned += toll * cut.least
+    assert load == pytest.approx(np.maximum(expected, 0)) and reward == pytest.approx(earned)
+    assert (all_tours_of_eight() @ load).min() >= reward - 1e-9
 
 
 def test_far_clusters_with_more_legs_than_the_dual_lists_get_the_optimum_of_highs_and_a_bound_just_below():
