@@ -105,3 +105,9 @@ def test_prizes_survive_writing_and_reading(tmp_path, scale):
     evfw_jax.write(instance, tmp_path / "a.stp")
     copy = evfw_jax.read(tmp_path / "a.stp")
     assert copy.fingerprint == instance.fingerprint and (copy.problem.prizes == instance.problem.prizes).all()
+
+
+@pytest.mark.parametrize("lines", ["RootP 1\nTF 4", "TF 1\nTF 4", "T 4\nT 1"])
+def test_a_fixed_terminal_is_a_terminal_and_serves_as_the_root(read, lines):
+    problem = read(ROOTED.replace("RootP 1\nTP 3 9.5\nTP 4 2", f"{lines}\nTP 3 2")).problem
+    assert (problem.prizes.tolist(), problem.terminals.tolist()) == ([[0, 0, 2, 0]], [[True, False, False, True]])

@@ -186,7 +186,8 @@ def test_every_invalid_case_is_refused_by_its_cause(name, evfw):
     ("sample", "old", "new", "message"),
     [
         ("gr", "E 1 2", "A 1 2", "line 4: .*arcs"),
-        ("gr", "T 1\n", "TP 1 5\n", "line 10: .*prizes"),
+        ("gr", "T 1\n", "TL 1\n", "line 10: .*leaves"),
+        ("gr", "T 1\n", "TB 1 5 2\n", "line 10: .*budgets"),
         ("gr", "EOF", "SECTION NodeWeights\nNW 1\nEND", "node weights"),
         ("gr", "Edges 2", "Edges 2\nHopLimit 4", "hop limits"),
         ("gr", "EOF", "SECTION MaximumDegrees\nMD 1\nEND", "degree limits"),

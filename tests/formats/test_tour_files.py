@@ -65,6 +65,8 @@ def test_each_layout_of_a_matrix(layout, numbers):
         (": TSP", ": CVRP", "line 2: .*capacities"),
         ("EUC_2D", "XRAY1", "line 4: .*XRAY1"),
         ("EOF", "FIXED_EDGES_SECTION\n1 2\n-1", "line 9: .*FIXED_EDGES_SECTION"),
+        ("EOF", "VEHICLES: 2", "line 9: expected VEHICLES 1"),
+        ("EOF", "CAPACITY: 5\nDEMAND_SECTION\n2 9", "line 9: .*capacities are not supported"),
         ("3 30 10.2\n", "", "expected 3 nodes in the NODE_COORD_SECTION, found 2"),
         ("3 30", "2 30", "line 8: .*a second for node 2"),
         ("1.5", "1,5", "line 7: .*decimal comma"),
@@ -81,6 +83,68 @@ def test_each_layout_of_a_matrix(layout, numbers):
 def test_a_wrong_tsplib_file_names_its_place_and_cause(old, new, message):
     with pytest.raises(InputError, match=f"^f[,:].*{message}"):
         parsed(tsplib("EUC_2D", PLACES).replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("NAME: a", "VEHICLES : 1\nCAPACITY: 10\nCOMMENT: one\nCOMMENT: two"),
+        ("DIMENSION: 3", "DIMENSION = 3\nEDGE_WEIGHT_FORMAT: FUNCTION\nNODE_COORD_TYPE: TWOD_COORDS"),
+        ("EOF", "-1\nDEPOT_SECTION\n2\n-1\nFIXED_EDGES_SECTION\n-1\nTOUR_SECTION\n1 2 3 -1"),
+        ("EOF", "DISPLAY_DATA_SECTION\n1 0 0"),
+    ],
+)
+def test_what_changes_no_tour_is_passed_over(old, new):
+    assert parsed(tsplib("EUC_2D", PLACES).replace(old, new)).first_stage_cost.tolist() == [3, 32, 30]
+
+
+def test_nodes_from_0_keep_their_numbers():
+    instance = parsed(tsplib("EUC_2D", "0 0 0\n2 0 40\n1 30 0\n"), source_node=0)
+    assert instance.first_stage_cost.tolist() == [30, 40, 50] and instance.problem.depot == 0
+    assert instance.labels(np.ones(3, bool)) == [(0, 1), (0, 2), (1, 2)]
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "FULL_MATRIX\nEDGE_WEIGHT_SECTION\n-1 0.6 4\n0.6000000000000001 -1 5\n4 5 -1\n",
+        "FULL_MATRIX\nEDGE_WEIGHT_SECTION\n1e99 0.6 4\n0.60000002 nan 5 4\n5 inf\n",
+        "LOWER_DIAG_ROW\nEDGE_WEIGHT_SECTION\n-1\n0.6 -1\n4 5 -1\n",
+        "UPPER_ROW\nNODE_COORD_SECTION\n1 0 0 0\n2 1 0 0\n3 0 0 4\nEDGE_WEIGHT_SECTION\n0.6 4 5\n",
+    ],
+)
+def test_a_matrix_may_have_any_diagonal_and_differ_in_its_last_bits(body):
+    assert parsed(tsplib("EXPLICIT", f"EDGE_WEIGHT_FORMAT: {body}")).first_stage_cost.tolist() == [0.6, 4, 5]
+
+
+@pytest.mark.parametrize(
+    "edges",
+    [
+        "EDGE_LIST\nEDGE_DATA_SECTION\n1 2\n3 2\n3 4\n4 1\n-1",
+        "ADJ_LIST\nEDGE_DATA_SECTION\n1 2 4 -1\n3 2\n4 -1\n2 1 -1\n-1",
+    ],
+)
+def test_a_graph_that_is_not_complete_has_only_its_edges(edges):
+    instance = parsed(tsplib("EUC_2D", f"1 0 0\n2 30 0\n3 30 40\n4 0 40\nEDGE_DATA_FORMAT: {edges}\n", 4))
+    assert instance.labels(np.ones(4, bool)) == [(1, 2), (1, 4), (2, 3), (3, 4)]
+    assert instance.first_stage_cost.tolist() == [30, 40, 40, 30]
+
+
+@pytest.mark.parametrize("kind", ["EUC_2D", "CEIL_2D", "MAN_2D", "MAX_2D", "ATT"])
+def test_distances_that_rounding_wipes_out_are_refused_with_a_scale_that_mends_them(kind):
+    def text(places):
+        return tsplib(kind, "".join(f"{node} {x} {y}\n" for node, (x, y) in enumerate(places, 1)), len(places))
+
+    places = np.random.default_rng(1).random((30, 2))
+    with pytest.raises(InputError, match="line 4: expected distances that outlast TSPLIB's rounding") as refusal:
+        parsed(text(places))
+    assert parsed(text(places * float(str(refusal.value).split()[-1]))).first_stage_cost.min() > 20
+    assert parsed(text([(0, 0), (0, 0), (0.2, 0), (90, 0), (0, 90)])).resources == 10
+
+
+def test_a_tour_within_a_few_streets_is_refused_in_whole_kilometres():
+    with pytest.raises(InputError, match="in metres, with EUC_2D"):
+        parsed(tsplib("GEO", "1 48.0801 11.34\n2 48.0807 11.34\n3 48.0801 11.341\n"))
 
 
 SALESMAN = (CASES / "other-problem.stp").read_text()

@@ -44,7 +44,7 @@ def read_stp(text: str, source: str, source_node: int | None, is_tour: bool = Fa
                 raise more.error("nothing after EOF")
         elif line.keyword == "section" and len(line.words) > 1:
             reader.read_section(line, stream)
-        elif reader.sections and line.keyword in ("e", "t", "tp", "rootp", "sp", "se", "st", "spr"):
+        elif reader.sections and line.keyword in ("e", "t", "tf", "tp", "rootp", "sp", "se", "st", "spr"):
             raise line.error("SECTION or EOF")
         elif reader.sections:
             refuse_other_problem(line, "", is_tour)
@@ -72,6 +72,7 @@ class _Reader:
         self._rows: dict[str, tuple[str, Callable[[Line], None]]] = {
             "e": ("Graph", self._edge),
             "t": ("Terminals", self._terminal),
+            "tf": ("Terminals", self._terminal),  # SCIP-Jack's word for one beside prizes
             "sp": ("StochasticProbabilities", self._probabilities),
             "se": ("StochasticWeights", self._weights),
             "st": ("StochasticTerminals", self._flags),
@@ -183,8 +184,9 @@ class _Reader:
             agree(self.counts.get("edge"), len(self.edges), "E lines")
         elif section == "terminals":
             listed = len(self.terminals) + len(self.prizes) * ("tp" in self.first_prize)
-            # Some files count the RootP line, and some do not.
-            counts_root = self.source is not None and self.counts.get("terminal") == listed + 1
+            # Some files count the root's line, and some do not.
+            has_root = self.source or (self.root and self.root.number > self.sections[section].number)
+            counts_root = bool(has_root) and self.counts.get("terminal") == listed + 1
             agree(self.counts.get("terminal"), listed + counts_root, "T and TP lines" if self.prizes else "T lines")
         elif section == "stochasticweights":
             agree(len(self.edges), len(self.weights), "SE lines")
@@ -217,6 +219,8 @@ class _Reader:
         source = self.source.whole_at(1, "node", 1, nodes) if self.source else None
         with located(self.last.source):
             source = source if source_node is None else whole_number("source", source_node, 1, nodes)
+        if self.prizes and not (root or source) and (always := terminals.all(axis=0)).any():
+            root = int(always.argmax()) + 1  # every tree has this node, so it serves as well as any
         prizes = self._prize_table(terminals.shape, stochastic, has_root=bool(root or source))
         places = np.array([self.coordinates[node] for node in range(nodes)]) if len(self.coordinates) == nodes else None
         prices = self.first_stage_cost, later, self.probability if stochastic else None

@@ -13,12 +13,14 @@ _FEATURES: tuple[tuple[str, set[str], str], ...] = (
     ("node weights", {"nw"}, r"(node|vertex)-?(weight|cost)"),
     ("hop limits", {"hl"}, r"^hop|hops?$|hoplimit"),
     ("degree limits", {"md"}, r"degree"),
-    ("budgets, capacities and delays", set(), r"budget|capacit|delay"),
+    ("terminals that must be leaves", {"tl"}, r"^lea(f|ves)"),
+    ("budgets, capacities and delays", {"tb", "rb"}, r"budget|capacit|delay"),
     ("terminal groups", {"tg"}, r"^group"),
 )
 _STEINER_WORD = re.compile(
     "the|a|classic(al)?|standard|deterministic|stochastic|two|stage|undirected|weighted|minimum|minimal|rooted"
     "|steiner(tree)?|trees?|problems?|instance|in|on|graphs?|networks?|spg|s?stp|prizes?|collecting|with|r?pc(spg|stp?)"
+    "|rectilinear|obstacle|avoiding"
 )
 _TOUR_WORD = re.compile(
     "the|a|classic(al)?|standard|deterministic|stochastic|two|stage|undirected|symmetric|euclidean|metric|with|recourse"
@@ -47,7 +49,7 @@ def refuse_other_section(opening: Line, section: str, is_tour: bool) -> None:
 
 def refuse_other_problem(line: Line, section: str, is_tour: bool) -> None:
     keyword = line.keyword.rstrip(":")
-    if keyword in ("e", "t", "se", "st", "dd", "tp", "spr"):
+    if keyword in ("e", "t", "tf", "se", "st", "dd", "tp", "spr"):
         return
     if keyword == "problem":
         declared = " ".join(line.words[1:]).strip("\"'")
