@@ -12,6 +12,10 @@ class InputError(EvfwError, ValueError):
     """A file, an array or an option cannot be used."""
 
 
+class OverwriteError(EvfwError):
+    """A command's output is one of its inputs. No reader may take that for a fault of the file, and try another."""
+
+
 class CheckError(EvfwError, ValueError):
     """A solution is infeasible or misstates its cost or bound."""
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import evfw_jax
 from evfw_jax.cli.main import DONE, FAILED, say
-from evfw_jax.cli.output import check_output
+from evfw_jax.cli.output import check_outputs
 from evfw_jax.cli.parser import given_fields
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import printable
@@ -58,6 +58,8 @@ def batch(options: Namespace) -> int:
 
     methods, paths = _methods_and_paths(options)
     terms, seeds = Terms.checked(**given_terms(options)), parse_seeds(options.seeds)
+    for remark in terms.remarks():
+        say(f"note: {remark}")
     settings = [settings_from(options, method, seed, terms) for method in methods for seed in seeds]
     jobs = None if options.jobs is None else whole_number("jobs", options.jobs, 1, 4096)
     start = None if options.start is None else read_text(options.start)
@@ -87,9 +89,9 @@ def report(options: Namespace) -> int:
 
     results = os.path.join(options.folder, RESULTS) if os.path.isdir(options.folder) else options.folder
     outputs = [path for path in (options.output, options.profile, options.gap_over_time) if path]
+    check_outputs(*outputs)
     for number, path in enumerate(outputs):
-        check_output(path, results, options.reference)
-        if os.path.abspath(path) in map(os.path.abspath, outputs[:number]):
+        if os.path.realpath(path) in map(os.path.realpath, outputs[:number]):
             raise InputError(f"{path}: expected a file of its own for the table and for each picture")
     if options.within is not None and not options.profile:
         raise InputError("within: expected it only with --profile")
@@ -141,7 +143,7 @@ def generate(options: Namespace) -> int:
     from evfw_jax.generate.recipe import Recipe
 
     recipe = Recipe(**given_fields(options, Recipe))
-    check_output(options.output, options.base)
+    check_outputs(options.output)
     if options.terminals is not None and not options.base.startswith(("grid:", "geometric:")):
         raise InputError("terminals: expected it only with a grid or geometric base")
     if options.source is not None and is_random_base(options.base):
@@ -162,7 +164,7 @@ def generate(options: Namespace) -> int:
 def plot(options: Namespace) -> int:
     from evfw_jax.cli.inputs import checked_solution, given_instance
 
-    check_output(options.output, options.file, options.solution)
+    check_outputs(options.output)
     with _needing_matplotlib():
         from evfw_jax.experiments import plots
     instance = given_instance(options)

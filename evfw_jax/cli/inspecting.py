@@ -6,12 +6,13 @@ from typing import Any
 
 import evfw_jax
 from evfw_jax.cli.inputs import given_instance, given_terms
-from evfw_jax.cli.main import DONE
+from evfw_jax.cli.main import DONE, say
 from evfw_jax.cli.output import number, print_rows
 from evfw_jax.errors import located
 from evfw_jax.files.names import shown
 from evfw_jax.formats.solution_file import Solution
 from evfw_jax.model.check import masks_for
+from evfw_jax.model.terms import Terms
 
 
 def check(options: Namespace) -> int:
@@ -23,6 +24,8 @@ def check(options: Namespace) -> int:
         value = evfw_jax.check(instance, solution, **terms)
     figures = {"cost": value}
     if terms["risk"]:
+        for remark in Terms.checked(risk=terms["risk"], risk_tail=options.risk_tail).remarks():
+            say(f"note: {remark}")
         figures = {"cost": instance.cost(*masks_for(instance, solution)), "objective": value}
     words = ", ".join(["feasible", *(f"{name} {number(figure)}" for name, figure in figures.items())])
     print(json.dumps({"feasible": True, **figures}) if options.json else words)

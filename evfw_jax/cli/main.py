@@ -13,6 +13,7 @@ from typing import NoReturn
 
 from evfw_jax.cli.parser import build_parser
 from evfw_jax.errors import CheckError, EvfwError
+from evfw_jax.files.guard import guarding
 from evfw_jax.files.names import printable
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -22,7 +23,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         options = build_parser().parse_args(arguments)
         module, _, function = options.handler.partition(":")
-        status: int = getattr(import_module(f"evfw_jax.cli.{module}"), function)(options)
+        with guarding():
+            status: int = getattr(import_module(f"evfw_jax.cli.{module}"), function)(options)
         sys.stdout.flush()
         return status
     except CheckError as error:

@@ -1,10 +1,9 @@
 """What the commands print, and where they may write."""
 
-import os
 from typing import Any
 
-from evfw_jax.errors import InputError
-from evfw_jax.files.names import printable
+from evfw_jax.files import guard
+from evfw_jax.files.names import STANDARD_OUTPUT, printable
 from evfw_jax.files.writing import check_writable
 from evfw_jax.model.figures import spent_now
 from evfw_jax.model.instance import Instance
@@ -24,13 +23,12 @@ STOP_REASONS = {
 }
 
 
-def check_output(path: str | None, *inputs: str | None) -> None:
-    """Find out before the work whether its result can be saved."""
-    if path is not None:
+def check_outputs(*paths: str | None) -> None:
+    """Find out before the work whether its results can be saved. The guard then keeps them from replacing an input."""
+    for path in (path for path in paths if path is not None):
         check_writable(path)
-        for source in inputs:
-            if source and os.path.isfile(source) and os.path.isfile(path) and os.path.samefile(source, path):
-                raise InputError(f"{path}: expected an output file, found an input that would be overwritten")
+        if path != STANDARD_OUTPUT:
+            guard.will_write(path)
 
 
 def number(value: float) -> str:

@@ -5,6 +5,7 @@ from dataclasses import fields
 from typing import Any, NoReturn
 
 from evfw_jax import __version__
+from evfw_jax.cli.amount_flags import GIGABYTES, MONEY, PERCENT, SECONDS, SHARE
 from evfw_jax.cli.plan_flags import add_plan_flags
 from evfw_jax.errors import InputError
 from evfw_jax.generate.recipe import Recipe
@@ -91,10 +92,10 @@ def _resources(parser: Any) -> None:
 
 
 def _machine(parser: Any, device_help: str) -> None:
-    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="of search; compilation is not counted")
+    parser.add_argument("--time-limit", type=SECONDS, metavar="SECONDS", help="of search; compilation is not counted")
     parser.add_argument("--device", choices=DEVICES, default="auto", help=device_help)
     parser.add_argument("--cores", type=int, metavar="N", help="default: all")
-    parser.add_argument("--memory", type=float, metavar="GB", help="default: three quarters of the machine's")
+    parser.add_argument("--memory", type=GIGABYTES, metavar="GB", help="default: three quarters of the machine's")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
 
 
@@ -107,7 +108,7 @@ def _one_run(parser: argparse.ArgumentParser) -> None:
 
 def _search(parser: argparse.ArgumentParser) -> None:
     gap = f"stop once this gap is proven (default: {DEFAULT_GAP}, and 0 for exact)"
-    parser.add_argument("--gap", type=float, metavar="PERCENT", help=gap)
+    parser.add_argument("--gap", type=PERCENT, metavar="PERCENT", help=gap)
     parser.add_argument("--start", metavar="SOLUTION", help="an earlier solution; the result is never worse")
     _terms(parser, "terms (a budget and risk need guided or exact)")
     _flags(parser.add_argument_group("the paper's parameters"), Params)
@@ -115,10 +116,10 @@ def _search(parser: argparse.ArgumentParser) -> None:
 
 def _terms(parser: argparse.ArgumentParser, title: str) -> None:
     terms = parser.add_argument_group(title)
-    terms.add_argument("--budget", type=float, metavar="AMOUNT", help="the most that may be spent now")
-    terms.add_argument("--risk", type=float, metavar="W", help="the weight of the dearest scenarios, from 0 to 1")
+    terms.add_argument("--budget", type=MONEY, metavar="AMOUNT", help="the most that may be spent now")
+    terms.add_argument("--risk", type=SHARE, metavar="W", help="the weight of the dearest scenarios, from 0 to 1")
     tail = f"the share of the probability that counts as dearest (default: {DEFAULT_TAIL})"
-    terms.add_argument("--risk-tail", type=float, metavar="SHARE", help=tail)
+    terms.add_argument("--risk-tail", type=SHARE, metavar="SHARE", help=tail)
     listed = "labels such as 1-5,3-10, or a file with labels or with a 0 or 1 for each resource"
     for flag, meaning in (("--buy-now", f"must be bought now: {listed}"), ("--not-now", "must not be, likewise")):
         terms.add_argument(flag, action="append", metavar="LIST|FILE", help=f"what {meaning}")
@@ -128,7 +129,7 @@ def _flags(parser: Any, record: type) -> None:
     for entry in fields(record):
         flag, kind = "--" + entry.name.replace("_", "-"), entry.type
         meaning = f"{entry.metadata['meaning']}; default: {entry.default}"
-        parser.add_argument(flag, type=kind, metavar="N" if kind is int else "X", help=meaning)
+        parser.add_argument(flag, type=int if kind is int else SHARE, metavar="N" if kind is int else "X", help=meaning)
 
 
 def given_fields(options: argparse.Namespace, record: type) -> dict[str, Any]:
@@ -172,7 +173,7 @@ def _report(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="FILE", help="write the table to this file")
     parser.add_argument("--profile", metavar="IMAGE", help="draw the methods' performance profile, as in profile.pdf")
     within = "in the profile, a run has solved an instance this close to its best cost (default: 0.1)"
-    parser.add_argument("--within", type=float, metavar="PERCENT", help=within)
+    parser.add_argument("--within", type=PERCENT, metavar="PERCENT", help=within)
     parser.add_argument("--gap-over-time", metavar="IMAGE", help="draw the gaps of all runs over time")
 
 

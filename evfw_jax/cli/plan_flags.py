@@ -4,6 +4,7 @@ import argparse
 import re
 from typing import Any
 
+from evfw_jax.cli.amount_flags import METRES, MONEY, PERCENT, SHARE, YEARS
 from evfw_jax.model.terms import DEFAULT_TAIL
 from evfw_jax.planning.options import DEFAULTS, FRESH, GAP, MOST_CHOICES, OUTPUTS, SCENARIOS, SNAP, USUAL
 
@@ -49,7 +50,7 @@ def _town(group: Any) -> None:
 
 def _demand(group: Any) -> None:
     group.add_argument("--chance", metavar=AMOUNT, help=f"0.4, 0,4 or 40%% (default: {DEFAULTS['chance']})")
-    group.add_argument("--correlation", type=float, metavar="METRES", help="neighbours this near tend to decide alike")
+    group.add_argument("--correlation", type=METRES, metavar="METRES", help="neighbours this near tend to decide alike")
     group.add_argument("--signed", action="append", metavar=SOME, help="customers who have signed up already")
     group.add_argument("--demand", metavar="TABLE", help="your own scenarios, in place of chances")
 
@@ -65,7 +66,7 @@ def _revenue(group: Any) -> None:
     group.add_argument("--revenue", metavar=AMOUNT, help="what a connected customer is worth, in today's money")
     group.add_argument("--usage", metavar=AMOUNT, help="a customer's in a year; gives the line density")
     group.add_argument("--margin", metavar=AMOUNT, help="on a unit of usage, in place of --revenue")
-    group.add_argument("--years", type=float, metavar="N", help="for which the margin is earned")
+    group.add_argument("--years", type=YEARS, metavar="N", help="for which the margin is earned")
     group.add_argument("--interest", metavar="RATE", help="a year: 0.05 or 5%%")
     group.add_argument("--must-serve", action="append", metavar=SOME, help="customers who cannot be turned down")
 
@@ -75,7 +76,7 @@ def _connections(group: Any) -> None:
     group.add_argument("--connection-fee", metavar=AMOUNT, help="a fixed cost of each")
     group.add_argument("--to-wall", action=_SWITCH, help="end at a building's wall, and not at its middle")
     group.add_argument(
-        "--max-connection", type=float, metavar="METRES", help="leave out customers who need a longer one"
+        "--max-connection", type=METRES, metavar="METRES", help="leave out customers who need a longer one"
     )
     choices = f"let each choose among this many nearby streets, up to {MOST_CHOICES} (default: 1)"
     group.add_argument("--connection-choices", type=int, metavar="N", help=choices)
@@ -88,10 +89,10 @@ def _terms(group: Any) -> None:
         ("build-now", "stretches that must be built now"),
     ):
         group.add_argument(f"--{name}", action="append", metavar=SOME, help=meaning)
-    group.add_argument("--budget", type=float, metavar="AMOUNT", help="the most that may be spent now")
-    group.add_argument("--risk", type=float, metavar="W", help="the weight of the worst outcomes, from 0 to 1")
+    group.add_argument("--budget", type=MONEY, metavar="AMOUNT", help="the most that may be spent now")
+    group.add_argument("--risk", type=SHARE, metavar="W", help="the weight of the worst outcomes, from 0 to 1")
     tail = f"the share of the probability that counts as worst (default: {DEFAULT_TAIL})"
-    group.add_argument("--risk-tail", type=float, metavar="SHARE", help=tail)
+    group.add_argument("--risk-tail", type=SHARE, metavar="SHARE", help=tail)
 
 
 def _questions(group: Any) -> None:
@@ -118,7 +119,7 @@ def _drawing(group: Any) -> None:
     group.add_argument("--coordinates", metavar="X,Y", help="a list's columns of coordinates, or its column of WKT")
     group.add_argument("--encoding", metavar="NAME", help="of text that is not UTF-8, such as cp1250")
     group.add_argument(
-        "--snap", type=float, metavar="METRES", help=f"join an end to a line this near (default: {SNAP})"
+        "--snap", type=METRES, metavar="METRES", help=f"join an end to a line this near (default: {SNAP})"
     )
     group.add_argument("--join-crossings", action=_SWITCH, help="also join lines that only cross")
 
@@ -127,5 +128,5 @@ def _search(group: Any) -> None:
     fitted, fresh = (f"default: {most}, fewer in a large town" for most in (SCENARIOS, FRESH))
     group.add_argument("--scenarios", type=int, metavar="N", help=f"to fit the plan to ({fitted})")
     group.add_argument("--fresh", type=int, metavar="N", help=f"scenarios to price it on ({fresh})")
-    group.add_argument("--gap", type=float, metavar="PERCENT", help=f"to prove on the sample (default: {GAP})")
+    group.add_argument("--gap", type=PERCENT, metavar="PERCENT", help=f"to prove on the sample (default: {GAP})")
     group.add_argument("--seed", type=int, metavar="N", help="default: 1")

@@ -7,12 +7,11 @@ from typing import Any
 
 import evfw_jax
 from evfw_jax.cli.main import DONE, INTERRUPTED, say
-from evfw_jax.cli.output import check_output
+from evfw_jax.cli.output import check_outputs
 from evfw_jax.cli.plan_summary import print_summary
 from evfw_jax.cli.progress import live_progress, stop_requests
-from evfw_jax.cli.study import PATHS, PATHS_OR_COLUMNS, is_study, with_study
+from evfw_jax.cli.study import is_study, with_study
 from evfw_jax.errors import InputError
-from evfw_jax.files.names import split_layer
 from evfw_jax.formats.json_text import format_document
 from evfw_jax.planning.summary.data import output_kind
 
@@ -20,11 +19,9 @@ from evfw_jax.planning.summary.data import output_kind
 def plan(options: Namespace) -> int:
     given = _given(options)
     outputs = given.pop("output", [])
-    inputs = [given[name] for name in (PATHS | PATHS_OR_COLUMNS) & given.keys()]
-    inputs = [split_layer(name)[0] for each in inputs for name in ([each] if isinstance(each, str) else each)]
     for path in outputs:
         output_kind(path)
-        check_output(path, *inputs)
+    check_outputs(*outputs)
     arguments = {name: given[name] for name in inspect.signature(evfw_jax.plan).parameters.keys() & given.keys()}
     with stop_requests() as should_stop:
         with live_progress(given.get("quiet", False), given.get("time_limit"), "reading") as show:

@@ -8,10 +8,11 @@ from collections.abc import Callable
 import evfw_jax
 from evfw_jax.cli.inputs import checked_solution, given_instance, given_terms
 from evfw_jax.cli.main import DONE, INTERRUPTED
-from evfw_jax.cli.output import check_output, print_rows, summary
+from evfw_jax.cli.output import check_outputs, print_rows, summary
 from evfw_jax.cli.parser import given_fields
 from evfw_jax.cli.progress import live_progress, stop_requests
 from evfw_jax.errors import InputError, located
+from evfw_jax.files.guard import guarding
 from evfw_jax.files.names import STANDARD_OUTPUT, shown
 from evfw_jax.files.writing import is_stream, write_file
 from evfw_jax.formats.solution_file import Solution, format_solution
@@ -30,9 +31,10 @@ def settings_from(options: Namespace, method: str, seed: int, terms: Terms | Non
 
 def solve(options: Namespace) -> int:
     settings = settings_from(options, options.method, options.seed, Terms.checked(**given_terms(options)))
-    check_output(options.output, options.file)
+    check_outputs(options.output)
     instance = given_instance(options)
-    start = None if options.start is None else checked_solution(instance, options.start)
+    with guarding():  # a run may replace the solution that it goes on from
+        start = None if options.start is None else checked_solution(instance, options.start)
     with stop_requests() as should_stop:
         with live_progress(options.quiet, settings.time_limit) as show:
             from evfw_jax.api import solve_with
@@ -44,7 +46,7 @@ def solve(options: Namespace) -> int:
 
 def evaluate(options: Namespace) -> int:
     settings = settings_from(options, "guided", options.seed)
-    check_output(options.output, options.file, options.solution)
+    check_outputs(options.output)
     instance, given = given_instance(options), Solution.load(options.solution)
     with located(shown(options.solution)):
         first_stage_for(instance, given)

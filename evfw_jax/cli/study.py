@@ -9,17 +9,31 @@ import tomllib
 from collections.abc import Iterator
 from typing import Any
 
+from evfw_jax.cli.amount_flags import AmountFlag
+from evfw_jax.cli.plan_flags import AMOUNT
 from evfw_jax.errors import InputError
+from evfw_jax.files.amounts import Quantity, point_unless_round, read_amount
 from evfw_jax.files.names import quoted, split_layer
+from evfw_jax.files.numerals import has_two_readings
 from evfw_jax.files.reading import read_text
 from evfw_jax.planning.options import USUAL
 
 FORMAT, VERSION = "evfw-study", 1
-PATHS = {"streets", "customers", "source", "demand", "sizes", "compare", "output"}
-PATHS_OR_COLUMNS = {"existing", "signed", "must_serve", "closed", "no_tap", "build_now"}
+_PATHS = {"streets", "customers", "source", "demand", "sizes", "compare", "output"}
+_PATHS_OR_COLUMNS = {"existing", "signed", "must_serve", "closed", "no_tap", "build_now"}
 _REPLACED_BY = {"revenue": ("margin", "years", "interest"), "margin": ("revenue",), "chance": ("demand",)}
 _REPLACED_BY["demand"] = "chance", "correlation", "scenarios", "fresh"
+_NEVER_THOUSANDS = "chance", "later"
+# In double quotes TOML makes a carriage return of the \r in "out\result.csv". No one means that in a path.
+_BACKSLASHES = str.maketrans({"\\": "/", "\b": "/b", "\t": "/t", "\n": "/n", "\f": "/f", "\r": "/r", "\x1b": "/e"})
 _POINT = re.compile(r"\(?[-+\d.,;\seE]+\)?")
+
+
+class _Written(float):
+    """A number with a point, which keeps its text: TOML reads 12.000 as 12, and its author may mean 12000."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
 
 
 def is_study(path: str) -> bool:
@@ -30,7 +44,10 @@ def with_study(flags: dict[str, Any], parser: argparse.ArgumentParser) -> dict[s
     """Complete the flags that were given by the study file that `streets` names. Both go by their `dest`."""
     flags, actions = dict(flags), _actions(parser)
     path = flags.pop("streets")
-    study = _read(path, actions)
+    try:
+        study = _read(path, actions)
+    except RecursionError:
+        raise InputError(f"{path}: expected a study, found TOML too deep to read") from None
     for key in flags.pop("without", []):
         study.pop(_action(key, actions, "--without").dest, None)
     for flag in flags:
@@ -77,9 +94,7 @@ def _read(path: str, actions: dict[str, argparse.Action]) -> dict[str, Any]:
 
 def _parsed(text: str, path: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError(f"{path}: expected a study, found TOML too deep to read") from None
+        return tomllib.loads(text, parse_float=_Written)
     except ValueError as error:
         cause, lines = str(error).partition(" (at ")[0], text.rstrip().split("\n")
         number = min(int(found[1]), len(lines)) if (found := re.search(r"at line (\d+)", str(error))) else len(lines)
@@ -123,32 +138,50 @@ def _value(value: Any, action: argparse.Action, folder: str, place: str) -> Any:
 
 
 def _are_numbers(values: list[Any]) -> bool:
-    return all(type(value) in (int, float) for value in values)
+    return all(type(value) in (int, _Written) for value in values)
 
 
 def _single(value: Any, action: argparse.Action, folder: str, place: str) -> Any:
     if isinstance(value, list) and (action.dest == "coordinates" or (action.dest == "source" and _are_numbers(value))):
         value = ",".join(map(str, value))
-    if type(value) not in (str, int, float) and not (action.dest == "date" and isinstance(value, datetime.date)):
+    if type(value) not in (str, int, _Written) and not (action.dest == "date" and isinstance(value, datetime.date)):
         raise InputError(f"{place}: expected one number or text, found {quoted(value)}")
-    text = str(int(value) if action.type is int and isinstance(value, float) and value.is_integer() else value)
+    if isinstance(value, _Written) and (action.type or action.metavar == AMOUNT):
+        return _number(value, action, place)
+    text = str(value)
     if action.choices and text not in action.choices:
         raise InputError(f"{place}: expected one of {', '.join(action.choices)}, found {quoted(value)}")
-    if action.type in (int, float):
-        try:
-            return int(text) if action.type is int else float(text)
-        except ValueError:
-            raise InputError(
-                f"{place}: expected a {'whole ' * (action.type is int)}number, found {quoted(value)}"
-            ) from None
-    return _located(text, action.dest, folder)
+    return _typed(text, action, place) if action.type else _located(text, action.dest, folder)
+
+
+def _number(value: _Written, action: argparse.Action, place: str) -> Any:
+    """Give a number of TOML's as it stands, unless it looks like one with a thousands separator."""
+    has_thousands = action.type.quantity.has_thousands if isinstance(action.type, AmountFlag) else True
+    quantity = Quantity("", "a number", has_thousands=has_thousands and action.dest not in _NEVER_THOUSANDS)
+    if has_two_readings(value.text):
+        read_amount(value.text, quantity, place, point_unless_round(value.text))
+    if action.type is int:
+        return _typed(str(int(value) if value.is_integer() else value), action, place)
+    return float(value)
+
+
+def _typed(text: str, action: argparse.Action, place: str) -> Any:
+    """Read a text by its flag's type."""
+    assert callable(action.type)
+    try:
+        return action.type(text)
+    except argparse.ArgumentTypeError as error:
+        raise InputError(f"{place}: {error}") from None
+    except ValueError:
+        raise InputError(f"{place}: expected a whole number, found {quoted(text)}") from None
 
 
 def _located(text: str, dest: str, folder: str) -> str:
     """Make a path relative to the study's folder, and leave a point or a column as it is."""
-    path = os.path.join(folder, os.path.expanduser(text.replace("\\", "/")))
+    with_slashes = text.translate(_BACKSLASHES)
+    path = os.path.join(folder, os.path.expanduser(with_slashes))
     exists = os.path.exists(split_layer(path)[0])
-    if dest in PATHS:
+    if dest in _PATHS:
         return text if dest == "source" and not exists and _POINT.fullmatch(text) else path
-    is_like_a_path = "=" not in text and re.search(r"[/\\]|\.\w+$", text)
-    return path if dest in PATHS_OR_COLUMNS and (exists or is_like_a_path) else text
+    is_like_a_path = "=" not in text and re.search(r"[/\\]|\.\w+$", with_slashes)
+    return path if dest in _PATHS_OR_COLUMNS and (exists or is_like_a_path) else text

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
@@ -34,3 +35,9 @@ def core_limit(root: Path = Path("/")) -> float:
     groups = _groups("cpu", root)
     quotas = (_numbers(at, "cpu.max") or _numbers(at, "cpu.cfs_quota_us", "cpu.cfs_period_us") for at in groups)
     return min((math.ceil(quota[0] / quota[1]) for quota in quotas if len(quota) == 2), default=math.inf)
+
+
+def machine_cores() -> int:
+    """Count the cores that this process may run on, as far as its group's limit lets it use them."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return int(min(cores, core_limit()))

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import os
 import pkgutil
 import sys
@@ -10,7 +11,7 @@ from typing import Any
 
 import jax
 
-from evfw_jax.device.cgroups import core_limit
+from evfw_jax.device.cgroups import machine_cores
 from evfw_jax.device.forms import Form
 from evfw_jax.device.process import refuse_after_fork
 from evfw_jax.device.quota import QUOTA
@@ -24,8 +25,7 @@ _plugin_failures: list[str] = []
 
 
 def available_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return int(min(cores, core_limit(), QUOTA.cores))
+    return int(min(machine_cores(), QUOTA.cores))
 
 
 def jax_setting(name: str, default: Any = None) -> Any:
@@ -48,6 +48,8 @@ def select_devices(
     With the `size` of an instance, in scenarios and resources, "auto" keeps on the CPU what is too small to gain.
     """
     _make_cores_devices()
+    if QUOTA.cores < math.inf:  # a worker's share may have shrunk since JAX started
+        cores = int(min(cores or math.inf, QUOTA.cores))
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # or JAX takes most of every GPU at once
     remarks = []
     with _quiet_plugins() as failures:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import evfw_jax
+from evfw_jax.device.cgroups import machine_cores
 from evfw_jax.device.quota import QUOTA
 from evfw_jax.errors import InputError
 from evfw_jax.experiments.tasks import Outcome, Task, file_content, perform
@@ -96,6 +97,7 @@ def perform_on(worker: Any, order: bytes) -> tuple[str | None, str]:
     QUOTA.memory_bytes = (worker.memory_manager.memory_limit or math.inf) / own
     host = worker.address.rpartition(":")[0]
     on_host = max(sum(count for address, count in threads.items() if address.rpartition(":")[0] == host), own)
+    QUOTA.cores = max(machine_cores() * own // on_host, min(own, machine_cores()))
     QUOTA.processes = own if worker.memory_manager.memory_limit else on_host
     QUOTA.gpu_users = own if "CUDA_VISIBLE_DEVICES" in os.environ else on_host
     outcome = perform(task, data)

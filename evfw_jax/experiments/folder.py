@@ -32,7 +32,19 @@ def read_results(path: PathLike) -> tuple[list[str], list[Row]]:
             raise InputError(
                 f"{row.place}: expected a run with format_version {VERSION}, found {row['format_version']!r}{later}"
             )
+        _refuse_lost_points(row)
     return columns, rows
+
+
+def _refuse_lost_points(row: Row) -> None:
+    """Refuse what a spreadsheet with decimal commas makes of our figures: it opens 47.1197 as 471.197."""
+    for column in (*FIGURES, "objective"):
+        text = row.get(column, "").strip()
+        if re.fullmatch(r"\d{1,3}(\.\d{3})+", text) and (row.number(column) or 0) >= 1000:
+            raise InputError(
+                f"{row.place}: expected a number in the column {column}, found {text!r} with thousands separators;"
+                f" delete {RESULTS}, and the same batch command rebuilds it"
+            )
 
 
 def family_of(name: str) -> str:
@@ -111,10 +123,7 @@ class Folder:
             tried = set(map(attempt, new))
             rows = {row["run"]: row for row in old if row.get("status") != "failed" or attempt(row) not in tried}
             for row in rows.values():
-                if row.decimal_comma:
-                    row.update(
-                        {column: row[column].replace(",", ".") for column in (*FIGURES, "objective") if column in row}
-                    )
+                row.update({key: str(row.number(key)) for key in (*FIGURES, "objective") if "," in row.get(key, "")})
             for row in new:
                 rows.setdefault(row["run"], Row()).update(row)
             columns = list(dict.fromkeys([*COLUMNS, *columns]))

@@ -1,12 +1,16 @@
 """Other people's figures beside a batch's: costs by instance, or means by family and scenario count."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
+from evfw_jax.errors import InputError
 from evfw_jax.experiments.groups import Group, Runs, folded, objective
 from evfw_jax.files.names import PathLike
+from evfw_jax.files.numerals import POINT, readings
 from evfw_jax.formats.sheets import Row, read_sheet
 
+Key = TypeVar("Key")
 COST_COLUMNS = ("best_known", "optimum", "cost")
 DIMACS_GRAPHS = {
     "k": {"k100", *(f"k100.{number}" for number in range(1, 11))},
@@ -14,6 +18,25 @@ DIMACS_GRAPHS = {
     "lin": {f"lin{number:02}" for number in range(1, 11)},
     "wrp": {f"wrp3-{number}" for number in range(11, 26) if number != 18},
 }
+
+
+def _plainly(row: Row, column: str) -> str:
+    """Write a cell that is a number with a decimal point and no separators, and keep its digits."""
+    text = row.get(column, "").strip()
+    if not (found := readings(text)):
+        return text
+    has_comma = found.get(POINT) != row.number(column)
+    return text.replace(".", "").replace(",", ".") if has_comma else text.replace(",", "")
+
+
+def _by_key(rows: list[Row], key_of: Callable[[Row], Key], columns: Sequence[str]) -> dict[Key, Row]:
+    """Index the rows. Two with one key are refused, unless they agree in these columns."""
+    found: dict[Key, Row] = {}
+    for row in rows:
+        first = found.setdefault(key_of(row), row)
+        if any(_plainly(first, column) != _plainly(row, column) for column in columns):
+            raise InputError(f"{row.place}: expected one row for each name, found other figures than in {first.place}")
+    return found
 
 
 class Reference:
@@ -29,11 +52,12 @@ class Reference:
         self.is_by_family = path is not None and not any(header <= set(columns) for header in by_name)
         if self.is_by_family:
             self.columns = [column for column in columns if column not in ("family", "scenarios")]
-            self._means = {(folded(row["family"]), row.number("scenarios")): row for row in rows}
+            self._means = _by_key(rows, lambda row: (folded(row["family"]), row.number("scenarios")), self.columns)
         elif path is not None:
             name, cost = "name" if "name" in columns else "instance", next(filter(columns.__contains__, COST_COLUMNS))
             self.cost_title = f"% above {cost}"
-            self._costs = {folded(row[name]): row.number(cost) for row in rows}
+            named = _by_key([row for row in rows if row[name].strip()], lambda row: folded(row[name]), [cost])
+            self._costs = {key: row.number(cost) for key, row in named.items()}
 
     def above(self, row: Row) -> float | None:
         theirs, ours = self._costs.get(folded(row["instance"])), objective(row)
@@ -43,10 +67,9 @@ class Reference:
         return self._means.get((folded(runs[0][0].get("family", "")), group.scenarios), Row())
 
     def means(self, group: Group, runs: Runs) -> list[str]:
-        """Give the cells of `columns` as they are written."""
+        """Give the cells of `columns` as they are written, but for a number's separators and decimal comma."""
         row = self._row_for(group, runs)
-        cells = (row.get(column, "").strip() for column in self.columns)
-        return [cell.replace(",", ".") if row.decimal_comma and "." not in cell else cell for cell in cells]
+        return [_plainly(row, column) for column in self.columns]
 
     def warnings(self, group: Group, runs: Runs) -> Sequence[str]:
         """Warn if the reference's mean is over other instances: as many as it says, or else a whole DIMACS family."""

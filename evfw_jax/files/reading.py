@@ -11,6 +11,7 @@ import zlib
 from typing import NamedTuple
 
 from evfw_jax.errors import InputError
+from evfw_jax.files import guard
 from evfw_jax.files.names import STANDARD_INPUT, PathLike, shown
 from evfw_jax.limits import MAX_FILE_BYTES
 
@@ -44,6 +45,8 @@ def read_bytes(path: PathLike) -> bytes:
     try:
         with contextlib.ExitStack() as stack:
             stream = sys.stdin.buffer if os.fspath(path) == STANDARD_INPUT else stack.enter_context(open(path, "rb"))
+            with contextlib.suppress(io.UnsupportedOperation):  # a program may have replaced standard input
+                guard.reads(stream.fileno())
             if os.fspath(path) != STANDARD_INPUT:
                 _check_size(os.fstat(stream.fileno()).st_size, shown(path))
             content = io.BytesIO()

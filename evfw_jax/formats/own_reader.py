@@ -13,8 +13,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from evfw_jax.errors import EvfwError, InputError
+from evfw_jax.files import guard
 from evfw_jax.files.names import STANDARD_INPUT, shown
 from evfw_jax.files.reading import read_bytes
 from evfw_jax.model.instance import Instance
@@ -66,6 +68,7 @@ class OwnReader:
     def read(self, path: str, content: bytes | None = None) -> Instance:
         """Call the function on the path, or on a copy of `content` where the path does not hold that."""
         function = _function_of(self)
+        _guard_opened_files()
         with _file_with(path, content) as file, _reported(f"{shown(path)}: {self.function}", self.origin):
             instance = function(file)
         if not isinstance(instance, Instance):
@@ -74,6 +77,17 @@ class OwnReader:
         if instance.name == "instance":
             instance.name = self.name_of(path)
         return instance
+
+
+@functools.cache
+def _guard_opened_files() -> None:
+    """Tell the guard from now on of each file that Python opens to read, since the user's code may open any."""
+
+    def listen(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR) == 0:
+            guard.reads(arguments[0])
+
+    sys.addaudithook(listen)
 
 
 def _look_in(folder: str) -> None:
@@ -103,6 +117,7 @@ def _file_with(path: str, content: bytes | None) -> Iterator[str]:
     if path == STANDARD_INPUT:
         path, content = "stdin", read_bytes(path)
     elif content is None or (os.path.isfile(path) and read_bytes(path) == content):
+        guard.reads(path)
         yield path
         return
     with tempfile.TemporaryDirectory() as folder:

@@ -4,16 +4,20 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from evfw_jax.errors import InputError
+from evfw_jax.files.amounts import Convention, DecimalMark, Quantity, read_amount
 from evfw_jax.files.names import PathLike, quoted, shown
+from evfw_jax.files.numerals import POINT
 from evfw_jax.files.reading import read_text
 from evfw_jax.limits import MAX_FILE_BYTES
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+_FIGURE = Quantity("", "", highest=sys.float_info.max, lowest=-sys.float_info.max)
 HEADER_LINES = 20  # a header is looked for in this many lines that are not empty
 Record = tuple[str, list[str]]
 """A row's place, and its cells."""
@@ -42,17 +46,17 @@ def format_sheet(rows: Iterable[Sequence[str]]) -> str:
 
 
 class Row(dict[str, str]):
+    """A row's cells by their columns, with its place and each column's decimal mark."""
+
     place = ""
-    decimal_comma = False
+    marks: Mapping[str, DecimalMark] = {}
 
     def number(self, column: str) -> float | None:
-        text = self.get(column, "").strip()
-        plain = text.replace(",", ".") if self.decimal_comma else text
-        thousands = self.decimal_comma and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text)
-        if text and (thousands or not _is_number(plain)):
-            hint = "; leave out thousands separators" if re.search(r"\d[.,\s]\d{3}", text) else ""
-            raise InputError(f"{self.place}: expected a number in the column {column}, found {quoted(text)}{hint}")
-        return float(plain) if text else None
+        """Read a cell as a number. Gives None if it is empty."""
+        if not (text := self.get(column, "").strip()):
+            return None
+        quantity = _FIGURE._replace(expected=f"a number in the column {column}")
+        return read_amount(text, quantity, self.place, self.marks.get(column, lambda: POINT)).number
 
 
 class Sheet(NamedTuple):
@@ -60,7 +64,28 @@ class Sheet(NamedTuple):
     """As it is written."""
     rows: list[Record]
     """With a cell for each column."""
-    decimal_comma: bool
+    usual_mark: str | None = None
+    """The decimal mark that its format suggests."""
+    above: Sequence[Record] = ()
+    """The rows before the header, and last the header itself."""
+
+    def convention(self) -> Convention:
+        def columns() -> list[tuple[str, list[str]]]:
+            return [(heading, [cells[at] for _, cells in self.rows]) for at, heading in enumerate(self.header)]
+
+        return Convention(columns, self.usual_mark)
+
+    def one_of(self, positions: Sequence[int], meaning: str, way_out: str = "keep one") -> int | None:
+        """Choose among the columns that fit a `meaning`. Several are refused, unless they hold the same."""
+        if len({tuple(cells[at].strip() for _, cells in self.rows) for at in positions}) > 1:
+            place = f"{self.above[-1][0]}: " if self.above else ""
+            found = " and ".join(quoted(self.header[at]) for at in positions)
+            raise InputError(f"{place}expected one column with {meaning}, found {found}; {way_out}")
+        return next(iter(positions), None)
+
+    def column_named(self, name: str) -> int | None:
+        """Find the one column that has this name in snake case."""
+        return self.one_of([at for at, heading in enumerate(self.header) if snake_case(heading) == name], name)
 
 
 def snake_case(name: str) -> str:
@@ -76,8 +101,8 @@ def parse_cells(text: str, source: str, is_header: Callable[[list[str]], bool], 
     for delimiter in ",;\t|":
         records = _records(text, source, delimiter)
         if sheet := sheet_of(records, is_header):
-            commas = delimiter != "," and any(re.fullmatch(r"\s*-?[\d.]+,\d+\s*", c) for _, r in records for c in r)
-            return Sheet(sheet.header, [_unguarded(row) for row in sheet.rows], commas)
+            usual_mark = POINT if delimiter == "," and len(sheet.header) > 1 else None
+            return sheet._replace(rows=[_unguarded(row) for row in sheet.rows], usual_mark=usual_mark)
     first_line = quoted(text.partition("\n")[0])
     raise InputError(f"{source}, line 1: expected a header with {wanted}, found {first_line}")
 
@@ -99,7 +124,7 @@ def sheet_of(records: list[Record], is_header: Callable[[list[str]], bool]) -> S
     for position, (_, header) in enumerate(records[:HEADER_LINES]):
         if is_header(list(map(snake_case, header))):
             rows = [_row(place, cells, len(header)) for place, cells in records[position + 1 :]]
-            return Sheet([name.strip() for name in header], rows, False)
+            return Sheet([name.strip() for name in header], rows, above=records[: position + 1])
     return None
 
 
@@ -117,8 +142,14 @@ def read_sheet(path: PathLike, *headers: set[str]) -> tuple[list[str], list[Row]
     """Columns in snake case, and rows. The header must have all the columns of one of `headers`."""
     wanted = "the columns " + " or ".join(", ".join(sorted(header)) for header in headers)
     sheet = read_cells(path, lambda names: any(header <= set(names) for header in headers), wanted)
-    columns, rows = list(map(snake_case, sheet.header)), []
+    convention = sheet.convention()
+    names = list(map(snake_case, sheet.header))
+    positions = {name: at for name in names if name and (at := sheet.column_named(name)) is not None}
+    marks = {name: convention.of_column(at) for name, at in positions.items()}
+    rows = []
     for place, cells in sheet.rows:
-        rows.append(row := Row(zip(columns, cells, strict=True)))
-        row.place, row.decimal_comma = place, sheet.decimal_comma
-    return [column for column in columns if column], rows
+        row = Row({name: cells[at] for name, at in positions.items()})
+        row.place = place
+        row.marks = marks
+        rows.append(row)
+    return list(positions), rows

@@ -71,6 +71,7 @@ def price_first_stage(
     if settings.time_limit is not None and (compares or foresight):
         others = " and ".join(["buy-none"] * compares + ["foresight"] * foresight)
         found.notes.append(f"the time limit was shared evenly by the searches for the plan and for {others}")
+    found.notes.extend(terms.remarks())
     if obstacle:
         found.notes.append(NO_SAVING.format(obstacle))
     if found.bound is not None:

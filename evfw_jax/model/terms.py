@@ -43,6 +43,16 @@ class Terms:
         terms = vars(self) | ({} if self.risk else {"risk": None, "risk_tail": None})
         return {name: value for name, value in terms.items() if value is not None}
 
+    def remarks(self) -> list[str]:
+        """Remark on a tail so wide that it may have been meant as a confidence level, as other tools take it."""
+        if not 0.5 < self.risk_tail < 1:
+            return []
+        rest = 1 - self.risk_tail
+        return [
+            f"--risk-tail {self.risk_tail:g} is the worst {100 * self.risk_tail:g}% of the outcomes; for a confidence"
+            f" level of {100 * self.risk_tail:g}%, which is the worst {100 * rest:g}%, give --risk-tail {rest:g}"
+        ]
+
     def affords(self, spent: float) -> bool:
         return self.budget is None or spent <= self.budget * (1 + LEEWAY)
 

@@ -25,6 +25,7 @@ class Run:
         self.answer = Answer(self.instance, settings.gap, settings.sunk)
         devices, self.notes = select_devices(settings.device, settings.cores, instance.second_stage_cost.shape)
         self.notes += instance.problem.remarks() if isinstance(instance.problem, Explaining) else []
+        self.notes += settings.terms.remarks()
         self.clock = Clock(settings.time_limit, should_stop)
         self.devices = DeviceGroup(devices, form_for(devices, settings.kernels), self.clock, settings.cache)
         self.memory = working_memory(settings.memory, instance.second_stage_cost.size, devices)

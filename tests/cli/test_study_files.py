@@ -50,6 +50,19 @@ def test_flags_override_the_study(study, flags, value):
     assert figures_of(study("--json", *flags))["expected_value"] == approx(value, abs=0.01)
 
 
+def test_keys_take_units_and_percentages_and_a_backslash_stays_one_of_a_path(study, tmp_path):
+    (tmp_path / "mill way/out").mkdir()
+    keys = 'budget = "1,2 Mio. €"\nrisk = "50%"\nrisk-tail = "95 %"\ngap = "0,1%"\nsource-cost = 1.125\n'
+    figures = figures_of(study("--json", text=keys + STUDY.replace("plan.html", "out\\result.csv")))
+    assert [figures[key] for key in ("budget", "risk", "risk_tail")] == [1_200_000, 0.5, 0.95]
+    assert figures["expected_value"] == approx(2000 - 250 - 1.125, abs=0.01)
+    assert [note for note in figures["notes"] if "tail" in note] == [
+        "--risk-tail 0.95 is the worst 95% of the outcomes; for a confidence level of 95%, which is the worst 5%,"
+        " give --risk-tail 0.05"
+    ]
+    assert (tmp_path / "mill way/out/result.csv").exists()
+
+
 def test_the_summary_leads_with_the_business_case(study):
     out = study().out
     assert re.match(r"verdict +build: the network is expected to pay\nexpected value +1,750\.0 EUR \(exact\)\n", out)
@@ -64,6 +77,12 @@ def test_the_summary_leads_with_the_business_case(study):
         ("budjet = 5", "line 1: expected a key of a study, found 'budjet'; the nearest is budget"),
         ("connection_prize = 5", "the nearest is connection-price"),
         ('budget = "lots"', "line 1: budget: expected a number, found 'lots'"),
+        ("budget = 900.000", "line 1: budget: expected a number with one reading"),
+        ('budget = "900.000 €"', "line 1: budget: expected a number with one reading"),
+        ("source-cost = [12.500]", "line 1: source-cost: expected a number with one reading"),
+        ("fresh = 1.000", "line 1: fresh: expected a number with one reading"),
+        pytest.param(".".join("a" * 1500) + " = 1", "too deep", id="deep keys"),
+        pytest.param("budget = [{" + ".".join("a" * 1500) + " = 1}]", "too deep", id="deep keys in a list"),
         ("budget = 2,000", "line 1: expected TOML.*a number has no commas"),
         ('closed = "C:\\Users\\x.gpkg"', "line 1: expected TOML.*single quotes"),
         ("connection_fee = 1", "expected each key once"),

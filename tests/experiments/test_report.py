@@ -54,7 +54,10 @@ def test_names_stay_text(report, style, expected):
 
 
 def test_a_reference_is_never_silently_misread_or_ignored(report):
-    assert "thousands separators" in report(reference="family;scenarios;x\nK;1.000;5,72\n").refusal()
+    assert "one reading" in report(reference="family;scenarios;x\nK;1.000;5\n").refusal()
+    assert ",6.00,1234.50\n" in report(reference="family;scenarios;x\nK;5;1.234,50\n").out
+    assert "one column with cost" in report(reference="name,cost,cost\nK1-5s,1,2\n").refusal()
+    assert "line 3: expected one row" in report(reference="name,cost\nK1-5s,1\nk1-5s,2\n").refusal()
     assert "lacks values for 3 rows" in report(style="table", reference="Name,Best known\nother,1\n").out
 
 
@@ -76,3 +79,8 @@ def test_other_instances_get_rows_of_their_own_with_costs_unless_families_are_as
     }
     assert by["family"][-1] == "village,5,guided,2,3,7.00,1.41,0.000,1.00"
     assert by["instance"][1] == "K1-5s,5,guided,1,2,5.00,1.41,0.200,2.00,102,"
+
+
+def test_figures_whose_points_a_spreadsheet_took_for_separators_are_refused(report):
+    saved = (HEADER + RUNS).replace(",", ";").replace(";101;", ";10.112.345;")
+    assert "line 2: expected a number in the column cost, found '10.112.345'" in report(saved).refusal()

@@ -99,7 +99,7 @@ def test_tables_as_people_save_them(saved, text, encoding):
             "customers, feature 2: p: .*found nothing",
         ),
         ({"chance": "q", "customers": points((1, 1), p=[1])}, "found 'q'; its columns are p"),
-        ({"price": "1,200"}, "without thousands separators"),
+        ({"price": "1,200"}, "price: expected a number with one reading"),
         ({"price": -1}, "price: expected a price of at least 0"),
         ({"later": float("nan")}, "later: expected a factor"),
         ({"existing": "e", "streets": ROAD.assign(e="perhaps")}, "streets, feature 1: e: expected yes or no"),

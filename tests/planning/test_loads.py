@@ -83,21 +83,12 @@ def test_a_table_of_sizes(here, text):
     assert found.sizes.simultaneity.tolist() == [0.6, 0.6] and "sizes" not in said(found)
 
 
-def test_points_that_may_separate_thousands_are_remarked_on(here):
-    (here / "sizes.csv").write_text("name;capacity\nA;850\nB;1.600\n")
-    (here / "houses.csv").write_text("x;y;kwh;kw\n200;10;45.000;1.250\n700;10;900;0.750\n")
-    notes = said(town(ROAD, "houses.csv", usage="kwh", load="kw", sizes="sizes.csv"))
-    assert "kwh: 45.000 was read as 45, and not as 45000" in notes and "sizes.csv: 1.600 was read as 1.6" in notes
-    assert "1.250" not in notes
-
-
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("name,price\nA,1\n", "the columns name and capacity"),
         ("name,capacity\n", "sizes.csv"),
         ("name,capacity\nA,1\nA,2\n", "line 3: expected a new size's name"),
-        ("name;capacity\nA;1.200\nB;2,5\n", "line 2: expected a capacity .* without thousands separators"),
         ("name,capacity,simultaneity\nA,1,60\n", "line 2: .*expected a simultaneity from 0 to 1"),
     ],
 )

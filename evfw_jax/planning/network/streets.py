@@ -6,6 +6,7 @@ import shapely
 from jaxtyping import Bool, Float, Int
 
 from evfw_jax.errors import InputError
+from evfw_jax.files.numerals import number_in
 from evfw_jax.planning.network import joining
 from evfw_jax.planning.network.drawing import JOINT, SAME, STREET, Drawing
 from evfw_jax.planning.network.gaps import close_gaps
@@ -14,7 +15,6 @@ from evfw_jax.planning.reading import osm
 from evfw_jax.planning.reading.layer import Layer, Shapes, counted, listed
 from evfw_jax.planning.reading.plane import Plane
 from evfw_jax.planning.reading.shapes import simple_parts
-from evfw_jax.planning.reading.values import number_in
 
 ROUGHLY = 0.05  # a graph's stated lengths should add up to its drawn ones this closely
 SPECK = 0.5  # metres; a shorter line that meets no other is a slip of the hand

@@ -1,24 +1,25 @@
 """The user's own scenarios, as a table or a DataFrame in one of three layouts. The reference shows them."""
 
-import math
 from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float
 
 from evfw_jax.errors import InputError, located
+from evfw_jax.files.amounts import is_amount
 from evfw_jax.files.names import quoted
 from evfw_jax.formats.sheets import Sheet, snake_case
 from evfw_jax.limits import check_limit
 from evfw_jax.model.instance import rescaled
 from evfw_jax.planning.reading.formats.hints import Hints
 from evfw_jax.planning.reading.layer import Layer, counted, listed
-from evfw_jax.planning.reading.matching import CUSTOMER_HEADINGS, finder_for, plain
-from evfw_jax.planning.reading.names import Names
+from evfw_jax.planning.reading.matching import CUSTOMER_HEADINGS, Finder, finder_for, plain
+from evfw_jax.planning.reading.names import Names, names_in, naming_columns
+from evfw_jax.planning.reading.quantities import amount, share
 from evfw_jax.planning.reading.sheets import open_sheet
-from evfw_jax.planning.reading.values import Quantity, amount, is_footer, is_mark, mark, number_in
+from evfw_jax.planning.reading.values import is_footer, is_mark, mark
 
-PROBABILITY = Quantity("probability", "a probability from 0 to 1, such as 0.25 or 25%", 1)
+PROBABILITY = share("probability", "a probability from 0 to 1, such as 0.25 or 25%")
 _SCENARIO, _PROBABILITY = "scenario", "probability"
 _REMARKS = ("remark", "note", "comment", "bemerkung")
 Entry = tuple[str, str, str, str]
@@ -37,9 +38,12 @@ def read_demand(
     source, sheet = open_sheet(given, "demand", is_header, "the column scenario or customer", hints, notes)
     header = list(map(snake_case, sheet.header))
     key = next((name for name in header if name in keys - {_SCENARIO, _PROBABILITY}), None)
+    for name in filter(None, (_SCENARIO, key)):
+        sheet.column_named(name)
     entries = _entries(sheet, header, key, notes)
     meant = {name for _, _, name, _ in entries if name and name.lower() != _PROBABILITY and not is_footer(name)}
     finder = finder_for(meant, customers, names, key, is_asked_for, key in CUSTOMER_HEADINGS)
+    _refuse_other_customers(sheet, key, finder, customers)
     notes += finder.remarks(meant, source)
     scenarios, chances, answers = dict[str, int](), dict[int, float](), dict[tuple[int, int], bool]()
     for place, scenario, customer, value in entries:
@@ -73,6 +77,18 @@ def read_demand(
         return asked, rescaled(np.array([chances.get(number, 1 / len(asked)) for number in range(len(asked))]))
 
 
+def _refuse_other_customers(sheet: Sheet, key: str | None, finder: Finder, customers: Layer) -> None:
+    """Refuse a second column of names that means other customers than the `key` does."""
+    header = list(map(snake_case, sheet.header))
+    for column in naming_columns(customers) if key else ():
+        if (at := sheet.column_named(snake_case(column))) is not None:
+            other = Finder(customers, names_in(customers, column))
+            for place, cells in sheet.rows:
+                own = finder.rows(cells[header.index(key or "")])
+                if own and (theirs := other.rows(cells[at])) and set(own).isdisjoint(theirs):
+                    raise InputError(f"{place}: expected one customer, found two, in {key} and {column}; keep one")
+
+
 def _entries(sheet: Sheet, header: list[str], key: str | None, notes: list[str]) -> list[Entry]:
     entries: list[Entry] = []
     others = [at for at, name in enumerate(header) if name not in (_SCENARIO, key)]
@@ -103,7 +119,5 @@ def _is_prose(column: str, cells: list[str]) -> bool:
     texts = {cell.strip() for cell in cells} - {""}
     is_wordy = len(texts) > 2 or any(" " in text for text in texts) or column.startswith(_REMARKS)
     return (
-        column != _PROBABILITY
-        and is_wordy
-        and not any(is_mark(text) or not math.isnan(number_in(text)) for text in texts)
+        column != _PROBABILITY and is_wordy and not any(is_mark(text) or is_amount(text, PROBABILITY) for text in texts)
     )

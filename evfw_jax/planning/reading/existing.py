@@ -36,5 +36,6 @@ def kinds_in(layer: Layer) -> Shaped[np.ndarray, " row"]:
 
 
 def words_in(layer: Layer, name: str) -> Shaped[np.ndarray, " row"]:
-    column = layer.find_column(name)
-    return np.array([""] * len(layer.frame) if column is None else texts_in(layer, column), object)
+    if layer.find_column(name) is None:
+        return np.full(len(layer.frame), "", object)
+    return np.array(texts_in(layer, layer.column(name, layer.name)), object)

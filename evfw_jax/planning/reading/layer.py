@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from geopandas import GeoDataFrame, GeoSeries
 from jaxtyping import Bool, Shaped
 
 from evfw_jax.errors import InputError
+from evfw_jax.files.amounts import Convention, DecimalMark
 from evfw_jax.files.names import quoted
 from evfw_jax.formats.sheets import snake_case
 
@@ -34,6 +36,19 @@ class Layer:
     is_raw_osm: bool = False
     """An extract of OpenStreetMap holds everything that is mapped."""
     notes: tuple[str, ...] = ()
+    headings: Sequence[str] | None = None
+    """What the file calls each of the `columns`, among which no name is repeated."""
+    usual_mark: str | None = None
+    """The decimal mark that its format suggests."""
+
+    @classmethod
+    def of(cls, name: str, columns: Sequence[tuple[str, Any]], shapes: Any, crs: Any, **others: Any) -> "Layer":
+        """Make a layer, whatever its `columns` are called. Lists of values are kept as they are."""
+        headings = [heading for heading, _ in columns]
+        values = [pd.Series(each, dtype=object) if _is_untyped(each) else each for _, each in columns]
+        by_name = dict(zip(distinct(headings, taken="geometry"), values, strict=True))
+        frame = GeoDataFrame(pd.DataFrame(by_name, pd.RangeIndex(len(shapes))), geometry=GeoSeries(shapes), crs=crs)
+        return cls(name, frame, headings=headings, **others)
 
     @property
     def shapes(self) -> Shapes:
@@ -51,11 +66,26 @@ class Layer:
         return name if name in self.columns else next(similar, None)
 
     def column(self, name: str, option: str, alternative: str = "") -> str:
+        """Find the column that an `option` names. Two of that name are refused, unless they hold the same."""
         column = self.find_column(name)
         if column is None:
             known = f"its columns are {listed(self.columns, 30)}" if self.columns else "it has no columns"
             raise InputError(f"{option}: expected {alternative}a column of {self.name}, found {quoted(name)}; {known}")
+        headings = dict(zip(self.columns, self.headings or self.columns, strict=True))
+        exact = [each for each, heading in headings.items() if heading == name]
+        alike = exact or [each for each, heading in headings.items() if snake_case(str(heading)) == snake_case(name)]
+        if not all(self.frame[each].equals(self.frame[column]) for each in alike):
+            found = " and ".join(quoted(headings[each]) for each in alike)
+            raise InputError(f"{option}: expected one column {quoted(name)} in {self.name}, found {found}; rename one")
         return column
+
+    @cached_property
+    def _convention(self) -> Convention:
+        return Convention(lambda: ((str(name), self.frame[name].tolist()) for name in self.columns), self.usual_mark)
+
+    def decimal_mark(self, column: str) -> DecimalMark:
+        """Give the mark by which a column's texts are read."""
+        return self._convention.of_column(self.columns.index(column))
 
     def with_rows(self, kept: Bool[np.ndarray, " row"]) -> "Layer":
         return dataclasses.replace(
@@ -76,14 +106,6 @@ class Listing(NamedTuple):
     """The type of geometry that it declares."""
     rank: int = 0
     """Unless a layer is named, one of a higher rank is taken only if none of a lower rank fits."""
-
-
-def frame_of(columns: Sequence[tuple[str, Any]], shapes: Any, crs: Any) -> GeoDataFrame:
-    """Make a table whatever its columns are called. Lists of values are kept as they are, whatever their types."""
-    names = distinct([name for name, _ in columns], taken="geometry")
-    values = [pd.Series(each, dtype=object) if _is_untyped(each) else each for _, each in columns]
-    table = pd.DataFrame(dict(zip(names, values, strict=True)), pd.RangeIndex(len(shapes)))
-    return GeoDataFrame(table, geometry=GeoSeries(shapes), crs=crs)
 
 
 def _is_untyped(values: Any) -> bool:

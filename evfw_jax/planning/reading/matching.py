@@ -71,7 +71,7 @@ def finder_for(
     meant: set[str], customers: Layer, names: Names, heading: str | None, is_asked_for: bool, is_generic: bool
 ) -> Finder:
     """Match by the column that heads a table's names. If that is only a word like "customer", by what has them."""
-    column = heading and customers.find_column(heading)
+    column = heading and customers.find_column(heading) and customers.column(heading, "customers")
     if column and not (is_generic and (is_asked_for or column == customers.key)):
         return Finder(customers, names_in(customers, column))
     finders = [Finder(customers, names)]

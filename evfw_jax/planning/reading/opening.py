@@ -15,13 +15,13 @@ from geopandas import GeoDataFrame, GeoSeries
 
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import quoted, split_layer
+from evfw_jax.files.numerals import number_in
 from evfw_jax.limits import check_limit
 from evfw_jax.planning.reading.formats.choice import layers_in
 from evfw_jax.planning.reading.formats.hints import Hints
 from evfw_jax.planning.reading.formats.staging import scratch_folder
-from evfw_jax.planning.reading.layer import Layer, Listing, frame_of, listed
+from evfw_jax.planning.reading.layer import Layer, Listing, listed
 from evfw_jax.planning.reading.shapes import simple_parts
-from evfw_jax.planning.reading.values import number_in
 
 Kind = Literal["lines", "points or polygons"]
 
@@ -78,7 +78,7 @@ def _frame_layer(frame: GeoDataFrame, name: str) -> Layer:
     keeps_index = all(level is not None and level not in frame.columns for level in frame.index.names)
     frame = frame.reset_index(drop=not keeps_index)
     columns = [(str(column), values) for column, values in frame.items() if column != frame.active_geometry_name]
-    return Layer(name, frame_of(columns, frame.geometry.to_numpy(), frame.crs))
+    return Layer.of(name, columns, frame.geometry.to_numpy(), frame.crs)
 
 
 def _chosen(listings: list[Listing], name: str | None, kind: Kind, path: str) -> Layer:

@@ -13,7 +13,7 @@ from evfw_jax.formats.sheets import Sheet, parse_cells, snake_case
 from evfw_jax.planning.reading.formats import workbooks
 from evfw_jax.planning.reading.formats.hints import Hints
 from evfw_jax.planning.reading.layer import listed
-from evfw_jax.planning.reading.values import text_of
+from evfw_jax.planning.reading.values import cell_text, text_of
 
 
 def open_sheet(
@@ -34,8 +34,8 @@ def open_sheet(
     header = list(map(text_of, table.columns))
     if not is_header(list(map(snake_case, header))):
         raise InputError(f"{option}: expected {wanted}, found {listed(header)}")
-    rows = [(f"{option}, row {at}", list(map(text_of, row))) for at, row in enumerate(table.itertuples(index=False), 1)]
-    return option, Sheet(header, rows, False)
+    rows = [(f"{option}, row {at}", list(map(cell_text, row))) for at, row in enumerate(table.itertuples(False), 1)]
+    return option, Sheet(header, rows, above=[(f"{option}, header", header)])
 
 
 def _one_sheet(sheets: dict[str, Sheet], path: str, name: str | None, option: str) -> Sheet:

@@ -8,7 +8,7 @@ from jaxtyping import Float
 from evfw_jax.planning.network.drawing import CLOSED, HOUSE, NO_TAP, STREET
 from evfw_jax.planning.options import Options
 from evfw_jax.planning.reading.layer import counted
-from evfw_jax.planning.reading.values import number_in
+from evfw_jax.planning.reading.quantities import INTEREST, amount
 from evfw_jax.planning.search.loads import COVERED
 from evfw_jax.planning.summary.wording import with_currency
 from evfw_jax.planning.town.accounts import present_value
@@ -84,12 +84,11 @@ def _service(options: Options, town: Town, figures: dict[str, Any]) -> list[str]
     if accounts.revenue is None:
         return [f"Everyone who signs up must be connected to {source}, along the streets."]
     worth = f"A connected customer is worth {_money(accounts.revenue, figures)} in today's money"
-    if options.margin is not None:
-        margin = number_in(options.margin)
-        times = "their margin" if np.isnan(margin) else f"a margin of {_money(margin, figures)}"
+    if accounts.margin is not None:
+        interest = amount(options.interest, INTEREST, INTEREST.option)
         worth += (
-            f": their yearly usage times {times},"
-            f" at the end of each of {options.years:g} years, at {100 * number_in(options.interest):.4g}% interest"
+            f": their yearly usage times a margin of {_money(accounts.margin, figures)},"
+            f" at the end of each of {options.years:g} years, at {100 * interest:.4g}% interest"
             f" (a factor of {present_value(options.years, options.interest):.4g})"
         )
     must = int(accounts.must_serve.sum())

@@ -6,19 +6,21 @@ import numpy as np
 from jaxtyping import Bool
 
 from evfw_jax.errors import InputError
+from evfw_jax.files.amounts import Quantity, conversion
+from evfw_jax.files.units import Unit
 from evfw_jax.model.params import real_number
 from evfw_jax.planning.network.sites import Sites
 from evfw_jax.planning.options import Options
 from evfw_jax.planning.reading.layer import Layer
-from evfw_jax.planning.reading.values import (
+from evfw_jax.planning.reading.quantities import (
     INTEREST,
     LOAD,
     MARGIN,
     REVENUE,
     USAGE,
-    Quantity,
+    Column,
     amount,
-    amounts,
+    column_of,
     is_column,
 )
 from evfw_jax.planning.town.demand import PerCustomer
@@ -35,6 +37,9 @@ class Accounts(NamedTuple):
     load: PerCustomer | None
     must_serve: Bool[np.ndarray, " customer"]
     """Without revenue, that is everyone."""
+    margin: PerCustomer | None
+    """On one of the usage's units."""
+    load_unit: Unit | None
 
 
 def check_combination(options: Options) -> None:
@@ -52,21 +57,33 @@ def present_value(years: Any, interest: Any) -> float:
     return float(-np.expm1(-years * np.log1p(rate)) / rate) if rate else years
 
 
-def per_customer(
-    given: Any, quantity: Quantity, layer: Layer, customers: Sites, is_shared: bool = False
-) -> PerCustomer:
+def per_customer(given: Any, quantity: Quantity, layer: Layer, customers: Sites, is_shared: bool = False) -> Column:
     """Read a number or a column. If a column's amount `is_shared`, the parts of one feature have even shares of it."""
     rows = customers.rows[customers.reached]
-    values = amounts(given, quantity, layer, np.isin(np.arange(len(layer.frame)), rows))[rows]
-    return values / np.bincount(customers.rows)[rows] if is_shared and is_column(given, layer) else values
+    numbers, one = column_of(given, quantity, layer, np.isin(np.arange(len(layer.frame)), rows))
+    parts = np.bincount(customers.rows)[rows] if is_shared and is_column(given, quantity, layer) else 1
+    return Column(numbers[rows] / parts, one)
 
 
 def accounts_of(options: Options, layer: Layer, customers: Sites, must_serve: Bool[np.ndarray, " row"]) -> Accounts:
-    revenue, usage, load = (
-        None if (given := getattr(options, each.option)) is None else per_customer(given, each, layer, customers, True)
-        for each in (REVENUE, USAGE, LOAD)
-    )
+    """Read each customer's amounts. Their revenue follows from a margin, if that is given."""
+
+    def shared(quantity: Quantity) -> Column | None:
+        given = getattr(options, quantity.option)
+        return None if given is None else per_customer(given, quantity, layer, customers, is_shared=True)
+
+    revenue, usage, load = map(shared, (REVENUE, USAGE, LOAD))
+    revenues = revenue and revenue.numbers
+    margins = None
     if options.margin is not None and usage is not None:
-        yearly = usage * per_customer(options.margin, MARGIN, layer, customers)
-        revenue = yearly * present_value(options.years, options.interest)
-    return Accounts(revenue, usage, load, must_serve[customers.rows[customers.reached]] | (revenue is None))
+        margin = per_customer(options.margin, MARGIN, layer, customers)
+        margins = margin.numbers / conversion(margin.one.per, usage.one.unit, MARGIN.option)
+        revenues = usage.numbers * margins * present_value(options.years, options.interest)
+    return Accounts(
+        revenue=revenues,
+        usage=usage and usage.numbers,
+        load=load and load.numbers,
+        must_serve=must_serve[customers.rows[customers.reached]] | (revenues is None),
+        margin=margins,
+        load_unit=load.one.unit if load else None,
+    )

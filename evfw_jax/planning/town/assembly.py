@@ -27,9 +27,10 @@ from evfw_jax.planning.reading.layer import Layer, counted, listed
 from evfw_jax.planning.reading.names import Names, customer_names, source_names, street_name_column
 from evfw_jax.planning.reading.opening import is_pair, open_layer
 from evfw_jax.planning.reading.plane import Plane, parsed_crs
-from evfw_jax.planning.reading.selections import Rows, chosen_customers, each_of
+from evfw_jax.planning.reading.quantities import CHANCE, amounts
+from evfw_jax.planning.reading.selections import Rows, chosen_customers
 from evfw_jax.planning.reading.sizes import Sizes, read_sizes
-from evfw_jax.planning.reading.values import CHANCE, amounts, doubts_on_columns, marks
+from evfw_jax.planning.reading.values import marks
 from evfw_jax.planning.town.accounts import Accounts, accounts_of, check_combination
 from evfw_jax.planning.town.demand import Chances, Listed
 from evfw_jax.planning.town.overlays import NO_LINES, Compared, Overlays
@@ -101,7 +102,6 @@ def read_town(options: Options) -> Town:
     )
 
     tariff = tariff_of(options, streets, exists, (customer_layer, customers), (source_layers, sources), notes)
-    notes += _doubts_on_amounts(options, streets, customer_layer, source_layers)
     drawing = draw_streets(streets, plane, tariff.price, exists, snap, options.join_crossings, notes)
     pieces = len(np.unique(drawing.pieces()[drawing.ends[drawing.of_kind(STREET)]]))
     overlays = Overlays(drawing, streets, plane, hints, notes)
@@ -114,6 +114,7 @@ def read_town(options: Options) -> Town:
     find_unreachable(drawing, sources, customers, plane, notes)
     if lost := [customers.names[site] for site in np.flatnonzero(must_serve[customers.rows] & ~customers.reached)]:
         notes.insert(0, f"{counted(len(lost), 'customer')} must be served, and cannot be reached: {listed(lost)}")
+    accounts = accounts_of(options, customer_layer, customers, must_serve)
     return Town(
         street_layer=streets,
         customer_layer=customer_layer,
@@ -124,9 +125,9 @@ def read_town(options: Options) -> Town:
         sources=sources,
         demand=_demand(options, customer_layer, names, customers, signed, hints, notes),
         signed=signed[customers.rows[customers.reached]],
-        accounts=accounts_of(options, customer_layer, customers, must_serve),
+        accounts=accounts,
         tariff=tariff,
-        sizes=None if options.sizes is None else read_sizes(options.sizes, hints, notes),
+        sizes=None if options.sizes is None else read_sizes(options.sizes, accounts.load_unit, hints, notes),
         compared=compared,
         metres=plane.metres(drawing.lines) * drawing.segments["stretch"].to_numpy(),
         pieces=pieces,
@@ -138,13 +139,6 @@ def _assumed(options: Options) -> list[str]:
     needed = [name for name in DEFAULTS if name != "chance" or options.demand is None]
     missing = [name for name in needed if getattr(options, name) is None]
     return [hinted("", f"no --{name} was given, so {DEFAULTS[name]:g} is assumed") for name in missing]
-
-
-def _doubts_on_amounts(options: Options, streets: Layer, customers: Layer, sources: list[Layer]) -> list[str]:
-    of_customers = [options.revenue, options.usage, options.load, options.connection_price, options.connection_fee]
-    read = [([options.price], streets), (of_customers, customers)]
-    read += [(each_of(options.source_cost), layer) for layer in sources]
-    return [note for given, layer in read for note in doubts_on_columns(given, layer)]
 
 
 def _streets(options: Options, is_column: bool, hints: Hints, notes: list[str]) -> tuple[Layer, Rows]:

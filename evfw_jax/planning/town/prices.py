@@ -7,22 +7,22 @@ import shapely
 from jaxtyping import Bool, Float
 
 from evfw_jax.errors import InputError
+from evfw_jax.files.amounts import Quantity
 from evfw_jax.planning.network.drawing import FEED, HOUSE, Drawing
 from evfw_jax.planning.network.sites import Sites
 from evfw_jax.planning.notes import hinted
 from evfw_jax.planning.options import Options
 from evfw_jax.planning.reading.layer import Layer, counted
-from evfw_jax.planning.reading.selections import each_of
-from evfw_jax.planning.reading.values import (
+from evfw_jax.planning.reading.quantities import (
     CONNECTION_FEE,
     CONNECTION_PRICE,
     LATER,
     PRICE,
     SOURCE_COST,
-    Quantity,
     amount,
     amounts,
 )
+from evfw_jax.planning.reading.selections import each_of
 
 PerRow = Float[np.ndarray, " row"]
 PerSite = Float[np.ndarray, " site"]

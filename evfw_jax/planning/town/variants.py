@@ -10,10 +10,11 @@ from jaxtyping import Bool
 
 from evfw_jax.errors import InputError, located
 from evfw_jax.files.names import quoted
+from evfw_jax.files.numerals import number_in
 from evfw_jax.planning.network.drawing import STREET
 from evfw_jax.planning.options import USUAL
+from evfw_jax.planning.reading.quantities import CHANCE, LATER, PRICE, REVENUE
 from evfw_jax.planning.reading.selections import each_of
-from evfw_jax.planning.reading.values import CHANCE, LATER, PRICE, REVENUE, number_in
 from evfw_jax.planning.town.accounts import per_customer
 from evfw_jax.planning.town.assembly import Town
 from evfw_jax.planning.town.demand import Chances, PerCustomer
@@ -73,7 +74,7 @@ def _factor(value: str) -> float | None:
     if value[0] in "x*\u00d7" and not math.isnan(number_in(value[1:])):
         factor = number_in(value[1:])
     elif value[0] in "+-\u2212":
-        factor = 1 + number_in(value) if value.endswith("%") else math.nan
+        factor = 1 + number_in(value[:-1]) / 100 if value.endswith("%") else math.nan
     else:
         return None
     if not 0 <= factor <= MOST_FACTOR:
@@ -84,12 +85,16 @@ def _factor(value: str) -> float | None:
 def _changed(town: Town, name: str, value: str, factor: float | None) -> Town:
     tariff, layer, revenue = town.tariff, town.customer_layer, town.accounts.revenue
     if name == "chance":
-        chance = per_customer(value, CHANCE, layer, town.customers) if factor is None else factor * town.demand.chance
-        return with_chance(town, chance)
+        if factor is None:
+            return with_chance(town, per_customer(value, CHANCE, layer, town.customers).numbers)
+        return with_chance(town, factor * town.demand.chance)
     if name == "revenue":
         if revenue is None:
             raise InputError("expected revenue only in a plan that has some, found none in this one")
-        revenue = per_customer(value, REVENUE, layer, town.customers, True) if factor is None else factor * revenue
+        if factor is None:
+            revenue = per_customer(value, REVENUE, layer, town.customers, is_shared=True).numbers
+        else:
+            revenue = factor * revenue
         return dataclasses.replace(town, accounts=town.accounts._replace(revenue=revenue))
     if factor is None:
         is_new = town.drawing.of_kind(STREET) & ~town.drawing.existing

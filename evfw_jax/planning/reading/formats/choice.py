@@ -4,9 +4,11 @@ import dataclasses
 import functools
 import json
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 from evfw_jax.errors import InputError
+from evfw_jax.files import guard
 from evfw_jax.files.reading import GZIP, OLD_OFFICE, ZIP, read_bytes, unpacked
 from evfw_jax.formats.sheets import parse_cells
 from evfw_jax.planning.reading.formats import drivers, geojson, tables, workbooks
@@ -51,6 +53,7 @@ def _regular_file(path: Path, source: str, scratch: Path) -> tuple[Path, bytes]:
     if main := _MAIN_FILE.get(path.suffix.lower()):
         path = next((each for each in map(path.with_suffix, (main, main.upper())) if each.exists()), path)
     if path.is_file():
+        guard.reads(path)
         try:
             with path.open("rb") as stream:
                 head = stream.read(drivers.HEAD)
@@ -154,14 +157,25 @@ def _in_folder(folder: Path, source: str, hints: Hints, scratch: Path, pattern: 
         if not (member.is_file() or (member.is_dir() and member.suffix.lower() == ".gdb")):
             continue
         try:
-            found = layers_in(member, f"{source}/{inner.as_posix()}", hints, scratch)
+            with guard.guarding() as opened:  # a member is an input only if a layer of it is read
+                found = layers_in(member, f"{source}/{inner.as_posix()}", hints, scratch)
         except InputError as error:
             failures.append((rank, error))
             continue
         for listing in found:
             own = [] if listing.name in (None, member.stem) else [listing.name]
             name = "/".join([inner.with_suffix("").as_posix(), *own])
-            listings.append(listing._replace(name=name, rank=2 * rank + listing.rank))
+            listings.append(Listing(name, _as_input(listing, opened), listing.shape, 2 * rank + listing.rank))
     if failures and not listings:
         raise min(failures, key=lambda failure: failure[0])[1]
     return listings
+
+
+def _as_input(listing: Listing, opened: set[guard.Identity]) -> Callable[[], Layer]:
+    """Make the call that reads a member's layer, and tells the guard of the files that were `opened` to list it."""
+
+    def read() -> Layer:
+        guard.count_as_read(opened)
+        return listing.read()
+
+    return read

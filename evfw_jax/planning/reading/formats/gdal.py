@@ -1,6 +1,7 @@
 """Reading layers through GDAL, so that no column can spoil another and text arrives as it was stored."""
 
 import contextlib
+import dataclasses
 import functools
 import itertools
 import re
@@ -19,7 +20,7 @@ from evfw_jax.errors import InputError
 from evfw_jax.limits import check_limit
 from evfw_jax.planning.reading.formats.code_pages import BYTES, recoded
 from evfw_jax.planning.reading.formats.hints import Hints
-from evfw_jax.planning.reading.layer import Layer, Listing, Shapes, frame_of, listed
+from evfw_jax.planning.reading.layer import Layer, Listing, Shapes, listed
 
 _SETTINGS = {
     "OGR_ARC_STEPSIZE": "0.2",  # degrees; a chord then strays 1 cm from an arc of radius 6 km
@@ -113,12 +114,12 @@ def _layer(dataset: Dataset, number: int) -> Layer:
         columns, notes = recoded(columns, dataset.source, dataset.hints, dataset.shapefile)
         key = info.get("fid_column") or ""
         has_key = bool(key) and key.lower() not in {name.lower() for name, _ in columns}
-        frame = frame_of([*columns, (key, keys)] if has_key else columns, shapes, info["crs"])
+        layer = Layer.of(dataset.source, [*columns, (key, keys)] if has_key else columns, shapes, info["crs"])
     if lost:
         notes.append(f"{dataset.source}: left out the columns that cannot be read: {listed(lost)}")
     notes += [f"{dataset.source}: GDAL warns: {message}" for message in said[:3]]
     is_osm = info["driver"] == "OSM"
-    return Layer(dataset.source, frame, key=key if has_key else None, is_raw_osm=is_osm, notes=tuple(notes))
+    return dataclasses.replace(layer, key=key if has_key else None, is_raw_osm=is_osm, notes=tuple(notes))
 
 
 def _features(

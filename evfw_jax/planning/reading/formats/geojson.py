@@ -3,6 +3,7 @@
 It is read without GDAL, which guesses dates in text, drops ids and damaged shapes, and fetches a linked CRS.
 """
 
+import dataclasses
 import json
 import re
 from typing import Any
@@ -15,7 +16,7 @@ from evfw_jax.errors import InputError
 from evfw_jax.files.names import quoted
 from evfw_jax.formats.json_text import parse_json
 from evfw_jax.planning.reading.datums import DEGREES, crs_named
-from evfw_jax.planning.reading.layer import Layer, columns_of, frame_of
+from evfw_jax.planning.reading.layer import Layer, columns_of
 
 _BETWEEN = re.compile(r"[\s\x1e]*")
 _COLLECTIONS = {
@@ -87,8 +88,8 @@ def geojson_layer(documents: list[Any], source: str) -> Layer:
     has_keys = any(key is not None for key in keys) and keys != dict(columns).get("id")
     if has_keys:
         columns.append(("feature_id" if any(name.lower() == "id" for name, _ in columns) else "id", keys))
-    frame = frame_of(columns, shapes, _crs(documents[0]))
-    return Layer(source, frame, key=frame.columns[len(columns) - 1] if has_keys else None)
+    layer = Layer.of(source, columns, shapes, _crs(documents[0]))
+    return dataclasses.replace(layer, key=layer.columns[-1] if has_keys else None)
 
 
 def _features(document: Any, source: str) -> list[Any]:

@@ -11,9 +11,9 @@ import shapely
 
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import quoted
+from evfw_jax.files.numerals import POINT, number_in
 from evfw_jax.planning.reading.datums import crs_named
-from evfw_jax.planning.reading.layer import Layer, columns_of, frame_of
-from evfw_jax.planning.reading.values import number_in
+from evfw_jax.planning.reading.layer import Layer, columns_of
 
 _TRUTH = {"true": True, "1": True, "false": False, "0": False}
 _TYPES: dict[str, Any] = {"int": int, "integer": int, "long": int, "float": float, "double": float}
@@ -77,5 +77,6 @@ def graph_layer(graph: Any, source: str) -> Layer:
     stated = graph.graph.get("crs")
     if (crs := crs_named(stated)) is None and stated:
         raise InputError(f"{source}: expected a CRS as the graph's crs, found {quoted(stated)}")
-    frame = frame_of(columns_of([data | {"u": tail, "v": head} for tail, head, data in arcs]), lines, crs)
-    return Layer(source, frame, places, topology=np.array([(numbers[tail], numbers[head]) for tail, head, _ in arcs]))
+    columns = columns_of([data | {"u": tail, "v": head} for tail, head, data in arcs])
+    topology = np.array([(numbers[tail], numbers[head]) for tail, head, _ in arcs])
+    return Layer.of(source, columns, lines, crs, places=places, topology=topology, usual_mark=POINT)

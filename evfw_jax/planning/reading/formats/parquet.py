@@ -13,8 +13,8 @@ from evfw_jax.formats.sheets import Sheet
 from evfw_jax.limits import check_limit
 from evfw_jax.planning.reading.formats.hints import Hints
 from evfw_jax.planning.reading.formats.tables import table_layer
-from evfw_jax.planning.reading.layer import Layer, frame_of
-from evfw_jax.planning.reading.values import text_of
+from evfw_jax.planning.reading.layer import Layer
+from evfw_jax.planning.reading.values import cell_text
 
 
 def parquet_layer(path: Path, source: str, hints: Hints, scratch: Path) -> Layer:
@@ -53,7 +53,7 @@ def parquet_layer(path: Path, source: str, hints: Hints, scratch: Path) -> Layer
         if isinstance(index, dict) and index.get("name"):  # pandas stores evenly spaced ids as a range
             columns.append((index["name"], list(range(index["start"], index["stop"], index["step"]))))
     if shapes is not None:
-        return Layer(source, frame_of(columns, shapes.to_numpy(), shapes.crs))
-    cells = ([each.hex() if isinstance(each, bytes) else text_of(each) for each in values] for _, values in columns)
+        return Layer.of(source, columns, shapes.to_numpy(), shapes.crs)
+    cells = ([each.hex() if isinstance(each, bytes) else cell_text(each) for each in values] for _, values in columns)
     rows = [(f"{source}, row {at}", list(row)) for at, row in enumerate(zip(*cells, strict=True), 1)]
-    return table_layer(Sheet([title for title, _ in columns], rows, False), source, hints, scratch)
+    return table_layer(Sheet([title for title, _ in columns], rows), source, hints, scratch)

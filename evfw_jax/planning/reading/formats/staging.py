@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from evfw_jax.errors import InputError
+from evfw_jax.files import guard
 from evfw_jax.limits import MAX_ARCHIVE_BYTES
 
 _ODD = re.compile(r"""[!;?#:"'\x00-\x1f\ud800-\udfff]""")
@@ -43,6 +44,7 @@ def new_folder(scratch: Path) -> Path:
 
 def place(original: Path, staged: Path) -> Path:
     """Make a file appear at another path: by a link where the system has them."""
+    guard.reads(original)
     staged.parent.mkdir(parents=True, exist_ok=True)
     if not os.path.lexists(staged):
         try:

@@ -1,7 +1,9 @@
 """Layers that come without a map: a table with columns of coordinates, or one of shapes."""
 
+import itertools
 import math
 import re
+import sys
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,15 +11,17 @@ import numpy as np
 import shapely
 
 from evfw_jax.errors import InputError
+from evfw_jax.files.amounts import DecimalMark, Quantity, read_amount
 from evfw_jax.files.names import quoted
+from evfw_jax.files.numerals import has_two_readings, number_in
 from evfw_jax.formats.sheets import Record, Sheet, snake_case
 from evfw_jax.planning.notes import hinted
 from evfw_jax.planning.reading.datums import DEGREES, crs_named
 from evfw_jax.planning.reading.formats.gdal import straightened
 from evfw_jax.planning.reading.formats.hints import Hints
 from evfw_jax.planning.reading.formats.staging import new_folder
-from evfw_jax.planning.reading.layer import Layer, Shapes, frame_of, listed
-from evfw_jax.planning.reading.values import is_footer, number_in
+from evfw_jax.planning.reading.layer import Layer, Shapes, listed
+from evfw_jax.planning.reading.values import is_footer
 
 _IN_DEGREES = "lon|long|lng|longitude|laengengrad|längengrad", "lat|latitude|breitengrad"
 _IN_ANY_CRS = (
@@ -34,6 +38,7 @@ _WITHIN_NAMES = (
     ),
     ("e?wk[tb]|geom(etry|etrie)?|st_as(text|ewkt|geojson)|shape|way",),
 )
+_COORDINATE = Quantity("", "a coordinate", highest=sys.float_info.max, lowest=-sys.float_info.max)
 _HEXADECIMAL = re.compile(r"(?:\\x|0x)?(0[01](?:[0-9a-fA-F]{2})+)")
 _NO_SHAPE = ("", "null", "\\n", "none", "na", "nan", "n/a", "#n/a")
 
@@ -48,18 +53,30 @@ def _candidates(names: list[str], hints: Hints) -> list[_Coordinates]:
     """The columns that the user named, else those with a usual name, else all that have such a name in theirs."""
     given = list(map(snake_case, hints.coordinates))
     if given and set(given) <= set(names):
-        return [_Coordinates([names.index(name) for name in given], False)]
-    for patterns in (_IN_DEGREES, _IN_ANY_CRS, _AS_TEXT):
-        found = [[at for at, name in enumerate(names) if re.fullmatch(rf"({p})(_?[(\[].*)?", name)] for p in patterns]
-        if all(found):
-            return [_Coordinates([columns[0] for columns in found], patterns == _IN_DEGREES, bool(given))]
+        named = [[at for at, name in enumerate(names) if name == wanted] for wanted in given]
+        return [_Coordinates(list(pair), False) for pair in itertools.product(*named)]
+    if usual := _with_usual_names(names):
+        kind, pairs = next(iter(usual.items()))
+        return [_Coordinates(list(pair), kind == _IN_DEGREES, bool(given) or len(usual) > 1) for pair in pairs]
     candidates = []
     for patterns in _WITHIN_NAMES:
         # Two columns belong together if their names are the same but for the axis.
-        rests = [{_without(pattern, name): at for at, name in enumerate(names)} for pattern in patterns]
-        shared = [rest for rest in rests[0] if rest is not None and rest in rests[-1]]
-        candidates += [_Coordinates([each[rest] for each in rests], False, True) for rest in shared]
+        rests = [[(at, _without(pattern, name)) for at, name in enumerate(names)] for pattern in patterns]
+        for pair in itertools.product(*([each for each in axis if each[1] is not None] for axis in rests)):
+            if pair[0][1] == pair[-1][1]:
+                candidates.append(_Coordinates([at for at, _ in pair], False, True))
     return candidates
+
+
+def _with_usual_names(names: list[str]) -> dict[tuple[str, ...], list[tuple[int, ...]]]:
+    """Find the columns of each kind of place that a table has. Degrees come first, since they need no CRS."""
+    found: dict[tuple[str, ...], list[tuple[int, ...]]] = {}
+    for kind in (_IN_DEGREES, _IN_ANY_CRS, _AS_TEXT):
+        axes = [[at for at, name in enumerate(names) if re.fullmatch(rf"({axis})(_?[(\[].*)?", name)] for axis in kind]
+        if all(axes):
+            is_paired = len(axes[0]) == len(axes[-1])
+            found[kind] = list(zip(*axes, strict=True) if is_paired else itertools.product(*axes))
+    return found
 
 
 def _without(pattern: str, name: str) -> str | None:
@@ -96,9 +113,12 @@ def table_layer(sheet: Sheet, source: str, hints: Hints, scratch: Path) -> Layer
     if len(columns) == 1:
         shapes, crs = _written_shapes([cells[columns[0]].strip() for _, cells in rows], places, source, scratch)
     else:
-        shapes = np.array([_point(place, [cells[at].strip() for at in columns]) for place, cells in rows], object)
+        convention = sheet.convention()
+        marks = [convention.of_column(at) for at in columns]
+        shapes = np.array([_point(place, [cells[at] for at in columns], marks) for place, cells in rows], object)
     attributes = [(name, [cells[at] for _, cells in rows]) for at, name in enumerate(sheet.header) if [at] != columns]
-    return Layer(source, frame_of(attributes, shapes, crs), places, may_lack_crs=True, notes=tuple(notes))
+    about = {"places": places, "notes": tuple(notes), "usual_mark": sheet.usual_mark}
+    return Layer.of(source, attributes, shapes, crs, may_lack_crs=True, **about)
 
 
 def _coordinates(sheet: Sheet, source: str, hints: Hints) -> _Coordinates:
@@ -106,11 +126,19 @@ def _coordinates(sheet: Sheet, source: str, hints: Hints) -> _Coordinates:
     candidates = _candidates(list(map(snake_case, sheet.header)), hints)
     if len(candidates) > 1:
         candidates = [each for each in candidates if _holds_places(sheet.rows, each.columns)] or candidates
+        by_content = {_content(sheet.rows, each.columns): each for each in reversed(candidates)}
+        candidates = sorted(by_content.values())
     if len(candidates) != 1:
         found = "; ".join(",".join(sheet.header[at] for at in each.columns) for each in candidates)
         cause = f"several ({found}); choose with --coordinates" if candidates else listed(sheet.header)
         raise InputError(f"{source}: expected {wanted_columns(hints)}, found {cause}")
     return candidates[0]
+
+
+def _content(rows: list[Record], columns: list[int]) -> tuple[str, ...]:
+    """Give the cells of these columns, with equal numbers spelled alike."""
+    cells = (cells[at].strip() for _, cells in rows for at in columns)
+    return tuple(cell if math.isnan(number := number_in(cell)) else str(number) for cell in cells)
 
 
 def _holds_places(rows: list[Record], columns: list[int]) -> bool:
@@ -132,14 +160,15 @@ def _is_total(rows: list[Record], columns: list[int]) -> bool:
     return bool(np.isnan(own).any() or (len(others) > 1 and np.allclose(own, sums, 1e-6, 0.51)))
 
 
-def _point(place: str, cells: list[str]) -> Any:
-    if all(cell.lower() in _NO_SHAPE for cell in cells):
+def _point(place: str, cells: list[str], marks: list[DecimalMark]) -> Any:
+    """Read a pair of coordinates, each by its column's decimal mark. Gives None if both are empty."""
+    if all(cell.strip().lower() in _NO_SHAPE for cell in cells):
         return None
-    for cell in cells:
-        if "%" in cell or not math.isfinite(number_in(cell)):
-            hint = "; leave out thousands separators" if re.search(r"\d[.,\s']\d{3}(?!\d)", cell) else ""
-            raise InputError(f"{place}: expected a coordinate, found {quoted(cell) if cell else 'nothing'}{hint}")
-    return shapely.Point(*map(number_in, cells))
+    # Degrees with three decimals are common, and a place that is a thousand times off is not near the streets.
+    may_be_degrees = all(map(has_two_readings, cells)) and not all(mark() for mark in marks)
+    quantity = _COORDINATE._replace(has_thousands=not may_be_degrees)
+    pairs = zip(cells, marks, strict=True)
+    return shapely.Point([read_amount(cell, quantity, place, mark).number for cell, mark in pairs])
 
 
 def _written_shapes(cells: list[str], places: list[str], source: str, scratch: Path) -> tuple[Shapes, Any]:

@@ -8,7 +8,7 @@ from evfw_jax.errors import InputError
 from evfw_jax.files.names import quoted
 from evfw_jax.formats.sheets import HEADER_LINES, Record, Sheet, sheet_of
 from evfw_jax.planning.reading.layer import listed
-from evfw_jax.planning.reading.values import IN_PERCENT, text_of
+from evfw_jax.planning.reading.values import IN_PERCENT, cell_text, text_of
 
 
 def sheets_in(data: bytes, source: str, is_header: Callable[[list[str]], bool], wanted: str) -> dict[str, Sheet]:
@@ -33,7 +33,7 @@ def sheets_in(data: bytes, source: str, is_header: Callable[[list[str]], bool], 
 
 def _records(grid: list[list[Any]], source: str) -> list[Record]:
     """Write the cells as text. Under a heading with %, a number up to 1 is what a spreadsheet shows as 40%."""
-    rows = [list(map(text_of, row)) for row in grid]
+    rows = [list(map(cell_text, row)) for row in grid]
     for column, values in enumerate(zip(*grid, strict=True)):
         numbers = [row for row, value in enumerate(values) if type(value) in (int, float)]
         heading = " ".join(cells[column] for cells in rows[: min(numbers, default=0)][-HEADER_LINES:])
