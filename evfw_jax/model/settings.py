@@ -1,6 +1,7 @@
 """Everything that one run is asked to do, validated."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -33,8 +34,8 @@ class Settings:
     terms: Terms = field(default_factory=Terms)
     sweeps: float = math.inf
     """The most work for `guided` without a time limit, in visits of every resource in every scenario."""
-    sunk: float = 0.0
-    """A part of every plan's cost that is only there to model something. The wanted gap is a share of the rest."""
+    stake_of: Callable[[Any], float] | None = None
+    """Gives for a priced plan the amount of which the wanted gap is a share, if that is not its whole cost."""
     room: Room | None = None
     optimizer: Any = None
     """The ascent's `optax.GradientTransformation`, if not our own."""

@@ -12,19 +12,19 @@ from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import Progress
 from evfw_jax.planning.options import Options
 from evfw_jax.planning.result import Plan
+from evfw_jax.planning.search.break_even import break_even, has_break_even
 from evfw_jax.planning.search.deciding import decide
 from evfw_jax.planning.search.loads import loads_of
 from evfw_jax.planning.search.pricing import PLAN
 from evfw_jax.planning.search.sampling import sampling_for
 from evfw_jax.planning.search.searches import Searches
-from evfw_jax.planning.search.what_if import break_even, try_variant
+from evfw_jax.planning.search.what_if import try_variant
 from evfw_jax.planning.summary.assumptions import assumptions_of
 from evfw_jax.planning.summary.comparison import break_even_figures, comparison_of, trial_figures
 from evfw_jax.planning.summary.figures import figures_of, heading_of
 from evfw_jax.planning.summary.quantities import quantities_of
 from evfw_jax.planning.summary.tables import tables_of
 from evfw_jax.planning.town.assembly import Town, read_town
-from evfw_jax.planning.town.demand import Chances
 from evfw_jax.planning.town.graph import Edges, TownGraph
 from evfw_jax.planning.town.variants import Variant, variants_of
 
@@ -52,8 +52,10 @@ def make_plan(
     if searches.cut_short:
         notes.append("the search for the strategies' routes was cut short, so their costs may be a little high")
 
-    load, waits = town.accounts.load, ~solution.first_stage & ~graph.existing
-    loads = None if load is None else loads_of(outcomes, load, town.sizes, waits)
+    loads = None
+    if town.accounts.load is not None:
+        planned = outcomes.planned(PLAN, solution.first_stage, town.demand.chance)
+        loads = loads_of(outcomes, town.accounts.load, town.sizes, planned, town.demand.chance)
     tables = tables_of(town, decision.strategies[PLAN].first_stage, outcomes, loads)
     comparison = comparison_of(town, decision, settings.terms)
     figures = heading_of(options) | figures_of(town, tables, comparison, decision, solution) | what_ifs
@@ -75,7 +77,7 @@ def _what_ifs(
 ) -> dict[str, Any]:
     """Try each variant, and then seek the break-even. What an interrupt has cut short is left out."""
     clock, terms, trials, found = searches.clock, searches.settings.terms, [], None
-    seeks = bool(variants) and town.accounts.revenue is not None and isinstance(town.demand, Chances)
+    seeks = bool(variants) and has_break_even(town)
     for done, variant in enumerate(variants):
         if not clock.interrupted:
             with clock.limited_to(1 / (len(variants) + seeks - done)):

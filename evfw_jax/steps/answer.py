@@ -57,8 +57,11 @@ def checked_bound(instance: Instance, bound: float | None, cost: float) -> float
 class Answer:
     """The best plan and bound. A proposed plan is lifted and checked only when asked for: most are soon beaten."""
 
-    def __init__(self, instance: Instance, wanted_gap: float, sunk: float) -> None:
-        self.instance, self._wanted_gap, self._sunk = instance, wanted_gap, sunk
+    def __init__(self, instance: Instance, wanted_gap: float, stake_of: Callable[[Candidate], float] | None) -> None:
+        self.instance = instance
+        self._wanted_gap = wanted_gap
+        self._stake_of = stake_of
+        self._stake = math.inf
         self.cost = math.inf
         self.bound: float | None = None
         self._plan = NO_PLAN
@@ -71,13 +74,14 @@ class Answer:
     def plan(self) -> Candidate:
         if self._proposed and (lifted := checked_plan(self.instance, *self._proposed())).beats(self._plan.cost):
             self._plan = lifted
+            self._stake = self._stake_of(lifted) if self._stake_of else math.inf
         self.cost, self._proposed = self._plan.cost, None
         return self._plan
 
     @property
     def stake(self) -> float:
-        """The cost without what is sunk."""
-        return max(self.cost - self._sunk, ROUNDING * self.cost)
+        """The amount of which a gap is a share: the cost, or what `stake_of` gave for the last checked plan."""
+        return max(min(self.cost, self._stake), ROUNDING * self.cost)
 
     @property
     def unproven(self) -> float:

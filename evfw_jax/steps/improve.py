@@ -123,7 +123,7 @@ def improve(
         if idle >= patience or not search.run.keep_going() or answer.proven_optimal or answer.is_good_enough:
             break
         before, plan = plan, _after_a_pass(search, plan, steering)
-        slight = min(min_gain * before.cost, PARAMS.slight_gain * answer.unproven)
+        slight = min(min_gain * before.cost * (answer.stake / answer.cost), PARAMS.slight_gain * answer.unproven)
         idle = idle + 1 if plan.cost >= before.cost - slight else 0
     return plan
 

@@ -22,7 +22,7 @@ class Run:
     def __init__(self, instance: Instance, settings: Settings, should_stop: Callable[[], bool] | None = None) -> None:
         self.settings = replace(settings, terms=resolved(instance, settings.terms))
         self.instance = under(instance, settings.terms)
-        self.answer = Answer(self.instance, settings.gap, settings.sunk)
+        self.answer = Answer(self.instance, settings.gap, settings.stake_of)
         devices, self.notes = select_devices(settings.device, settings.cores, instance.second_stage_cost.shape)
         self.notes += instance.problem.remarks() if isinstance(instance.problem, Explaining) else []
         self.notes += settings.terms.remarks()

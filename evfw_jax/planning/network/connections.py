@@ -57,11 +57,16 @@ def connect(drawing: Drawing, sites: Sites, kind: str, rules: Rules, pipes: Shap
     """Give each a straight line of its own from the nearest point of a street or a pipe, unless it lies on one."""
     barred = (drawing.marked(CLOSED) | (drawing.marked(NO_TAP) & (kind == HOUSE))) & drawing.of_kind(STREET)
     among, reached = drawing.of_kind(STREET, PIPE) & drawing.tappable & ~barred, np.flatnonzero(sites.reached)
+    if is_all_barred := not shapely.length(drawing.lines[among]).any():
+        among = drawing.existing & drawing.tappable
+    none_left = InputError(f"{CLOSED} and {NO_TAP}: expected a street that may be tapped, found none left")
     if not shapely.length(drawing.lines[among]).any():
-        raise InputError(f"{CLOSED} and {NO_TAP}: expected a street that may be tapped, found none left")
+        raise none_left
     shapes, is_built = (sites.outlines if rules.to_wall else sites.points)[reached], ~np.isnan(rules.built_to[reached])
     ends = _nearest_walls(drawing.legs(among), shapes) if rules.to_wall else places_of(shapes)
-    taps = _nearest_taps(drawing, among, reached, np.where(is_built, rules.built_to[reached], ends), pipes)
+    taps = _nearest_taps(drawing, among, reached, np.where(is_built, rules.built_to[reached], ends), pipes, is_built)
+    if is_all_barred and (taps.lengths > IN_STREET).any():  # only those who stand on a pipe need no street
+        raise none_left
     tunnels = drawing.of_kind(STREET) & ~drawing.tappable
     for untapped, what in ((tunnels, "tunnel or bridge"), (barred, "closed or barred street")):
         _remark_on_detours(drawing, taps, untapped, what, kind, notes)
@@ -96,14 +101,20 @@ def _nearest_walls(legs: Legs, outlines: Shapes) -> Places:
     return places_of(shapely.shortest_line(legs.tree.geometries[leg], outlines))[1::2]
 
 
-def _nearest_taps(drawing: Drawing, among: Segments, sites: Numbers, places: Places, pipes: Shapes) -> _Taps:
-    """A place on one of the pipes, as they were drawn, needs no connection, also where that has moved into a street."""
+def _nearest_taps(
+    drawing: Drawing, among: Segments, sites: Numbers, places: Places, pipes: Shapes, is_built: Bool[np.ndarray, " n"]
+) -> _Taps:
+    """Tap the nearest segment `among` these, or an existing one that a place stands on, even in a barred street.
+
+    A place on one of the `pipes`, as they were drawn, needs no connection, also where that has moved into a street.
+    Nor does one beside them whose connection `is_built`.
+    """
     segment, along, taps = drawing.nearest(places, among)
     drawn = Legs(pipes, np.arange(len(pipes)))
     near = np.unique(drawn.within(places, IN_STREET)[0])
     if len(near) and shapely.length(drawing.lines[drawing.existing]).any():
         own_segment, own_along, own_tap = drawing.nearest(places[near], drawing.existing)
-        is_on_pipe = np.isin(near, drawn.within(places, ON_PIPE)[0])
+        is_on_pipe = np.isin(near, drawn.within(places, ON_PIPE)[0]) | is_built[near]
         is_better = is_on_pipe | (np.abs(own_tap - places[near]) <= np.abs(taps[near] - places[near]))
         own_tap = np.where(is_on_pipe, places[near], own_tap)
         for column, own in ((segment, own_segment), (along, own_along), (taps, own_tap)):

@@ -46,10 +46,11 @@ def mark_plan(drawing: Drawing, mark: str, lines: Lines, sources: Sites, custome
     for kind, sites in ((FEED, sources), (HOUSE, customers)):
         pairs = connections_in(lines, kind, sites)[:2], _ending_at(drawing, lines, sites)
         line, site = map(np.concatenate, zip(*pairs, strict=True))
+        astray[line] = False  # a site whose connection exists has none to mark
         pair, segment = _nearest_connections(drawing, kind, site, lines.shapes[line])
         line, site, built[segment] = line[pair], site[pair], True
         straight = shapely.distance(shapely.get_point(drawing.lines[segment], 0), sites.points[site])
-        is_street[line[shapely.length(lines.shapes[line]) <= DETOUR * straight + IN_STREET]] = astray[line] = False
+        is_street[line[shapely.length(lines.shapes[line]) <= DETOUR * straight + IN_STREET]] = False
     drawing.mark(mark, built)
     followed = mark_along(drawing, mark, lines.shapes[is_street])
     return max(float(shapely.length(lines.shapes[is_street | astray]).sum()) - followed, 0)

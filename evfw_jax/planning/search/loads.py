@@ -10,7 +10,7 @@ from evfw_jax.planning.search.outcomes import Outcomes, Values
 from evfw_jax.planning.search.pricing import PLAN
 from evfw_jax.planning.town.demand import PerCustomer
 from evfw_jax.planning.town.graph import TIE, Edges, PerEdge
-from evfw_jax.planning.town.ways import Flows
+from evfw_jax.planning.town.ways import Flows, Pairs
 
 COVERED = 0.95
 
@@ -18,7 +18,7 @@ COVERED = 0.95
 class Loads(NamedTuple):
     load: PerEdge
     design_load: PerEdge | None = None
-    """With the simultaneity of its size. For a segment that waits, in the scenarios that build it."""
+    """With the simultaneity of its size, in the scenarios that use it. No segment that it feeds has more."""
     size: Int[np.ndarray, " edge"] | None = None
     """One past the last size where none is large enough."""
 
@@ -42,22 +42,45 @@ class _Peaks:
         return (self._loads * is_covered).max(axis=0)
 
 
-def loads_of(outcomes: Outcomes, load: PerCustomer, sizes: Sizes | None, waits: Edges) -> Loads:
-    graph, edges = outcomes.graph, len(waits)
+def loads_of(outcomes: Outcomes, load: PerCustomer, sizes: Sizes | None, planned: Edges, chance: PerCustomer) -> Loads:
+    """Find the plan's loads and sizes.
+
+    `load` and `chance` are the customers'. The `planned` edges are those that exist, are built now or may be later.
+    """
+    graph = outcomes.graph
     shares: Float[np.ndarray, " share"] = np.unique([1, *([] if sizes is None else sizes.simultaneity)])
-    peaks, used = {share: _Peaks(edges) for share in shares}, np.zeros(edges)
+    peaks = {share: _Peaks(len(planned)) for share in shares}
+    used = np.zeros(len(planned))
+    feeds = []
     for probability, uses in outcomes.weighed(outcomes.uses(PLAN)):
         total, largest = graph.carried(uses, load)
         used += probability @ graph.routes(uses)
         for share, own in peaks.items():
             own.add(largest + share * (total - largest), probability)
+        if sizes is not None:
+            feeds.append(graph.feeds(graph.routes(uses)[probability > 0]))
     if sizes is None:
         return Loads(peaks[1].covering(1))
-    # A dead end that no scenario has built is sized for all behind it.
-    unseen = np.zeros(edges)
-    unseen[graph.is_bridge] = graph.behind(load[None])[0]
-    by_share = {share: own.covering(np.where(waits, used, 1)) for share, own in peaks.items()}
-    design = np.where(waits & (used == 0), unseen, [by_share[share] for share in sizes.simultaneity])
-    fits = np.vstack([design <= sizes.capacity[:, None] * (1 + TIE), np.ones(edges, bool)])
+
+    # A dead end that no scenario has used is sized for all behind it who may yet be served.
+    is_unseen = planned & graph.is_bridge & (used == 0)
+    may_be_served = (chance > 0) & (graph.must_serve | np.isnan(outcomes.chance_served(PLAN)))
+    unseen = np.zeros(len(planned))
+    unseen[graph.is_bridge] = graph.behind((load * may_be_served)[None])[0]
+    in_whole_plan = graph.feeds(planned[None])
+    feeds.append(in_whole_plan[is_unseen[in_whole_plan[:, 1]]])
+
+    pairs = np.unique(np.vstack(feeds), axis=0)
+    by_share = {share: _raised(np.where(is_unseen, unseen, own.covering(used)), pairs) for share, own in peaks.items()}
+    design = np.array([by_share[share] for share in sizes.simultaneity])
+    fits = np.vstack([design <= sizes.capacity[:, None] * (1 + TIE), np.ones(len(planned), bool)])
     size = fits.argmax(axis=0)
-    return Loads(peaks[1].covering(1), design[np.minimum(size, len(design) - 1), np.arange(edges)], size)
+    return Loads(peaks[1].covering(1), design[np.minimum(size, len(design) - 1), np.arange(len(planned))], size)
+
+
+def _raised(design: PerEdge, feeds: Pairs) -> PerEdge:
+    """Raise each edge's design load to that of all which it feeds, so that no pipe hangs on a smaller one."""
+    feeder, fed = feeds.T
+    while (is_lower := design[feeder] < design[fed]).any():
+        np.maximum.at(design, feeder[is_lower], design[fed[is_lower]])
+    return design

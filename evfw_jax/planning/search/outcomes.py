@@ -89,6 +89,11 @@ class Outcomes:
         chance = np.where(np.isnan(known), np.minimum(used, 1), known * np.nan_to_num(self._granted(used)))
         return chance[: len(self.graph.now)], chance[len(self.graph.now) :]
 
+    def planned(self, name: str, first_stage: Edges, chance: PerCustomer) -> Edges:
+        """Mark the edges that exist, are built now or may be later, if the customers have this `chance`."""
+        [may_be_needed] = self.graph.needed(((chance > 0) & self.graph.must_serve)[None])
+        return self.graph.existing | first_stage | may_be_needed | (self.chances(name)[0] > 0)
+
     def chance_served(self, name: str) -> PerCustomer:
         """Compute each customer's chance of being served if they sign up."""
         return self._granted(self._share(self.uses(name)))[len(self.graph.now) :]

@@ -16,6 +16,7 @@ from evfw_jax.model.structure import Prized
 from evfw_jax.model.terms import Terms
 from evfw_jax.planning.town.graph import Edges, Model
 from evfw_jax.planning.town.ways import Routes
+from evfw_jax.steps.answer import Candidate
 from evfw_jax.steps.improve import improve
 from evfw_jax.steps.search import Search
 
@@ -50,9 +51,17 @@ class Searches:
         """Run `find_plan` with these options. Without `terms`, it only completes a first stage."""
         start, gap = self.clock.seconds, self.settings.gap * (SIDE_GAP if terms is None else 1)
 
+        latest_stake = 0.0
+
+        def stake_of(plan: Candidate) -> float:
+            nonlocal latest_stake
+            latest_stake = model.stake(plan.first_stage, plan.chosen, plan.cost)
+            return latest_stake
+
         def report(progress: Progress) -> None:
-            bound = progress.lower_bound and max(progress.lower_bound - model.sunk, 0)
-            progress = dataclasses.replace(progress, cost=progress.cost - model.sunk, lower_bound=bound)
+            cost = progress.cost - model.sunk if model.least_revenue is None else latest_stake
+            bound = progress.lower_bound and max(cost - (progress.cost - progress.lower_bound), 0)
+            progress = dataclasses.replace(progress, cost=cost, lower_bound=bound)
             if step is None:
                 self._figures = progress
             if self._on_progress:
@@ -62,7 +71,7 @@ class Searches:
         limits: dict[str, Any] = {"time_limit": self.clock.limit_for(share), "gap": gap, "sweeps": _sweeps(model)}
         resources = model.instance.resources
         limits["room"] = Room(ROOM.scenarios, resources if resources <= ROOM.resources else 0)
-        settings = dataclasses.replace(self.settings, terms=terms or Terms(), sunk=model.sunk, **limits)
+        settings = dataclasses.replace(self.settings, terms=terms or Terms(), stake_of=stake_of, **limits)
         found = find_plan(model.instance, settings, report, self._should_stop, **options)
         self.clock.compile_seconds += found.compile_seconds
         self.cut_short |= terms is None and found.stop_reason in ("interrupted", "time-limit")

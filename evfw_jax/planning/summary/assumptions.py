@@ -125,7 +125,8 @@ def _loads(town: Town) -> list[str]:
     if town.sizes is not None:
         sentences.append(
             "Its size is the smallest that carries its largest customer's load and"
-            f" {_span(town.sizes.simultaneity, '{:.4g}%', 100)} of the others'. Sizes do not steer the route, and do"
+            f" {_span(town.sizes.simultaneity, '{:.4g}%', 100)} of the others' in {COVERED:.0%} of the scenarios that"
+            " use it, and is no less than that of any segment which it feeds. Sizes do not steer the route, and do"
             " not change the prices: they are chosen after the plan is made."
         )
     return sentences

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from evfw_jax.methods.result import solution_of
-from evfw_jax.model.solution import percent_below
 from evfw_jax.model.terms import Terms
+from evfw_jax.planning.search.break_even import BreakEven
 from evfw_jax.planning.search.deciding import LIKELY_CHANCE, TITLES, Decision
 from evfw_jax.planning.search.fitting import Fit
 from evfw_jax.planning.search.outcomes import Outcomes, Strategy
 from evfw_jax.planning.search.pricing import FORESIGHT, LIKELY, PLAN, WAIT
-from evfw_jax.planning.search.what_if import BEST, BreakEven, Trial
+from evfw_jax.planning.search.what_if import BEST, Trial
 from evfw_jax.planning.town.assembly import Town
 from evfw_jax.steps.answer import ROUNDING
 
@@ -64,13 +64,15 @@ def proof_of(fit: Fit) -> dict[str, Any]:
     solution = solution_of(found)
     objective = max(solution.objective - sunk, 0.0)
     bound = None if solution.lower_bound is None else min(max(solution.lower_bound - sunk, 0.0), objective)
-    is_nil = objective <= ROUNDING * sunk
+    amount = 0.0 if objective <= ROUNDING * sunk else None if bound is None else objective - bound
+    stake = fit.model.stake(found.first_stage, found.chosen, solution.objective)
     return {
         "sample_cost": max(solution.cost - sunk, 0.0),
+        "sample_spend": fit.model.spent(found.first_stage, found.chosen),
         "sample_objective": objective,
         "sample_lower_bound": bound,
-        "gap": 0.0 if is_nil else percent_below(bound, objective),
-        "gap_amount": 0.0 if is_nil else None if bound is None else objective - bound,
+        "gap": amount and 100 * amount / max(stake, amount),
+        "gap_amount": amount,
     }
 
 
@@ -89,4 +91,5 @@ def trial_figures(trial: Trial, terms: Terms) -> dict[str, Any]:
 
 
 def break_even_figures(found: BreakEven) -> dict[str, Any]:
-    return found._asdict() | {"interval": found.interval and list(found.interval)}
+    spans = [list(span) for span in found.pays_between]
+    return found._asdict() | {"interval": found.interval and list(found.interval), "pays_between": spans}

@@ -52,12 +52,11 @@ def tables_of(town: Town, first_stage: Edges, outcomes: Outcomes, loads: Loads |
 def _segment_columns(town: Town, first_stage: Edges, outcomes: Outcomes) -> dict[str, Any]:
     drawing, count = town.drawing, len(town.cost)
     chance = np.where(drawing.existing | first_stage[:count], 0, outcomes.chances(PLAN)[0][:count])
-    [may_be_needed] = outcomes.graph.needed(((town.demand.chance > 0) & town.accounts.must_serve)[None])
-    states = drawing.existing, first_stage[:count], (chance > 0) | may_be_needed[:count]
-    served, fixed = np.where(drawing.of_kind(HOUSE), drawing.segments["site"], -1), town.tariff.fixed(drawing)
+    states = drawing.existing, first_stage[:count], outcomes.planned(PLAN, first_stage, town.demand.chance)[:count]
+    fixed = town.tariff.fixed(drawing)
     return {
         "segment": np.arange(1, count + 1),
-        "kind": drawing.segments["kind"],
+        "kind": town.labels.kinds,
         "action": np.select(states, [EXISTING, NOW, LATER], NEVER),
         "metres": town.metres,
         "unit_price": town.price,
@@ -65,7 +64,7 @@ def _segment_columns(town: Town, first_stage: Edges, outcomes: Outcomes) -> dict
         "later_factor": town.later,
         "chance_later": chance,
         "expected_later_cost": chance * town.later * town.cost,
-        "customer": np.array([*town.customers.names, None], object)[served],
+        "customer": town.labels.customers,
         **({"fixed_cost": fixed} if fixed.any() else {}),
         **({"closed": ~drawing.diggable} if drawing.marked(CLOSED).any() else {}),
         **({"forced": town.forced} if town.forced.any() else {}),

@@ -71,7 +71,11 @@ def break_even(figures: dict[str, Any]) -> str:
         return f"{network} {'pays at every' if found['always_pays'] else 'pays at no'} chance of signing up"
     low, high = (f"{100 * end:.1f}%" for end in found["interval"])
     span = "" if low == high else f" (95% interval {low} to {high})"
-    return f"{network} breaks even at a mean chance of signing up of {100 * found['chance']:.1f}%{span}"
+    sentence = f"{network} breaks even at a mean chance of signing up of {100 * found['chance']:.1f}%{span}"
+    if found["pays_between"] == [[found["chance"], found["highest_chance"]]]:
+        return sentence
+    spans = " and ".join(f"from {100 * start:.1f}% to {100 * stop:.1f}%" for start, stop in found["pays_between"])
+    return f"{sentence}, and pays only {spans}"
 
 
 def line_density(figures: dict[str, Any]) -> str:
@@ -98,10 +102,9 @@ def proof(figures: dict[str, Any]) -> str:
     gap = math.ceil(figures["gap"] * 1000 - 1e-6) / 1000
     if measure(figures) == "cost":
         return f"the plan is within {gap:z.3f}% of the best possible on {sample}"
-    return (
-        f"no plan is better by more than {money_format(figures)(figures['gap_amount'])} on {sample};"
-        f" that is {gap:z.3f}% of what the plan spends and turns down"
-    )
+    amount = f"no plan is better by more than {money_format(figures)(figures['gap_amount'])} on {sample}"
+    is_share = figures["gap_amount"] < figures["sample_spend"]
+    return f"{amount}; that is {gap:z.3f}% of what the plan spends" if is_share else amount
 
 
 def timing(row: dict[str, Any]) -> str:

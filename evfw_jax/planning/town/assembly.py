@@ -11,6 +11,7 @@ from jaxtyping import Bool
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import split_layer
 from evfw_jax.model.params import real_number, whole_number
+from evfw_jax.planning.network.carrying import Labels, carry_connections
 from evfw_jax.planning.network.connections import ON_PIPE, Rules, connect
 from evfw_jax.planning.network.drawing import CLOSED, FEED, FORCED, HOUSE, NO_TAP, STREET, Drawing, Segments
 from evfw_jax.planning.network.drawn_plans import Lines, connections_in, with_a_source
@@ -45,6 +46,7 @@ class Town:
     """The column of the streets that has them."""
     plane: Plane
     drawing: Drawing
+    labels: Labels
     customers: Sites
     sources: Sites
     demand: Chances | Listed
@@ -105,7 +107,7 @@ def read_town(options: Options) -> Town:
     drawing = draw_streets(streets, plane, tariff.price, exists, snap, options.join_crossings, notes)
     pieces = len(np.unique(drawing.pieces()[drawing.ends[drawing.of_kind(STREET)]]))
     overlays = Overlays(drawing, streets, plane, hints, notes)
-    _connect(options, overlays, None if is_column else options.existing, tariff, sources, customers)
+    earlier = _connect(options, overlays, None if is_column else options.existing, tariff, sources, customers)
     renumbered = tie_pipes(drawing, snap, notes)
     for sites in (sources, customers):
         sites.nodes[sites.reached] = renumbered[sites.nodes[sites.reached]]
@@ -114,6 +116,7 @@ def read_town(options: Options) -> Town:
     find_unreachable(drawing, sources, customers, plane, notes)
     if lost := [customers.names[site] for site in np.flatnonzero(must_serve[customers.rows] & ~customers.reached)]:
         notes.insert(0, f"{counted(len(lost), 'customer')} must be served, and cannot be reached: {listed(lost)}")
+    labels = carry_connections(drawing, earlier, customers.names)
     accounts = accounts_of(options, customer_layer, customers, must_serve)
     return Town(
         street_layer=streets,
@@ -121,6 +124,7 @@ def read_town(options: Options) -> Town:
         street_names=street_name_column(streets, options.street_names),
         plane=plane,
         drawing=drawing,
+        labels=labels,
         customers=customers,
         sources=sources,
         demand=_demand(options, customer_layer, names, customers, signed, hints, notes),
@@ -161,11 +165,16 @@ def _sources(layers: list[Layer], plane: Plane, notes: list[str]) -> Sites:
 
 def _connect(
     options: Options, overlays: Overlays, existing: object, tariff: Tariff, sources: Sites, customers: Sites
-) -> None:
-    """Lay the pipes that exist, bar the streets that may not be tapped, and connect the sites to what is left."""
+) -> Lines:
+    """Lay the pipes that exist, bar the streets that may not be tapped, and connect the sites to what is left.
+
+    Returns the lines of the file of `existing` pipes.
+    """
+    drawing = overlays.drawing
     longest = np.inf if options.max_connection is None else real_number("max-connection", options.max_connection, 0)
     choices = whole_number("connection-choices", options.connection_choices, 1, MOST_CHOICES)
-    lines, pipes = (NO_LINES, NO_LINES.shapes) if existing is None else overlays.lay_existing(existing)
+    in_streets = drawing.lines[drawing.existing & drawing.tappable]
+    lines, pipes = (NO_LINES, in_streets) if existing is None else overlays.lay_existing(existing)
     overlays.mark_streets(CLOSED, options.closed)
     overlays.mark_streets(NO_TAP, options.no_tap)
     for_sources = _rules(lines, FEED, sources, tariff.source_cost)
@@ -174,7 +183,8 @@ def _connect(
     for_customers = _rules(lines, HOUSE, customers, tariff.connection_fee)
     for_customers = for_customers._replace(to_wall=bool(options.to_wall), longest=longest, choices=choices)
     for sites, kind, rules in ((sources, FEED, for_sources), (customers, HOUSE, for_customers)):
-        connect(overlays.drawing, sites, kind, rules, pipes, overlays.notes)
+        connect(drawing, sites, kind, rules, pipes, overlays.notes)
+    return lines
 
 
 def _rules(existing: Lines, kind: str, sites: Sites, fees: PerSite) -> Rules:

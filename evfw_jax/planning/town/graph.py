@@ -14,7 +14,7 @@ from evfw_jax.planning.network.drawing import HOUSE, Segments
 from evfw_jax.planning.town.assembly import Town
 from evfw_jax.planning.town.demand import Asked, Chances, PerCustomer
 from evfw_jax.planning.town.tolls import tolls_for
-from evfw_jax.planning.town.ways import AtNodes, Flows, Routes, carried, shortest_ways
+from evfw_jax.planning.town.ways import AtNodes, Flows, Pairs, Routes, carried, feeds, shortest_ways
 from evfw_jax.problems.steiner.connectivity import Bridges, components
 from evfw_jax.problems.steiner.graph import adjacency
 from evfw_jax.problems.steiner.prizes.problem import PrizeProblem
@@ -33,6 +33,24 @@ class Model(NamedTuple):
 
     instance: Instance
     sunk: float
+    is_toll: Edges
+    least_revenue: float | None
+    """That of the poorest customer who may be turned down. None if nobody may be."""
+
+    def spent(self, first_stage: Edges, chosen: Routes) -> float:
+        """Compute what a plan is expected to spend on building."""
+        objective = self.instance.objective
+        return objective.mean_of(first_stage, objective.recourse_costs(first_stage, chosen & ~self.is_toll))
+
+    def stake(self, first_stage: Edges, chosen: Routes, objective: float) -> float:
+        """Give the amount of which the gap is a share, for a plan with this `objective`.
+
+        Revenue that is turned down is no part of it, since no plan may be able to earn that. So it is what the plan
+        spends, and for one that spends nothing, the least that a customer brings.
+        """
+        if self.least_revenue is None:
+            return objective - self.sunk
+        return self.spent(first_stage, chosen) or self.least_revenue
 
 
 class TownGraph:
@@ -120,7 +138,9 @@ class TownGraph:
             problem = PrizeProblem(self._edges, terminals, self._root, places, prizes=prizes)
         now, later = np.where(self.is_toll, np.inf, self.now), np.append(later[~self.is_toll], self._tolls.price)
         instance = Instance(problem, now, np.broadcast_to(later, (len(asked), len(later))), probability, name)
-        return Model(instance, float(instance.probability @ (asked @ toll + lacking)))
+        at_stake = self.revenue[~must & (self.revenue > 0)]
+        least_revenue = float(at_stake.min()) if len(at_stake) else None
+        return Model(instance, float(instance.probability @ (asked @ toll + lacking)), self.is_toll, least_revenue)
 
     def _at_nodes(self, values: Shaped[np.ndarray, "scenario customer"]) -> AtNodes:
         (scenario, customer), nodes = np.nonzero(values), len(self._places)
@@ -169,6 +189,10 @@ class TownGraph:
         largest, (scenario, customer) = np.zeros_like(loads), np.nonzero(served)
         np.maximum.at(largest, (scenario, self._customers[customer]), load[customer])
         return carried(self._edges, routes, self._root, loads, largest)
+
+    def feeds(self, networks: Routes) -> Pairs:
+        """Find the pairs of an edge and one that it feeds, in any of these networks."""
+        return feeds(self._edges, networks, self._root, len(self._places))
 
     def uses(self, asked: Asked, available: Routes) -> Uses:
         """Serve all who sign up and can be reached by the available edges, and find those that they use."""
