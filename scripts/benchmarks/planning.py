@@ -151,7 +151,7 @@ def routes(scratch: Path) -> None:
         town = town_of(*files, **options)
         graph, settings = TownGraph(town), Settings.checked(gap=GAP)
         model, held = graph.model(town.demand.draw(np.random.default_rng(0), count), graph.later), graph.existing
-        found = Searches(settings, None, None).complete(model, held, None, 1, "", proves=False)
+        found = Searches(settings, None, None).complete(model, held, None, 1, "", sample_size=count)
         proven = find_plan(model.instance, Settings.checked(gap=0.002, time_limit=90), start=(held, found), hold=held)
         rows.append([name, count, f"{100 * (1 - proven.bound / model.instance.cost(held, found)):.3f}"])
     print_table(["Town", "Scenarios", "Above the bound %"], rows)

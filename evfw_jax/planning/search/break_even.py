@@ -52,10 +52,8 @@ class _Curve:
         guessed = self._shape[is_open(town)]
         # The mean rises in straight lines, which bend where a customer's chance reaches 1.
         self._factors = np.unique(np.append([0], 1 / guessed[guessed > 0]))
-        self.bends = np.array([np.minimum(factor * guessed, 1).sum() for factor in self._factors]) / max(
-            len(guessed), 1
-        )
-        self.guess = float(town.demand.chance[is_open(town)].sum()) / max(len(guessed), 1)
+        self.bends = np.array([_mean(np.minimum(factor * guessed, 1)) for factor in self._factors])
+        self.guess = _mean(town.demand.chance[is_open(town)])
         self.known: dict[float, tuple[float, float]] = {}
         """The value at each mean that was asked for, and half the width of its interval."""
 

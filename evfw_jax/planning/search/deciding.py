@@ -64,7 +64,8 @@ def _with_best_routes(decision: Decision, terms: Terms, searches: Searches) -> D
         return decision
     first_stage = worth_building(graph, outcomes.chances(best)[0], terms, strategies[best].first_stage)
     if outcomes.is_sample:
-        available = searches.complete(fit.model, first_stage | graph.existing, fit.found.chosen, 1, "pricing", False)
+        held = first_stage | graph.existing
+        available = searches.complete(fit.model, held, fit.found.chosen, 1, "pricing", len(fit.asked))
         uses, lead = graph.uses(fit.asked, available), costs[PLAN] - costs[best]
         did = f"did {lead:,.4g} better" if graph.revenue.any() else f"cost {100 * lead / costs[PLAN]:.2g}% less"
         fact = (

@@ -77,9 +77,8 @@ def fit_plan(
     if step is None:
         first_stage, uses = timed(np.tile(known | graph.is_toll, (len(asked), 1)))
     else:
-        first_stage, uses = timed(
-            searches.complete(model, known | graph.existing, None, SIMPLE_TIME_SHARE, step, False), known
-        )
+        available = searches.complete(model, known | graph.existing, None, SIMPLE_TIME_SHARE, step, len(asked))
+        first_stage, uses = timed(available, known)
     forcing = dataclasses.replace(terms, buy_now=graph.forced if graph.forced.any() else None)
     found = searches.solve(model, TIME_SHARE, step, forcing, start=(first_stage, graph.routes(uses)))
     first_stage, uses = timed(found.first_stage | found.chosen | graph.existing, found.first_stage)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from evfw_jax.planning.search.batches import batches_of
 from evfw_jax.planning.search.outcomes import Formula, Outcomes, Packed, PerItem, Strategy, Values
 from evfw_jax.planning.search.sampling import Sampling
 from evfw_jax.planning.search.searches import Searches
@@ -9,7 +10,6 @@ from evfw_jax.planning.town.demand import Asked, Chances, Listed, PerCustomer
 from evfw_jax.planning.town.graph import PerEdge, TownGraph, Uses
 
 PLAN, WAIT, EVERYONE, LIKELY, FORESIGHT = "plan", "wait", "everyone", "likely", "foresight"
-BATCH_SIZE, SMALLEST_BATCH = 4_000_000, 50  # scenarios times segments, and scenarios
 OFTEN = 5  # an item must be wanted in this many scenarios, on average, for them to tell how often it is then used
 
 
@@ -37,7 +37,7 @@ def _price_on_list(
     step: str,
 ) -> Outcomes:
     others = {name: strategy for name, strategy in strategies.items() if name not in fitted}
-    found = _searched(graph, others, demand.asked, demand.probability, list(fitted.values()), searches, 1, step)
+    found = _searched(graph, others, demand.asked, demand.probability, list(fitted.values()), searches, step)
     packed = {name: [np.packbits(_cheapest(graph, found, own), axis=1)] for name, own in strategies.items()}
     is_doubtful = np.append(np.ones(len(graph.now), bool), ~graph.must_serve)
     formula = Formula(np.full(len(is_doubtful), np.nan), is_doubtful)
@@ -53,20 +53,18 @@ def _price_on_sample(
     searches: Searches,
     step: str,
 ) -> Outcomes:
-    formula = _formula(graph, demand, fresh)
-    attention = _attention(graph, demand, formula)
-    batches = -(-fresh // max(BATCH_SIZE // graph.width, SMALLEST_BATCH))
+    attention = _attention(graph, demand, _formula(graph, demand, fresh))
     packed: dict[str, list[Packed]] = {name: [] for name in strategies}
     packed_asked, weights = [], np.zeros(0)
-    for left in range(batches, 0, -1):
-        asked, weight = demand.draw_weighted(random, (fresh - len(weights)) // left, attention)
-        found = _searched(graph, strategies, asked, None, [], searches, 1 / left, f"{step} {len(weights)}/{fresh}")
+    for batch in batches_of(fresh, graph.width, searches.clock):
+        asked, weight = demand.draw_weighted(random, batch.size, attention)
+        progress = f"{step} {len(weights)}/{fresh}"
+        found = _searched(graph, strategies, asked, None, [], searches, progress, batch.sample_size)
         for name, strategy in strategies.items():
             packed[name].append(np.packbits(_cheapest(graph, found, strategy), axis=1))
         packed_asked.append(np.packbits(asked, axis=1))
         weights = np.append(weights, [weight])
-        if searches.clock.interrupted:
-            break
+    formula = _formula(graph, demand, len(weights))
     return Outcomes(graph, packed_asked, packed, weights / weights.sum(), formula, is_sample=True)
 
 
@@ -91,19 +89,19 @@ def _searched(
     probability: Values | None,
     known: list[Uses],
     searches: Searches,
-    share: float,
     step: str,
+    sample_size: int | None = None,
 ) -> list[Uses]:
     """Add to the known routes those that a search finds for each strategy, starting from the best so far.
 
-    Scenarios without a probability are a sample.
+    Scenarios without a `probability` are part of a sample of `sample_size`.
     """
     found, distinct = list(known), _distinct(graph, list(strategies.values()))
     for done, strategy in enumerate(distinct):
         start = graph.routes(_cheapest(graph, found, strategy)) if found else None
         model, held = graph.model(asked, strategy.later, probability), strategy.first_stage | graph.existing
-        own_share = share / (len(distinct) - done * share)
-        found.append(graph.uses(asked, searches.complete(model, held, start, own_share, step, probability is not None)))
+        share = 1 / (len(distinct) - done)
+        found.append(graph.uses(asked, searches.complete(model, held, start, share, step, sample_size)))
     return found
 
 

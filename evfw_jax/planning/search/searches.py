@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from evfw_jax.model.settings import Room, Settings
 from evfw_jax.model.solution import Progress
 from evfw_jax.model.structure import Prized
 from evfw_jax.model.terms import Terms
+from evfw_jax.planning.search.routing import steps_for_sample, steps_with_proof
 from evfw_jax.planning.town.graph import Edges, Model
 from evfw_jax.planning.town.ways import Routes
 from evfw_jax.steps.answer import Candidate
@@ -24,7 +26,6 @@ from evfw_jax.steps.search import Search
 WORK, MOST_SWEEPS, FEWEST_SWEEPS, FEWEST_PRIZED_SWEEPS = 6e8, 6000, 1500, 2300
 SIDE_GAP = 0.1  # of the wanted gap, for the strategies that the plan is compared with
 ROOM = Room(128, 1024)  # the searches of a town with no more resources all share kernels, whatever they reduce it to
-PASSES, IDLE_PASSES, MIN_GAIN = 16, 4, 1e-5
 
 
 class Searches:
@@ -78,10 +79,14 @@ class Searches:
         return found
 
     def complete(
-        self, model: Model, held: Edges, known: Routes | None, share: float, step: str, proves: bool = True
+        self, model: Model, held: Edges, known: Routes | None, share: float, step: str, sample_size: int | None = None
     ) -> Routes:
-        """Find the edges that each scenario has: those that are held, and what it adds."""
-        start, steps = None if known is None else (held, known | held), None if proves else _without_proof
+        """Find the edges that each scenario has: those that are `held`, and what it adds, from the `known` routes.
+
+        With a `sample_size` the scenarios are part of a sample, and no bound is proven.
+        """
+        start = None if known is None else (held, known | held)
+        steps = steps_with_proof if sample_size is None else partial(steps_for_sample, sample_size=sample_size)
         return held | self.solve(model, share, step, start=start, hold=held, steps=steps).chosen
 
 
@@ -91,8 +96,3 @@ def _sweeps(model: Model) -> float:
     if isinstance(instance.problem, Prized):
         size, fewest = size + instance.scenarios * len(instance.problem.customers), FEWEST_PRIZED_SWEEPS
     return min(max(WORK / max(size, 1), fewest), MOST_SWEEPS)
-
-
-def _without_proof(search: Search) -> list[Step]:
-    """Only improve: on a large sample a bound takes most of the time, and gains far less than the sample's doubt."""
-    return [Step("improve", lambda _: improve(search, search.best, PASSES, IDLE_PASSES, min_gain=MIN_GAIN), once=True)]
