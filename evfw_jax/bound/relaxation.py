@@ -28,7 +28,8 @@ from evfw_jax.model.dual import Dual, KeepGoing, Variables
 from evfw_jax.model.objective import Fixed
 from evfw_jax.model.risk import Risk
 
-WORTH_REGROWING = 4  # an ascent regrows on its way only if it has this many times as long left as that takes
+WORTH_REGROWING = 4  # an ascent regrows only if it has this many times as long left as that takes
+HOST_BYTES_PER_SECOND = 1e9  # of `needed_bytes`, at which a dual goes to the devices and is read back for its proof
 
 
 def needed_bytes(dual: Dual) -> int:
@@ -38,6 +39,11 @@ def needed_bytes(dual: Dual) -> int:
     variables = 32 * math.prod(dual.shape) * bucket(blocks if dual.slabs is None else int(dual.slabs.sum()), 1)
     by_slot = 24 * len(dual.resource_scale) + (32 * dual.trees.nodes if dual.trees else 0)
     return variables + bucket(blocks, 1) * (slots * by_slot + tables) + 64 * dual.work
+
+
+def handling_seconds(dual: Dual) -> float:
+    """Estimate the time of an ascent without a step, none of which can be interrupted."""
+    return needed_bytes(dual) / HOST_BYTES_PER_SECOND
 
 
 def _taken(array: Float[np.ndarray, "... n"], places: Int[np.ndarray, " m"], fill: float) -> Float[np.ndarray, "... m"]:
@@ -59,7 +65,9 @@ class Relaxation:
         self._devices = devices = scenarios.devices.first(len(dual.members))
         self._dealt, objective = dealt(dual, len(devices)), scenarios.objective
         self._members = np.where(self._dealt.blocks[:, None] >= 0, dual.members[self._dealt.blocks], -1)
-        self._roles, variables = dual.start(keep_going)
+        clock, began = devices.clock, devices.clock.seconds
+        with clock.sparing(handling_seconds(dual)):
+            self._roles, variables = dual.start(keep_going)
         probability = np.append(objective.probability, [0])[self._members].astype(np.float32)
         ranges = None if dual.slabs is None else self._dealt.ranges
         self._blocks = devices.put(Blocks(None, probability, None, None, self._dealt.filled, ranges, None), SPLIT)
@@ -80,10 +88,10 @@ class Relaxation:
             self._levy_layout = layout = LevyLayout(dual.trees, self._members, dual.slabs is not None)
             self._common = self._common._replace(arcs=devices.put(layout.arcs(self._resources), WHOLE))
             self._blocks = self._blocks._replace(levy_roles=devices.put(layout.roles(), SPLIT))
-        self.steps_taken, self._regrowth_seconds = 0, 0.0
+        self.steps_taken = 0
         self.revision = object()
         """Another object whenever the variables have changed for good."""
-        self._pace = Pace(devices.clock)
+        self._pace = Pace(clock)
         functions = dual.reward, dual.loads, dual.gradient, dual.spread
         static = *functions, dual.shape, dual.may_idle, dual.tuning, optimizer
         self.kernel = Kernel(devices, ascend, static, (WHOLE, SPLIT, SPLIT, WHOLE), SPLIT, donated=(2,))
@@ -91,6 +99,7 @@ class Relaxation:
         alone, own = replace(devices, expected=[]), (dual.fill, dual.shape, optimizer)
         first = self._priced(self.first_stage_cost), self._blocks, None if variables is None else self._flat(variables)
         self._state: State = Kernel(alone, begin, own, (WHOLE, SPLIT, SPLIT), SPLIT, donated=(2,))(*first)
+        self._regrowth_seconds = clock.seconds - began  # until one is timed: it does much the same
 
     def _priced(self, now: Float[np.ndarray, " resource"]) -> Common:
         return self._common._replace(first_stage_cost=self._in_dual_order(now, np.inf))
@@ -148,7 +157,7 @@ class Relaxation:
         self.revision = object()
         clock, span = self._devices.clock, math.log(hot / cold)
         for phase, (first, last) in enumerate(itertools.pairwise(np.linspace(0, 1, phases + 1))):
-            if phase and not clock.expired and clock.remaining > WORTH_REGROWING * self._regrowth_seconds:
+            if phase:
                 self.regrow(hot * math.exp(-span * first**self.dual.tuning.holding))
             with clock.limited_to(1 / (phases - phase)):
                 blocks = self._blocks if later is None else self._blocks._replace(costs=self._by_slot(later))
@@ -210,9 +219,10 @@ class Relaxation:
 
     def regrow(self, temperature: float) -> None:
         """Let the dual fit its roles to its variables, before an ascent that starts at this temperature."""
-        if self.dual.regrow:
+        clock = self._devices.clock
+        if self.dual.regrow and not clock.expired and clock.remaining > WORTH_REGROWING * self._regrowth_seconds:
             self.revision = object()
-            began = self._devices.clock.seconds
+            began = clock.seconds
             place = np.argsort(self._dealt.blocks, kind="stable")[-len(self._roles) :]
             variables, (own, common) = self._state[:2]
             arrays = [np.asarray(array)[place].reshape(-1, *self.dual.shape) for array in (variables, *own)]
@@ -223,7 +233,7 @@ class Relaxation:
             variables, *own = map(self._flat, arrays)
             self._state = self._state._replace(variables=variables, optimizer=OptimizerState(own, common))
             self._deal_roles()
-            self._regrowth_seconds = self._devices.clock.seconds - began
+            self._regrowth_seconds = clock.seconds - began
 
     def blocks(self) -> Iterator[tuple[int, Shaped[np.ndarray, "..."], Float[np.ndarray, "..."]]]:
         """Yield each block's number, roles and variables."""

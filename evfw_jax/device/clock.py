@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 
 CALL_SECONDS = 0.25  # kernels cannot be interrupted, so each call is sized to about this
+OVERRUN = 0.15  # of a time limit, which work that cannot be interrupted may take beyond it
 COMPILING: set["Clock"] = set()
 """The clocks that wait for a kernel now."""
 
@@ -30,6 +31,10 @@ class Clock:
     @property
     def remaining(self) -> float:
         return self._deadline - self.seconds
+
+    def reserve(self, seconds: float) -> None:
+        """Expire so early that these seconds of winding up overrun the time limit by little."""
+        self._deadline -= max(seconds - OVERRUN * self.time_limit, 0)
 
     def limit_for(self, fraction: float) -> float | None:
         """The time limit of a search that has its own clock, and may use this fraction of the time that is left."""
@@ -62,11 +67,18 @@ class Clock:
         finally:
             self.kernel_seconds += time.perf_counter() - start
 
-    @contextlib.contextmanager
-    def limited_to(self, fraction: float) -> Iterator[None]:
+    def limited_to(self, fraction: float) -> contextlib.AbstractContextManager[None]:
         """Let a step use only this fraction of the time that is left."""
+        return self._until(self.seconds + fraction * self.remaining)
+
+    def sparing(self, seconds: float) -> contextlib.AbstractContextManager[None]:
+        """Let a step use the time that is left but for these seconds."""
+        return self._until(self._deadline - seconds)
+
+    @contextlib.contextmanager
+    def _until(self, deadline: float) -> Iterator[None]:
         outer = self._deadline
-        self._deadline = min(outer, self.seconds + fraction * self.remaining)
+        self._deadline = min(outer, deadline)
         try:
             yield
         finally:

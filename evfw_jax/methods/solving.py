@@ -27,6 +27,8 @@ from evfw_jax.steps.opening import with_first_plan
 from evfw_jax.steps.run import Run
 from evfw_jax.steps.search import Search
 
+WINDING_UP = 2  # once the time is up, a step ends and its plan is checked within so many times the first plan's time
+
 
 def find_plan(
     instance: Instance,
@@ -52,7 +54,9 @@ def find_plan(
         search = Search(run, searched(run.instance, run.settings.terms, hold))
         with run.step("buy-none"):
             _meet_the_budget(search, start)
+            began = run.clock.seconds
             search = with_first_plan(search)
+        run.clock.reserve(WINDING_UP * (run.clock.seconds - began))
         if start is not None:
             if broken := breach(instance, run.settings.terms, start[0]):
                 run.notes.append(f"the result may be worse than the start, in which {broken}")

@@ -61,6 +61,8 @@ class PlanPool:
         return search.refit(chosen, old.first_stage)
 
     def _enter(self, plan: Candidate) -> None:
+        if self._search.run.clock.expired:
+            return
         members = self._members
         self._child(self._search.best, plan)
         distances = [np.count_nonzero(member.chosen != plan.chosen) for member in members]

@@ -47,6 +47,8 @@ def improved_sets(
     among: Int[np.ndarray, " some"] | None = None,
 ) -> Chosen:
     """Make one pass, at any prices. `steering` multiplies the costs at which neighbours are drawn, but not judged."""
+    if search.run.clock.expired:
+        return chosen
     costs = objective.marginal(chosen) + PARAMS.tie_break * objective.later
     better = better_sets(search, chosen, costs, costs * steering, among)
     return crossed(search.instance.problem, objective, chosen, better)
@@ -134,7 +136,7 @@ def _after_a_pass(
     """Under a budget or risk the prices only stand for the objective. If they mislead, hold the first stage."""
     prices, among = search.prices(plan), unsettled(search, plan)
     after = search.refit(improved_sets(search, plan.chosen, prices, steering, among), plan.first_stage)
-    if search.is_coupled and not after.beats(plan.cost):
+    if search.is_coupled and not after.beats(plan.cost) and not search.run.clock.expired:
         held = prices.holding(plan.first_stage)
         after = search.refit(improved_sets(search, plan.chosen, held, steering, among), plan.first_stage)
     return after

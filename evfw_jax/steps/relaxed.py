@@ -9,7 +9,7 @@ import numpy as np
 
 from evfw_jax.bound.districts import doubtful
 from evfw_jax.bound.formulation_dual import formulation_dual
-from evfw_jax.bound.relaxation import Relaxation, needed_bytes
+from evfw_jax.bound.relaxation import Relaxation, handling_seconds, needed_bytes
 from evfw_jax.model.capping import NEEDLESS
 from evfw_jax.model.dual import Dual
 from evfw_jax.model.objective import Objective
@@ -77,7 +77,10 @@ class RelaxedSteps:
         return bool(self._splitting and self._splitting.has_short_visits)
 
     def may_ascend(self) -> bool:
-        """Say whether an ascent is likely to gain more than the districts that it would end."""
+        """Say whether an ascent has the time, and is likely to gain more than the districts that it would end."""
+        remaining = self._run.clock.remaining
+        if remaining < math.inf and self._dual and PARAMS.time_share * remaining < handling_seconds(self._dual):
+            return False
         return self._splitting is None or self._splitting.gain_at_stake <= self._last_gain
 
     @cached_property
@@ -161,11 +164,13 @@ class RelaxedSteps:
 
     def _admit(self, plan: Candidate) -> None:
         assert self.relaxation
-        search, steering = self._search, 1 - PARAMS.steering * self.relaxation.used()
+        search = self._search
         if has_many_scenarios(search):  # all their sets form one region, which a crossover takes or leaves whole
             chosen = search.objective.cheaper_sets(plan.first_stage, plan.chosen, search.best.chosen)
             plan = search.refit(chosen, plan.first_stage)
-        self._pool.admit(improve(search, plan, PARAMS.steered_passes, steering=steering))
+        if not self._run.clock.expired:
+            steering = 1 - PARAMS.steering * self.relaxation.used()
+            self._pool.admit(improve(search, plan, PARAMS.steered_passes, steering=steering))
 
     @cached_property
     def _dual(self) -> Dual | None:

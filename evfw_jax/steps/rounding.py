@@ -72,16 +72,16 @@ def _decodings(search: Search, guide: Guide, trials: Bool[np.ndarray, "trial res
         yield (chosen := search.recourse.decode(guide, trial))
         if has_many_scenarios(search):  # no pass can move them all off a purchase that the refit has dropped
             refits.append(search.objective.best_first_stage(chosen))
-    if refits:
+    if refits and not search.run.clock.expired:
         distinct = np.unique(refits, axis=0)
         untried = distinct[~(distinct[:, None] == trials).all(axis=2).any(axis=1)]
         yield from (search.recourse.decode(guide, trial) for trial in _in_time(search, untried))
 
 
 def _in_time(search: Search, trials: Bool[np.ndarray, "trial resource"]) -> Iterator[Bool[np.ndarray, " resource"]]:
-    """Yield the trials until the time is up, and the middle one in any case."""
-    for number, trial in enumerate(trials):
-        if number == len(trials) // 2 or not search.run.clock.expired:
+    """Yield the middle trial in any case, and then the others until the time is up."""
+    for number, trial in enumerate(np.roll(trials, -(len(trials) // 2), axis=0)):
+        if number == 0 or not search.run.clock.expired:
             yield trial
 
 

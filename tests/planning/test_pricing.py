@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import stats
 from towns import ROAD, lines, plan, points
 
-from evfw_jax.planning.search import pricing
+from evfw_jax.planning.search import batches
 from evfw_jax.planning.search.outcomes import Amounts, Outcomes
 
 CORNERS = [(0, 0), (5000, 0), (5000, 3000), (0, 3000), (0, 0)]
@@ -101,7 +101,7 @@ def test_a_plan_that_fits_its_sample_too_well_gives_way_and_says_so():
 
 
 def test_batches_of_fresh_scenarios_add_up(monkeypatch):
-    monkeypatch.setattr(pricing, "BATCH_SIZE", 0)
+    monkeypatch.setattr(batches, "PARAMS", batches.PARAMS._replace(size=0))
     result = plan(RING, points((1000, 0), (0, 500), p=[0.25, 0.05]), chance="p", scenarios=20, fresh=2030)
     assert result.figures["fresh_scenarios"] == 2030
     assert result.figures["expected_cost"] == approx(2 * (250 + 25), rel=0.03)

@@ -4,41 +4,53 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from evfw_jax.device.clock import Clock
+from evfw_jax.planning.search.searches import Searches
 
-BATCH_SIZE = 4_000_000  # scenarios times segments
-SMALLEST_BATCH = 50  # scenarios, without a time limit
-TRIAL_BATCH = 8  # scenarios, which tell how long one takes
-GROWTH = 8  # a batch has at most this many times the scenarios of the one that was timed
-TIME_SHARE = 0.6  # of the time that is left, for which a batch is sized
+
+class BatchParams(NamedTuple):
+    size: int = 4_000_000  # scenarios times the numbers of each,
+    smallest: int = 50  # but at least so many scenarios
+    trial_size: int = 64_000  # the same for the first batch under a time limit, which tells how long one takes
+    smallest_trial: int = 4
+    growth: int = 8  # a batch has at most this many times the scenarios of the one that was timed
+    time_share: float = 0.75  # of the time that is left, for which a batch is sized
+    summing_up: float = 2  # a scenario's part in the figures and loads takes this many times its pricing's on the host
+
+
+PARAMS = BatchParams()
 
 
 class Batch(NamedTuple):
     size: int
     sample_size: int
     """How many scenarios the whole sample is expected to have."""
+    is_needed: bool
+    """The first batch is. Any other is left out if its search is cut short."""
 
 
-def batches_of(fresh: int, width: int, clock: Clock) -> Iterator[Batch]:
+def batches_of(fresh: int, width: int, searches: Searches) -> Iterator[Batch]:
     """Split `fresh` scenarios, each of which has `width` numbers, into batches. There is always a first one.
 
     Short of time, the sample gets fewer scenarios and not worse routes: those would shift the mean, which no interval
     shows.
     """
-    largest = max(BATCH_SIZE // width, SMALLEST_BATCH)
+    clock = searches.clock
     is_timed = clock.remaining < math.inf
+    largest = max(PARAMS.size // width, PARAMS.smallest)
+    size = max(PARAMS.trial_size // width, PARAMS.smallest_trial) if is_timed else largest
+    affordable = float(PARAMS.growth * size if is_timed else fresh)
     left = fresh
-    size = TRIAL_BATCH if is_timed else largest
-    affordable = float(size if is_timed else fresh)
+    reserved = 0.0
     while left:
-        size = left // math.ceil(left / size)
+        size = math.ceil(left / math.ceil(left / size))  # so that the last is not tiny
         began = clock.seconds
-        yield Batch(size, int(min(fresh, fresh - left + affordable)))
+        host_seconds = searches.host_seconds
+        yield Batch(size, int(min(fresh, fresh - left + affordable)), is_needed=left == fresh)
         left -= size
         if is_timed:
-            affordable = size * clock.remaining / max(clock.seconds - began, 1e-6)
-            size = int(min(TIME_SHARE * affordable, GROWTH * size, largest))
-        else:
-            size = largest
-        if clock.expired or size < min(TRIAL_BATCH, left):
+            summing_up = PARAMS.summing_up * (searches.host_seconds - host_seconds)
+            reserved += summing_up
+            affordable = size * (clock.remaining - reserved) / max(clock.seconds - began + summing_up, 1e-6)
+            size = int(min(PARAMS.time_share * affordable, PARAMS.growth * size, largest))
+        if clock.expired or size < min(PARAMS.smallest_trial, left):
             return

@@ -74,13 +74,15 @@ def fit_plan(
             chance[bridges] = bridge_chance
         return worth_building(graph, chance, terms, proposed), uses
 
+    host_seconds = searches.host_seconds
     if step is None:
         first_stage, uses = timed(np.tile(known | graph.is_toll, (len(asked), 1)))
     else:
         available = searches.complete(model, known | graph.existing, None, SIMPLE_TIME_SHARE, step, len(asked))
         first_stage, uses = timed(available, known)
     forcing = dataclasses.replace(terms, buy_now=graph.forced if graph.forced.any() else None)
-    found = searches.solve(model, TIME_SHARE, step, forcing, start=(first_stage, graph.routes(uses)))
+    with searches.clock.sparing(searches.host_seconds - host_seconds):  # the plan that is found is timed again
+        found = searches.solve(model, TIME_SHARE, step, forcing, start=(first_stage, graph.routes(uses)))
     first_stage, uses = timed(found.first_stage | found.chosen | graph.existing, found.first_stage)
     return Fit(asked, model, found._replace(first_stage=first_stage, chosen=graph.routes(uses)), uses)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evfw_jax.planning.search.batches import batches_of
+from evfw_jax.planning.search.batches import Batch, batches_of
 from evfw_jax.planning.search.outcomes import Formula, Outcomes, Packed, PerItem, Strategy, Values
 from evfw_jax.planning.search.sampling import Sampling
 from evfw_jax.planning.search.searches import Searches
@@ -56,10 +56,14 @@ def _price_on_sample(
     attention = _attention(graph, demand, _formula(graph, demand, fresh))
     packed: dict[str, list[Packed]] = {name: [] for name in strategies}
     packed_asked, weights = [], np.zeros(0)
-    for batch in batches_of(fresh, graph.width, searches.clock):
+    for batch in batches_of(fresh, graph.width, searches):
         asked, weight = demand.draw_weighted(random, batch.size, attention)
         progress = f"{step} {len(weights)}/{fresh}"
-        found = _searched(graph, strategies, asked, None, [], searches, progress, batch.sample_size)
+        cut_short = searches.cut_short
+        found = _searched(graph, strategies, asked, None, [], searches, progress, batch)
+        if searches.cut_short > cut_short and not batch.is_needed:
+            searches.cut_short = cut_short
+            break
         for name, strategy in strategies.items():
             packed[name].append(np.packbits(_cheapest(graph, found, strategy), axis=1))
         packed_asked.append(np.packbits(asked, axis=1))
@@ -90,17 +94,18 @@ def _searched(
     known: list[Uses],
     searches: Searches,
     step: str,
-    sample_size: int | None = None,
+    batch: Batch | None = None,
 ) -> list[Uses]:
     """Add to the known routes those that a search finds for each strategy, starting from the best so far.
 
-    Scenarios without a `probability` are part of a sample of `sample_size`.
+    Scenarios without a `probability` are a `batch` of a sample.
     """
     found, distinct = list(known), _distinct(graph, list(strategies.values()))
+    sample_size = None if batch is None else batch.sample_size
     for done, strategy in enumerate(distinct):
         start = graph.routes(_cheapest(graph, found, strategy)) if found else None
         model, held = graph.model(asked, strategy.later, probability), strategy.first_stage | graph.existing
-        share = 1 / (len(distinct) - done)
+        share = 1 / (len(distinct) - done) if batch is None or batch.is_needed else 1
         found.append(graph.uses(asked, searches.complete(model, held, start, share, step, sample_size)))
     return found
 

@@ -24,7 +24,7 @@ class RoutingParams(NamedTuple):
     slight_gain: float = 0.1  # a round is idle too if it gains less than this share of the sample's standard error
     rounds: int = 12  # of two restarts each
     most_idle_rounds: int = 4  # so many in a row end them,
-    idle_work: int = 50_000  # or as few as take this many scenarios times resources
+    idle_size: int = 50_000  # or as few as add up to this many scenarios times resources
     discounted: tuple[float, float] = 0.65, 0.95  # the share of the edges' prices at which a restart begins
     rising_passes: int = 5  # over which the prices rise to the true ones
     noise: float = 0.15  # relative, on each edge's price in the first decoding
@@ -52,18 +52,22 @@ def steps_with_proof(search: Search) -> list[Step]:
     """List the steps for scenarios that are all that can happen: those of `guided`, and restarts if a gap remains."""
     from evfw_jax.methods.guided import guided_steps  # it loads Optax
 
-    return [*guided_steps(search), Step("improve", lambda _: restart_while_it_pays(search, math.inf), once=True)]
+    return [*guided_steps(search), Step("improve", lambda _: restart_while_it_pays(search, None), once=True)]
 
 
-def restart_while_it_pays(search: Search, sample_size: float) -> None:
-    """Restart all scenarios in rounds, until these gain little beside the standard error of a mean of `sample_size`."""
+def restart_while_it_pays(search: Search, sample_size: int | None) -> None:
+    """Restart all scenarios in rounds, until these gain little beside the standard error of a mean.
+
+    That mean is of `sample_size` scenarios. With None the scenarios are no sample, and leave no error.
+    """
     problem = search.instance.problem
     if not isinstance(problem, WaiverProblem):  # everyone is served, and small changes come within 0.03%
         return
     edges = len(problem.edges)
     random = search.run.random
     scenarios = search.instance.scenarios
-    patience = np.clip(PARAMS.idle_work // search.objective.later.size, 1, PARAMS.most_idle_rounds)
+    size = (sample_size or scenarios) * search.instance.resources
+    patience = np.clip(PARAMS.idle_size // size, 1, PARAMS.most_idle_rounds)
     idle = 0
     for _ in range(PARAMS.rounds):
         if idle >= patience or not search.run.keep_going():
@@ -78,7 +82,7 @@ def restart_while_it_pays(search: Search, sample_size: float) -> None:
         steering = np.where(search.best.chosen[donors, :edges], *PARAMS.following)
         _restart(search, edges, discount * steering, PARAMS.discounted[1])
 
-        standard_error = np.std(_values(search, edges)) / math.sqrt(sample_size)
+        standard_error = np.std(_values(search, edges)) / math.sqrt(sample_size) if sample_size else 0
         slight = max(PARAMS.slight_gain * standard_error, PARAMS.min_gain * search.answer.stake)
         idle = idle + 1 if before - search.best.cost <= slight else 0
 

@@ -39,8 +39,15 @@ class Searches:
     ) -> None:
         self.settings, self._on_progress, self._should_stop = settings, on_progress, should_stop
         self.clock = Clock(settings.time_limit, should_stop)
-        self.cut_short = False  # whether time or the user ended a side task
+        self.cut_short = 0
+        """How many side tasks time or the user has ended."""
+        self.solving_seconds = 0.0
         self._figures: Progress | None = None
+
+    @property
+    def host_seconds(self) -> float:
+        """The time so far that was spent between the searches."""
+        return self.clock.seconds - self.solving_seconds
 
     def random_streams(self) -> list[np.random.Generator]:
         """Start the draws to fit to and those to price on anew, so that all variants of a town have the same luck."""
@@ -75,7 +82,8 @@ class Searches:
         settings = dataclasses.replace(self.settings, terms=terms or Terms(), stake_of=stake_of, **limits)
         found = find_plan(model.instance, settings, report, self._should_stop, **options)
         self.clock.compile_seconds += found.compile_seconds
-        self.cut_short |= terms is None and found.stop_reason in ("interrupted", "time-limit")
+        self.solving_seconds += found.search_seconds
+        self.cut_short += terms is None and found.stop_reason in ("interrupted", "time-limit")
         return found
 
     def complete(
