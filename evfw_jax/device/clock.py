@@ -34,7 +34,8 @@ class Clock:
 
     def reserve(self, seconds: float) -> None:
         """Expire so early that these seconds of winding up overrun the time limit by little."""
-        self._deadline -= max(seconds - OVERRUN * self.time_limit, 0)
+        if seconds > (allowed := OVERRUN * self.time_limit):
+            self._deadline -= min(seconds - allowed, allowed)  # the estimate may include what only a first call takes
 
     def limit_for(self, fraction: float) -> float | None:
         """The time limit of a search that has its own clock, and may use this fraction of the time that is left."""

@@ -1,5 +1,7 @@
 """What a client asks next: closures, fixed stretches, other plans, and a new plan once some have signed."""
 
+import json
+
 import pandas as pd
 import pytest
 from pytest import approx
@@ -27,6 +29,15 @@ def test_a_closed_street_is_gone_round(closed):
 def test_a_pipe_in_a_closed_street_is_still_used_and_who_is_cut_off_is_named():
     assert cost(RING, FAR, closed="works", existing="works") == approx(60)
     assert plan(closed=lines([(400, 0), (450, 0)])).figures["unreachable"] == ["2"]
+
+
+@pytest.mark.parametrize("as_layer", [False, True])
+@pytest.mark.parametrize(("house", "metres"), [((900, 10), 410), ((300, 0), 0)], ids=["beyond", "on the pipe"])
+def test_who_stands_on_a_pipe_in_a_closed_street_uses_it(as_layer, house, metres):
+    streets = lines([(0, 0), (500, 0)], [(500, 0), (1000, 0)], name=["Market", "Mill"], built=[1, 0])
+    existing = streets.iloc[:1] if as_layer else "built"
+    result = plan(streets, points(house), existing=existing, closed="name=Market")
+    assert result.figures["expected_cost"] == approx(metres, abs=0.05)
 
 
 def test_a_fixed_stretch_is_built_by_every_strategy_and_counts_against_the_budget():
@@ -120,6 +131,33 @@ def test_where_nothing_is_built_the_break_even_is_that_of_the_network_for_everyo
     assert (figures["spend_now"], figures["break_even"]["is_of_plan"]) == (0, False)
     assert figures["break_even"]["chance"] == approx(700 / 940, abs=1e-4)
     assert [row["given"] for row in figures["what_if"]] == ["chance=-25%", "chance=+25%", "price=+20%", "revenue=-20%"]
+
+
+def break_even_of(houses, **options):
+    return plan(ROAD, houses, chance="p", what_if="price=+20%", **options).figures["break_even"]
+
+
+def test_a_plan_that_pays_at_every_chance_is_saved_as_such(here):
+    houses = points((100, 10), (200, 10), p=[1, 0.5])
+    plan(ROAD, houses, chance="p", revenue=500, what_if="price=+20%").save("plan.json")
+    found = json.loads((here / "plan.json").read_text())["break_even"]
+    assert (found["always_pays"], found["chance"], found["pays_between"]) == (True, None, [[0, 1]])
+
+
+def test_a_value_that_rises_and_falls_with_the_chance_pays_between_two():
+    """With both chances times f the value is -110 + 450 f - 91 f, and 390 - 91 f once the first has reached 1."""
+    houses = points((100, 10), (1000, 10), p=[0.9, 0.05], worth=[500, 0], must=[0, 1])
+    found = break_even_of(houses, revenue="worth", must_serve="must")
+    lowest, highest = 0.475 * 110 / 359, (1 + 0.05 * 390 / 91) / 2
+    assert found["chance"] == approx(lowest, abs=1e-4) and not found["always_pays"]
+    assert found["pays_between"] == [approx([lowest, highest], abs=1e-4)]
+
+
+def test_a_value_that_only_falls_with_the_chance_pays_below_the_break_even():
+    """The certain house gains 500 - 110, and the other costs 1,820 if it signs up."""
+    houses = points((100, 10), (1000, 10), p=[1, 0.1], worth=[500, 0], must=[0, 1])
+    found = break_even_of(houses, revenue="worth", must_serve="must")
+    assert found["pays_between"] == [approx([0, 390 / 1820], abs=1e-4)] and not found["always_pays"]
 
 
 def test_a_sampled_break_even_has_an_interval_that_holds_the_true_one():

@@ -10,6 +10,7 @@ from pytest import approx
 from towns import ROAD, lines, plan, points, said, town
 
 from evfw_jax import InputError
+from evfw_jax.planning.search import batches
 
 SIZES = pd.DataFrame({"name": ["small", "medium", "large"], "capacity": [12, 25, 40], "simultaneity": [1, 0.7, 0.5]})
 
@@ -29,12 +30,21 @@ def test_loads_sizes_and_their_metres_on_a_tree_equal_enumeration(seed):
     result = plan(streets, houses, points(tuple(places[0])), chance="p", load="kw", sizes=SIZES, snap=0)
     tree, asked = nx.DiGraph(zip(parent, range(1, 7), strict=True)), np.array(list(itertools.product([0, 1], repeat=6)))
     probability, metres = np.where(asked, chance, 1 - chance).prod(axis=1), {}
+
+    def behind(node):
+        loads = (asked * load)[:, np.array([node, *nx.descendants(tree, node)]) - 1]
+        return loads.sum(axis=1), loads.max(axis=1)
+
+    def own_design(node, share):
+        total, largest = behind(node)
+        return covering(largest + share * (total - largest), probability * (total > 0))
+
     for row in result.network.itertuples():
-        behind = (asked * load)[:, np.array([row.node, *nx.descendants(tree, row.node)]) - 1]
-        total, largest = behind.sum(axis=1), behind.max(axis=1)
+        total, _ = behind(row.node)
         assert row.load == approx(covering(total, probability))
-        is_built = probability * ((total > 0) | (row.action == "now"))
-        designs = [covering(largest + share * (total - largest), is_built) for share in SIZES["simultaneity"]]
+        is_built = probability * (total > 0)
+        fed = [row.node, *nx.descendants(tree, row.node)]
+        designs = [max(own_design(node, share) for node in fed) for share in SIZES["simultaneity"]]
         size = next((at for at in range(3) if designs[at] <= SIZES["capacity"][at]), 3)
         assert (row.size, row.design_load) == ([*SIZES["name"], "over large"][size], approx(designs[min(size, 2)]))
         own = np.array([1, 0] if row.action == "now" else [0, is_built.sum()]) * row.geometry.length
@@ -62,8 +72,26 @@ def test_loads_follow_the_route_on_a_ring_and_leave_out_who_is_turned_down(here)
     assert bill["metres"].sum() == approx(1200)
 
 
+@pytest.mark.parametrize("sample", [{}, {"fresh": 20}], ids=["exact", "unseen in the sample"])
+def test_a_street_that_is_laid_now_carries_the_only_customer_behind_it(sample):
+    chance = 1e-6 if sample else 0.04
+    result = plan(
+        ROAD.assign(due=1), points((1000, 10)), chance=chance, load=30, sizes=SIZES, build_now="due", **sample
+    )
+    assert result.network["size"].tolist() == ["large", "large"]
+    assert result.network["design_load"].tolist() == [30, 30]
+
+
+def test_a_pipe_is_sized_for_the_scenarios_that_use_it_and_no_smaller_than_one_that_it_feeds():
+    """The far end is used in 4.96% of the scenarios, and has its load of 20 in four fifths of those."""
+    houses = points((400, 0), (1000, 0), (1000, 0), p=[1, 0.04, 0.01], kw=[5, 20, 3])
+    network = plan(ROAD, houses, chance="p", load="kw", sizes=SIZES).network.sort_values("metres")
+    assert network["load"].tolist() == [5, 0]
+    assert (network["design_load"].tolist(), network["size"].tolist()) == ([20, 20], ["medium", "medium"])
+
+
 def test_a_sample_in_batches_has_the_binomial_quantile(monkeypatch):
-    monkeypatch.setattr("evfw_jax.planning.search.pricing.BATCH_SIZE", 0)
+    monkeypatch.setattr(batches, "PARAMS", batches.PARAMS._replace(size=0))
     result = plan(ROAD, points(*[(1000, 0)] * 20), chance=0.45, load=1, fresh=2000)
     assert result.network["load"].tolist() == [13]  # at most 12 sign up in 94.2%, and 13 in 97.9%
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from evfw_jax.planning.search.sampling import Sampling
 from evfw_jax.planning.search.searches import Searches
 
 
@@ -14,7 +15,8 @@ class BatchParams(NamedTuple):
     smallest_trial: int = 4
     growth: int = 8  # a batch has at most this many times the scenarios of the one that was timed
     time_share: float = 0.75  # of the time that is left, for which a batch is sized
-    summing_up: float = 2  # a scenario's part in the figures and loads takes this many times its pricing's on the host
+    summing_up: float = 1  # a scenario's part in the figures takes this many times the host's time between searches,
+    with_loads: float = 7  # or this many if they include the loads
 
 
 PARAMS = BatchParams()
@@ -28,13 +30,15 @@ class Batch(NamedTuple):
     """The first batch is. Any other is left out if its search is cut short."""
 
 
-def batches_of(fresh: int, width: int, searches: Searches) -> Iterator[Batch]:
-    """Split `fresh` scenarios, each of which has `width` numbers, into batches. There is always a first one.
+def batches_of(sampling: Sampling, width: int, searches: Searches) -> Iterator[Batch]:
+    """Split the fresh scenarios, each of which has `width` numbers, into batches. There is always a first one.
 
     Short of time, the sample gets fewer scenarios and not worse routes: those would shift the mean, which no interval
     shows.
     """
     clock = searches.clock
+    fresh = sampling.fresh
+    factor = PARAMS.with_loads if sampling.has_loads else PARAMS.summing_up
     is_timed = clock.remaining < math.inf
     largest = max(PARAMS.size // width, PARAMS.smallest)
     size = max(PARAMS.trial_size // width, PARAMS.smallest_trial) if is_timed else largest
@@ -48,7 +52,7 @@ def batches_of(fresh: int, width: int, searches: Searches) -> Iterator[Batch]:
         yield Batch(size, int(min(fresh, fresh - left + affordable)), is_needed=left == fresh)
         left -= size
         if is_timed:
-            summing_up = PARAMS.summing_up * (searches.host_seconds - host_seconds)
+            summing_up = factor * (searches.host_seconds - host_seconds)
             reserved += summing_up
             affordable = size * (clock.remaining - reserved) / max(clock.seconds - began + summing_up, 1e-6)
             size = int(min(PARAMS.time_share * affordable, PARAMS.growth * size, largest))

@@ -25,7 +25,7 @@ def price(
     """Find each strategy's routes: in the listed scenarios, unless it was `fitted` to them, or else in fresh ones."""
     if isinstance(sampling.demand, Listed):
         return _price_on_list(graph, strategies, sampling.demand, fitted or {}, searches, step)
-    return _price_on_sample(graph, strategies, sampling.demand, sampling.fresh, random, searches, step)
+    return _price_on_sample(graph, strategies, sampling.demand, sampling, random, searches, step)
 
 
 def _price_on_list(
@@ -48,17 +48,17 @@ def _price_on_sample(
     graph: TownGraph,
     strategies: dict[str, Strategy],
     demand: Chances,
-    fresh: int,
+    sampling: Sampling,
     random: np.random.Generator,
     searches: Searches,
     step: str,
 ) -> Outcomes:
-    attention = _attention(graph, demand, _formula(graph, demand, fresh))
+    attention = _attention(graph, demand, _formula(graph, demand, sampling.fresh))
     packed: dict[str, list[Packed]] = {name: [] for name in strategies}
     packed_asked, weights = [], np.zeros(0)
-    for batch in batches_of(fresh, graph.width, searches):
+    for batch in batches_of(sampling, graph.width, searches):
         asked, weight = demand.draw_weighted(random, batch.size, attention)
-        progress = f"{step} {len(weights)}/{fresh}"
+        progress = f"{step} {len(weights)}/{sampling.fresh}"
         cut_short = searches.cut_short
         found = _searched(graph, strategies, asked, None, [], searches, progress, batch)
         if searches.cut_short > cut_short and not batch.is_needed:

@@ -16,6 +16,7 @@ class Sampling(NamedTuple):
     demand: Chances | Listed
     scenarios: int
     fresh: int
+    has_loads: bool = False
 
 
 def sampling_for(options: Options, graph: TownGraph, demand: Chances | Listed) -> Sampling:
@@ -35,7 +36,7 @@ def sampling_for(options: Options, graph: TownGraph, demand: Chances | Listed) -
     if may_list and (outcomes := 2 ** len(demand.undecided)) <= min(MOST_OUTCOMES, fresh, graph.most_scenarios):
         return Sampling(demand.every_outcome(), outcomes, 0)
     graph.check_size(scenarios, "scenarios")
-    return Sampling(demand, int(scenarios), int(fresh))
+    return Sampling(demand, int(scenarios), int(fresh), options.load is not None)
 
 
 def _count(affordable: float, fewest: int, steps: int, most: int) -> int:

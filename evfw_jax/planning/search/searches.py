@@ -9,7 +9,6 @@ import numpy as np
 
 from evfw_jax.device.clock import Clock
 from evfw_jax.methods.result import Finding
-from evfw_jax.methods.schedule import Step
 from evfw_jax.methods.solving import find_plan
 from evfw_jax.model.settings import Room, Settings
 from evfw_jax.model.solution import Progress
@@ -19,8 +18,6 @@ from evfw_jax.planning.search.routing import steps_for_sample, steps_with_proof
 from evfw_jax.planning.town.graph import Edges, Model
 from evfw_jax.planning.town.ways import Routes
 from evfw_jax.steps.answer import Candidate
-from evfw_jax.steps.improve import improve
-from evfw_jax.steps.search import Search
 
 # Without a time limit, a small town may take three ascents and the steps after each, and a large one two.
 WORK, MOST_SWEEPS, FEWEST_SWEEPS, FEWEST_PRIZED_SWEEPS = 6e8, 6000, 1500, 2300
