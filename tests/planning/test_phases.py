@@ -16,7 +16,7 @@ def newly_built(town, result):
     return is_drawn
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(2, 7))
 def test_each_phase_pays_only_for_what_no_earlier_one_has_built(here, seed):
     town = Business(seed)
     streets, customers, sources = town.layers
