@@ -37,9 +37,9 @@ def random_town(seed, worth):
     return prices, worth
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [10, 17, 24, 29])  # small changes alone end 0.4% to 2.7% short in these
 def test_waiting_is_worth_the_optimum_in_fresh_scenarios_where_only_a_large_group_pays(seed):
-    prices, worth = random_town(seed, (250, 650))
+    prices, worth = random_town(seed, (100, 700))
     houses = points(*CORNERS[worth > 0], worth=worth[worth > 0])
     figures = plan(lines(*BLOCKS, price=prices), houses, price="price", revenue="worth", scenarios=1, fresh=10).figures
     assert figures["wait_value"] == approx(best_value(2 * prices, worth), rel=1e-3)
