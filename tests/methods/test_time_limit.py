@@ -67,4 +67,4 @@ def test_what_cannot_be_priced_in_time_gets_fewer_scenarios_and_a_wider_interval
     figures = plan(ROAD, houses, chance=0.4, load=load, scenarios=20, fresh=100_000, time_limit=limit).figures
     priced = figures["fresh_scenarios"]
     assert 0.3 * limit <= figures["seconds"]["search"] <= 1.2 * limit
-    assert figures["notes"] == [f"there was time for {priced:,} of 100,000 fresh scenarios, so the intervals are wider"]
+    assert figures["notes"] == [f"there was time for {priced:,} of 100,000 fresh scenarios, so any interval is wider"]

@@ -51,7 +51,7 @@ def decide(town: Town, graph: TownGraph, sampling: Sampling, terms: Terms, searc
     outcomes = price(graph, strategies, sampling, for_pricing, searches, {PLAN: fit.uses})
     notes = [hinted("", note) for note in dict.fromkeys(fit.found.notes)]
     if outcomes.is_sample and (priced := len(outcomes.probability)) < sampling.fresh:
-        notes.append(f"there was time for {priced:,} of {sampling.fresh:,} fresh scenarios, so the intervals are wider")
+        notes.append(f"there was time for {priced:,} of {sampling.fresh:,} fresh scenarios, so any interval is wider")
     return _with_best_routes(Decision(fit, strategies, outcomes, notes), terms, searches)
 
 
