@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from evfw_jax.methods.schedule import Step
+from evfw_jax.problems.steiner.connectivity import components
 from evfw_jax.problems.steiner.prizes.waivers import WaiverProblem
 from evfw_jax.steps.crossover import with_cheaper_pieces
 from evfw_jax.steps.improve import better_sets, improve
@@ -66,7 +67,8 @@ def restart_while_it_pays(search: Search, sample_size: int | None) -> bool:
         return False
     edges = len(problem.edges)
     size = (sample_size or search.instance.scenarios) * search.instance.resources
-    patience = np.clip(PARAMS.idle_size // size, 1, PARAMS.most_idle)
+    # In a tree the decoder's pruning is exact, and each cycle adds few choices.
+    patience = min(np.clip(PARAMS.idle_size // size, 1, PARAMS.most_idle), _cycles(problem))
     has_paid = False
     idle = 0
     for number in range(PARAMS.restarts):
@@ -80,6 +82,12 @@ def restart_while_it_pays(search: Search, sample_size: int | None) -> bool:
         idle = idle + 1 if before - search.best.cost <= slight else 0
         has_paid |= idle == 0
     return has_paid
+
+
+def _cycles(problem: WaiverProblem) -> int:
+    """Count the independent cycles of the problem's graph."""
+    [piece] = components(problem.edges, problem.nodes, np.ones((1, len(problem.edges)), bool))
+    return len(problem.edges) - problem.nodes + len(np.unique(piece))
 
 
 def _restart_at_a_discount(search: Search, edges: int) -> None:
