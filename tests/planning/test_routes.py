@@ -37,11 +37,14 @@ def random_town(seed, worth):
     return prices, worth
 
 
-@pytest.mark.parametrize("seed", [10, 17, 24, 29])  # small changes alone end 0.4% to 2.7% short in these
-def test_waiting_is_worth_the_optimum_in_fresh_scenarios_where_only_a_large_group_pays(seed):
+# Small changes alone end up to 2.7% short in these towns. The smallest sample is searched with a proof.
+@pytest.mark.parametrize(("seed", "fresh"), [(10, 2), (10, 60), (17, 60), (24, 60), (29, 60)])
+def test_waiting_is_worth_the_optimum_in_fresh_scenarios_where_only_a_large_group_pays(seed, fresh):
     prices, worth = random_town(seed, (100, 700))
     houses = points(*CORNERS[worth > 0], worth=worth[worth > 0])
-    figures = plan(lines(*BLOCKS, price=prices), houses, price="price", revenue="worth", scenarios=1, fresh=10).figures
+    figures = plan(
+        lines(*BLOCKS, price=prices), houses, price="price", revenue="worth", scenarios=1, fresh=fresh
+    ).figures
     assert figures["wait_value"] == approx(best_value(2 * prices, worth), rel=1e-3)
     assert figures["comparison"]["foresight"]["expected_value"] == approx(best_value(prices, worth), rel=1e-3)
 

@@ -19,6 +19,8 @@ from evfw_jax.steps.search import Search
 
 
 class RoutingParams(NamedTuple):
+    few_scenarios: int = 50  # a sample of at most so many is small,
+    small_size: int = 25_000  # if its scenarios times resources are at most this
     passes: int = 16  # of improving the best routes,
     idle_passes: int = 4  # and the idle ones in a row that end them
     min_gain: float = 1e-5  # a pass or a restart is idle if it gains less than this share of what is at stake,
@@ -39,8 +41,12 @@ PARAMS = RoutingParams()
 def steps_for_sample(search: Search, sample_size: int) -> list[Step]:
     """List the steps for some scenarios of a sample of `sample_size`.
 
-    They prove no bound: that would take most of the time, and gain far less than the sample's standard error.
+    A bound would take most of the time, and gain far less than the sample's standard error. Only a small sample with
+    revenue gets one, since its scenarios are too few to learn from each other.
     """
+    is_small = sample_size <= PARAMS.few_scenarios and sample_size * search.instance.resources <= PARAMS.small_size
+    if is_small and search.instance.scenarios == sample_size and isinstance(search.instance.problem, WaiverProblem):
+        return steps_with_proof(search)
 
     def find_routes(effort: int) -> None:
         improve(search, search.best, PARAMS.passes, PARAMS.idle_passes, min_gain=PARAMS.min_gain)
@@ -51,7 +57,7 @@ def steps_for_sample(search: Search, sample_size: int) -> list[Step]:
 
 
 def steps_with_proof(search: Search) -> list[Step]:
-    """List the steps for scenarios that are all that can happen: those of `guided`, and restarts if a gap remains."""
+    """List the steps of `guided`, which prove a bound, and restarts for any gap that remains."""
     from evfw_jax.methods.guided import guided_steps  # it loads Optax
 
     return [*guided_steps(search), Step("improve", lambda _: restart_while_it_pays(search, None), once=True)]

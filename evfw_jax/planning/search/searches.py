@@ -88,7 +88,7 @@ class Searches:
     ) -> Routes:
         """Find the edges that each scenario has: those that are `held`, and what it adds, from the `known` routes.
 
-        With a `sample_size` the scenarios are part of a sample, and no bound is proven.
+        With a `sample_size` the scenarios are part of a sample, which needs no more than its standard error allows.
         """
         start = None if known is None else (held, known | held)
         steps = steps_with_proof if sample_size is None else partial(steps_for_sample, sample_size=sample_size)
