@@ -14,6 +14,7 @@ from evfw_jax.methods.schedule import Step
 from evfw_jax.problems.steiner.connectivity import components
 from evfw_jax.problems.steiner.prizes.waivers import WaiverProblem
 from evfw_jax.steps.crossover import with_cheaper_pieces
+from evfw_jax.steps.decoding import perturbed
 from evfw_jax.steps.improve import better_sets, improve
 from evfw_jax.steps.search import Search
 
@@ -126,7 +127,8 @@ def _restart(
     """Decode with the edges' prices times `first`, and improve while their factor goes from `rising_from` to 1."""
     later = search.objective.later
     costs = later.copy()
-    costs[:, :edges] *= first * (1 + PARAMS.noise * search.run.random.uniform(-1, 1, (len(later), edges)))
+    chromosomes = search.run.random.random((len(later), edges))
+    costs[:, :edges] = perturbed(first * later[:, :edges], chromosomes, PARAMS.noise)
     best = search.best
     chosen = search.recourse.decode(search.recourse.seeing(search.scenarios.in_unit(costs)), best.first_stage)
     for share in np.linspace(0, 1, PARAMS.rising_passes + 1):
