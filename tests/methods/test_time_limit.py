@@ -60,7 +60,7 @@ def test_time_is_kept_for_winding_up_only_where_that_would_overrun_the_limit(tim
 
 @pytest.mark.parametrize("load", [None, 10])
 @pytest.mark.parametrize("limit", [5, 40])
-def test_what_cannot_be_priced_in_time_gets_fewer_scenarios_and_a_wider_interval(monkeypatch, time, limit, load):
+def test_what_cannot_be_priced_in_time_gets_fewer_scenarios(monkeypatch, time, limit, load):
     takes(monkeypatch, time, TownGraph, "uses", lambda _, asked, available: len(asked) / 2000)
     takes(monkeypatch, time, TownGraph, "carried", lambda _, uses, load: len(uses) / 200)
     houses = points(*[(x, 10) for x in range(5, 1000, 5)])

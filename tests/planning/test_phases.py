@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 import shapely
-from businesses import PLANT, Business, assert_the_strategy_is_exact, close
+from businesses import ASKED, PLANT, Business, assert_the_strategy_is_exact, close
+from pytest import approx
 from towns import ROAD, plan, points
 
 
@@ -14,6 +15,22 @@ def newly_built(town, result):
     is_source = town.ends[:, 0] == PLANT
     is_drawn[is_source] = result.sources["action"] == "now"
     return is_drawn
+
+
+def assert_the_totals_are_exact(town, result, built):
+    figures = result.figures
+    probability = town.probability
+    costs, served, added = town.outcomes(built)
+    waiting = probability @ town.values(town.forced)
+    assert [figures["wait_value"], figures["saving"]] == close([waiting, probability @ town.values(built) - waiting])
+    assert figures["spend_now"] == close(built @ town.now)
+    assert figures["expected_later_cost"] == close(probability @ costs - built @ town.now)
+    assert figures["sample_spend"] == close(probability @ costs)
+    assert figures["sample_cost"] == close(probability @ (costs + (ASKED & ~served) @ town.revenue))
+    assert figures["expected_metres"] == close(probability @ (added | built | town.exists) @ town.metres)
+    assert figures["expected_usage"] == close(probability @ served @ town.usage)
+    assert result.customers["chance_served"].tolist() == approx(probability @ served / town.chance)
+    assert result.sources["chance_later"].tolist() == approx(probability @ added[:, -2:])
 
 
 @pytest.mark.parametrize("seed", range(2, 7))
@@ -36,6 +53,9 @@ def test_each_phase_pays_only_for_what_no_earlier_one_has_built(here, seed):
         assert_the_strategy_is_exact(town, figures["comparison"]["plan"], built, terms)
         assert_the_strategy_is_exact(town, figures["comparison"]["wait"], town.forced & ~town.exists, terms)
         assert_the_strategy_is_exact(town, figures["comparison"]["foresight"], town.forced, terms, factor=1)
+        for name, served in (("everyone", np.ones(4, bool)), ("likely", town.chance >= 0.5)):
+            assert_the_strategy_is_exact(town, figures["comparison"][name], town.network_for(served), terms)
+        assert_the_totals_are_exact(town, result, built)
 
         options["existing"] = here / f"phase-{phase}.{suffix}"
         result.save(options["existing"])
