@@ -1,8 +1,9 @@
 from .api import evaluate, solve
+from .bound.checking import check, verify
 from .errors import CheckError, EvfwError, InputError, ProblemError
+from .formats.certificate_file import Certificate
 from .formats.instances import read, write
 from .formats.solution_file import Solution
-from .model.check import check
 from .model.formulation import Formulation
 from .model.instance import Instance
 from .model.params import Params
@@ -20,6 +21,7 @@ from .problems.tour.from_arrays import tour_instance
 
 __version__: str
 __all__ = [
+    "Certificate",
     "CheckError",
     "EvfwError",
     "Formulation",
@@ -44,5 +46,6 @@ __all__ = [
     "solve",
     "steiner_instance",
     "tour_instance",
+    "verify",
     "write",
 ]

@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evfw_jax.errors import InputError
+from evfw_jax.bound.checking import check, require_same_question
+from evfw_jax.errors import CheckError, InputError
+from evfw_jax.formats.certificate_file import Certificate
 from evfw_jax.formats.solution_file import Solution
 from evfw_jax.methods.evaluation import price_first_stage
 from evfw_jax.methods.result import solution_of
 from evfw_jax.methods.solving import find_plan
 from evfw_jax.model import arrays
-from evfw_jax.model.check import breach, check, first_stage_for, purchases_of
+from evfw_jax.model.check import breach, first_stage_for, purchases_of
 from evfw_jax.model.instance import Instance, obstacle_to
 from evfw_jax.model.labels import resolved
 from evfw_jax.model.objective import FirstStage
@@ -36,6 +38,7 @@ def solve(
     params: Params | None = None,
     gap: float | None = None,
     start: Solution | None = None,
+    certificate: bool | Certificate = False,
     budget: float | None = None,
     risk: float | None = None,
     risk_tail: float | None = None,
@@ -51,16 +54,53 @@ def solve(
 ) -> Solution:
     """Decide what to buy now and in each scenario.
 
-    `time_limit` is in seconds of search, `gap` in percent and `memory` in GB. The result is never worse than
-    `start`. `should_stop` is asked between kernels; once it says yes, the best solution so far is returned.
-    `optimizer` is any elementwise one of Optax, which then minimises the negated bound in place of our RMSProp.
+    Args:
+        instance: What to solve.
+        method: "guided", "exact", "buy-none", or one of the paper's: "paper" and "paper-thorough".
+        seed: Of all random choices. Without a time limit, a run on a CPU repeats.
+        time_limit: In seconds of search. Compilation is not counted.
+        params: The paper's parameters, if not the method's own.
+        gap: Stop once this gap is proven, in percent. By default 0.01, and 0 for "exact".
+        start: An earlier solution. The result is never worse. If it has a certificate for the same terms, the run
+            goes on from that too.
+        certificate: True gives the solution a `certificate`, which only "guided" can. An earlier `Certificate` does so
+            too, and the run starts from its multipliers and never ends with a lower bound.
+        budget: The most that may be spent now.
+        risk: The weight, from 0 to 1, of the mean cost of the dearest scenarios.
+        risk_tail: The share of the probability that counts as dearest. By default 0.1.
+        buy_now: Labels or a mask of resources that must be bought now.
+        not_now: Those that must not be.
+        optimizer: Any elementwise one of Optax, which then minimises the negated bound in place of our RMSProp.
+        device: "auto", "cpu" or "gpu".
+        cores: How many of the CPU's to use. By default all.
+        memory: The budget in GB. By default three quarters of the machine's.
+        cache: Whether compiled kernels are kept on disk.
+        on_progress: Is called with a `Progress` between kernels.
+        should_stop: Is asked between kernels. Once it says yes, the best solution so far is returned.
 
-    `budget` bounds what is bought now. `risk` is the weight, from 0 to 1, of the mean cost of the dearest `risk_tail`
-    of the probability (default 0.1). `buy_now` and `not_now` are labels or masks of resources.
+    Raises:
+        InputError: An argument cannot be used, or no plan meets the terms.
+        CheckError: `start` is infeasible, or `certificate` is for another instance or other terms.
     """
     terms = Terms.checked(budget, risk, risk_tail, buy_now, not_now)
     settings = Settings.checked(method, seed, params, time_limit, gap, device, cores, memory, cache, terms)
-    return solve_with(instance, replace(settings, optimizer=optimizer), start, on_progress, should_stop)
+    if not isinstance(certificate, bool | np.bool_ | Certificate):
+        raise InputError(f"certificate: expected True, False or a Certificate, found {type(certificate).__name__}")
+    _expect("instance", instance, Instance)
+    known = certificate if isinstance(certificate, Certificate) else _usable_certificate(instance, settings, start)
+    settings = replace(settings, optimizer=optimizer, certifies=bool(certificate or known))
+    return solve_with(instance, settings, start, on_progress, should_stop, certificate=known)
+
+
+def _usable_certificate(instance: Instance, settings: Settings, start: Solution | None) -> Certificate | None:
+    """Give the start's certificate, if it answers the question that `guided` is asked now."""
+    if not isinstance(start, Solution) or start.certificate is None or settings.method != "guided":
+        return None
+    try:
+        require_same_question(instance, resolved(instance, settings.terms), start.certificate)
+    except CheckError:
+        return None
+    return start.certificate
 
 
 def solve_with(
@@ -70,14 +110,15 @@ def solve_with(
     on_progress: Callable[[Progress], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
     save: Callable[[SolutionData], None] | None = None,
+    certificate: Certificate | None = None,
 ) -> Solution:
     """Solve with checked settings. `save` is given the best solution so far about once a minute."""
     _expect("instance", instance, Instance)
     known = None if start is None else _purchases(instance, start, "start")
-    found = find_plan(instance, settings, on_progress, should_stop, start=known, save=save)
+    found = find_plan(instance, settings, on_progress, should_stop, start=known, certificate=certificate, save=save)
     if start and (dropped := terms_of(start).given().keys() - settings.terms.given().keys() - {"risk_tail"}):
         found.notes.append(f"the start had {' and '.join(sorted(dropped))}, which this run was not given")
-    return Solution(**vars(solution_of(found)))
+    return Solution.of(solution_of(found))
 
 
 def evaluate(
@@ -102,10 +143,25 @@ def evaluate(
     """Hold a solution's first stage, or a mask, fixed and complete it in the scenarios of `instance`.
 
     The guided method does that, and the result's `lower_bound` holds for this first stage. Its `buy_none` gets the
-    same search, so that its `saving` is the first stage's own. So does `foresight`, if it is asked for.
+    same search, so that its `saving` is the first stage's own.
 
-    The risk is the solution's, unless one is given. `buy_now` and `not_now` change the first stage, and one over the
-    `budget` is refused.
+    Args:
+        instance: Has the solution's resources, and any scenarios.
+        solution: A solution, or a mask of the resources that are bought now.
+        seed: As in `solve`.
+        time_limit: Is shared evenly by the searches.
+        foresight: Whether to find what it would cost if the scenario were known today.
+        budget: A first stage over it is refused.
+        risk: By default the solution's.
+        risk_tail: Likewise.
+        buy_now: Labels or a mask of resources to add to the first stage.
+        not_now: Those to take out of it.
+        device: As in `solve`.
+        cores: As in `solve`.
+        memory: As in `solve`.
+        cache: As in `solve`.
+        on_progress: As in `solve`.
+        should_stop: As in `solve`.
     """
     _expect("instance", instance, Instance)
     if isinstance(solution, Solution):
@@ -124,7 +180,7 @@ def evaluate(
         known = _purchases(instance, solution, "solution")[1]
     settings = Settings.checked("guided", seed, None, time_limit, None, device, cores, memory, cache, terms)
     found = price_first_stage(instance, first_stage, known, settings, bool(foresight), on_progress, should_stop)
-    return Solution(**vars(solution_of(found)))
+    return Solution.of(solution_of(found))
 
 
 def _first_stage_under(instance: Instance, terms: Terms, given: FirstStage) -> FirstStage:

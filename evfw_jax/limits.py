@@ -13,7 +13,7 @@ LIMITS = {
     "near pair": 5_000_000,  # of a place and a straight bit of a line within its reach
 }
 MAX_FILE_BYTES = 128 * 2**20
-MAX_ARCHIVE_BYTES = 4 * 2**30  # of maps, unpacked
+MAX_ARCHIVE_BYTES = 4 * 2**30  # of maps or a certificate, unpacked
 MAX_COST = 1e30  # sums of costs must stay finite in float32
 
 

@@ -1,184 +1,195 @@
 """Branching on the first stage: a resource is bought now in one branch, and not in the other.
 
-Each district has a tree of its own, and the bound is the sum of their least leaves; docs/method.md says why. So a visit
-goes to the least leaf of every tree, and one ascent serves them all. Without districts there is just one tree, which
-may be joined from theirs.
+The bound is that of the least leaf, so a visit goes there. Choices name resources by the checker's numbers.
 """
 
+import functools
 import heapq
 import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
+from weakref import WeakSet
 
 import numpy as np
 from jaxtyping import Float
 
-from evfw_jax.bound.districts import FROZEN, Districts
+from evfw_jax.bound.proving import Prover
 from evfw_jax.bound.relaxation import Relaxation
+from evfw_jax.model.certificate import CertificateData, Leaf
+from evfw_jax.model.multipliers import Multipliers
 from evfw_jax.model.objective import Fixed
 
 LEAF_BYTES, CHOICE_BYTES = 200, 100  # what Python takes at most for a leaf, and for each resource that it fixes
+LEAST_FRACTIONALITY = 0.03  # a purchase that is closer to 0 or 1 is only smoothed
+IsEnough = Callable[[float], bool]
 
 
-class BranchingParams(NamedTuple):
-    fractional: float = 0.03  # values within this of 0 or 1 are smoothing, not doubt
-    steps: float = 16  # of a visit to districts, times the square root of their size: small ones settle sooner
-    cooling: tuple[float, float] = 0.025, 0.0005  # its first and last temperature
-    outgrown: float = 0.3  # once no more than this share of the trees can rise, larger districts gain more
-    most_bytes: int = 2**27  # of all leaves
-    most_joined: int = 500  # leaves that a joined tree begins with
-
-
-PARAMS = BranchingParams()
-Leaf = tuple[float, Fixed]
-
-
-def _leaf_bytes(fixed: Fixed) -> int:
-    return LEAF_BYTES + CHOICE_BYTES * len(fixed)
-
-
-def _least(leaves: Iterable[Leaf]) -> list[Leaf]:
-    """Keep the least leaves. One that fixes nothing stands for all the others."""
-    least = heapq.nsmallest(PARAMS.most_joined, leaves)
-    return least if len(least) < PARAMS.most_joined else [*least[:-1], (least[-1][0], ())]
+class BoundedLeaf(NamedTuple):
+    bound: float
+    fixed: Fixed
+    multipliers: Multipliers | None
+    """Those that prove the bound, if a certificate is wanted."""
 
 
 class Tree:
-    """The leaves of one district. They take at most `room` bytes: beyond that, the highest are closed as they are."""
+    """Leaves that hold every first stage between them, except while one is being visited."""
 
-    def __init__(self, bound: float, room: float) -> None:
-        self._open: list[Leaf] = [(bound, ())]
-        self._settled: list[Leaf] = []
-        self._room, self.bytes = room, LEAF_BYTES
-        self.least_closed = self._least_forgotten = math.inf
+    def __init__(self, root: BoundedLeaf) -> None:
+        self._open = [root]
+        self._closed: list[BoundedLeaf] = []
+        self.least_closed = math.inf
+        self.bytes = LEAF_BYTES
 
     @property
     def least_open(self) -> float:
-        return self._open[0][0] if self._open else math.inf
+        """The bound of the leaf that `pop` would give."""
+        return self._open[0].bound if self._open else math.inf
 
     @property
     def bound(self) -> float:
+        """The least bound of any leaf."""
         return min(self.least_closed, self.least_open)
 
     @property
-    def leaves(self) -> list[Leaf]:
-        """Leaves that hold every first stage between them."""
-        forgotten: list[Leaf] = [(self._least_forgotten, ())] if self._least_forgotten < math.inf else []
-        return [*self._open, *self._settled, *forgotten]
+    def leaves(self) -> list[BoundedLeaf]:
+        """The open leaves and the closed ones."""
+        return [*self._open, *self._closed]
 
-    def pop(self) -> Leaf:
-        bound, fixed = heapq.heappop(self._open)
-        self.bytes -= _leaf_bytes(fixed)
-        return bound, fixed
+    def pop(self) -> BoundedLeaf:
+        """Take out the least open leaf, which must then be closed or split."""
+        return heapq.heappop(self._open)
 
-    def close(self, bound: float) -> None:
-        self.least_closed, self._least_forgotten = min(self.least_closed, bound), min(self._least_forgotten, bound)
+    def close(self, leaf: BoundedLeaf) -> None:
+        """Keep a leaf that is not to be visited again."""
+        self._closed.append(leaf)
+        self.least_closed = min(self.least_closed, leaf.bound)
 
-    def settle(self, bound: float, fixed: Fixed) -> None:
-        """Close the leaf that was just popped, but keep it for a joined tree."""
-        self.least_closed = min(self.least_closed, bound)
-        self._settled.append((bound, fixed))
-        self.bytes += _leaf_bytes(fixed)
+    def split(self, leaf: BoundedLeaf, resource: int) -> None:
+        """Replace a leaf by its two children, which inherit its bound."""
+        self.add(leaf._replace(fixed=(*leaf.fixed, (resource, is_bought))) for is_bought in (False, True))
 
-    def split(self, bound: float, fixed: Fixed, resource: int) -> None:
-        self.add((bound, (*fixed, (resource, is_bought))) for is_bought in (False, True))
-
-    def add(self, leaves: Iterable[Leaf]) -> None:
-        for bound, fixed in leaves:
-            heapq.heappush(self._open, (bound, fixed))
-            self.bytes += _leaf_bytes(fixed)
-        if self.bytes > self._room:
-            self._open.sort()
-        while self._open and self.bytes > self._room:
-            bound, fixed = self._open.pop()
-            self.close(bound)
-            self.bytes -= _leaf_bytes(fixed)
+    def add(self, leaves: Iterable[BoundedLeaf]) -> None:
+        """Add open leaves."""
+        for leaf in leaves:
+            heapq.heappush(self._open, leaf)
+            self.bytes += LEAF_BYTES + CHOICE_BYTES * len(leaf.fixed)
 
 
-def joined(trees: list[Tree], total: float) -> list[Leaf]:
-    """Make a leaf of each combination of these trees' leaves, where the least of all has the bound `total`."""
-    leaves: list[Leaf] = [(total, ())]
-    for tree in trees:
-        rises = [(bound - tree.bound, fixed) for bound, fixed in _least(tree.leaves)]
-        leaves = _least((bound + rise, fixed + more) for bound, fixed in leaves for rise, more in rises)
-    return leaves
+class Branching(NamedTuple):
+    """What all trees of one relaxation work with."""
+
+    relaxation: Relaxation
+    prover: Prover
+    certifies: bool
+    """Whether leaves keep their multipliers."""
+    memory: float
+    """The bytes that the leaves may take."""
+
+    def prices_with(self, fixed: Fixed) -> Float[np.ndarray, " resource"]:
+        """Give today's prices that steer to these choices, and away from what the budget then has no room for."""
+        now = self.relaxation.first_stage_cost.copy()
+        choices = self.prover.restricted_choices(fixed)
+        left = self.relaxation.budget - sum(float(now[resource]) for resource, is_bought in choices if is_bought)
+        now[now > left] = np.inf
+        for resource, is_bought in choices:
+            now[resource] = -np.inf if is_bought else np.inf
+        return now
+
+    def fractionality(self, now: Float[np.ndarray, " resource"]) -> Float[np.ndarray, " resource"]:
+        """Say how far from 0 and 1 the purchases are that the prices `now` leave open."""
+        return np.where(np.isfinite(now), self.relaxation.fractionality(), 0)
+
+    def multipliers(self) -> Multipliers:
+        """Read the relaxation's multipliers, as those of the user's instance."""
+        return self.prover.lifted(self.relaxation.multipliers())
+
+
+def merits(
+    fractionality: Float[np.ndarray, " resource"],
+    now: Float[np.ndarray, " resource"],
+    reach: Float[np.ndarray, " resource"] | float = 1,
+) -> Float[np.ndarray, " resource"]:
+    """Guess what a split on each resource gains, or give -1 if it is not fractional. `reach` multiplies that."""
+    merit = fractionality * np.where(fractionality > 0, now, 0) * reach
+    return np.where(fractionality > LEAST_FRACTIONALITY, merit, -1)
 
 
 class Branches:
-    """With districts, the trees hold only while the relaxation stays as it is now, since that is what they freeze."""
+    """One tree, which begins with the bound and the multipliers of `root`.
 
-    def __init__(
-        self, relaxation: Relaxation, districts: Districts | None = None, at_root: bool = True, room: float = math.inf
-    ) -> None:
-        """Without an ascent `at_root`, the first split goes by the relaxation as it stands."""
-        self._relaxation, self._districts, self._revision = relaxation, districts, relaxation.revision
-        self.is_divided = districts is not None and districts.number > 1
-        self.has_short_visits, self._at_root = self.is_divided, at_root and not self.is_divided
-        *bounds, self._frozen = self._bounds(()) if self.is_divided else (0.0, 0.0)
-        self.trees = [Tree(bound, min(room, PARAMS.most_bytes) / len(bounds)) for bound in bounds]
-        self.first_bound, self._ascent = self.bound, relaxation.dual.tuning.in_a_branch
-        if districts and self.is_divided:
-            self._ascent = min(int(PARAMS.steps * math.sqrt(districts.size)), self._ascent[0]), *PARAMS.cooling
+    Without an ascent `at_root`, the first split goes by the relaxation as it stands.
+    """
+
+    has_short_visits = False
+
+    def __init__(self, branching: Branching, root: BoundedLeaf, at_root: bool = True) -> None:
+        self._branching = branching
+        self.root = root.multipliers
+        self._at_root = at_root
+        self.ascent = branching.relaxation.dual.tuning.in_a_branch
+        self._multipliers: WeakSet[Multipliers] = WeakSet()
+        self.trees = [Tree(root)]
 
     @property
     def bound(self) -> float:
-        return self._frozen + math.fsum(tree.bound for tree in self.trees)
+        """What the leaves prove."""
+        return self.trees[0].bound
 
     @property
-    def is_stale(self) -> bool:
-        return self.is_divided and self._revision is not self._relaxation.revision
+    def is_full(self) -> bool:
+        """Whether the leaves have used up their memory."""
+        kept = sum(multipliers.nbytes for multipliers in self._multipliers)
+        return kept + sum(tree.bytes for tree in self.trees) > self._branching.memory
 
     @property
-    def is_outgrown(self) -> bool:
-        rising = sum(tree.least_open < tree.least_closed for tree in self.trees)
-        return self.has_short_visits and rising <= PARAMS.outgrown * len(self.trees)
+    def is_spent(self) -> bool:
+        """Whether other branches should take the place of these."""
+        return False
 
-    def join(self, divided: "Branches") -> None:
-        """Let this one new tree go on from these districts' trees."""
-        (whole,) = self.trees
-        whole.pop()
-        whole.add(joined(divided.trees, divided.bound))
-        self.has_short_visits, self._ascent = True, divided._ascent
+    def is_worth_a_visit(self, is_enough: IsEnough) -> bool:
+        """Say whether a visit could raise a bound that is not yet enough."""
+        return not (self.is_full or self.is_spent or is_enough(self.trees[0].least_open))
 
-    def is_worth_a_visit(self, is_enough: Callable[[float], bool]) -> bool:
-        return not self.is_outgrown and (self.is_divided or not is_enough(self.trees[0].least_open))
+    def visit(self, is_enough: IsEnough, on_hope: Callable[[], object] = lambda: None) -> None:
+        """Ascend in the least leaf, and split it unless its bound is enough.
 
-    def visit(self, is_enough: Callable[[float], bool], on_hope: Callable[[], object] = lambda: None) -> None:
-        """Ascend in each tree's least leaf, and split it unless its bound is enough.
-
-        With one tree, `on_hope` is called while the relaxation is in a leaf that may hold a better plan. That takes as
-        long as a short visit, so there it waits for a leaf with nothing to split on.
+        `on_hope` is called while the relaxation is in a leaf that may hold a better plan. That takes as long as a short
+        visit, so there it waits for a leaf with nothing to split on.
         """
-        assert not self.is_stale
-        relaxation, districts = self._relaxation, self._districts
-        total = self.bound
-        others = [total - tree.bound for tree in self.trees] if self.is_divided else [0.0]
-        leaves = {number: tree.pop() for number, tree in enumerate(self.trees) if tree.least_open < math.inf}
-        fixed = tuple(choice for _, own in leaves.values() for choice in own)
-        now = relaxation.prices_with(fixed)
-        with relaxation.aside(districts.of_node == FROZEN if districts and self.is_divided else None):
-            if fixed or self._at_root:
-                relaxation.ascend(*self._ascent, now=now)
-            bounds, merit = self._bounds(fixed), self._merit(now)
-            home = districts.of_resource if districts else np.zeros(len(now), int)
-            for number, (inherited, own) in leaves.items():
-                bound, candidates = max(inherited, bounds[number]), np.where(home == number, merit, -1)
-                is_fractional = candidates.max(initial=-1) >= 0
-                if is_fractional and not is_enough(others[number] + bound):
-                    self.trees[number].split(bound, own, int(candidates.argmax()))
-                elif self.is_divided:
-                    self.trees[number].settle(bound, own)
-                else:
-                    self.trees[number].close(bound)
-                if not (self.is_divided or is_enough(bound) or (is_fractional and self.has_short_visits)):
-                    on_hope()
+        branching, [tree] = self._branching, self.trees
+        leaf = self._next_leaf()
+        now = branching.prices_with(leaf.fixed)
+        with branching.relaxation.aside():
+            if leaf.fixed or self._at_root:
+                branching.relaxation.ascend(*self.ascent, now=now)
+                multipliers = branching.multipliers()
+                checker = branching.prover.checker
+                if (bound := checker.bound(checker.sums(multipliers), leaf.fixed)) > leaf.bound:
+                    leaf = BoundedLeaf(bound, leaf.fixed, self._kept(multipliers))
+            merit = self._merits(now)
+            is_fractional = merit.max(initial=-1) >= 0
+            if is_fractional and not is_enough(leaf.bound):
+                tree.split(leaf, int(branching.prover.resources[merit.argmax()]))
+            else:
+                tree.close(leaf)
+            if not (is_enough(leaf.bound) or (is_fractional and self.has_short_visits)):
+                on_hope()
 
-    def _bounds(self, fixed: Fixed) -> list[float]:
-        proof = self._relaxation.proof(fixed)
-        return self._districts.sums(*proof.parts).tolist() if self._districts and self.is_divided else [proof.bound]
+    def certificate(self) -> Callable[[], CertificateData]:
+        """Give a function that makes the certificate for the leaves as they are now. They must keep multipliers."""
+        root = self.root
+        assert root
+        leaves = tuple(Leaf(leaf.fixed, leaf.multipliers) for leaf in self.trees[0].leaves)
+        return functools.partial(self._branching.prover.certificate, root, leaves)
 
-    def _merit(self, now: Float[np.ndarray, " resource"]) -> Float[np.ndarray, " resource"]:
-        """Guess what a split on each resource gains, or give -1 if it is not fractional."""
-        doubt = np.where(np.isfinite(now), self._relaxation.doubt(), 0)
-        merit = doubt * np.where(doubt > 0, now, 0) * (self._districts.reach(doubt) if self._districts else 1)
-        return np.where(doubt > PARAMS.fractional, merit, -1)
+    def _next_leaf(self) -> BoundedLeaf:
+        return self.trees[0].pop()
+
+    def _merits(self, now: Float[np.ndarray, " resource"]) -> Float[np.ndarray, " resource"]:
+        return merits(self._branching.fractionality(now), now)
+
+    def _kept(self, multipliers: Multipliers) -> Multipliers | None:
+        if not self._branching.certifies:
+            return None
+        self._multipliers.add(multipliers)
+        return multipliers

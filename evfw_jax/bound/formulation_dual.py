@@ -13,21 +13,34 @@ from jax import Array
 from jaxtyping import Float, Int
 from scipy import sparse
 
-from evfw_jax.bound.ascent import slope
+from evfw_jax.bound.ascent.smoothing import slope
 from evfw_jax.device.ops.scatters import added_at
 from evfw_jax.device.rows import rows
 from evfw_jax.device.slots import even_blocks
 from evfw_jax.model.arrays import bucket, padded
-from evfw_jax.model.dual import MOST_STEPS, PLAIN, Dual, RewardAndLoad, typical_cost
+from evfw_jax.model.dual import (
+    MOST_STEPS,
+    PLAIN,
+    Constants,
+    Dual,
+    Given,
+    Layout,
+    Roles,
+    Smoothed,
+    Variables,
+    typical_cost,
+)
 from evfw_jax.model.formulation import Formulation
+from evfw_jax.model.multipliers import EMPTY, Table, Tables
 from evfw_jax.model.problem import Problem
 from evfw_jax.model.structure import formulations
 
-Multipliers = Float[Array, "slot row"]
+ByRow = Float[Array, "slot row"]
+Sides = list[Float[Array, "slot resource"]]
 SCALE = 0.5  # of a typical cost
 
 
-class Tables(NamedTuple):
+class Entries(NamedTuple):
     """A block's rows. Its entries number the rows and the columns of all its slots in turn."""
 
     row: Int[Any, "*block entry"]
@@ -43,51 +56,60 @@ class Columns(NamedTuple):
     helpers: Float[Any, " helper"]
 
 
-Shared = tuple[Columns, Tables]
-
-
-def _column_loads(shared: Shared, multipliers: Multipliers) -> list[Float[Array, "slot column"]]:
+def _column_loads(given: Given, multipliers: ByRow) -> list[Float[Array, "slot column"]]:
     """Give the loads of the resources and of the helpers."""
-    columns, tables = shared
+    columns, entries = given
     start = jnp.tile(jnp.concatenate(columns), len(multipliers))
-    load = added_at(start, tables.column, tables.value * rows(multipliers.ravel(), tables.row))
+    load = added_at(start, entries.column, entries.value * rows(multipliers.ravel(), entries.row))
     return jnp.split(load.reshape(len(multipliers), -1), [len(columns.resources)], axis=1)
 
 
-def reward(shared: Shared, roles: Any, multipliers: Multipliers) -> Float[Array, " slot"]:
-    helpers = _column_loads(shared, multipliers)[1]
-    return (shared[1].least * multipliers).sum(axis=1) - jnp.maximum(helpers, 0).sum(axis=1)
+def reward(given: Given, roles: Any, multipliers: ByRow) -> Float[Array, " slot"]:
+    """Weigh the limits, less the loads of the helpers."""
+    helpers = _column_loads(given, multipliers)[1]
+    return (given.by_block.least * multipliers).sum(axis=1) - jnp.maximum(helpers, 0).sum(axis=1)
 
 
-def loads(
-    shared: Shared, roles: Any, multipliers: Multipliers, temperature: Any
-) -> tuple[Float[Array, "slot resource"]]:
-    return (_column_loads(shared, multipliers)[0],)
+def loads(given: Given, roles: Any, multipliers: ByRow, temperature: Any, so_far: Sides) -> Sides:
+    """Add the loads of the resources, which may be negative."""
+    return [so_far[0] + _column_loads(given, multipliers)[0]]
 
 
 def gradient(
-    shared: Shared,
+    given: Given,
     roles: Any,
-    multipliers: Multipliers,
+    multipliers: ByRow,
     temperature: Float[Array, " resource"],
-    slopes: tuple[Float[Array, "slot resource"], ...],
-) -> Multipliers:
+    slopes: Sides,
+) -> ByRow:
     """Compute the gradient: a multiplier rises while the fractional solution falls short of its row."""
-    (columns, tables), amounts = shared, slopes[0]
+    columns, entries = given
+    amounts = slopes[0]
     if len(columns.helpers):
-        helpers = slope(_column_loads(shared, multipliers)[1], 1 / (2 * PLAIN.knee * temperature[0]))
+        helpers = slope(_column_loads(given, multipliers)[1], 1 / (2 * PLAIN.knee * temperature[0]))
         amounts = jnp.hstack([amounts, helpers])
-    shortfall = added_at(tables.least.ravel(), tables.row, -tables.value * rows(amounts.ravel(), tables.column))
+    shortfall = added_at(entries.least.ravel(), entries.row, -entries.value * rows(amounts.ravel(), entries.column))
     return shortfall.reshape(multipliers.shape)
 
 
-def _one_sided(part: Formulation) -> tuple[sparse.csr_array, Float[np.ndarray, " row"]]:
+class _OneSided(NamedTuple):
+    matrix: sparse.csr_array
+    least: Float[np.ndarray, " row"]
+    source: Int[np.ndarray, " row"]
+    factor: Float[np.ndarray, " row"]
+    """Each row is this multiple of the row `source` of the formulation."""
+
+
+def _one_sided(part: Formulation) -> _OneSided:
     """Write the rows as `a @ x >= b`, each scaled by a power of two so that its largest coefficient is about 1."""
-    matrix, least = sparse.vstack([part.matrix, -part.matrix], format="csr"), np.append(part.lower, -part.upper)
+    matrix = sparse.vstack([part.matrix, -part.matrix], format="csr")
+    least = np.append(part.lower, -part.upper)
     largest = abs(matrix).max(axis=1).toarray().ravel() if matrix.nnz else np.zeros(len(least))
     kept = np.flatnonzero(np.isfinite(least) & (largest > 0))
     factor = 2.0 ** -np.rint(np.log2(largest[kept]))
-    return sparse.csr_array(matrix[kept].multiply(factor[:, None])), least[kept] * factor
+    is_upper, source = np.divmod(kept, max(len(part.lower), 1))
+    scaled = sparse.csr_array(matrix[kept].multiply(factor[:, None]))
+    return _OneSided(scaled, least[kept] * factor, source, np.where(is_upper, -factor, factor))
 
 
 def _cheapest_in_rows(
@@ -103,50 +125,52 @@ def _cheapest_in_rows(
 def formulation_dual(
     problem: Problem, costs: Float[np.ndarray, "scenario resource"], devices: int, backend: str
 ) -> Dual:
+    """Lay out the dual of a problem's formulation, for so many `devices` of the "cpu" or "gpu" `backend`."""
     scenarios, resources = costs.shape
     parts = [_one_sided(part) for part in formulations(problem, scenarios, resources)]
-    height, width = bucket(max(len(least) for _, least in parts)), bucket(resources)
-    helpers = max(matrix.shape[1] for matrix, _ in parts) - resources
+    height, width = bucket(max(len(part.least) for part in parts)), bucket(resources)
+    helpers = max(part.matrix.shape[1] for part in parts) - resources
     columns = Columns(np.zeros(width, np.float32), np.zeros(helpers and bucket(helpers), np.float32))
-    work = max(matrix.nnz for matrix, _ in parts) + height + width + helpers
+    work = max(part.matrix.nnz for part in parts) + height + width + helpers
     members = even_blocks(scenarios, work, devices, backend)
-    slots, room = members.shape[1], bucket(max(matrix.nnz for matrix, _ in parts))
-    row, column = np.zeros((2, *members.shape, room), np.int32)
+    blocks, slots = members.shape
+    length = bucket(max(part.matrix.nnz for part in parts))
+    row, column = np.zeros((2, *members.shape, length), np.int32)
     value, roles = np.zeros(row.shape, np.float32), np.zeros((*members.shape, height), bool)
     limits = np.zeros(roles.shape, np.float32)
     for (block, slot), scenario in np.ndenumerate(members):
         if scenario >= 0:
             entries, least = parts[scenario][0].tocoo(), parts[scenario][1]
             own = entries.col + (entries.col >= resources) * (width - resources)
-            row[block, slot] = padded(slot * height + entries.row, room)
-            column[block, slot] = padded(slot * (width + len(columns.helpers)) + own, room)
-            value[block, slot], limits[block, slot] = padded(entries.data, room), padded(least, height)
+            row[block, slot] = padded(slot * height + entries.row, length)
+            column[block, slot] = padded(slot * (width + len(columns.helpers)) + own, length)
+            value[block, slot], limits[block, slot] = padded(entries.data, length), padded(least, height)
             roles[block, slot, : len(least)] = True
 
-    def exact(block: int, _: Any, multipliers: Float[np.ndarray, "slot row"]) -> RewardAndLoad:
-        rewards, load = np.zeros(slots), np.zeros((slots, resources))
-        for slot, scenario in enumerate(members[block][members[block] >= 0]):
-            matrix, least = parts[scenario]
-            own = np.maximum(multipliers[slot, : len(least)], 0).astype(np.float64)
-            load[slot], of_helpers = np.split(np.maximum(matrix.T @ own, 0), [resources])
-            rewards[slot] = (least * own).sum() - of_helpers.sum()
-        return rewards, load
+    def start(known: Tables | None, _: Any) -> tuple[Roles, Variables]:
+        variables = np.zeros(roles.shape, np.float32)
+        if known:
+            table = known.get("rows", EMPTY)
+            most = max(table.columns.max(initial=0), *(part.source.max(initial=0) for part in parts))
+            values = table.by_scenario(scenarios, most + 1)
+            for own, part, by_row in zip(variables.reshape(-1, height), parts, values, strict=False):
+                own[: len(part.least)] = np.maximum(by_row[part.source] / part.factor, 0)
+        return roles, variables
 
-    needed = np.concatenate([_cheapest_in_rows(*part, own) for part, own in zip(parts, costs, strict=True)])
-    typical = typical_cost(needed if needed.any() else costs.ravel())
-    scale, flat = max(SCALE * typical, needed.max(initial=0) / MOST_STEPS), (len(members), -1)
+    def tables(_: Roles, variables: Variables) -> Tables:
+        pairs = zip(parts, variables.reshape(-1, height), strict=False)
+        values = np.concatenate([part.factor * own[: len(part.least)] for part, own in pairs])
+        starts = np.cumsum([0, *(len(part.least) for part in parts)])
+        table = Table(np.arange(scenarios), starts, np.concatenate([part.source for part in parts]), values)
+        return {"rows": table.only(values != 0)}
+
+    needed = np.concatenate([_cheapest_in_rows(*part[:2], own) for part, own in zip(parts, costs, strict=True)])
+    scale = max(SCALE * typical_cost(needed if needed.any() else costs.ravel()), needed.max(initial=0) / MOST_STEPS)
+    entries = Entries(row.reshape(blocks, -1), column.reshape(blocks, -1), value.reshape(blocks, -1), limits)
     return Dual(
-        members=members,
-        shape=roles.shape[1:],
-        start=lambda _: (roles, np.zeros(roles.shape, np.float32)),
-        exact=exact,
-        reward=reward,
-        loads=loads,
-        gradient=gradient,
-        shared=columns,
-        tables=Tables(row.reshape(flat), column.reshape(flat), value.reshape(flat), limits),
-        may_idle=True,
-        resource_scale=np.full(width, scale),
-        variable_scale=np.full((1, 1), scale),
-        work=work * slots,
+        layout=Layout(members, roles.shape[1:], np.full(width, scale), np.array(scale), work * slots, None, True),
+        constants=Constants(Given(columns, entries), padded(np.arange(resources), width, -1)),
+        smoothed=Smoothed(reward, loads, gradient),
+        start=start,
+        tables=tables,
     )

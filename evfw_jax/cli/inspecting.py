@@ -1,17 +1,21 @@
 """`evfw check` and `evfw info`. Neither starts JAX."""
 
 import json
+import sys
 from argparse import Namespace
 from typing import Any
 
 import evfw_jax
+from evfw_jax.bound.checking import check_bound
 from evfw_jax.cli.inputs import given_instance, given_terms
 from evfw_jax.cli.main import DONE, say
 from evfw_jax.cli.output import number, print_rows
 from evfw_jax.errors import located
 from evfw_jax.files.names import shown
+from evfw_jax.formats.certificate_file import Certificate
 from evfw_jax.formats.solution_file import Solution
 from evfw_jax.model.check import masks_for
+from evfw_jax.model.solution import HIGHS, percent_below
 from evfw_jax.model.terms import Terms
 
 
@@ -27,9 +31,31 @@ def check(options: Namespace) -> int:
         for remark in Terms.checked(risk=terms["risk"], risk_tail=options.risk_tail).remarks():
             say(f"note: {remark}")
         figures = {"cost": instance.cost(*masks_for(instance, solution)), "objective": value}
-    words = ", ".join(["feasible", *(f"{name} {number(figure)}" for name, figure in figures.items())])
-    print(json.dumps({"feasible": True, **figures}) if options.json else words)
+    if options.certificate is not None:
+        certificate = Certificate.load(options.certificate)
+        with located(shown(options.certificate)):
+            proven = check_bound(instance, solution, certificate)
+    else:
+        proven = None
+    if options.json:
+        print(json.dumps({"feasible": True, **figures} | ({} if proven is None else {"proven_bound": proven})))
+    else:
+        print(", ".join(["feasible", *(f"{name} {number(figure)}" for name, figure in figures.items())]))
+        if proven is not None:
+            gap = max(percent_below(proven, solution.objective) or 0, 0)
+            print(f"the certificate proves the lower bound {number(proven)} (gap {gap:.4f}%)")
+    if proven is None and solution.lower_bound is not None:
+        sys.stdout.flush()
+        say(f"the lower bound {number(solution.lower_bound)} was not checked: {_why_unchecked(solution)}")
     return DONE
+
+
+def _why_unchecked(solution: Solution) -> str:
+    if solution.bound_source == HIGHS:
+        return "it is that of HiGHS, which gives no certificate"
+    if solution.method == "evaluate":
+        return "evfw evaluate gives no certificate"
+    return "that takes --certificate FILE, as written by evfw solve --certificate FILE"
 
 
 def info(options: Namespace) -> int:

@@ -8,8 +8,7 @@ from evfw_jax.files.writing import check_writable
 from evfw_jax.model.figures import spent_now
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.labels import label_text
-from evfw_jax.model.solution import SolutionData
-from evfw_jax.model.structure import Prized
+from evfw_jax.model.solution import HIGHS, SolutionData
 
 LISTED_PURCHASES, LISTED_SCENARIOS, LISTED_CUSTOMERS = 40, 10, 10
 STOP_REASONS = {
@@ -49,7 +48,8 @@ def summary(instance: Instance, solution: SolutionData) -> dict[str, str]:
         weighed = f"risk {solution.risk:g} on the dearest {100 * solution.risk_tail:g}%, which cost {number(tail)}"
         rows["objective"] = f"{number(solution.objective)} ({weighed})"
     if solution.lower_bound is not None:
-        rows["lower bound"] = f"{number(solution.lower_bound)} (gap {solution.gap:.4f}%)"
+        whose = ", from HiGHS" if solution.bound_source == HIGHS else ""
+        rows["lower bound"] = f"{number(solution.lower_bound)} (gap {solution.gap:.4f}%){whose}"
     if solution.buy_none is not None:
         rows["buy-none"] = f"{number(solution.buy_none)} (saving {solution.saving:.2f}%)"
     if solution.foresight is not None and solution.value_of_information is not None:
@@ -75,8 +75,8 @@ def _listed(labels: list[Any], most: int) -> str:
 
 def _service(instance: Instance, solution: SolutionData) -> dict[str, str]:
     """Say who is served and what is forgone: on average, and in the first scenarios."""
-    problem, served, forgone = instance.problem, solution.served, solution.forgone
-    if not isinstance(problem, Prized) or served is None or forgone is None:
+    problem, served, forgone = instance.structure.prized, solution.served, solution.forgone
+    if problem is None or served is None or forgone is None:
         return {}
     asking, mean = (problem.prizes > 0).sum(axis=1), instance.probability.dot
     rows = {

@@ -51,7 +51,11 @@ def build_parser() -> argparse.ArgumentParser:
     solve.add_argument("--method", choices=METHODS, default="guided", help="default: guided")
     _one_run(solve)
     _search(solve)
-    check = command("check", "inspecting", "recompute a solution's feasibility and cost", "file", "solution")
+    written = "write the proof of the lower bound to this file; with --start, go on from the one that is there"
+    solve.add_argument("--certificate", metavar="FILE", help=written)
+    solve.add_argument("--start-certificate", metavar="FILE", help="go on from this proof, and leave it as it is")
+    check = command("check", "inspecting", "recompute a solution's feasibility, cost and bound", "file", "solution")
+    check.add_argument("--certificate", metavar="FILE", help="the proof of the bound, from evfw solve --certificate")
     _json(check)
     _terms(check, "terms to check besides the solution's own")
     _json(command("info", "inspecting", "describe an instance", "file"))

@@ -1,22 +1,28 @@
 """`evfw solve` and `evfw evaluate`."""
 
 import contextlib
+import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
 
 import evfw_jax
+from evfw_jax.bound.checking import require_same_question
 from evfw_jax.cli.inputs import checked_solution, given_instance, given_terms
 from evfw_jax.cli.main import DONE, INTERRUPTED
 from evfw_jax.cli.output import check_outputs, print_rows, summary
 from evfw_jax.cli.parser import given_fields
 from evfw_jax.cli.progress import live_progress, stop_requests
-from evfw_jax.errors import InputError, located
+from evfw_jax.errors import CheckError, InputError, located
 from evfw_jax.files.guard import guarding
 from evfw_jax.files.names import STANDARD_OUTPUT, shown
 from evfw_jax.files.writing import is_stream, write_file
+from evfw_jax.formats.certificate_file import Certificate, format_certificate
 from evfw_jax.formats.solution_file import Solution, format_solution
 from evfw_jax.model.check import first_stage_for
+from evfw_jax.model.instance import Instance
+from evfw_jax.model.labels import resolved
 from evfw_jax.model.params import Params
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import SolutionData
@@ -31,17 +37,46 @@ def settings_from(options: Namespace, method: str, seed: int, terms: Terms | Non
 
 def solve(options: Namespace) -> int:
     settings = settings_from(options, options.method, options.seed, Terms.checked(**given_terms(options)))
-    check_outputs(options.output)
+    settings = replace(settings, certifies=options.certificate is not None)
+    _check_apart(options)
+    check_outputs(options.output, options.certificate)
     instance = given_instance(options)
-    with guarding():  # a run may replace the solution that it goes on from
+    with guarding():  # a run may replace the solution and the certificate that it goes on from
         start = None if options.start is None else checked_solution(instance, options.start)
+        known = _earlier_certificate(options, instance, settings.terms)
     with stop_requests() as should_stop:
         with live_progress(options.quiet, settings.time_limit) as show:
             from evfw_jax.api import solve_with
 
-            solution = solve_with(instance, settings, start, show, should_stop, _saver(options.output))
+            solution = solve_with(instance, settings, start, show, should_stop, _saver(options), known)
         _deliver(solution, summary(instance, solution), options)
+        if solution.certificate:
+            solution.certificate.save(options.certificate)
         return INTERRUPTED if should_stop() else DONE
+
+
+def _check_apart(options: Namespace) -> None:
+    """Refuse outputs that would replace each other, or an input of the other kind."""
+    if options.certificate == STANDARD_OUTPUT:
+        raise InputError("--certificate: expected a file, found -, where the summary or the solution goes")
+    solutions = {os.path.realpath(path) for path in (options.output, options.start) if path}
+    for path in filter(None, (options.certificate, options.start_certificate)):
+        if os.path.realpath(path) in solutions:
+            raise InputError(f"{shown(path)}: expected one file for the solution and another for the certificate")
+
+
+def _earlier_certificate(options: Namespace, instance: Instance, terms: Terms) -> Certificate | None:
+    path = options.start_certificate
+    if path is None and options.start and options.certificate and os.path.isfile(options.certificate):
+        path = options.certificate
+    if path is None:
+        return None
+    certificate = Certificate.load(path)
+    try:
+        require_same_question(instance, resolved(instance, terms), certificate)
+    except CheckError as error:
+        raise InputError(f"{shown(path)}: {error}") from None
+    return certificate
 
 
 def evaluate(options: Namespace) -> int:
@@ -59,14 +94,16 @@ def evaluate(options: Namespace) -> int:
         return INTERRUPTED if should_stop() else DONE
 
 
-def _saver(path: str | None) -> Callable[[SolutionData], None] | None:
+def _saver(options: Namespace) -> Callable[[SolutionData], None] | None:
     """Make the call that saves along the way, unless to a stream. Only the final save reports a failure."""
-    if path is None or is_stream(path):
+    if options.output is None or is_stream(options.output):
         return None
 
     def save(solution: SolutionData) -> None:
         with contextlib.suppress(InputError):
-            write_file(path, format_solution(solution))
+            write_file(options.output, format_solution(solution))
+            if solution.certificate and not is_stream(options.certificate):
+                write_file(options.certificate, format_certificate(solution.certificate))
 
     return save
 

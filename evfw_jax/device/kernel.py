@@ -163,7 +163,10 @@ def _shapes(arrays: tuple[Any, ...]) -> Hashable:
 
 def _name(part: Hashable) -> str | None:
     """Name a static argument for the cache on disk. None for code that the package's source does not determine."""
+    if isinstance(part, tuple):
+        names = [_name(each) for each in part]
+        return None if None in names else f"{type(part).__name__}{names}"
     if not callable(part):
-        return None if isinstance(part, tuple) and any(map(callable, part)) else repr(part)
+        return repr(part)
     name = f"{part.__module__}.{getattr(part, '__qualname__', '<>')}"
     return name if name.startswith("evfw_jax.") and "<" not in name else None

@@ -19,8 +19,7 @@ from evfw_jax.model.arrays import padded
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.objective import Objective
 from evfw_jax.model.problem import Tensors
-from evfw_jax.model.settings import Room
-from evfw_jax.model.structure import Roomy, Vectorised
+from evfw_jax.model.settings import Padding
 
 
 class Chunk(NamedTuple):
@@ -33,20 +32,18 @@ class Chunk(NamedTuple):
 
 class Scenarios:
     def __init__(
-        self, instance: Instance, devices: DeviceGroup, population: int, memory: int, room: Room | None = None
+        self, instance: Instance, devices: DeviceGroup, population: int, memory: int, padding: Padding | None = None
     ) -> None:
         self.instance, problem, backend = instance, instance.problem, devices.backend
-        room = room if backend == "cpu" else None
+        padding = padding if backend == "cpu" else None
         self.unit = cost_unit(instance.second_stage_cost)
         self.costs: Float[np.ndarray, "scenario resource"] = self.in_unit(instance.second_stage_cost)
         self.objective = Objective(self.in_unit(instance.first_stage_cost), self.costs, instance.probability)
-        if room and isinstance(problem, Roomy):
-            tensors = _checked(problem.roomy_tensors(self.costs, room.resources), instance)
-        else:
-            tensors = _checked(problem.tensors(self.costs, backend), instance)
+        tensors = padding and instance.structure.padded_tensors(self.costs, padding.resources)
+        tensors = _checked(tensors or problem.tensors(self.costs, backend), instance)
         self.width = tensors.width or max(instance.resources, 1)
-        sizes = len(devices), (room or instance).scenarios, self.width, population, memory
-        self.tiling = choose_tiling(backend, *sizes, isinstance(problem, Vectorised))
+        sizes = len(devices), (padding or instance).scenarios, self.width, population, memory
+        self.tiling = choose_tiling(backend, *sizes, instance.structure.tuning.is_vectorised)
         fused = trusted_fusion(problem, devices, tensors, self.costs)
         form: Form = devices.form if fused or backend == "cpu" else "xla"
         self.devices = replace(devices.first(self.tiling.devices), form=form)

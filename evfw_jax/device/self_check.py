@@ -11,7 +11,7 @@ from evfw_jax.device.forms import FUSED_FORMS
 from evfw_jax.device.kernel import WHOLE, DeviceGroup, Kernel
 from evfw_jax.model.arrays import padded
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import Fused, Fusing
+from evfw_jax.model.structure import Fused, structure_of
 
 LANES = 24
 FREE_SHARE = 0.2  # of the resources, in the lanes that see some as bought
@@ -22,11 +22,11 @@ def trusted_fusion(
     problem: Problem, devices: DeviceGroup, tensors: Tensors, costs: Float[np.ndarray, "scenario resource"]
 ) -> Fused | None:
     """Give the problem's fused kernels if these devices should use them. A failure goes into `devices.failures`."""
-    if devices.form not in FUSED_FORMS or devices.failures or not isinstance(problem, Fusing):
+    if devices.form not in FUSED_FORMS or devices.failures:
         return None
     try:
         with devices.clock.compiling():  # it loads Pallas
-            fused = problem.fused(tensors.shared)
+            fused = structure_of(problem).fused(tensors.shared)
         if fused is None or _agrees(fused, devices.first(1), (tensors.shared, *_batch(tensors, costs))):
             return fused
         devices.failures.append("gave other results than the XLA form")

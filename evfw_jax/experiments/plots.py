@@ -19,7 +19,6 @@ from evfw_jax.model.figures import figures_of
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.params import whole_number
 from evfw_jax.model.solution import SolutionData
-from evfw_jax.model.structure import Prized
 from evfw_jax.problems.steiner.problem import SteinerProblem
 from evfw_jax.problems.tour.problem import TourProblem
 
@@ -142,7 +141,7 @@ class _Network:
     def draw(self, show: str, scenario: int) -> str:
         probability, problem = self._instance.probability, self._problem
         served, what = (problem.stops, "stop") if isinstance(problem, TourProblem) else (problem.terminals, "terminal")
-        if isinstance(self._problem, Prized):
+        if self._problem.prized:
             figures = figures_of(self._instance, self._first, self._later)
             served, what = served | figures["served"], "served"
         self._edges(self._shown, IDLE, 1.2, None).set_zorder(1)
@@ -154,8 +153,8 @@ class _Network:
         if show == "scenario":
             self._edges(self._later[index], LATER, 2.5, "bought in this scenario")
             self._nodes(served[index] * 1.0, what)
-            if isinstance(self._problem, Prized):
-                x, y = self._places[(self._problem.prizes[index] > 0) & ~served[index]].T
+            if prized := self._problem.prized:
+                x, y = self._places[(prized.prizes[index] > 0) & ~served[index]].T
                 self._axes.scatter(
                     x, y, s=60 * max(self._size, 0.35) ** 2, c=FORGONE, marker="x", zorder=4, label="forgone"
                 )

@@ -1,11 +1,12 @@
 """Each kernel as a search calls it, on inputs that are the same on every device."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Shaped, UInt
 
+from evfw_jax.bound.ascent.terms import Term
 from evfw_jax.bound.relaxation import Relaxation
 from evfw_jax.device.scenarios import Scenarios
 from evfw_jax.device.tiling import MOST_NEIGHBOURS
@@ -59,9 +60,9 @@ def neighbour_draws(scenarios: Scenarios) -> Workload:
     return Workload(call, len(chosen) * drawn_neighbours(scenarios, MOST_NEIGHBOURS))
 
 
-def ascent_steps(scenarios: Scenarios, dual: Dual, count: int, oriented: bool = False) -> Workload:
-    """Take `count` steps of the ascent on this dual, with levies if it is `oriented`."""
-    relaxation = Relaxation(scenarios, dual, lambda: True, oriented=oriented)
+def ascent_steps(scenarios: Scenarios, dual: Dual, count: int, terms: Sequence[Term] = ()) -> Workload:
+    """Take `count` steps of the ascent on this dual, with these terms."""
+    relaxation = Relaxation(scenarios, dual, lambda: True, terms=terms)
     return Workload(lambda: relaxation.ascend(count, HOT, COLD), count)
 
 

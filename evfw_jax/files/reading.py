@@ -40,34 +40,34 @@ _OTHER_FILES = {
 }
 
 
-def read_bytes(path: PathLike) -> bytes:
-    """A file's content as stored, or standard input's for "-"."""
+def read_bytes(path: PathLike, most: int = MAX_FILE_BYTES) -> bytes:
+    """Read a file's content as stored, or standard input's for "-". More than `most` bytes are refused."""
     try:
         with contextlib.ExitStack() as stack:
             stream = sys.stdin.buffer if os.fspath(path) == STANDARD_INPUT else stack.enter_context(open(path, "rb"))
             with contextlib.suppress(io.UnsupportedOperation):  # a program may have replaced standard input
                 guard.reads(stream.fileno())
             if os.fspath(path) != STANDARD_INPUT:
-                _check_size(os.fstat(stream.fileno()).st_size, shown(path))
+                _check_size(os.fstat(stream.fileno()).st_size, shown(path), most)
             content = io.BytesIO()
             while block := stream.read(_BLOCK):
                 content.write(block)
-                _check_size(content.tell(), shown(path))
+                _check_size(content.tell(), shown(path), most)
             return content.getvalue()
     except OSError as error:
         raise InputError(f"{shown(path)}: cannot be read: {error.strerror or error}") from None
 
 
-def _check_size(size: int, source: str) -> None:
-    if size > MAX_FILE_BYTES:
-        raise InputError(f"{source}: found more than {MAX_FILE_BYTES >> 20} MiB, the limit on unpacked bytes")
+def _check_size(size: int, source: str, most: int) -> None:
+    if size > most:
+        raise InputError(f"{source}: found more than {most >> 20} MiB, the limit on unpacked bytes")
 
 
 def unpacked(data: bytes, source: str) -> bytes:
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
             while stream.read(_BLOCK):  # measure before keeping anything
-                _check_size(stream.tell(), source)
+                _check_size(stream.tell(), source, MAX_FILE_BYTES)
             stream.seek(0)
             return stream.read()
     except EOFError:

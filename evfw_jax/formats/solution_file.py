@@ -1,7 +1,7 @@
 """The solution file: JSON, with resources numbered from 1."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from evfw_jax.errors import CheckError, InputError, located
 from evfw_jax.files.names import PathLike, quoted, shown
 from evfw_jax.files.reading import read_text
 from evfw_jax.files.writing import write_file
+from evfw_jax.formats.certificate_file import Certificate
 from evfw_jax.formats.json_text import format_document, parse_document, typed
 from evfw_jax.limits import LIMITS, check_limit
 from evfw_jax.model.instance import Instance
@@ -18,14 +19,25 @@ from evfw_jax.model.solution import Progress, SolutionData, terms_of
 from evfw_jax.model.terms import Terms
 
 FORMAT, VERSION = "evfw-solution", 2
-_IF_KNOWN = "device", "kernels", "evfw_version", "resource_names"
+_IF_KNOWN = "device", "kernels", "evfw_version", "resource_names", "bound_source"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Solution(SolutionData):
     """What to buy now and in each scenario. `second_stage` leaves out what is bought first."""
 
+    certificate: Certificate | None = field(default=None, repr=False)
+    """The proof of the lower bound, if `solve` was asked for one. It is saved in a file of its own."""
+
+    @classmethod
+    def of(cls, data: SolutionData) -> "Solution":
+        """Make what a search has found, and its certificate, ready to be saved."""
+        return replace(
+            cls(**vars(data)), certificate=Certificate(**vars(data.certificate)) if data.certificate else None
+        )
+
     def save(self, path: PathLike) -> None:
+        """Write the solution as JSON to the file at `path`, gzipped if that ends in .gz."""
         write_file(path, format_solution(self))
 
     @staticmethod
@@ -115,6 +127,7 @@ def parse_solution(text: str, source: str, instance: Instance | None = None) -> 
         foresight_bound=optional("foresight_bound", float),
         cost=typed(document.get("cost"), float, f"{source}: cost"),
         lower_bound=optional("lower_bound", float),
+        bound_source=optional("bound_source", str),
         buy_none=optional("buy_none", float),
         instance=optional("instance", str, ""),
         problem=optional("problem", str, ""),

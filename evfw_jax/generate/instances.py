@@ -14,7 +14,6 @@ from evfw_jax.generate.draws import Draws
 from evfw_jax.generate.recipe import Recipe
 from evfw_jax.limits import check_limit
 from evfw_jax.model.instance import Instance
-from evfw_jax.model.structure import Prized
 from evfw_jax.problems.registry import PROBLEMS, built_in_name, module_of
 
 
@@ -55,7 +54,7 @@ def generate(base: Instance, recipe: Recipe) -> Instance:
     if module is None:
         raise InputError(f"{base.name}: no generator for the problem {base.problem.name!r}")
     instance: Instance = module.with_scenarios(base, Draws(recipe))
-    if recipe.prize and not isinstance(instance.problem, Prized):
+    if recipe.prize and instance.structure.prized is None:
         raise InputError(f"prize: expected it only for a Steiner tree, found a {base.problem.name} instance")
     instance.name = f"{base.name}-{recipe.scenarios}s"
     return instance

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy import sparse
 
-from evfw_jax.model.coupled import CoupledObjective
+from evfw_jax.model.objective import Objective
 
 BUDGET_ROW = 2.0**22  # the budget is scaled to this, far above HiGHS's absolute tolerances
 SMALLEST = 1e-8  # HiGHS takes no smaller coefficient. Leaving one out only loosens these rows.
@@ -32,9 +32,7 @@ class Program(NamedTuple):
         return Program(np.append(self.costs, new_costs), sparse.vstack([wider, rows], format="csr"), *limits)
 
 
-def coupled(
-    program: Program, objective: CoupledObjective, purchases: Int[np.ndarray, " kept"], known: float
-) -> Program:
+def coupled(program: Program, objective: Objective, purchases: Int[np.ndarray, " kept"], known: float) -> Program:
     """Add the rows. `purchases` are places in `Objective.coefficients`, and `known` is a plan's value, as scaled."""
     stage, resource = np.divmod(purchases, max(len(objective.now), 1))
     now, later, columns = np.flatnonzero(stage == 0), np.flatnonzero(stage > 0), len(program.costs)

@@ -22,7 +22,8 @@ from evfw_jax.device.devices import available_cores
 from evfw_jax.errors import InputError, ProblemError
 from evfw_jax.methods.extensive_form import ExtensiveForm
 from evfw_jax.model.capping import NEEDLESS
-from evfw_jax.model.structure import Separating, has_formulation
+from evfw_jax.model.solution import HIGHS
+from evfw_jax.model.structure import has_formulation
 from evfw_jax.steps.improve import PARAMS, improve
 from evfw_jax.steps.opening import with_capped_prices
 from evfw_jax.steps.run import Run
@@ -35,6 +36,7 @@ Amounts = Float[np.ndarray, "scenario resource"]
 
 
 def solve_exactly(search: Search) -> str:
+    """Let HiGHS go on from a search's first plan. Returns why it stopped."""
     if not has_formulation(problem := search.instance.problem):
         raise InputError(f"method: the exact method needs a formulation, which {problem.name!r} lacks")
     with search.run.step("exact"):
@@ -46,12 +48,13 @@ def solve_exactly(search: Search) -> str:
 
 
 def _solve_at_scale(search: Search) -> str:
-    run, problem, form = search.run, search.instance.problem, ExtensiveForm(search)
-    search.offer_bound(0.0)
+    run, structure = search.run, search.instance.structure
+    form = ExtensiveForm(search)
+    _offer_bound(search, 0.0)
     if run.stop_reason:
         return run.stop_reason
     with contextlib.closing(_Highs(run, form)) as highs:
-        if not isinstance(problem, Separating):
+        if not structure.separates:
             return _solved(search, form, highs.solve(form.rows))[0]
         rows, relaxed_rounds = form.rows, RELAXED_ROUNDS
         while not run.stop_reason:
@@ -59,7 +62,7 @@ def _solve_at_scale(search: Search) -> str:
             stop_reason, solutions = _solved(search, form, highs.solve(rows, not relaxed_rounds, start))
             if stop_reason != "gap":
                 return stop_reason
-            cuts = [[problem.violated(*pair) for pair in enumerate(used)] for used in solutions]
+            cuts = [[structure.violated(*pair) for pair in enumerate(used)] for used in solutions]
             is_whole = not any(len(part.lower) for part in cuts[-1])
             if is_whole and not relaxed_rounds:
                 return "gap"
@@ -71,17 +74,17 @@ def _solve_at_scale(search: Search) -> str:
 
 def _solved(search: Search, form: ExtensiveForm, messages: Iterator[tuple[str, Any]]) -> tuple[str, list[Amounts]]:
     """Offer the plans and bounds of one solve. Returns why it ended, and any solutions that rows may cut off."""
-    problem, solutions = search.instance.problem, []
+    solutions = []
     for kind, value in messages:
         if kind in ("solution", "relaxed"):
             first_stage, used = form.plan(value)
-            if isinstance(problem, Separating):
+            if search.instance.structure.separates:
                 solutions.append(used)
             is_plan = kind == "solution" and (form.is_covering or _is_feasible(search, used))
             if is_plan and search.offer(first_stage, used > 0.5).cost == math.inf:  # over the budget, by a tolerance
                 search.refit(used > 0.5)
         elif kind == "bound":
-            search.offer_bound((value - form.tolerance) * form.unit)
+            _offer_bound(search, (value - form.tolerance) * form.unit)
         elif value == "Optimal":
             return "gap", solutions
         elif value == "Time limit reached":
@@ -91,10 +94,14 @@ def _solved(search: Search, form: ExtensiveForm, messages: Iterator[tuple[str, A
     return search.run.stop_reason or "time-limit", solutions
 
 
+def _offer_bound(search: Search, bound: float) -> None:
+    search.answer.offer_bound(search.transformation.offset + max(bound, 0.0), HIGHS)
+
+
 def _is_feasible(search: Search, used: Amounts) -> bool:
     problem = search.instance.problem
     feasible = problem.feasible_scenarios(used > 0.5)
-    if not (feasible.all() or isinstance(problem, Separating)):
+    if not (feasible.all() or search.instance.structure.separates):
         raise ProblemError(
             f"{type(problem).__name__}: its formulation of scenario {feasible.argmin() + 1} (index {feasible.argmin()})"
             " allows a set that is_feasible rejects"

@@ -8,7 +8,6 @@ from jaxtyping import Bool, Float
 from scipy import sparse
 
 from evfw_jax.methods.coupled_rows import Program, coupled
-from evfw_jax.model.coupled import CoupledObjective
 from evfw_jax.model.formulation import Covering, Formulation, check_model_size
 from evfw_jax.model.objective import Chosen, FirstStage
 from evfw_jax.model.structure import formulations
@@ -58,7 +57,7 @@ class ExtensiveForm:
         self.tolerance = PRUNING_TOLERANCE + COLUMN_TOLERANCE * self.binaries
         costs = np.append(costs[self._kept] / self.unit, np.zeros(matrix.shape[1] - len(self._kept)))
         program = Program(costs, matrix, lower, upper)
-        if isinstance(search.objective, CoupledObjective):
+        if search.is_coupled:
             self.tolerance += COUPLED_TOLERANCE
             program = coupled(program, search.objective, self._kept, search.best.cost / self.unit)
         self.costs, self.rows = program.costs, _for_highs(*program[1:])

@@ -8,14 +8,13 @@ from evfw_jax.model.figures import spent_now
 from evfw_jax.model.instance import Instance, obstacle_to
 from evfw_jax.model.labels import name_of
 from evfw_jax.model.objective import FirstStage
-from evfw_jax.model.structure import Touring
 from evfw_jax.model.terms import Terms
-from evfw_jax.model.transformation import Transformation, fixed, reduced, waived
+from evfw_jax.model.transformation import Transformation, fixed, reduced, with_penalties
 
 
 def searched(instance: Instance, terms: Terms, hold: FirstStage | None) -> Transformation:
-    """Give prizes their waivers, and fix a first stage to `hold`, or else the parts that the resolved terms name."""
-    transformation, nothing = waived(instance), np.zeros(instance.resources, bool)
+    """Give prizes their penalties, and fix a first stage to `hold`, or else the parts that the resolved terms name."""
+    transformation, nothing = with_penalties(instance), np.zeros(instance.resources, bool)
     if hold is None and terms.buy_now is None and terms.not_now is None:
         return transformation
     if hold is None:
@@ -32,7 +31,7 @@ def _check_fixed(instance: Instance, terms: Terms, bought: FirstStage, barred: F
     if (unsold := bought & np.isinf(instance.first_stage_cost)).any():
         raise InputError(f"buy_now: expected resources that are sold now, found {name_of(instance, unsold)}")
     if obstacle := obstacle_to(instance, np.isfinite(instance.first_stage_cost) & ~barred):
-        verdict = "found no plan" if isinstance(instance.problem, Touring) else "no plan is feasible"
+        verdict = "found no plan" if instance.structure.touring else "no plan is feasible"
         raise InputError(f"not_now: {verdict}: {obstacle}")
     spent = spent_now(instance, bought)
     # Where more must be bought, a search finds out how much.

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -11,13 +10,15 @@ from evfw_jax.methods.loop import run_cycles
 from evfw_jax.methods.paper import PaperSteps
 from evfw_jax.methods.schedule import Schedule, Step
 from evfw_jax.model.capping import NEEDLESS
+from evfw_jax.model.multipliers import Multipliers
 from evfw_jax.model.params import Params
-from evfw_jax.model.structure import Coordinating, Prized, has_formulation, has_own_dual
+from evfw_jax.model.structure import has_formulation
 from evfw_jax.model.transformation import reduced
+from evfw_jax.steps.answer import Candidate
 from evfw_jax.steps.brkga import brkga_near
-from evfw_jax.steps.consensus import consensus, coordinated, hopeful
+from evfw_jax.steps.consensus import consensus
 from evfw_jax.steps.evolution import PlanPool
-from evfw_jax.steps.improve import PARAMS, has_many_scenarios, improve
+from evfw_jax.steps.improve import PARAMS, improve
 from evfw_jax.steps.local_search import search_anew, search_near
 from evfw_jax.steps.neighbours import expect_neighbours
 from evfw_jax.steps.opening import with_capped_prices
@@ -28,77 +29,87 @@ from evfw_jax.steps.search import Search
 TRIAL_SWEEPS = 500  # about what a first dive, split or generation takes, with its passes
 
 
+class GuidedSteps:
+    """The steps that all problems have. A problem's `guided_steps` may give a subclass that adds its own."""
+
+    relaxed_steps = RelaxedSteps
+
+    def __init__(self, search: Search) -> None:
+        self.search = search
+        self.pool = PlanPool(search)
+        self.relaxed = self.relaxed_steps(search, self.pool)
+        self.sells_now = bool(np.isfinite(search.objective.now).any())
+        """If not, the scenarios have nothing to agree on."""
+        self.trial_work = TRIAL_SWEEPS * search.objective.later.size
+        self._has_bound = has_formulation(search.instance.problem)
+        # A small instance's first ascents are short, and seldom leave work for the other steps.
+        self._is_quick = self._has_bound and self.relaxed.is_quick
+        self.opening = 2 if self._is_quick else 1
+        """The cycle of the first plan that needs no relaxation."""
+        self.late = 3 if self._has_bound and self.relaxed.is_small and search.regime.delays_on_small else 2
+        """The cycle in which the dearer steps begin."""
+
+    def listed(self) -> list[Step]:
+        """List the steps in their order."""
+        relaxed = self.relaxed
+        steps = [Step("consensus", self._open, due=self.opening, once=True), *self.before_the_relaxation()]
+        if self._has_bound:
+            steps += [
+                Step("relaxation", relaxed.ascend, longest_rest=math.inf, deepens=True, applies=relaxed.may_ascend),
+                Step("rounding", relaxed.round, finishes=True),
+                # Each rounded plan is improved anyway.
+                Step("improve", self._improve_best, due=self.late, applies=lambda: relaxed.relaxation is None),
+                *self.after_the_rounding(),
+            ]
+        else:
+            steps.append(Step("improve", self._improve_best))
+        if not self.search.instance.structure.has_own_dual:  # a user's formulation may be too weak to steer by
+            due = 2 if self._has_bound else 1
+            steps += [
+                Step("local-search", self._search_locally, due=due, longest_rest=3),
+                Step("second-stage", self._breed, due=due, longest_rest=3),
+            ]
+        return [*steps, Step("evolution", self.pool.evolve, due=self.late, next_work=self.trial_work)]
+
+    def first_plan(self) -> Candidate:
+        """Make the scenarios agree on what to buy now."""
+        return consensus(self.search, self.search.best)
+
+    def before_the_relaxation(self) -> list[Step]:
+        """List further steps that need no relaxation."""
+        return []
+
+    def after_the_rounding(self) -> list[Step]:
+        """List the steps that go on from a rounded relaxation."""
+        return [
+            Step("diving", self.relaxed.dive, due=self.late, longest_rest=1, next_work=self.trial_work),
+            Step("branching", self.relaxed.branch, due=self.late, longest_rest=7, next_work=self.trial_work),
+        ]
+
+    def _open(self, effort: int) -> None:
+        search = self.search
+        if search.proof is None or search.regime.has_consensus_after_rounding:
+            plan = self.first_plan() if self.sells_now else search.best
+            improve(search, plan, 1 if self._is_quick else PARAMS.passes, min_gain=PARAMS.opening_gain)
+
+    def _improve_best(self, effort: int) -> None:
+        improve(self.search, self.search.best, effort * PARAMS.passes, effort * PARAMS.idle_passes)
+
+    def _search_locally(self, effort: int) -> None:
+        search = self.search
+        self.pool.admit(search_near(search, search.best))
+        for _ in range(effort if search.is_coupled else 0):
+            if not search.run.stop_reason:
+                self.pool.admit(search_anew(search, search.best))
+
+    def _breed(self, effort: int) -> None:
+        self.pool.admit(brkga_near(self.search, self.search.best))
+
+
 def guided_steps(search: Search) -> list[Step]:
-    problem, pool = search.instance.problem, PlanPool(search)
-    relaxed = RelaxedSteps(search, pool)
-    # A small instance's first ascents are short, and seldom leave work for the other steps.
-    has_bound = has_formulation(problem)
-    is_small = has_bound and relaxed.is_small
-    is_quick = is_small and relaxed.is_quick  # so that a rounded plan comes first
-    opening, late = 1 + is_quick, 2 + (is_small and not has_many_scenarios(search))
-    sells_now = bool(np.isfinite(search.objective.now).any())  # if not, the scenarios have nothing to agree on
-    has_prizes = isinstance(search.run.instance.problem, Prized)
-
-    trial = TRIAL_SWEEPS * search.objective.later.size
-
-    def first_plan(effort: int) -> None:
-        plan = search.best
-        if search.proof and has_many_scenarios(search):  # it would take long, and a rounded plan is far better
-            return
-        if sells_now:
-            plan = (hopeful if has_prizes else consensus)(search, plan)
-        improve(search, plan, 1 if is_quick else PARAMS.passes, min_gain=PARAMS.opening_gain)
-
-    def improve_best(effort: int) -> None:
-        improve(search, search.best, effort * PARAMS.passes, effort * PARAMS.idle_passes)
-
-    def coordinate(effort: int) -> None:
-        for _ in range(effort):
-            if not search.run.stop_reason:
-                pool.admit(next(plans))
-
-    def search_locally(effort: int) -> None:
-        pool.admit(search_near(search, search.best))
-        for _ in range(effort * search.is_coupled):
-            if not search.run.stop_reason:
-                pool.admit(search_anew(search, search.best))
-
-    def breed(effort: int) -> None:
-        pool.admit(brkga_near(search, search.best))
-
-    if has_bound:
-        is_short = relaxed.has_short_visits
-        short, long = lambda: is_short() and not relaxed.is_climbing(), lambda: not is_short()
-        deepening: dict[str, Any] = {"longest_rest": math.inf, "deepens": True}
-        guides = [
-            Step("relaxation", relaxed.ascend, **deepening, applies=relaxed.may_ascend),
-            Step("rounding", relaxed.round, finishes=True),
-            Step("alignment", relaxed.align, **deepening, next_work=trial, applies=relaxed.may_align),
-            Step("improve", improve_best, due=late, longest_rest=3),
-            Step("diving", relaxed.dive, due=late, longest_rest=1, next_work=trial, applies=long),
-            Step("branching", relaxed.branch, due=late, longest_rest=7, next_work=trial, applies=long),
-            # An aligned plan is seldom beaten, so the rest of the gap is the bound's, and all goes to the districts.
-            Step("branching", relaxed.branch, due=late, next_work=trial, applies=short),
-        ]
-    else:
-        guides = [Step("improve", improve_best)]
-    if not has_own_dual(problem):  # a user's formulation may be too weak to steer by
-        guides += [
-            Step("local-search", search_locally, due=1 + has_bound, longest_rest=3),
-            Step("second-stage", breed, due=1 + has_bound, longest_rest=3),
-        ]
-    common = None
-    if sells_now and isinstance(problem, Coordinating):
-        common = problem.common_costs(search.prices(search.best))
-    if common is not None:
-        plans = coordinated(search, common)
-        # With prizes its plans serve too many, and are good only in parts: so a rounded plan comes first.
-        guides.insert(0, Step("coordination", coordinate, due=late if has_prizes else opening, longest_rest=1))
-    return [
-        Step("consensus", first_plan, due=opening, once=True),
-        *guides,
-        Step("evolution", pool.evolve, due=late, next_work=trial),
-    ]
+    """List the steps for the problem of a search's run."""
+    steps: GuidedSteps = (search.run.instance.structure.guided_steps() or GuidedSteps)(search)
+    return steps.listed()
 
 
 def solve_guided(search: Search, steps: Callable[[Search], list[Step]] | None = None) -> str:
@@ -115,8 +126,8 @@ def solve_guided(search: Search, steps: Callable[[Search], list[Step]] | None = 
     if not run.stop_reason or search.instance.resources == 0:
         with run.step("reduce"):
             search = search.followed_by(search.transformation.then(reduced(search.instance)))
-            if search.instance.resources == 0:
-                search.offer_bound(0)
+            if search.instance.resources == 0 and has_bound:  # the checker knows what was settled
+                search.offer_proof(search.prover.proof(Multipliers(search.instance.probability)))
     if not run.stop_reason and available_cores() > 1:
         expect_neighbours(search.scenarios, search.best.chosen)
     stop_reason = run_cycles(run, Schedule(search, (steps or guided_steps)(search)))
@@ -137,7 +148,7 @@ def _note_unused_params(run: Run) -> None:
     unused = {"cycles_since_improvement": "", "tail_factor": ""}
     if run.settings.time_limit is not None:
         unused["cycles_since_best"] = " under a time limit"
-    if has_own_dual(run.instance.problem):
+    if run.instance.structure.has_own_dual:
         unused |= dict.fromkeys(["population", "elite_fraction", "mutant_fraction", "elite_bias", "generations"], "")
     for name, when in unused.items():
         if getattr(run.settings.params, name) != getattr(Params(), name):

@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import evfw_jax
 from evfw_jax.device.devices import described
-from evfw_jax.model.check import names_of
+from evfw_jax.model.certificate import CertificateData
 from evfw_jax.model.figures import figures_of
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.objective import Chosen, FirstStage
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import Progress, SolutionData
-from evfw_jax.model.structure import Touring
 from evfw_jax.steps.answer import checked_bound, checked_plan
 from evfw_jax.steps.run import Run
 
@@ -38,11 +37,14 @@ class Finding(NamedTuple):
     search_seconds: float
     compile_seconds: float
     kernel_seconds: float
+    bound_source: str | None = None
+    certificate: CertificateData | None = None
     foresight: float | None = None
     foresight_bound: float | None = None
 
 
 def finding_of(run: Run, stop_reason: str) -> Finding:
+    """Take what a run has found so far."""
     notes, devices = list(run.notes), described(run.devices.jax_devices[: run.instance.scenarios])
     if not_taken := sorted({option for kernel in run.devices.kernels.values() for option in kernel.not_taken}):
         notes.append(f"this JAX does not take {', '.join(not_taken)}, which costs time and changes no guarantee")
@@ -50,7 +52,8 @@ def finding_of(run: Run, stop_reason: str) -> Finding:
     kernels = " and ".join(sorted(run.devices.decoded_in))
     found = *run.answer.plan()[:2], run.answer.bound, run.buy_none, stop_reason, tuple(run.history), notes
     seconds = run.clock.seconds, run.clock.compile_seconds, run.clock.kernel_seconds
-    return Finding(run.instance, run.settings, *found, devices, kernels, *seconds)
+    proof = run.answer.bound_source, run.answer.certificate() if run.answer.certificate else None
+    return Finding(run.instance, run.settings, *found, devices, kernels, *seconds, *proof)
 
 
 def solution_of(found: Finding) -> SolutionData:
@@ -58,25 +61,27 @@ def solution_of(found: Finding) -> SolutionData:
     instance, settings = found.instance, found.settings
     search, compilation = found.search_seconds, found.compile_seconds
     plan = checked_plan(instance, found.first_stage, found.chosen)  # a problem that failed on the way raises here
-    problem = instance.problem
+    touring = instance.structure.touring
     return SolutionData(
         first_stage=plan.first_stage.copy(),
         second_stage=plan.chosen & ~plan.first_stage,
         **figures_of(instance, plan.first_stage, plan.chosen),
         **settings.terms.given(),
-        tours=tuple(starmap(problem.found_tour, enumerate(plan.chosen))) if isinstance(problem, Touring) else None,
+        tours=tuple(starmap(touring.found_tour, enumerate(plan.chosen))) if touring else None,
         foresight=found.foresight,
         foresight_bound=found.foresight_bound,
         lower_bound=checked_bound(instance, found.bound, plan.cost),
+        bound_source=found.bound_source,
+        certificate=found.certificate,
         buy_none=found.buy_none,
         stop_reason=found.stop_reason,
         history=found.history,
         notes=tuple(dict.fromkeys(found.notes)),
         instance=instance.name,
-        problem=problem.name,
+        problem=instance.problem.name,
         fingerprint=instance.fingerprint,
         structure_fingerprint=instance.structure_fingerprint,
-        resource_names=names_of(instance),
+        resource_names=instance.structure.resource_names,
         device=found.device,
         kernels=found.kernels,
         evfw_version=evfw_jax.__version__,

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 from evfw_jax.methods.loop import Action
 from evfw_jax.model.settings import DEFAULT_GAP
-from evfw_jax.steps.improve import has_many_scenarios
 from evfw_jax.steps.search import Search
 
 
@@ -22,7 +21,6 @@ class ScheduleParams(NamedTuple):
     slight_work: int = 2 * 10**6  # a step that took less is cheap enough to double in any case; 0.1 s on two cores
     smallest_sweep: int = 10**4  # so that a limit on the work does not cut small instances short
     patience: int = 10**7  # the work without pay that a gap is worth, for each time that it exceeds the default one
-    trust: int = 5  # with many scenarios, a step that paid or is new may take this many times that
 
 
 PARAMS = ScheduleParams()
@@ -66,7 +64,7 @@ class Schedule:
 
     def __init__(self, search: Search, steps: list[Step]) -> None:
         self._run, self._steps = search.run, steps
-        self._has_many_scenarios = has_many_scenarios(search)
+        self._trust = search.regime.trust
         self._sweep = max(search.objective.later.size, PARAMS.smallest_sweep)
         self._unproven, self._paid_in_cycle, self._paid_at_work = math.inf, 0, 0
 
@@ -90,8 +88,8 @@ class Schedule:
     def _affords(self, step: Step) -> bool:
         if step.next_work > self._allowed_work():
             return False
-        if step.paid and self._has_many_scenarios:  # every step is then dear, and one that fails must not end the rest
-            return step.next_work <= PARAMS.trust * self._worth()
+        if step.paid and self._trust:
+            return step.next_work <= self._trust * self._worth()
         return (0 if step.paid else step.next_work) <= self._worth() - (self._run.clock.work - self._paid_at_work)
 
     def _allowed_work(self) -> float:

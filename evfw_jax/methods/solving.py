@@ -4,9 +4,11 @@ import contextlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from evfw_jax.bound.checking import require_same_question, verify
 from evfw_jax.device.devices import our_jax_settings
 from evfw_jax.errors import InputError
 from evfw_jax.methods.fixing import searched, too_small
@@ -14,12 +16,14 @@ from evfw_jax.methods.loop import run_cycles
 from evfw_jax.methods.paper import PaperSteps
 from evfw_jax.methods.result import Finding, checkpoints, finding_of
 from evfw_jax.methods.schedule import Step
+from evfw_jax.model.certificate import CertificateData
 from evfw_jax.model.check import breach
 from evfw_jax.model.figures import spent_now
 from evfw_jax.model.instance import Instance, obstacle_to
+from evfw_jax.model.multipliers import Multipliers
 from evfw_jax.model.objective import FirstStage
 from evfw_jax.model.settings import Settings
-from evfw_jax.model.solution import Progress, SolutionData
+from evfw_jax.model.solution import MULTIPLIERS, Progress, SolutionData
 from evfw_jax.model.structure import has_formulation
 from evfw_jax.model.terms import Terms
 from evfw_jax.model.transformation import Purchases
@@ -37,21 +41,27 @@ def find_plan(
     should_stop: Callable[[], bool] | None = None,
     *,
     start: Purchases | None = None,
+    certificate: CertificateData | None = None,
     hold: FirstStage | None = None,
     steps: Callable[[Search], list[Step]] | None = None,
     save: Callable[[SolutionData], None] | None = None,
 ) -> Finding:
     """Run the method of the settings, to a plan that is no worse than `start`.
 
+    The bound is no lower than that of a `certificate` for the same terms, from whose multipliers `guided` starts.
     With `hold`, the plan and the bound are for that first stage, and no scenario pays more than for its set in `start`.
     `steps` replace those of `guided`. `save` is given the best solution so far about once a minute.
     """
     with _guarded():
-        run = Run(instance, settings, should_stop)
+        run = Run(instance, settings, should_stop, hold)
         run.listeners += [listener for listener in (on_progress, save and checkpoints(run, save)) if listener]
         if settings.optimizer is not None:
             _check_optimizer(run)
         search = Search(run, searched(run.instance, run.settings.terms, hold))
+        if certificate is not None:
+            _go_on_from(run, certificate)
+        elif settings.certifies:
+            _begin_without_multipliers(search)
         with run.step("buy-none"):
             _meet_the_budget(search, start)
             began = run.clock.seconds
@@ -69,6 +79,19 @@ def find_plan(
         return finding_of(run, _perform(search, steps))
 
 
+def _go_on_from(run: Run, certificate: CertificateData) -> None:
+    require_same_question(run.instance, run.bound_terms, certificate)
+    run.answer.offer_bound(verify(run.instance, certificate), MULTIPLIERS, lambda: lambda: certificate)
+    run.known = certificate.root if certificate.root.tables else None
+
+
+def _begin_without_multipliers(search: Search) -> None:
+    """Give the answer a certificate that proves 0, for a run that ends before its first ascent."""
+    if not has_formulation(problem := search.instance.problem):
+        raise InputError(f"certificate: expected a problem with a formulation, which {problem.name!r} lacks")
+    search.answer.certificate = partial(search.prover.certificate, Multipliers(search.instance.probability))
+
+
 def _meet_the_budget(search: Search, start: Purchases | None) -> None:
     """Where waiting is not feasible, offer a plan within the budget: one that spends little now, whatever follows."""
     run, instance, budget = search.run, search.instance, search.run.settings.terms.budget
@@ -80,7 +103,7 @@ def _meet_the_budget(search: Search, start: Purchases | None) -> None:
         return
     spent, costs = search.transformation.offset, [math.inf]
     later = np.where(np.isinf(instance.second_stage_cost), np.inf, 0)
-    settings = replace(run.settings, terms=Terms(), time_limit=run.clock.limit_for(1), gap=0.0)
+    settings = replace(run.settings, terms=Terms(), certifies=False, time_limit=run.clock.limit_for(1), gap=0.0)
     found = find_plan(
         Instance(instance.problem, instance.first_stage_cost, later),
         settings,
@@ -95,7 +118,7 @@ def _meet_the_budget(search: Search, start: Purchases | None) -> None:
 
 
 def _check_optimizer(run: Run) -> None:
-    from evfw_jax.bound.optimizer import check_optimizer
+    from evfw_jax.bound.ascent.optimizer import check_optimizer
 
     with run.clock.compiling():
         check_optimizer(run.settings.optimizer)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from evfw_jax.limits import MAX_COST
-from evfw_jax.model.coupled import CoupledObjective
 from evfw_jax.model.instance import Instance, stand_in
 from evfw_jax.model.transformation import Transformation
 
@@ -31,10 +30,10 @@ def capped(instance: Instance, known_cost: float, caps: CappingParams) -> Transf
     """Lower the prices that are too high for any plan as cheap as a known one."""
     now, later, probability = instance.first_stage_cost, instance.second_stage_cost, instance.probability
     objective, ceiling, is_infinite = instance.objective, caps.multiple * known_cost, np.isinf(later)
-    is_coupled = isinstance(objective, CoupledObjective)  # buying now instead may then be barred, or not pay
-    rival = np.full(len(now), np.inf) if caps.must_wait or is_coupled else now
+    # Under a budget or risk, buying now instead may be barred, or not pay.
+    rival = np.full(len(now), np.inf) if caps.must_wait or objective.is_coupled else now
     is_faint, share = probability < caps.faint / len(probability), 1 / len(probability)
-    if isinstance(objective, CoupledObjective) and objective.risk:  # more probability would thin out the tail
+    if objective.risk:  # more probability would thin out the tail
         is_faint, share = probability == 0, TRACE * objective.risk.tail / len(probability)
     is_faint &= later.max(axis=1, initial=0) > ceiling
     if is_faint.any():

@@ -14,7 +14,7 @@ from evfw_jax.model.instance import Instance, plan_value, under
 from evfw_jax.model.labels import name_of, resolved
 from evfw_jax.model.objective import Chosen, FirstStage
 from evfw_jax.model.solution import SolutionData, terms_of
-from evfw_jax.model.structure import Named, Touring
+from evfw_jax.model.structure import Touring
 from evfw_jax.model.terms import Terms
 
 TOLERANCE = 1e-9
@@ -27,13 +27,9 @@ def _foreign(instance: Instance, solution: SolutionData, difference: str) -> Inp
     return InputError(f"expected a solution for {instance.name!r}, found one for {other}, with {difference}")
 
 
-def names_of(instance: Instance) -> tuple[str, ...] | None:
-    return instance.problem.resource_names if isinstance(instance.problem, Named) else None
-
-
 def _matched(instance: Instance, solution: SolutionData) -> SolutionData:
     """The solution in the instance's order, if both name their resources. Wholly other names count as a renaming."""
-    ours, theirs = names_of(instance), solution.resource_names
+    ours, theirs = instance.structure.resource_names, solution.resource_names
     if ours is None or theirs is None or ours == theirs or set(ours).isdisjoint(theirs):
         return solution
     if sorted(ours) != sorted(theirs) or len(set(ours)) < len(ours) or len(theirs) != len(solution.first_stage):
@@ -76,12 +72,12 @@ def purchases_of(instance: Instance, solution: SolutionData) -> tuple[FirstStage
     """Give the first stage, and sets that meet the demands with what is bought. Raises `CheckError` if none do."""
     problem, (first_stage, second_stage) = instance.problem, masks_for(instance, solution)
     bought = second_stage | first_stage
-    if isinstance(problem, Touring):
+    if touring := instance.structure.touring:
         if solution.tours is not None and len(solution.tours) != instance.scenarios:
             raise CheckError(f"tours: expected {instance.scenarios}, found {len(solution.tours)}")
-        tours = solution.tours or [problem.tour_among(*pair) for pair in enumerate(bought)]
+        tours = solution.tours or [touring.tour_among(*pair) for pair in enumerate(bought)]
         return first_stage, np.array(
-            [_legs_bought(instance, problem, s, bought[s], tours[s]) for s in range(len(tours))]
+            [_legs_bought(instance, touring, s, bought[s], tours[s]) for s in range(len(tours))]
         )
     if place := first_place(~problem.feasible_scenarios(bought)):
         raise CheckError(f"scenario {place[0]}: the resources bought do not meet its demand")
@@ -104,22 +100,9 @@ def _legs_bought(
     return legs
 
 
-def check(
-    instance: Instance,
-    solution: SolutionData,
-    *,
-    budget: float | None = None,
-    risk: float | None = None,
-    risk_tail: float | None = None,
-    buy_now: Any = None,
-    not_now: Any = None,
-) -> float:
-    """Recompute a solution's cost, or if `risk` is given, its objective at that risk.
-
-    Raises `CheckError` if it is infeasible, misstates a figure, states a bound above its objective, or breaks its own
-    budget and fixed parts or those given here. Raises `InputError` if it belongs to another instance.
-    """
-    given, solution = Terms.checked(budget, risk, risk_tail, buy_now, not_now), _matched(instance, solution)
+def check_plan(instance: Instance, solution: SolutionData, given: Terms) -> float:
+    """Do all that `check` does without a certificate. The `given` terms apply besides the solution's own."""
+    solution = _matched(instance, solution)
     first_stage, second_stage = masks_for(instance, solution)
     if place := first_place(second_stage & first_stage):
         raise CheckError("scenario {}: resource {} is bought twice".format(*place))
@@ -138,7 +121,8 @@ def check(
 
 
 def stated_terms(instance: Instance, solution: SolutionData) -> Terms:
-    terms = terms_of(solution)
+    """Give a solution's own terms, with masks that fit the instance."""
+    terms = terms_of(_matched(instance, solution))
     buy_now, not_now = (None if m is None else padded(m, instance.resources) for m in (terms.buy_now, terms.not_now))
     return replace(terms, buy_now=buy_now, not_now=not_now)
 

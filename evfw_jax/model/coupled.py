@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from evfw_jax.model.knapsack import by_yield, filled, fractional_knapsack
-from evfw_jax.model.objective import TIE, Chosen, FirstStage, Fixed, Objective, PerResource, Refit
+from evfw_jax.model.objective import TIE, Chosen, FirstStage, Objective, Refit
 from evfw_jax.model.risk import PerScenario, Risk
 from evfw_jax.model.terms import LEEWAY
 
@@ -31,13 +31,7 @@ PARAMS = RefitParams()
 
 @dataclass(frozen=True, eq=False)
 class CoupledObjective(Objective):
-    budget: float = math.inf
-    risk: Risk | None = None
     _last_weights: dict[bytes, PerScenario] = field(default_factory=dict, init=False, repr=False)
-
-    @property
-    def allowance(self) -> float:
-        return self.budget * (1 + LEEWAY)
 
     def value_of(self, first_stage: FirstStage, recourse: PerScenario) -> float:
         mean = self.mean_of(first_stage, recourse)
@@ -52,13 +46,6 @@ class CoupledObjective(Objective):
         mean = np.einsum("...s,s->...", recourse, self.probability)
         return self.risk.weight * np.maximum(self.risk.tail_mean(recourse, self.probability) - mean, 0)
 
-    def weights(self, shares: PerScenario | None) -> PerScenario:
-        if self.risk is None or shares is None:
-            return self.probability
-        shares = np.clip(np.nan_to_num(shares), 0, 1).astype(np.float64)
-        overfull = max((self.probability * shares).sum() / self.risk.tail, 1)
-        return self.risk.weights(shares / overfull, self.probability)
-
     def may_pay_now(self) -> FirstStage:
         return (self.now < (1 - 1e-9) * self._most_charge(self.later)) & (self.now <= self.allowance)
 
@@ -67,14 +54,6 @@ class CoupledObjective(Objective):
         if self.risk is None:
             return mean
         return mean + self.risk.weight * (np.minimum(paid.max(axis=0), mean / self.risk.tail) - mean)
-
-    def first_stage_gain(self, charge: PerResource, fixed: Fixed) -> float:
-        gain, bought = charge - self.now, [resource for resource, is_bought in fixed if is_bought]
-        if (left := self.allowance - math.fsum(self.now[bought])) < 0:
-            return -math.inf
-        certain = gain[bought].sum()
-        gain[[resource for resource, _ in fixed]] = 0
-        return float(certain + (fractional_knapsack(gain, self.now, left)[0] * np.maximum(gain, 0)).sum())
 
     def best_first_stage(self, chosen: Chosen) -> FirstStage:
         return self.refit(chosen).first_stage

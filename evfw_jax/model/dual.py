@@ -1,4 +1,4 @@
-"""What a problem supplies so that the search can prove a lower bound."""
+"""What a problem supplies so that the search can find good multipliers. The bound itself comes from the checker."""
 
 from __future__ import annotations
 
@@ -7,17 +7,18 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int, Shaped
+from jaxtyping import Float, Int, Shaped
+
+from evfw_jax.model.multipliers import Tables
+from evfw_jax.model.objective import Objective
 
 if TYPE_CHECKING:
     from jax import Array
 
-RewardAndLoad = tuple[Float[np.ndarray, " slot"], Float[np.ndarray, "slot resource"]]
-NodeLevies = Float[np.ndarray, "slot node"] | None
-Variables = Float[np.ndarray, "block ..."]
+Roles = Shaped[np.ndarray, "slab ..."]
+"""What each variable stands for. One whose role is 0 stays 0."""
+Variables = Float[np.ndarray, "slab ..."]
 KeepGoing = Callable[[], bool]
-Used = Callable[[], Float[np.ndarray, "scenario resource"]]
-"""Reads how much each scenario has of each resource in the relaxation."""
 MOST_STEPS = 50  # no cost that must be paid may exceed this many of its scale, or the variables could not climb it
 
 
@@ -42,6 +43,8 @@ class Tuning(NamedTuple):
     stride: tuple[float, float] = 2.1, 1.05  # the length of a step at these two momenta, in temperatures
     decay: float = 0.93  # of the mean square; a short memory lets idle variables speed up again
     eps: float = 1e-4  # a gradient of this size is as good as none
+    regrowths: int = 0  # in the course of one ascent
+    starts_near: bool = False  # whether the start is so good that the first ascent is quick, and needs no warm-up
 
 
 PLAIN = Tuning()
@@ -49,93 +52,89 @@ REGROWING = Tuning(warm=0.06, cold=0.0015)
 """For a dual that regrows in the course of an ascent, since its variables must then go on travelling."""
 
 
-class Trees(NamedTuple):
-    """What a dual of trees knows of its graph. Its two candidates for an edge's load are those of its two arcs."""
+class Layout(NamedTuple):
+    """Where the variables lie. Scenarios come in blocks, and a block's variables in slabs of one shape."""
 
-    ends: Int[np.ndarray, "resource 2"]
-    """The first arc's tail and head. A resource without a direction has the node that its load depends on twice."""
-    roots: Int[np.ndarray, " scenario"]
-    """The node that each scenario's tree is directed away from."""
-    scale: Float[np.ndarray, " node"]
-    exact: Callable[..., tuple[Float[np.ndarray, "slot node"], Float[np.ndarray, "slot resource"]]]
-    """As the dual's own, but it also takes `NodeLevies`, and splits the reward among the nodes."""
-    held: Callable[[Bool[np.ndarray, " node"]], Bool[np.ndarray, "..."]]
-    """Marks the variables that must stand still, so that these nodes do and the rest bear on one node's terms each."""
+    members: Int[np.ndarray, "block slot"]
+    """The scenario in each slot of a block, or -1."""
+    shape: tuple[int, ...]
+    """That of a slab."""
+    resource_scale: Float[np.ndarray, " place"]
+    """The size of a cost difference that matters at each listed resource. It multiplies the temperature."""
+    variable_scale: Float[np.ndarray, "..."]
+    """The same for the variables, broadcastable to `shape`. It multiplies the learning rate."""
+    work: int
+    """Array elements that one step of one slab passes over."""
+    slabs: Int[np.ndarray, " block"] | None = None
+    """How many each block has, if that is not one. Such a layout fills vectors with slots, so its loads and slopes
+    are [place, slot], where others have [slot, place]."""
+    has_signed_loads: bool = False
+    """Whether a load may be negative. A scenario then leaves that resource idle even if it has it."""
+    unlisted_use: float = 0
+    """What to suppose that a scenario uses of a resource which is not listed."""
 
-    @property
-    def nodes(self) -> int:
-        return len(self.scale)
 
-    @property
-    def origin(self) -> int:
-        """The commonest root."""
-        return int(np.bincount(self.roots).argmax())
+class Given(NamedTuple):
+    """What the JAX functions read. They get it with their own block's part of `by_block`."""
 
-    def unlevied(
-        self, block: int, roles: Shaped[np.ndarray, "..."], variables: Float[np.ndarray, "..."]
-    ) -> RewardAndLoad:
-        reward, load = self.exact(block, roles, variables, None)
-        return reward.sum(axis=1), load
+    shared: Any
+    by_block: Any = None
+
+
+class Constants(NamedTuple):
+    """What stays the same from one regrowth to the next."""
+
+    given: Given
+    listed: Int[np.ndarray, " place"]
+    """The resource at each place of the loads, or -1. One that is left out cannot steer, but counts in the bound."""
+
+
+def unspread(given: Given, moves: Array, variables: Array, temperature: Array) -> Array:
+    """Let each move stand for its own variable alone."""
+    return moves
+
+
+class Smoothed(NamedTuple):
+    """The JAX functions of one slab, in float32. `temperature` has a value for each listed resource."""
+
+    reward: Callable[..., Float[Array, " slot"]]
+    """`reward(given, roles, variables)`"""
+    loads: Callable[..., Sequence[Float[Array, "..."]]]
+    """`loads(given, roles, variables, temperature, so_far)` adds the slab's loads to the pair of arrays `so_far`. It
+    returns the first, or both if the load is the larger of two candidates."""
+    gradient: Callable[..., Float[Array, "..."]]
+    """`gradient(given, roles, variables, temperature, slopes)`: of the reward less `slopes` times the loads."""
+    spread: Callable[..., Float[Array, "..."]] = unspread
+    """`spread(given, moves, variables, temperature)`, where one variable's move stands for that of several others."""
+    fill: Callable[..., tuple[Float[Array, "..."], Float[Array, "place 2 slot"]]] | None = None
+    """`fill(given, roles, reduced_costs)` makes the first variables if `start` gives none. Their loads stay within the
+    reduced costs that the slabs before have left, and it returns what it leaves of those."""
+
+
+class Situation(NamedTuple):
+    """What a regrowth may go by."""
+
+    temperature: float
+    """At which the next ascent starts."""
+    used: Callable[[], Float[np.ndarray, "scenario resource"]]
+    """Reads how much each scenario has of each resource in the relaxation."""
+    prices: Objective
+    keep_going: KeepGoing
 
 
 @dataclass(frozen=True, kw_only=True)
 class Dual:
-    """Variables of at least 0 that give each scenario a reward, and each resource a load of at least 0.
+    """Variables of at least 0, which stand for multipliers. All values are in the unit of the search's costs."""
 
-    Whatever the variables are, every feasible set of a scenario must carry a total load of at least the scenario's
-    reward. Scenarios come in blocks of equal shape, and each takes one slot of a block. A block's roles say what each
-    of its variables means; where one is 0, the variable stays 0. All values are in the unit of the costs that
-    `Problem.dual` was given.
-    """
-
-    members: Int[np.ndarray, "block slot"]
-    """The scenario in each slot, or -1."""
-    shape: tuple[int, ...]
-    """The shape of one block's variables, or of one slab's."""
-    slabs: Int[np.ndarray, " block"] | None = None
-    """How many slabs each block has, if its variables come in such parts. `start` then gives all blocks' slabs in a
-    row, `exact` takes those of one block, and the JAX functions take one. Such a dual fills vectors with slots, so its
-    loads and slopes are [resource, slot], and `loads` adds to the pair that it gets as a fifth argument."""
-    start: Callable[[KeepGoing], tuple[Shaped[np.ndarray, "block ..."], Variables | None]]
-    """All blocks' first roles and variables. It may leave variables at 0 once it is told not to go on."""
-    fill: Callable[..., tuple[Float[Array, "..."], Float[Array, "resource 2 slot"]]] | None = None
-    """`fill(shared, roles, slack)`, in JAX, for a dual with slabs whose `start` gives no variables. It makes a
-    slab's, with loads within the slack that the slabs before it have left on each side, and gives the rest."""
-    exact: Callable[[int, Shaped[np.ndarray, "..."], Float[np.ndarray, "..."]], RewardAndLoad]
-    """Reward and load from a block's number, roles and variables, in float64. The bound rests on this alone."""
-    trees: Trees | None = None
-    reward: Callable[..., Float[Array, " slot"]]
-    """`reward(shared, roles, variables)`. This and the next three are JAX functions, and only steer."""
-    loads: Callable[..., Sequence[Float[Array, "slot resource"]]]
-    """`loads(shared, roles, variables, temperature)`: one or two smoothed arrays, of which the load is the larger.
-
-    `temperature` has a value for each resource."""
-    gradient: Callable[..., Float[Array, "..."]]
-    """`gradient(shared, roles, variables, temperature, slopes)`: of the reward less `slopes` times `loads`."""
-    spread: Callable[..., Float[Array, "..."]] | None = None
-    """`spread(shared, moves, variables, temperature)`, where one variable's move stands for that of several others."""
-    regrow: Callable[[Shaped[np.ndarray, "block ..."], list[Variables], float, KeepGoing, Used], None] | None = None
-    """`regrow(roles, arrays, temperature, keep_going, used)` fits the roles to the variables, which are the first of
-    `arrays`. It works in place, and rearranges all the arrays alike."""
-    regrowths: int = 0
-    """How often to do that in the course of one ascent."""
-    shared: Any
-    tables: Any = None
-    """Arrays whose first axis is the block, which `regrow` may change. With them, the JAX functions get the pair of
-    `shared` and their block's tables in place of `shared`."""
-    may_idle: bool = False
-    """Whether `loads` gives one array that may be negative. A scenario then leaves that resource idle if it has it."""
-    resource_scale: Float[np.ndarray, " resource"]
-    """The size of a cost difference that matters at each resource. It multiplies the temperature.
-
-    It may be padded, or stop short of resources that are never bought first or loaded above their cost."""
-    variable_scale: Float[np.ndarray, "..."]
-    """The same for the variables, broadcastable to `shape`. It multiplies the learning rate."""
-    resource_order: Int[np.ndarray, " resource"] | None = None
-    """The resource at each place of `resource_scale` and the JAX functions, or -1, if not in their own order."""
-    relist: Callable[[Int[np.ndarray, " resource"]], Any] | None = None
-    """If there are too many resources for the JAX functions, so that these list only some: it takes a new
-    `resource_order`, fits the tables to that, and returns the new `shared`. See `bound/listing.py`."""
+    layout: Layout
+    constants: Constants
+    smoothed: Smoothed
     tuning: Tuning = PLAIN
-    work: int
-    """Array elements that one step of one block passes over."""
+    start: Callable[[Tables | None, KeepGoing], tuple[Roles, Variables | None]]
+    """`start(known, keep_going)` gives the first roles and variables, from known multipliers if there are any. It may
+    leave variables at 0 once it is told not to go on."""
+    tables: Callable[[Roles, Variables], Tables]
+    """Gives the multipliers for which these variables stand."""
+    regrow: Callable[[Roles, list[Variables], Situation], Constants] | None = None
+    """`regrow(roles, arrays, situation)` fits the roles to the variables, which are the first of `arrays`. It works in
+    place, and rearranges all the arrays alike."""

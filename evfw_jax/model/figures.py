@@ -5,7 +5,6 @@ from typing import Any
 
 from evfw_jax.model.instance import Instance, forgone
 from evfw_jax.model.objective import Chosen, FirstStage
-from evfw_jax.model.structure import Prized
 
 
 def spent_now(instance: Instance, first_stage: FirstStage) -> float:
@@ -14,9 +13,10 @@ def spent_now(instance: Instance, first_stage: FirstStage) -> float:
 
 def figures_of(instance: Instance, first_stage: FirstStage, chosen: Chosen) -> dict[str, Any]:
     """Compute the fields of a solution that follow from its plan, by their names."""
-    objective, problem, service = instance.objective, instance.problem, {}
+    objective = instance.objective
+    service = {}
     recourse = objective.recourse_costs(first_stage, chosen)
-    if isinstance(problem, Prized):
+    if problem := instance.structure.prized:
         served, unserved = problem.prizes > 0, problem.unserved(chosen | first_stage)
         served[:, problem.customers] &= ~unserved
         service = {"served": served, "forgone": forgone(problem, unserved)}

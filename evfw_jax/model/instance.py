@@ -18,7 +18,7 @@ from evfw_jax.model.objective import Chosen, FirstStage, Objective
 from evfw_jax.model.problem import Problem
 from evfw_jax.model.risk import Risk
 from evfw_jax.model.slicing import sliced
-from evfw_jax.model.structure import Explaining, Named, Prized, Touring
+from evfw_jax.model.structure import Prized, Structure, structure_of
 from evfw_jax.model.terms import Terms
 
 PROBABILITY_TOLERANCE = 0.01  # files print probabilities rounded
@@ -68,14 +68,18 @@ class Instance:
     def __repr__(self) -> str:
         return f"Instance({self.name!r}, {self.problem.name}, {self.resources} resources, {self.scenarios} scenarios)"
 
+    @property
+    def structure(self) -> Structure:
+        """What the search knows of the problem beyond its contract. It is internal, and may change."""
+        return structure_of(self.problem)
+
     def labels(self, mask: Bool[np.ndarray, " resource"], *, keys: bool = False) -> list[Any]:
         """Name the resources of a mask; for a Steiner instance, by pairs of node labels.
 
         With `keys`, an edge also has its key among parallel ones, as in a NetworkX multigraph.
         """
-        problem, resources = self.problem, np.flatnonzero(arrays.flags("mask", mask, (self.resources,))).tolist()
-        label = problem.keyed_label if keys and isinstance(problem, Named) else problem.label
-        return [label(resource) for resource in resources]
+        resources = np.flatnonzero(arrays.flags("mask", mask, (self.resources,))).tolist()
+        return [(keys and self.structure.keyed_label(each)) or self.problem.label(each) for each in resources]
 
     def subset(self, scenarios: ArrayLike) -> "Instance":
         """Give the instance with only these scenarios: a mask, or numbers from 0, which may repeat.
@@ -93,9 +97,9 @@ class Instance:
     def recourse_costs(self, first_stage: FirstStage, chosen: Chosen) -> Float[np.ndarray, " scenario"]:
         """Compute what each scenario pays for the chosen resources that were not bought first, and what it forgoes."""
         paid = self.objective.recourse_costs(first_stage, chosen)
-        if not isinstance(self.problem, Prized):
+        if (prized := self.structure.prized) is None:
             return paid
-        return paid + forgone(self.problem, self.problem.unserved(chosen | first_stage))
+        return paid + forgone(prized, prized.unserved(chosen | first_stage))
 
     def cost(self, first_stage: FirstStage, chosen: Chosen) -> float:
         """Compute the expected cost, in float64."""
@@ -158,24 +162,24 @@ def obstacle_to(instance: Instance, first_stage: FirstStage, only_certain: bool 
     if instance.objective.sells_all_later:
         return None
     problem, usable = instance.problem, first_stage | np.isfinite(instance.second_stage_cost)
-    if isinstance(problem, Touring):
-        has_obstacle = problem.ruled_out if only_certain else lambda *legs: not problem.is_feasible(*legs)
+    if touring := instance.structure.touring:
+        has_obstacle = touring.ruled_out if only_certain else lambda *legs: not problem.is_feasible(*legs)
         failing = (scenario for scenario, legs in enumerate(usable) if has_obstacle(scenario, legs))
     else:
         failing = (int(scenario) for scenario in np.flatnonzero(~problem.feasible_scenarios(usable)))
     for scenario in failing:
-        cause = problem.unmet(scenario, usable[scenario]) if isinstance(problem, Explaining) else None
-        return f"in scenario {scenario + 1}, {cause or 'its demand is not met'} without what has an infinite price"
+        cause = instance.structure.unmet(scenario, usable[scenario])
+        return f"in scenario {scenario + 1}, {cause} without what has an infinite price"
     return None
 
 
 def judged_by(problem: Problem, first_stage: FirstStage, chosen: Chosen) -> Chosen:
     """Give the sets that show a plan to be feasible: all that each scenario has, or just its tour."""
-    return chosen if isinstance(problem, Touring) else chosen | first_stage
+    return chosen if structure_of(problem).touring else chosen | first_stage
 
 
 def sets_within(problem: Problem, usable: Chosen) -> Chosen:
     """Give feasible sets of these resources, which must hold some."""
-    if not isinstance(problem, Touring):
+    if (touring := structure_of(problem).touring) is None:
         return usable
-    return np.array([problem.legs_of(s, problem.found_tour(s, legs)) for s, legs in enumerate(usable)])
+    return np.array([touring.legs_of(s, touring.found_tour(s, legs)) for s, legs in enumerate(usable)])

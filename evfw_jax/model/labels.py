@@ -12,7 +12,6 @@ from evfw_jax.errors import InputError
 from evfw_jax.model import arrays
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.objective import FirstStage
-from evfw_jax.model.structure import Named
 from evfw_jax.model.terms import Terms
 
 
@@ -74,8 +73,8 @@ def _resources_by_label(instance: Instance, as_text: bool) -> dict[Any, list[int
     problem, known = instance.problem, defaultdict[Any, list[int]](list)
     for resource in range(instance.resources):
         labels = [problem.label(resource)]
-        if isinstance(problem, Named):  # an edge has no direction
-            first, second, key = problem.keyed_label(resource)
+        if edge := instance.structure.keyed_label(resource):  # an edge has no direction
+            first, second, key = edge
             labels += [(second, first), (first, second, key), (second, first, key)]
         for label in {label_text(label) if as_text else label for label in labels}:
             known[label].append(resource)

@@ -12,6 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from evfw_jax.model.risk import Risk
+from evfw_jax.model.terms import LEEWAY
+
 TIE = 1e-12  # a difference this small, relative to a price, is none
 FirstStage = Bool[np.ndarray, " resource"]
 Chosen = Bool[np.ndarray, "scenario resource"]
@@ -32,6 +35,19 @@ class Objective:
     now: PerResource
     later: Float[np.ndarray, "scenario resource"]
     probability: Float[np.ndarray, " scenario"]
+    budget: float = math.inf
+    risk: Risk | None = None
+    """Only a `CoupledObjective` has this, or a budget."""
+
+    @property
+    def is_coupled(self) -> bool:
+        """Whether a budget or risk ties the resources together."""
+        return self.budget < math.inf or self.risk is not None
+
+    @property
+    def allowance(self) -> float:
+        """The most that may be spent now, with some leeway for rounding."""
+        return self.budget * (1 + LEEWAY)
 
     @cached_property
     def sells_all_later(self) -> bool:
@@ -106,18 +122,3 @@ class Objective:
         change = np.ascontiguousarray(self.probability * extra).sum(axis=1)
         price = self.now[flipped].astype(np.float64)
         return np.where(is_bought, change - price < -TIE * price, change + price <= TIE * price)
-
-    def weights(self, shares: Float[np.ndarray, " scenario"] | None) -> Float[np.ndarray, " scenario"]:
-        """Weigh the scenarios so that no plan's mean exceeds its value, whatever their shares in a tail may be."""
-        return self.probability
-
-    def first_stage_gain(self, charge: PerResource, fixed: Fixed) -> float:
-        """Bound from above what any first stage saves of these charges, less its price."""
-        return float(self.gains(charge, fixed).sum())
-
-    def gains(self, charge: PerResource, fixed: Fixed) -> PerResource:
-        """Give the most that each resource saves of its charge, less its price, whatever else is bought."""
-        gain = np.maximum(charge - self.now, 0)
-        for resource, is_bought in fixed:
-            gain[resource] = charge[resource] - self.now[resource] if is_bought else 0
-        return gain

@@ -13,7 +13,6 @@ from jaxtyping import Bool, Float, Shaped
 if TYPE_CHECKING:
     from jax import Array
 
-    from evfw_jax.model.dual import Dual
     from evfw_jax.model.formulation import Formulation
 
 
@@ -63,10 +62,6 @@ class Problem(ABC):
         """`is_feasible` for every scenario. Override it if one pass is faster."""
         return np.array([bool(self.is_feasible(scenario, mask)) for scenario, mask in enumerate(chosen)])
 
-    def dual(self, costs: Float[np.ndarray, "scenario resource"], devices: int, backend: str) -> Dual | None:
-        """A built-in problem's own variables for the lower bound, in place of those of its formulation."""
-        return None
-
     def formulation(self, scenario: int) -> Formulation | None:
         """Linear constraints that describe one scenario, counted from 0. They give `exact`, and `guided` a bound."""
         return None
@@ -86,3 +81,7 @@ class Problem(ABC):
     def demand_arrays(self) -> list[Shaped[np.ndarray, "..."]]:
         """What the scenarios ask for. It goes into the instance's fingerprint."""
         return []
+
+    def _raise_deferred(self) -> None:
+        """Raise what a user's code has raised inside a kernel, if anything."""
+        return None

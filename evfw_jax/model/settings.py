@@ -13,7 +13,7 @@ DEVICES = ("auto", "cpu", "gpu")
 DEFAULT_GAP = 0.01
 
 
-class Room(NamedTuple):
+class Padding(NamedTuple):
     """Sizes for which to shape a CPU's kernels in place of an instance's own, so that several searches share them."""
 
     scenarios: int
@@ -36,11 +36,18 @@ class Settings:
     """The most work for `guided` without a time limit, in visits of every resource in every scenario."""
     stake_of: Callable[[Any], float] | None = None
     """Gives for a priced plan the amount of which the wanted gap is a share, if that is not its whole cost."""
-    room: Room | None = None
+    padding: Padding | None = None
+    certifies: bool = False
+    """Whether the solution gets a certificate, for which the leaves of branches must keep their multipliers."""
     optimizer: Any = None
     """The ascent's `optax.GradientTransformation`, if not our own."""
     kernels: str | None = None
     """A GPU's form of the kernels, "xla" or "fused", if not the form that suits the devices."""
+
+    def __post_init__(self) -> None:
+        if self.certifies and self.method != "guided":
+            reason = "its bound is that of HiGHS" if self.method == "exact" else "it proves no bound"
+            raise InputError(f"certificate: expected the method guided, found {self.method}; {reason}")
 
     @classmethod
     def checked(

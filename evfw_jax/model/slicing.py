@@ -7,14 +7,15 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import Deferring, Sliceable
+from evfw_jax.model.structure import structure_of
 
 
 def sliced(problem: Problem, scenarios: Int[np.ndarray, " some"], count: int) -> Problem:
-    return problem.sliced(scenarios) if isinstance(problem, Sliceable) else _Slice(problem, scenarios, count)
+    """Give a problem with some of its `count` scenarios."""
+    return structure_of(problem).sliced(scenarios) or _Slice(problem, scenarios, count)
 
 
-class _Slice(Problem, Deferring):
+class _Slice(Problem):
     """Some of the `count` scenarios of a user's problem, which knows them only by their old numbers."""
 
     def __init__(self, whole: Problem, scenarios: Int[np.ndarray, " some"], count: int) -> None:
@@ -40,8 +41,7 @@ class _Slice(Problem, Deferring):
         return self._whole.is_feasible(int(self._scenarios[scenario]), chosen)
 
     def _raise_deferred(self) -> None:
-        if isinstance(self._whole, Deferring):
-            self._whole._raise_deferred()
+        self._whole._raise_deferred()
 
     def formulation(self, scenario: int) -> Any:
         return self._whole.formulation(int(self._scenarios[scenario]))

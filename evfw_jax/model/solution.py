@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from evfw_jax.model.certificate import CertificateData
 from evfw_jax.model.terms import Terms
+
+MULTIPLIERS, HIGHS = "multipliers", "HiGHS"  # the sources of a bound
 
 
 def percent_below(value: float | None, reference: float | None) -> float | None:
@@ -74,6 +77,10 @@ class SolutionData:
     foresight_bound: float | None = field(default=None, repr=False)
     tours: tuple[Int[np.ndarray, " stop"], ...] | None = field(default=None, repr=False)
     """Each scenario's stops in the order of their visits, by their numbers from 0."""
+    bound_source: str | None = field(default=None, repr=False)
+    """Whose the lower bound is: "multipliers", for which there can be a certificate, or "HiGHS"."""
+    certificate: CertificateData | None = field(default=None, repr=False)
+    """The proof of the lower bound, if `solve` was asked for one. It is saved in a file of its own."""
 
     def __post_init__(self) -> None:
         if not self.risk:

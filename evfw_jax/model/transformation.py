@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from evfw_jax.model.arrays import padded
-from evfw_jax.model.coupled import CoupledObjective
 from evfw_jax.model.instance import Instance, stand_in
+from evfw_jax.model.multipliers import Numbering, composed
 from evfw_jax.model.objective import Chosen, FirstStage, Objective
-from evfw_jax.model.structure import Prized, Reducible
 
 WORTH_REDUCING = 0.1  # to settle a smaller share of the resources is not worth a second set of kernels
+UNCHANGED: Numbering = {}
 Purchases = tuple[FirstStage, Chosen]
 PlanMap = Callable[[Purchases], Purchases]
 
@@ -29,19 +29,23 @@ class Transformation(NamedTuple):
     """The other way."""
     offset: float = 0.0
     """What a cost or a bound of `instance` lacks to be one of the original."""
+    numbering: Numbering = UNCHANGED
+    """What the resources, nodes and payers of `instance` are in the original, where a penalty follows the edges."""
 
     def then(self, inner: "Transformation") -> "Transformation":
         """Follow this with a transformation of its instance. One that changes nothing leaves this very value."""
         if inner.instance is self.instance:
             return self
         lift, restrict = _chained(inner.lift, self.lift), _chained(self.restrict, inner.restrict)
-        return Transformation(inner.instance, lift, restrict, self.offset + inner.offset)
+        numbering = composed(self.numbering, inner.numbering)
+        return Transformation(inner.instance, lift, restrict, self.offset + inner.offset, numbering)
 
 
-def waived(instance: Instance) -> Transformation:
-    """Make each prize the later price of one more resource, its waiver, which a set needs unless it earns the prize."""
-    problem, resources = instance.problem, instance.resources
-    if not isinstance(problem, Prized):
+def with_penalties(instance: Instance) -> Transformation:
+    """Make each prize the later price of one more resource, its penalty, which a set needs if it forgoes that."""
+    problem = instance.structure.prized
+    resources = instance.resources
+    if problem is None:
         return Transformation(instance)
     now = padded(instance.first_stage_cost, resources + len(problem.customers), math.inf)
     later = np.hstack([instance.second_stage_cost, problem.prizes[:, problem.customers]])
@@ -52,20 +56,19 @@ def waived(instance: Instance) -> Transformation:
         needs_more = (problem.unserved(chosen) != unserved).any(axis=1, keepdims=True)
         return padded(first_stage, len(now)), np.hstack([chosen | (first_stage & needs_more), unserved])
 
-    inner = stand_in(problem.with_waivers(), instance.objective, now=now, later=later)
-    return Transformation(inner, lambda plan: (plan[0][:resources], plan[1][:, :resources]), restrict)
+    searched, numbering = problem.with_penalties()
+    inner = stand_in(searched, instance.objective, now=now, later=later)
+    return Transformation(inner, lambda plan: (plan[0][:resources], plan[1][:, :resources]), restrict, 0.0, numbering)
 
 
 def fixed(instance: Instance, bought: FirstStage, barred: FirstStage) -> Transformation:
     """Fix parts of the first stage. What is `bought` is paid for and free to all scenarios; neither is sold now."""
     objective, is_open = instance.objective, ~(bought | barred)
     spent = math.fsum(objective.now[bought])
-    changes: dict[str, Any] = {"now": np.where(is_open, objective.now, math.inf)}
-    changes["later"] = np.where(bought, 0, objective.later)
-    if isinstance(objective, CoupledObjective):
-        changes["budget"] = max(objective.budget - spent, 0)
+    now = np.where(is_open, objective.now, math.inf)
+    later = np.where(bought, 0, objective.later)
     return Transformation(
-        stand_in(instance.problem, objective, **changes),
+        stand_in(instance.problem, objective, now=now, later=later, budget=max(objective.budget - spent, 0)),
         lift=lambda plan: (plan[0] | bought, plan[1]),
         restrict=lambda plan: (plan[0] & is_open, plan[1]),
         offset=spent,
@@ -74,12 +77,14 @@ def fixed(instance: Instance, bought: FirstStage, barred: FirstStage) -> Transfo
 
 def reduced(instance: Instance, free: FirstStage | None = None) -> Transformation:
     """Leave out the resources that the problem can settle. Those that are `free` must cost nothing later."""
-    if not isinstance(instance.problem, Reducible):
+    if (reduction := instance.structure.reduction(free)) is None:
         return Transformation(instance)
-    objective, (problem, kept, settled) = instance.objective, instance.problem.reduction(free)
+    objective = instance.objective
+    problem, numbering, settled = reduction
+    kept = numbering["resource"]
     if len(kept) > (1 - WORTH_REDUCING) * instance.resources:
         return Transformation(instance)
-    if isinstance(objective, CoupledObjective) and objective.later[settled].any():
+    if objective.is_coupled and objective.later[settled].any():
         return Transformation(instance)  # whether to buy those now then depends on all other choices
     settled_first = Objective.best_first_stage(objective, settled)
 
@@ -90,4 +95,4 @@ def reduced(instance: Instance, free: FirstStage | None = None) -> Transformatio
 
     inner = stand_in(problem, objective, now=objective.now[kept], later=objective.later[:, kept])
     offset = instance.cost(settled_first, settled)
-    return Transformation(inner, lift, lambda plan: (plan[0][kept], plan[1][:, kept]), offset)
+    return Transformation(inner, lift, lambda plan: (plan[0][kept], plan[1][:, kept]), offset, numbering)

@@ -12,7 +12,7 @@ from jaxtyping import Bool, Float
 
 from evfw_jax.errors import InputError
 from evfw_jax.model.instance import Instance
-from evfw_jax.model.structure import Decodable, PlainDecoder, Prized
+from evfw_jax.model.structure import PlainDecoder
 
 
 class Decoded(NamedTuple):
@@ -30,9 +30,9 @@ def decoder(instance: Instance) -> Callable[[ArrayLike, ArrayLike], Decoded]:
     """
     if not isinstance(instance, Instance):
         raise InputError(f"instance: expected Instance, found {type(instance).__name__}")
-    if not isinstance(problem := instance.problem, Decodable):
-        raise InputError(f"instance: expected a built-in problem, found {problem.name!r}; call its own decode")
-    plain, has_prizes = problem.plain_decoder(), isinstance(problem, Prized)
+    if (plain := instance.structure.plain_decoder()) is None:
+        raise InputError(f"instance: expected a built-in problem, found {instance.problem.name!r}; call its own decode")
+    has_prizes = instance.structure.prized is not None
 
     def decode(costs: ArrayLike, demand: ArrayLike) -> Decoded:
         prices, asked = _vector("costs", costs, instance.resources), _vector("demand", demand, plain.items)

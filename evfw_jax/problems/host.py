@@ -12,12 +12,11 @@ from numpy.typing import ArrayLike
 
 from evfw_jax.errors import ProblemError
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import Deferring
 
 _one_call_at_a_time = threading.Lock()
 
 
-class HostProblem(Problem, Deferring):
+class HostProblem(Problem):
     """A `Problem` that needs only `heuristic` and `is_feasible`. The kernels call back for each decoding."""
 
     _failure: Exception | None = None

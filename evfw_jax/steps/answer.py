@@ -7,13 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from evfw_jax.errors import ProblemError
+from evfw_jax.model.certificate import CertificateData
 from evfw_jax.model.instance import Instance, judged_by, plan_value
 from evfw_jax.model.objective import Chosen, FirstStage, Objective
-from evfw_jax.model.settings import DEFAULT_GAP
+from evfw_jax.model.settings import DEFAULT_GAP, Settings
 from evfw_jax.model.transformation import Purchases
 
 NEGLIGIBLE = 1e-5  # of the cost; no polish is worth so little
 ROUNDING = 1e-9  # relative differences below this are float64 noise
+Certifying = Callable[[], CertificateData]
+"""Makes the certificate of a bound that was offered."""
 
 
 class Candidate(NamedTuple):
@@ -26,6 +29,7 @@ class Candidate(NamedTuple):
     """Those of its refit."""
 
     def beats(self, cost: float) -> bool:
+        """Say whether it is cheaper than this by more than rounding."""
         return self.cost < cost * (1 - 1e-14)
 
 
@@ -57,21 +61,33 @@ def checked_bound(instance: Instance, bound: float | None, cost: float) -> float
 class Answer:
     """The best plan and bound. A proposed plan is lifted and checked only when asked for: most are soon beaten."""
 
-    def __init__(self, instance: Instance, wanted_gap: float, stake_of: Callable[[Candidate], float] | None) -> None:
+    def __init__(self, instance: Instance, settings: Settings) -> None:
         self.instance = instance
-        self._wanted_gap = wanted_gap
-        self._stake_of = stake_of
+        self._wanted_gap = settings.gap
+        self._stake_of = settings.stake_of
+        self._certifies = settings.certifies
         self._stake = math.inf
         self.cost = math.inf
         self.bound: float | None = None
+        self.bound_source: str | None = None
+        self.certificate: Certifying | None = None
         self._plan = NO_PLAN
         self._proposed: Callable[[], Purchases] | None = None
 
+    def offer_bound(self, bound: float, source: str, keep: Callable[[], Certifying] | None = None) -> None:
+        """Keep a bound if it is the best so far. If so, and a certificate is wanted, `keep` is asked for its maker."""
+        if self.bound is None or bound > self.bound:
+            self.bound = bound
+            self.bound_source = source
+            self.certificate = keep() if keep and self._certifies else None
+
     def propose(self, plan: Candidate, lift: Callable[[Purchases], Purchases]) -> None:
+        """Keep a plan if it is the best so far. `lift` makes it one of the user's instance."""
         if plan.beats(self.cost):
             self.cost, self._proposed = plan.cost, lambda: lift(plan[:2])
 
     def plan(self) -> Candidate:
+        """Give the best plan, checked on the user's instance."""
         if self._proposed and (lifted := checked_plan(self.instance, *self._proposed())).beats(self._plan.cost):
             self._plan = lifted
             self._stake = self._stake_of(lifted) if self._stake_of else math.inf
@@ -89,10 +105,12 @@ class Answer:
         return max(self.cost - (self.bound or 0), 0)
 
     def closes_gap(self, bound: float) -> bool:
+        """Say whether this bound would leave no more than the wanted gap."""
         return self.cost - bound <= max(self._wanted_gap / 100 * self.stake, ROUNDING * self.cost)
 
     @property
     def gap_closed(self) -> bool:
+        """Whether the best bound leaves no more than the wanted gap."""
         return self.bound is not None and self.closes_gap(self.bound)
 
     @property
@@ -102,4 +120,5 @@ class Answer:
 
     @property
     def proven_optimal(self) -> bool:
+        """Whether no gap is left, but for rounding."""
         return self.unproven <= ROUNDING * self.cost

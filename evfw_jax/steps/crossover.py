@@ -1,7 +1,7 @@
 """Taking the better parts of two sets, or of two plans.
 
 On a large instance a new set is better in some places and worse in others, and hardly ever better as a whole. A problem
-that is `Piecewise` says which of the differences can be taken on their own. For any other, a set is one piece.
+that has `pieces` says which of the differences can be taken on their own. For any other, a set is one piece.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from evfw_jax.model.objective import TIE, Chosen, Objective
 from evfw_jax.model.problem import Problem
-from evfw_jax.model.structure import Piecewise
+from evfw_jax.model.structure import structure_of
 
 ENTRIES_PER_PASS = 2**21
 Pairs = Bool[np.ndarray, "pair resource"]
@@ -22,11 +22,12 @@ def _pieces(
 ) -> tuple[Int[np.ndarray, " difference"], Int[np.ndarray, " difference"], Int[np.ndarray, " difference"]]:
     """Find the pair, the resource and the piece of each difference."""
     pair, resource = np.divmod(np.flatnonzero(old != new), max(old.shape[1], 1))
-    if not isinstance(problem, Piecewise) or len(pair) == 0:
+    structure = structure_of(problem)
+    if not structure.tuning.has_pieces or len(pair) == 0:
         return pair, resource, pair
     differing, size, labels, used = np.unique(pair), max(ENTRIES_PER_PASS // old.shape[1], 1), [], 0
     for part in np.split(differing, range(size, len(differing), size)):
-        labels.append(used + problem.pieces(scenarios[part], old[part], new[part]))
+        labels.append(used + structure.pieces(scenarios[part], old[part], new[part]))
         used = labels[-1].max() + 1
     return pair, resource, np.concatenate(labels)
 

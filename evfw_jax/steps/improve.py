@@ -14,7 +14,6 @@ from jaxtyping import Bool, Float, Int
 from evfw_jax.device.tiling import MOST_NEIGHBOURS
 from evfw_jax.model.objective import Chosen, Objective
 from evfw_jax.model.problem import Problem
-from evfw_jax.model.structure import Piecewise
 from evfw_jax.steps.answer import Candidate
 from evfw_jax.steps.crossover import crossed, with_cheaper_pieces
 from evfw_jax.steps.neighbours import neighbours
@@ -31,8 +30,7 @@ class ImproveParams(NamedTuple):
     neighbours_work: int = 2048  # a set's size times its neighbours: those of a large set each change many places
     min_gain: float = 5e-5  # a pass is idle if it gains less than this share of the cost,
     slight_gain: float = 0.01  # and than this share of the unproven part
-    many_scenarios: int = 64  # from here on, a pass may take only those that hold the gap; fewer hardly fill a tile
-    covered: float = 0.9  # the share of the gap that they must hold
+    covered: float = 0.9  # the share of the gap that the scenarios of a focused pass must hold
     most_unsettled: float = 0.6  # the share of the scenarios that they may be
 
 
@@ -64,7 +62,7 @@ def better_sets(
     """Let each scenario, or each of `among`, on its own take the cheaper pieces of some neighbours."""
     problem, size = search.instance.problem, max(int(chosen.sum()) // len(chosen), 1)
     wanted = min(max(PARAMS.neighbours_work // size, PARAMS.fewest_neighbours), MOST_NEIGHBOURS)
-    kept = 1 + size // PARAMS.resources_per_change * isinstance(problem, Piecewise)
+    kept = 1 + size // PARAMS.resources_per_change * search.instance.structure.tuning.has_pieces
     scenarios = search.scenarios if among is None else search.scenarios.only(among)
     drawn = neighbours(scenarios, chosen, scenarios.in_unit(drawn_at), search.fresh_seeds(), wanted, kept)
     return _merged(problem, chosen, drawn, costs)
@@ -93,19 +91,15 @@ def _merged(
     return merged
 
 
-def has_many_scenarios(search: Search) -> bool:
-    return search.instance.scenarios >= PARAMS.many_scenarios
-
-
 def unsettled(search: Search, plan: Candidate) -> Int[np.ndarray, " some"] | None:
     """Find the fewest scenarios that hold nearly all of this plan's gap, if they are few. The rest can gain little."""
     objective, proof = search.objective, search.proof
-    if proof is None or not has_many_scenarios(search):
+    if proof is None or not search.regime.focuses:
         return None
-    excess = objective.recourse_costs(*plan[:2]) - proof.least_recourse(plan.first_stage)
+    excess = objective.recourse_costs(*plan[:2]) - search.scenarios.unit * proof.least_recourse(plan.first_stage)
     excess *= search.prices(plan).probability
     order = np.argsort(-excess, kind="stable")[: int(PARAMS.most_unsettled * len(excess))]
-    enough = np.cumsum(excess[order]) >= PARAMS.covered * (plan.cost - search.transformation.offset - proof.bound)
+    enough = np.cumsum(excess[order]) >= PARAMS.covered * (plan.cost - proof.bound)
     return order[: enough.argmax() + 1] if enough.any() else None
 
 
@@ -120,9 +114,10 @@ def improve(
 ) -> Candidate:
     """Make at most this many passes, and no more after `patience` in a row have been idle."""
     answer = search.answer
-    idle, patience = 0, 1 if has_many_scenarios(search) else patience  # so many draws are not idle by chance
+    idle = 0
     for _ in range(passes):
-        if idle >= patience or not search.run.keep_going() or answer.proven_optimal or answer.is_good_enough:
+        is_idle = idle >= min(patience, search.regime.most_patience)
+        if is_idle or not search.run.keep_going() or answer.proven_optimal or answer.is_good_enough:
             break
         before, plan = plan, _after_a_pass(search, plan, steering)
         slight = min(min_gain * before.cost * (answer.stake / answer.cost), PARAMS.slight_gain * answer.unproven)

@@ -7,7 +7,6 @@ import numpy as np
 from evfw_jax.errors import InputError
 from evfw_jax.model.capping import ABSURD, CappingParams, capped
 from evfw_jax.model.instance import obstacle_to, sets_within
-from evfw_jax.model.structure import Touring
 from evfw_jax.steps.search import Search
 
 NO_SAVING = "no saving is given, since we found no plan that buys nothing now: {}"
@@ -19,7 +18,7 @@ def with_first_plan(search: Search) -> Search:
     nothing, sold_later = np.zeros(len(objective.now), bool), np.isfinite(objective.later)
     if obstacle := obstacle_to(search.instance, nothing):
         if run.settings.method == "buy-none":
-            verdict = "found no plan" if isinstance(problem, Touring) else "is not feasible"
+            verdict = "found no plan" if search.instance.structure.touring else "is not feasible"
             raise InputError(f"method: buy-none {verdict}: {obstacle}")
         run.notes.append(NO_SAVING.format(obstacle))
         chosen = sets_within(problem, sold_later | np.isfinite(objective.now))

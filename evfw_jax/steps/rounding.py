@@ -9,9 +9,8 @@ from jaxtyping import Bool, Float
 from evfw_jax.bound.relaxation import Relaxation
 from evfw_jax.model.knapsack import filled
 from evfw_jax.model.objective import Chosen
-from evfw_jax.model.structure import Touring
 from evfw_jax.steps.answer import Candidate
-from evfw_jax.steps.improve import better_sets, has_many_scenarios
+from evfw_jax.steps.improve import better_sets
 from evfw_jax.steps.recourse import Guide
 from evfw_jax.steps.search import Search
 
@@ -19,7 +18,6 @@ from evfw_jax.steps.search import Search
 class RoundingParams(NamedTuple):
     thresholds: tuple[float, ...] = (0.5, 0.9, 0.7, 0.6, 0.4, 0.3, 0.2, 0.1)
     steering: float = 0.99  # a fully used resource looks this much cheaper to the decoder
-    following_passes: int = 3  # for tours
     undecided: float = 0.1  # a value must be this far from 0 and 1 for a dive to commit to it
 
 
@@ -28,12 +26,10 @@ class DiveParams(NamedTuple):
     committed_share: float = 0.15  # of the undecided values, in a round
     noise: float = 0.1  # in their order, so that each dive ends elsewhere and is better in other regions
     settling: tuple[int, float, float] = 50, 0.05, 0.005  # a round's steps, and their first and last temperature
-    alignment: float = 0
 
 
 PARAMS = RoundingParams()
 COARSE, FINE = DiveParams(), DiveParams(rounds=40, committed_share=0.02, noise=0.05, settling=(40, 0.03, 0.005))
-ALIGNED = DiveParams(rounds=3, committed_share=0.3, settling=(60, 0.02, 0.0005), alignment=1)
 
 
 def rounded(search: Search, relaxation: Relaxation) -> Candidate:
@@ -43,11 +39,11 @@ def rounded(search: Search, relaxation: Relaxation) -> Candidate:
     """
     used = relaxation.used()
     plan = _at_best_threshold(search, relaxation, search.recourse.guide(1 - used, PARAMS.steering))
-    if not isinstance(search.instance.problem, Touring):
+    if not (passes := search.instance.structure.tuning.following_passes):
         return plan
-    # A decoded tour strays from its guide, and at marginal costs the other scenarios would hold it there.
+    # At marginal costs, the other scenarios would hold a set where it has strayed from its guide.
     chosen, costs = plan.chosen, search.objective.later * (1 - PARAMS.steering * np.clip(used, 0, 1))
-    for _ in range(PARAMS.following_passes):
+    for _ in range(passes):
         if search.run.keep_going():
             chosen = better_sets(search, chosen, costs, costs)
     return search.refit(chosen, plan.first_stage)
@@ -66,11 +62,11 @@ def _at_best_threshold(search: Search, relaxation: Relaxation, guide: Guide) -> 
 
 
 def _decodings(search: Search, guide: Guide, trials: Bool[np.ndarray, "trial resource"]) -> Iterator[Chosen]:
-    """Decode after each trial, and with many scenarios also after each new first stage that refitting those gives."""
+    """Decode after each trial, and in some regimes also after each new first stage that refitting those gives."""
     refits = []
     for trial in _in_time(search, trials):
         yield (chosen := search.recourse.decode(guide, trial))
-        if has_many_scenarios(search):  # no pass can move them all off a purchase that the refit has dropped
+        if search.regime.decodes_refits:
             refits.append(search.objective.best_first_stage(chosen))
     if refits and not search.run.clock.expired:
         distinct = np.unique(refits, axis=0)
@@ -95,7 +91,7 @@ def dive(search: Search, relaxation: Relaxation, params: DiveParams = COARSE) ->
             later[second] = 0
         else:
             break
-        relaxation.ascend(*params.settling, now=now, later=later, alignment=params.alignment)
+        relaxation.ascend(*params.settling, now=now, later=later)
     return rounded(search, relaxation)
 
 

@@ -12,19 +12,33 @@ from evfw_jax.device.kernel import DeviceGroup
 from evfw_jax.device.memory import working_memory
 from evfw_jax.model.instance import Instance, under
 from evfw_jax.model.labels import resolved
+from evfw_jax.model.multipliers import Multipliers
+from evfw_jax.model.objective import FirstStage
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import Progress
-from evfw_jax.model.structure import Explaining
 from evfw_jax.steps.answer import Answer, checked_bound
 
 
 class Run:
-    def __init__(self, instance: Instance, settings: Settings, should_stop: Callable[[], bool] | None = None) -> None:
+    """`should_stop` is asked between kernels. With `hold`, the run keeps to that first stage."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        settings: Settings,
+        should_stop: Callable[[], bool] | None = None,
+        hold: FirstStage | None = None,
+    ) -> None:
         self.settings = replace(settings, terms=resolved(instance, settings.terms))
         self.instance = under(instance, settings.terms)
-        self.answer = Answer(self.instance, settings.gap, settings.stake_of)
+        terms = self.settings.terms
+        self.bound_terms = terms if hold is None else replace(terms, buy_now=hold, not_now=~hold)
+        """Those under which the run's bounds hold."""
+        self.known: Multipliers | None = None
+        """The multipliers of an earlier run, from which the first ascent starts."""
+        self.answer = Answer(self.instance, settings)
         devices, self.notes = select_devices(settings.device, settings.cores, instance.second_stage_cost.shape)
-        self.notes += instance.problem.remarks() if isinstance(instance.problem, Explaining) else []
+        self.notes += instance.structure.remarks()
         self.notes += settings.terms.remarks()
         self.clock = Clock(settings.time_limit, should_stop)
         self.devices = DeviceGroup(devices, form_for(devices, settings.kernels), self.clock, settings.cache)

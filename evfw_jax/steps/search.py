@@ -1,17 +1,18 @@
 """What the steps work on: one transformation of a run's instance, fixed for the life of the search."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from jaxtyping import UInt
 
-from evfw_jax.bound.formula import Proof
+from evfw_jax.bound.proving import Proof, Prover
 from evfw_jax.device.scenarios import Scenarios
-from evfw_jax.model.coupled import CoupledObjective
 from evfw_jax.model.objective import Chosen, FirstStage, Objective
+from evfw_jax.model.solution import MULTIPLIERS
 from evfw_jax.model.transformation import Transformation
 from evfw_jax.steps.answer import NO_PLAN, Candidate
 from evfw_jax.steps.recourse import Recourse
+from evfw_jax.steps.regime import regime_of
 from evfw_jax.steps.run import Run
 
 
@@ -21,7 +22,8 @@ class Search:
     def __init__(self, run: Run, transformation: Transformation) -> None:
         self.run, self.answer, self.transformation = run, run.answer, transformation
         self.instance, self.objective = transformation.instance, transformation.instance.objective
-        self.is_coupled = isinstance(self.objective, CoupledObjective)
+        self.is_coupled = self.objective.is_coupled
+        self.regime = regime_of(self.instance.scenarios)
         self.best = NO_PLAN
         self.proof: Proof | None = None  # from the last ascent
         if (known := run.answer.plan()) is not NO_PLAN:
@@ -37,12 +39,19 @@ class Search:
 
     @cached_property
     def scenarios(self) -> Scenarios:
+        """The instance's tensors on the devices."""
         run = self.run
-        return Scenarios(self.instance, run.devices, run.settings.params.population, run.memory, run.settings.room)
+        return Scenarios(self.instance, run.devices, run.settings.params.population, run.memory, run.settings.padding)
 
     @cached_property
     def recourse(self) -> Recourse:
+        """The kernels that decode all scenarios after a first stage."""
         return Recourse(self.scenarios)
+
+    @cached_property
+    def prover(self) -> Prover:
+        """The way from this search's multipliers to bounds on the user's instance."""
+        return Prover(self.run.instance, self.run.bound_terms, self.transformation)
 
     def offer(self, first_stage: FirstStage, chosen: Chosen, prices: Objective | None = None) -> Candidate:
         """Price a plan, and keep it if it is the best so far."""
@@ -62,12 +71,9 @@ class Search:
         """Give the sum over resources by which to steer from this plan."""
         return plan.prices or (self.objective.refit(plan.chosen).prices if self.is_coupled else self.objective)
 
-    def offer_bound(self, bound: float) -> None:
-        """Keep a bound on the searched instance if it is the best so far."""
-        self.answer.bound = max(self.transformation.offset + bound, self.answer.bound or 0.0)
-
-    def closes_gap(self, bound: float) -> bool:
-        return self.answer.closes_gap(self.transformation.offset + bound)
+    def offer_proof(self, proof: Proof) -> None:
+        """Keep the bound that multipliers prove without branching, if it is the best so far."""
+        self.answer.offer_bound(proof.bound, MULTIPLIERS, lambda: partial(self.prover.certificate, proof.multipliers))
 
     def fresh_seeds(self) -> UInt[np.ndarray, "scenario 2"]:
         """Draw 64 bits for each scenario, from PCG64's raw stream, which NumPy keeps stable."""

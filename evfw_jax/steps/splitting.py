@@ -1,85 +1,76 @@
-"""The step that branches: it visits leaves, and divides the graph anew when that gains more."""
+"""The step that branches."""
 
-import math
 from collections.abc import Callable
-from typing import NamedTuple
 
-from evfw_jax.bound.branching import Branches
-from evfw_jax.bound.districts import divided, fits_one_district
-from evfw_jax.bound.relaxation import Relaxation, needed_bytes
-from evfw_jax.model.structure import Touring
+from evfw_jax.bound.branching import BoundedLeaf, Branches, Branching
+from evfw_jax.bound.placement import needed_bytes
+from evfw_jax.bound.relaxation import Relaxation
+from evfw_jax.model.solution import MULTIPLIERS
 from evfw_jax.steps.answer import Candidate
-from evfw_jax.steps.improve import has_many_scenarios
 from evfw_jax.steps.rounding import rounded
 from evfw_jax.steps.search import Search
 
-
-class SplittingParams(NamedTuple):
-    visits: int = 3  # for each unit of effort: a split and both its sides,
-    district_visits: int = 15  # or so many in districts, where they are short and seldom make a plan
-    first_size: int = 20  # the most doubtful purchases in a district
-    worth_improving: float = 0.003  # a branch's plan this close to the best may beat it once improved,
-    worth_improving_tours: float = 0.02  # or this close, since tours lose more in rounding
-
-
-PARAMS = SplittingParams()
+VISITS = 3  # for each unit of effort: a split and both its sides,
+SHORT_VISITS = 15  # or so many where they are short, and seldom make a plan
+LEAF_MEMORY = 2**27  # in bytes,
+CERTIFIED_LEAF_MEMORY = 2**30  # and where leaves keep their multipliers
 Admit = Callable[[Candidate], None]
 """Takes a plan, while the relaxation is as it was for its rounding."""
 
 
 class Splitting:
-    """The branches of one relaxation."""
+    """The branches of one relaxation of a search. A problem's subclass may replace them as they are spent."""
 
     def __init__(self, search: Search, relaxation: Relaxation) -> None:
-        self._search, self._relaxation = search, relaxation
-        self._branches: Branches | None = None
-        # A budget or risk ties all districts together.
-        self._size = math.inf if search.is_coupled else PARAMS.first_size
+        self.search = search
+        self.relaxation = relaxation
+        self.branches: Branches | None = None
+        certifies = search.run.settings.certifies
+        memory = min(
+            search.run.memory - needed_bytes(relaxation.dual), CERTIFIED_LEAF_MEMORY if certifies else LEAF_MEMORY
+        )
+        self.branching = Branching(relaxation, search.prover, certifies, memory)
 
     @property
     def has_short_visits(self) -> bool:
-        """Whether branching goes by districts or their joined tree now, or is likely to."""
-        if self._branches:
-            return self._branches.has_short_visits
-        return self._relaxation.is_oriented and not fits_one_district(self._relaxation.doubt(), self._size)
+        """Whether the visits are short now, or are likely to be."""
+        return False
 
     @property
     def gain_at_stake(self) -> float:
-        """What the districts have gained, if they go on gaining. An ascent of the whole would end them."""
-        branches = self._branches
-        if branches and branches.is_divided and not (branches.is_stale or branches.is_outgrown):
-            return branches.bound - branches.first_bound
+        """What branches that go on gaining have gained, if an ascent of the whole would end them."""
         return 0
 
+    def root(self) -> BoundedLeaf:
+        """Give the leaf that fixes nothing, with the last ascent's bound and multipliers."""
+        assert self.search.proof
+        return BoundedLeaf(self.search.proof.bound, (), self.search.proof.multipliers)
+
+    def new_branches(self) -> Branches:
+        """Make the first branches, or those that follow spent ones."""
+        return Branches(self.branching, self.root(), self.search.regime.ascends_at_root)
+
+    def is_due_for_renewal(self) -> bool:
+        """Say whether spent branches are to be replaced at once, and not in the next step."""
+        return False
+
     def branch(self, effort: int, admit: Admit) -> None:
-        search, branches = self._search, self._current_branches()
-        for _ in range(effort * (PARAMS.district_visits if branches.has_short_visits else PARAMS.visits)):
-            must_grow = branches.is_divided and branches.is_outgrown
-            if must_grow and fits_one_district(self._relaxation.doubt(), 2 * self._size):
-                branches = self._current_branches()  # no ascent of the whole can end one tree, so it need not wait
-            if search.run.stop_reason or not branches.is_worth_a_visit(search.closes_gap):
-                return
-            branches.visit(search.closes_gap, lambda: self._try_leaf(admit))
-            search.offer_bound(branches.bound)
+        """Make visits in proportion to the effort, and offer their bounds. `admit` gets their promising plans."""
+        search, answer = self.search, self.search.answer
+        if self.branches is None or self.branches.is_spent:
+            self.branches = self.new_branches()
+        for _ in range(effort * (SHORT_VISITS if self.branches.has_short_visits else VISITS)):
+            if self.is_due_for_renewal():
+                self.branches = self.new_branches()
+            if search.run.stop_reason or not self.branches.is_worth_a_visit(answer.closes_gap):
+                break
+            self.branches.visit(answer.closes_gap, lambda: self._try_leaf(admit))
+            answer.offer_bound(self.branches.bound, MULTIPLIERS, self.branches.certificate)
+        if self.branches.is_full:
+            search.run.notes.append("branching ended, since its leaves had used up their memory")
 
     def _try_leaf(self, admit: Admit) -> None:
-        search = self._search
-        worth = PARAMS.worth_improving_tours if isinstance(search.instance.problem, Touring) else PARAMS.worth_improving
-        if (plan := rounded(search, self._relaxation)).cost <= search.best.cost * (1 + worth):
+        search = self.search
+        plan = rounded(search, self.relaxation)
+        if plan.cost <= search.best.cost * (1 + search.instance.structure.tuning.worth_improving):
             admit(plan)
-
-    def _current_branches(self) -> Branches:
-        """Begin again after an ascent of the whole, and with districts twice as large once most are settled."""
-        search, relaxation, branches = self._search, self._relaxation, self._branches
-        if branches and not (branches.is_stale or branches.is_outgrown):
-            return branches
-        if branches and branches.is_outgrown:
-            self._size *= 2
-        districts = None
-        if relaxation.is_oriented and (trees := relaxation.dual.trees):
-            districts = divided(trees.ends, trees.nodes, relaxation.doubt(), self._size)
-        at_root = not has_many_scenarios(search)  # with many, that ascent is dear and seldom proves more
-        self._branches = Branches(relaxation, districts, at_root, search.run.memory - needed_bytes(relaxation.dual))
-        if branches and branches.is_divided and not self._branches.is_divided:
-            self._branches.join(branches)
-        return self._branches

@@ -7,6 +7,7 @@ from unittest import mock
 import networkx as nx
 import numpy as np
 import pytest
+from evfw_jax.bound.districts import FROZEN, divided
 from helpers import connected_edges
 from hills import seeds
 from hypothesis import given, settings
@@ -16,7 +17,6 @@ from meshes import KINDS, dear_grid, oriented, rings, rings_optimum
 import evfw_jax
 from evfw_jax.bound import branching
 from evfw_jax.bound.branching import Branches, Tree, joined
-from evfw_jax.bound.districts import FROZEN, divided
 
 every_kind = pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
 # With prizes, many must share a hill, and in several districts.

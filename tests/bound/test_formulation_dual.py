@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from evfw_jax.bound.formula import proof_of
 from helpers import BUILDERS, linear_relaxation, optimum_by_enumeration, search_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -9,7 +10,6 @@ from vertex_cover import VertexCover
 
 import evfw_jax
 from evfw_jax import Formulation, ProblemError
-from evfw_jax.bound.formula import proof_of
 from evfw_jax.bound.formulation_dual import formulation_dual
 from evfw_jax.bound.relaxation import Relaxation
 

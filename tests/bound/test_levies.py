@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from economics import enumerated, objective_of, random_prizes
+from evfw_jax.bound.formula import proof_of
+from evfw_jax.bound.levies import Levies
 from helpers import linear_relaxation
 from hills import COSTS, awkward, seeds
 from hypothesis import given, settings
@@ -11,8 +13,6 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import evfw_jax
-from evfw_jax.bound.formula import proof_of
-from evfw_jax.bound.levies import Levies
 from evfw_jax.steps.rounding import rounded
 
 SMALL = {

@@ -7,13 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from evfw_jax.bound.formula import proof_of
 from helpers import FORMS, linear_relaxation, optimum_by_enumeration, relaxation_of, serves
 from hills import COSTS, awkward, nodes_moved_by, seeds
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evfw_jax
-from evfw_jax.bound.formula import proof_of
 from evfw_jax.device.forms import tracing
 from evfw_jax.problems.steiner.dual import assembly, hills
 from evfw_jax.problems.steiner.dual.clusters import single_linkage

@@ -6,12 +6,12 @@ import networkx as nx
 import numpy as np
 import pytest
 from economics import SMALL, assert_true_figures, enumerated, objective_of, optimum, random_prizes, random_terms
+from evfw_jax.bound.formula import proof_of
 from helpers import FIGURE1, medium_steiner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evfw_jax
-from evfw_jax.bound.formula import proof_of
 from evfw_jax.bound.relaxation import Relaxation
 from evfw_jax.device import slots
 from evfw_jax.methods.fixing import searched

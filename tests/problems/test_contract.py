@@ -4,12 +4,12 @@ import chex
 import jax
 import numpy as np
 import pytest
+from evfw_jax.bound.formula import proof_of
 from helpers import BUILDERS, cost_of, linear_relaxation, optimum_by_enumeration, relaxation_of, search_of, serves
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evfw_jax
-from evfw_jax.bound.formula import proof_of
 from evfw_jax.methods.result import solution_of
 from evfw_jax.methods.solving import find_plan
 from evfw_jax.model.arrays import padded

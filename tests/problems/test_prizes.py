@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from economics import assert_true_figures, enumerated, optimum, random_prizes
+from evfw_jax.bound.formula import proof_of
 from helpers import connected_edges, graph_of, linear_relaxation, relaxation_of, same_solution, search_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evfw_jax
-from evfw_jax.bound.formula import proof_of
 from evfw_jax.methods.result import solution_of
 from evfw_jax.methods.solving import find_plan
 from evfw_jax.model import transformation

@@ -8,7 +8,6 @@ from jaxtyping import Bool, Float, Int
 
 from evfw_jax.files.names import printable
 from evfw_jax.model.instance import Instance
-from evfw_jax.model.structure import Prized
 
 
 class Network(Protocol):
@@ -50,9 +49,9 @@ def format_stp(
             f"ST {node} {' '.join(np.where(flags, '1', '0').tolist())}" for node, flags in enumerate(terminals.T, 1)
         ],
     }
-    if isinstance(problem, Prized):
+    if prized := instance.structure.prized:
         sections["StochasticPrizes"] = [
-            f"SPR {node + 1} {_numbers(problem.prizes[:, node])}" for node in problem.customers.tolist() or [0]
+            f"SPR {node + 1} {_numbers(prized.prizes[:, node])}" for node in prized.customers.tolist() or [0]
         ]
     if problem.coordinates is not None:
         sections["Coordinates"] = [f"DD {node} {_numbers(place)}" for node, place in enumerate(problem.coordinates, 1)]

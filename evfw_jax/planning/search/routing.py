@@ -12,7 +12,7 @@ from jaxtyping import Float
 
 from evfw_jax.methods.schedule import Step
 from evfw_jax.problems.steiner.connectivity import components
-from evfw_jax.problems.steiner.prizes.waivers import WaiverProblem
+from evfw_jax.problems.steiner.prizes.penalties import PenaltyProblem
 from evfw_jax.steps.crossover import with_cheaper_pieces
 from evfw_jax.steps.decoding import perturbed
 from evfw_jax.steps.improve import better_sets, improve
@@ -46,7 +46,7 @@ def steps_for_sample(search: Search, sample_size: int) -> list[Step]:
     revenue gets one, since its scenarios are too few to learn from each other.
     """
     is_small = sample_size <= PARAMS.few_scenarios and sample_size * search.instance.resources <= PARAMS.small_size
-    if is_small and search.instance.scenarios == sample_size and isinstance(search.instance.problem, WaiverProblem):
+    if is_small and search.instance.scenarios == sample_size and isinstance(search.instance.problem, PenaltyProblem):
         return steps_with_proof(search)
 
     def find_routes(effort: int) -> None:
@@ -70,7 +70,7 @@ def restart_while_it_pays(search: Search, sample_size: int | None) -> bool:
     The mean is of `sample_size` scenarios. With None the scenarios are no sample, and leave no error.
     """
     problem = search.instance.problem
-    if not isinstance(problem, WaiverProblem):  # everyone is served, and small changes find the routes
+    if not isinstance(problem, PenaltyProblem):  # everyone is served, and small changes find the routes
         return False
     edges = len(problem.edges)
     size = (sample_size or search.instance.scenarios) * search.instance.resources
@@ -91,7 +91,7 @@ def restart_while_it_pays(search: Search, sample_size: int | None) -> bool:
     return has_paid
 
 
-def _cycles(problem: WaiverProblem) -> int:
+def _cycles(problem: PenaltyProblem) -> int:
     """Count the independent cycles of the problem's graph."""
     [piece] = components(problem.edges, problem.nodes, np.ones((1, len(problem.edges)), bool))
     return len(problem.edges) - problem.nodes + len(np.unique(piece))

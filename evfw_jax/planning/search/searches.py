@@ -10,9 +10,8 @@ import numpy as np
 from evfw_jax.device.clock import Clock
 from evfw_jax.methods.result import Finding
 from evfw_jax.methods.solving import find_plan
-from evfw_jax.model.settings import Room, Settings
+from evfw_jax.model.settings import Padding, Settings
 from evfw_jax.model.solution import Progress
-from evfw_jax.model.structure import Prized
 from evfw_jax.model.terms import Terms
 from evfw_jax.planning.search.routing import steps_for_sample, steps_with_proof
 from evfw_jax.planning.town.graph import Edges, Model
@@ -22,7 +21,9 @@ from evfw_jax.steps.answer import Candidate
 # Without a time limit, a small town may take three ascents and the steps after each, and a large one two.
 WORK, MOST_SWEEPS, FEWEST_SWEEPS, FEWEST_PRIZED_SWEEPS = 6e8, 6000, 1500, 2300
 SIDE_GAP = 0.1  # of the wanted gap, for the strategies that the plan is compared with
-ROOM = Room(128, 1024)  # the searches of a town with no more resources all share kernels, whatever they reduce it to
+PADDING = Padding(
+    128, 1024
+)  # the searches of a town with no more resources all share kernels, whatever they reduce it to
 
 
 class Searches:
@@ -75,7 +76,7 @@ class Searches:
 
         limits: dict[str, Any] = {"time_limit": self.clock.limit_for(share), "gap": gap, "sweeps": _sweeps(model)}
         resources = model.instance.resources
-        limits["room"] = Room(ROOM.scenarios, resources if resources <= ROOM.resources else 0)
+        limits["padding"] = Padding(PADDING.scenarios, resources if resources <= PADDING.resources else 0)
         settings = dataclasses.replace(self.settings, terms=terms or Terms(), stake_of=stake_of, **limits)
         found = find_plan(model.instance, settings, report, self._should_stop, **options)
         self.clock.compile_seconds += found.compile_seconds
@@ -98,6 +99,6 @@ class Searches:
 def _sweeps(model: Model) -> float:
     instance, fewest = model.instance, FEWEST_SWEEPS
     size = instance.second_stage_cost.size
-    if isinstance(instance.problem, Prized):
-        size, fewest = size + instance.scenarios * len(instance.problem.customers), FEWEST_PRIZED_SWEEPS
+    if prized := instance.structure.prized:
+        size, fewest = size + instance.scenarios * len(prized.customers), FEWEST_PRIZED_SWEEPS
     return min(max(WORK / max(size, 1), fewest), MOST_SWEEPS)

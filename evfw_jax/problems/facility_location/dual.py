@@ -1,8 +1,10 @@
-"""The facility location dual: each client offers an amount, which pays first its link and then the facility.
+"""The facility location dual: each client's multiplier pays first for their link, and then for the facility.
 
 Links cost the same in all scenarios, but for the caps on absurd prices. So the roles hold the scenario's cap for each
-client that it has, and 0 for the others.
+client that it has, and 0 for the others. Only the facilities are listed: a link's load never exceeds its cost.
 """
+
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,36 +13,29 @@ from jaxtyping import Bool, Float
 
 from evfw_jax.device.compiler import stored
 from evfw_jax.device.slots import even_blocks
-from evfw_jax.model.dual import MOST_STEPS, Dual, RewardAndLoad, typical_cost
+from evfw_jax.model.dual import MOST_STEPS, Constants, Dual, Given, Layout, Roles, Smoothed, Variables, typical_cost
+from evfw_jax.model.multipliers import EMPTY, Table, Tables
+
+ByClient = Float[Array, "slot client"]
+Temperature = Float[Array, " facility"]
+Sides = list[Float[Array, "slot facility"]]
 
 
-def reward(
-    links: Float[Array, "client facility"], caps: Float[Array, "slot client"], offers: Float[Array, "slot client"]
-) -> Float[Array, " slot"]:
-    return jnp.where(caps > 0, offers, 0).sum(axis=1)
+def reward(given: Given, caps: ByClient, multipliers: ByClient) -> Float[Array, " slot"]:
+    """Add up the multipliers."""
+    return jnp.where(caps > 0, multipliers, 0).sum(axis=1)
 
 
-def loads(
-    links: Float[Array, "client facility"],
-    caps: Float[Array, "slot client"],
-    offers: Float[Array, "slot client"],
-    temperature: Float[Array, " facility"],
-) -> tuple[Float[Array, "slot facility"]]:
-    """What the offers leave for each facility. Only these steer: a link's load never exceeds its cost."""
-    rest = stored(jnp.where(caps > 0, offers, 0))[..., None] - jnp.minimum(links, caps[..., None])
+def loads(given: Given, caps: ByClient, multipliers: ByClient, temperature: Temperature, so_far: Sides) -> Sides:
+    """Add what the multipliers leave for each facility. The links' costs are shared."""
+    rest = stored(jnp.where(caps > 0, multipliers, 0))[..., None] - jnp.minimum(given.shared, caps[..., None])
     bend = jnp.clip(rest, 0, temperature)
-    return ((bend * (rest - 0.5 * bend)).sum(axis=1) / temperature,)
+    return [so_far[0] + (bend * (rest - 0.5 * bend)).sum(axis=1) / temperature]
 
 
-def gradient(
-    links: Float[Array, "client facility"],
-    caps: Float[Array, "slot client"],
-    offers: Float[Array, "slot client"],
-    temperature: Float[Array, " facility"],
-    slopes: tuple[Float[Array, "slot facility"], ...],
-) -> Float[Array, "slot client"]:
-    """Compute the gradient: an offer rises while the facilities that it reaches are open less than once in all."""
-    reached = jnp.clip(offers[..., None] - jnp.minimum(links, caps[..., None]), 0, temperature)
+def gradient(given: Given, caps: ByClient, multipliers: ByClient, temperature: Temperature, slopes: Sides) -> ByClient:
+    """Compute the gradient: a multiplier rises while the facilities that it reaches are open less than once in all."""
+    reached = jnp.clip(multipliers[..., None] - jnp.minimum(given.shared, caps[..., None]), 0, temperature)
     return jnp.where(caps > 0, 1 - (reached * stored(slopes[0] / temperature)[:, None]).sum(axis=2), 0)
 
 
@@ -50,34 +45,31 @@ def facility_location_dual(
     devices: int,
     backend: str,
 ) -> Dual:
+    """Lay out the dual for so many `devices` of the "cpu" or "gpu" `backend`."""
     clients = demand.shape[1]
     facilities = costs.shape[1] // (clients + 1)
     links = costs[:, facilities:].max(axis=0).reshape(clients, facilities)
     dearest = costs[:, facilities:].max(axis=1, initial=np.finfo(np.float32).tiny)
     members = even_blocks(len(costs), costs.shape[1], devices, backend)
     asked = (demand * dearest[:, None])[members] * (members >= 0)[..., None]
-
-    def exact(_: int, caps: Float[np.ndarray, "slot client"], offers: Float[np.ndarray, "..."]) -> RewardAndLoad:
-        offers = np.where(caps > 0, np.maximum(offers, 0), 0).astype(np.float64)
-        for_link = np.minimum(np.minimum(offers, caps)[..., None], links)
-        for_facility = (offers[..., None] - for_link).sum(axis=1)
-        return offers.sum(axis=1), np.hstack([for_facility, for_link.reshape(len(offers), -1)])
-
     prices = costs[:, :facilities].mean(axis=0, dtype=np.float64)
-    typical = typical_cost(prices)
-    typical = max(typical, (links + prices).min(axis=1)[demand.any(axis=0)].max(initial=0) / MOST_STEPS)
+    typical = max(typical_cost(prices), (links + prices).min(axis=1)[demand.any(axis=0)].max(initial=0) / MOST_STEPS)
     # A client's share of a facility falls as more clients use it.
-    sharing = max(demand.sum(axis=1).mean(), 1) ** 0.5
+    scale = typical / max(demand.sum(axis=1).mean(), 1) ** 0.5
+
+    def start(known: Tables | None, _: Any) -> tuple[Roles, Variables]:
+        if not known:
+            return asked, np.minimum(asked, (links + prices / max(clients, 1)).min(axis=1))
+        return asked, (asked > 0) * np.maximum(known.get("clients", EMPTY).by_scenario(*demand.shape), 0)[members]
+
+    def tables(_: Roles, variables: Variables) -> Tables:
+        return {"clients": Table.of_dense(variables[members >= 0], members[members >= 0])}
+
+    work = (links.size + facilities) * members.shape[1]
     return Dual(
-        members=members,
-        shape=asked.shape[1:],
-        start=lambda _: (asked, np.minimum(asked, (links + prices / max(clients, 1)).min(axis=1))),
-        exact=exact,
-        reward=reward,
-        loads=loads,
-        gradient=gradient,
-        shared=links,
-        resource_scale=np.full(facilities, typical / sharing),
-        variable_scale=np.full((1, 1), typical / sharing),
-        work=(links.size + facilities) * members.shape[1],
+        layout=Layout(members, asked.shape[1:], np.full(facilities, scale), np.array(scale), work, unlisted_use=0.5),
+        constants=Constants(Given(links), np.arange(facilities)),
+        smoothed=Smoothed(reward, loads, gradient),
+        start=start,
+        tables=tables,
     )

@@ -15,16 +15,18 @@ from evfw_jax.model import arrays
 from evfw_jax.model.formulation import Covering, Formulation
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import Decodable, Explaining, PlainDecoder, Sliceable
+from evfw_jax.model.structure import PlainDecoder, Structure
 
 if TYPE_CHECKING:
     from jax import Array
 
     from evfw_jax.model.dual import Dual
+    from evfw_jax.model.multipliers import Inequalities
 
 
-class FacilityLocationProblem(Problem, Decodable, Sliceable, Explaining):
+class FacilityLocationProblem(Problem, Structure):
     name = "facility-location"
+    has_own_dual = True
 
     def __init__(self, facilities: int, demand: Bool[np.ndarray, "scenario client"]) -> None:
         self.facilities, self.clients, self.demand = facilities, demand.shape[1], demand
@@ -72,6 +74,11 @@ class FacilityLocationProblem(Problem, Decodable, Sliceable, Explaining):
         from evfw_jax.problems.facility_location.dual import facility_location_dual
 
         return facility_location_dual(self.demand, costs, devices, backend)
+
+    def inequalities(self, contracted: Bool[np.ndarray, " resource"]) -> Inequalities:
+        from evfw_jax.problems.facility_location.proof import FacilityInequalities
+
+        return FacilityInequalities(self.facilities, self.demand)
 
     def formulation(self, scenario: int) -> Formulation:
         """Require that each client is served once, over links that it has, from facilities that are open."""

@@ -16,17 +16,20 @@ from evfw_jax.model import arrays
 from evfw_jax.model.formulation import Covering, Formulation
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import Decodable, Explaining, Piecewise, PlainDecoder, Sliceable
+from evfw_jax.model.structure import PlainDecoder, SearchTuning, Structure
 
 if TYPE_CHECKING:
     from jax import Array
 
     from evfw_jax.model.dual import Dual
+    from evfw_jax.model.multipliers import Inequalities
     from evfw_jax.problems.set_cover.incidence import Incidence
 
 
-class SetCoverProblem(Problem, Piecewise, Decodable, Sliceable, Explaining):
+class SetCoverProblem(Problem, Structure):
     name = "set-cover"
+    tuning = SearchTuning(has_pieces=True)
+    has_own_dual = True
 
     def __init__(self, pairs: Int[np.ndarray, "pair 2"], sets: int, demand: ArrayLike) -> None:
         """Each pair is a set and one of its elements."""
@@ -99,6 +102,11 @@ class SetCoverProblem(Problem, Piecewise, Decodable, Sliceable, Explaining):
         from evfw_jax.problems.set_cover.dual import set_cover_dual
 
         return set_cover_dual(self.pairs, self.demand, costs, devices, backend)
+
+    def inequalities(self, contracted: Bool[np.ndarray, " resource"]) -> Inequalities:
+        from evfw_jax.problems.set_cover.proof import CoverInequalities
+
+        return CoverInequalities(self._holders, self.demand)
 
     def formulation(self, scenario: int) -> Formulation:
         rows = self._holders[np.flatnonzero(self.demand[scenario])].astype(np.float64)

@@ -45,6 +45,20 @@ class Bridges:
         return sums[:, stop] - sums[:, first]
 
 
+def needed_bridges(
+    edges: Int[np.ndarray, "edge 2"], stops: Bool[np.ndarray, "scenario node"], bridges: Bridges | None = None
+) -> tuple[Bool[np.ndarray, "scenario edge"], Bool[np.ndarray, "scenario node"]]:
+    """Mark the bridges between each scenario's stops, which must be connected. Also gives the stops with their ends."""
+    bridges = bridges or Bridges(edges, stops.shape[1])
+    behind = bridges.behind(stops, np.arange(stops.shape[1]))
+    between = np.zeros((len(stops), len(edges)), bool)
+    between[:, bridges.is_bridge] = (behind > 0) & (behind < stops.sum(axis=1, keepdims=True))
+    scenario, edge = np.nonzero(between)
+    stops = stops.copy()
+    stops[scenario[:, None], edges[edge]] = True
+    return between, stops
+
+
 def _least_in_subtree(values: Int[np.ndarray, " node"], parent: Int[np.ndarray, " node"]) -> Int[np.ndarray, " node"]:
     while True:
         np.minimum.at(values, parent, values.copy())
@@ -106,6 +120,7 @@ class Connectivity:
     def components_at(
         self, chosen: Bool[np.ndarray, "copy edge"], copy: Int[np.ndarray, "..."], node: Int[np.ndarray, "..."]
     ) -> Int[np.ndarray, "..."]:
+        """Give the labels that `components` has at these places."""
         run, component = self._of_runs(chosen)
         return component[run[copy, self._position[node]]]
 

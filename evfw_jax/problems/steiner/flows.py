@@ -16,9 +16,9 @@ def directed_flows(
     homes: Int[np.ndarray, " customer"] = _NOBODY,
     asks: Bool[np.ndarray, " customer"] = _NOBODY,
 ) -> Formulation:
-    """Formulate one scenario. Columns are edges, waivers, arcs, and then each commodity's flows on the arcs.
+    """Formulate one scenario. Columns are edges, penalties, arcs, and then each commodity's flows on the arcs.
 
-    A customer who asks is a commodity too, whose waiver carries its flow from the root to its home.
+    A customer who asks is a commodity too, whose penalty carries its flow from the root to its home.
     """
     nodes, count, asking = len(terminals), len(edges), np.flatnonzero(asks)
     root = root if root is not None and terminals[root] else int(terminals.argmax())
@@ -31,12 +31,12 @@ def directed_flows(
     entering, leaving = (sparse.csr_array((np.ones(2 * count), (side, arcs)), (nodes, 2 * count)) for side in sides)
     identity, first_rows = sparse.eye_array, nodes * np.arange(len(asking))
     places = np.append(first_rows + homes[asking], first_rows + root), np.tile(asking, 2)
-    waivers = sparse.csr_array((np.repeat([1.0, -1.0], len(asking)), places), (nodes * len(targets), len(homes)))
+    penalties = sparse.csr_array((np.repeat([1.0, -1.0], len(asking)), places), (nodes * len(targets), len(homes)))
     matrix = sparse.block_array(
         [
             [-identity(count), None, sparse.hstack([identity(count)] * 2), None],  # an edge serves one direction
             [None, None, -sparse.vstack([identity(2 * count)] * len(targets)), identity(flows)],  # flows need their arc
-            [None, waivers, None, sparse.kron(identity(len(targets)), entering - leaving, "csr")],
+            [None, penalties, None, sparse.kron(identity(len(targets)), entering - leaving, "csr")],
         ]
     )
     balance = np.zeros((len(targets), nodes))

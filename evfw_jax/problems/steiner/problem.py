@@ -17,27 +17,14 @@ from evfw_jax.limits import check_limit
 from evfw_jax.model import arrays
 from evfw_jax.model.params import whole_number
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import (
-    Coordinating,
-    Decodable,
-    Explaining,
-    Fused,
-    Fusing,
-    Named,
-    Piecewise,
-    PlainDecoder,
-    Reducible,
-    Reduction,
-    Roomy,
-    Sliceable,
-    Vectorised,
-)
+from evfw_jax.model.structure import Fused, PlainDecoder, Reduction, SearchTuning, Structure
 
 if TYPE_CHECKING:
     from jax import Array
 
     from evfw_jax.model.dual import Dual
     from evfw_jax.model.formulation import Formulation
+    from evfw_jax.model.multipliers import Inequalities
     from evfw_jax.model.objective import Objective
     from evfw_jax.problems.steiner.connectivity import Connectivity
     from evfw_jax.problems.steiner.graph import Graph
@@ -45,12 +32,12 @@ if TYPE_CHECKING:
 _NODES_PER_PASS = 2**18
 
 
-class SteinerProblem(
-    Problem, Vectorised, Fusing, Roomy, Piecewise, Reducible, Coordinating, Decodable, Sliceable, Explaining, Named
-):
+class SteinerProblem(Problem, Structure):
     """Connecting terminals. JAX and SciPy are imported where they are needed, so that reading stays quick."""
 
     name = "steiner"
+    tuning = SearchTuning(has_pieces=True, is_vectorised=True)
+    has_own_dual = True
 
     def __init__(
         self,
@@ -114,30 +101,33 @@ class SteinerProblem(
         return ~np.concatenate([terminals.any(axis=1) for terminals in cut_off])
 
     @cached_property
-    def _swept(self) -> tuple[Int[np.ndarray, "edge 2"], Bool[np.ndarray, "scenario node"], int | None]:
-        """Edges, terminals and root in the kernels' numbering, which leaves out nodes without edges."""
+    def _sweep_order(self) -> Int[np.ndarray, " kept"]:
+        """The nodes in the kernels' order, which leaves out those without edges."""
         from evfw_jax.problems.steiner.graph import sweep_order
 
         order = sweep_order(self.edges, self.nodes)
-        order = order[np.isin(order, [0, *np.unique(self.edges)])]
+        return order[np.isin(order, [0, *np.unique(self.edges)])]
+
+    @cached_property
+    def _swept(self) -> tuple[Int[np.ndarray, "edge 2"], Bool[np.ndarray, "scenario kept"]]:
+        """The edges and the terminals in the kernels' numbering."""
         number = np.full(self.nodes, -1)
-        number[order] = np.arange(len(order))
-        root = None if self.root is None or number[self.root] < 0 else int(number[self.root])
-        return number[self.edges], self.terminals[:, order], root
+        number[self._sweep_order] = np.arange(len(self._sweep_order))
+        return number[self.edges], self.terminals[:, self._sweep_order]
 
     def tensors(self, costs: Float[np.ndarray, "scenario edge"], backend: str) -> Tensors:
         from evfw_jax.problems.steiner.graph import device_graph, for_backend
 
-        ends, terminals, _ = self._swept
+        ends, terminals = self._swept
         counts = terminals.sum(axis=1)
         graph = device_graph(ends, terminals.shape[1], costs, int(counts.max()))
         graph = for_backend(graph, backend, counts.mean())
         return Tensors(graph, arrays.padded(terminals, graph.nodes), graph.edges, counts)
 
-    def roomy_tensors(self, costs: Float[np.ndarray, "scenario edge"], resources: int) -> Tensors:
+    def padded_tensors(self, costs: Float[np.ndarray, "scenario edge"], resources: int) -> Tensors:
         from evfw_jax.problems.steiner.graph import device_graph, for_backend
 
-        ends, terminals, _ = self._swept
+        ends, terminals = self._swept
         loops, nodes = arrays.padded(ends, max(len(ends), resources), axis=0), max(terminals.shape[1], resources)
         graph = device_graph(loops, nodes, arrays.padded(costs, len(loops)), nodes, widths=(True,))
         graph = for_backend(graph, "cpu", nodes)
@@ -181,21 +171,38 @@ class SteinerProblem(
         return self._connectivity.pieces(old, new)
 
     def reduction(self, free: Bool[np.ndarray, " edge"] | None = None) -> Reduction:
-        from evfw_jax.problems.steiner.reductions import contracted, reduced
+        from evfw_jax.problems.steiner.reductions import contracted, reduced, representatives
 
-        graph = self.edges, self.terminals
-        kept, ends, terminals, needed, _ = reduced(*(graph if free is None else contracted(*graph, free)[:2]))
-        return Reduction(SteinerProblem(ends, terminals), kept, needed if free is None else needed | free)
+        edges, terminals, node = self.edges, self.terminals, np.arange(self.nodes)
+        if free is not None:
+            edges, terminals, node = contracted(edges, terminals, free)
+        kept, ends, terminals, needed, merged = reduced(edges, terminals)
+        nodes = representatives(merged[node])
+        numbering = {"resource": kept, "node": nodes, "payer": nodes}
+        return Reduction(SteinerProblem(ends, terminals), numbering, needed if free is None else needed | free)
 
     def common_costs(self, objective: Objective) -> Float[np.ndarray, " edge"] | None:
+        """Give costs at which all scenarios leave each chain open at the same edge, if there are enough chains."""
         from evfw_jax.problems.steiner.chains import opening_costs
 
         return opening_costs(self.edges, self.terminals, objective)
 
+    def guided_steps(self) -> Any:
+        from evfw_jax.problems.steiner.steps import SteinerSteps
+
+        return SteinerSteps
+
     def dual(self, costs: Float[np.ndarray, "scenario edge"], devices: int, backend: str) -> Dual:
         from evfw_jax.problems.steiner.dual.assembly import steiner_dual
+        from evfw_jax.problems.steiner.dual.core import core_of
 
-        return steiner_dual(*self._swept, costs, devices, backend)
+        return steiner_dual(core_of(self.edges, self._sweep_order, self.terminals, self.root), costs, devices, backend)
+
+    def inequalities(self, contracted: Bool[np.ndarray, " edge"]) -> Inequalities:
+        from evfw_jax.problems.steiner.dual.proof import SteinerInequalities
+
+        customers = self.prized.customers if self.prized else np.zeros(0, int)
+        return SteinerInequalities(self.edges, self.terminals, customers, contracted)
 
     def formulation(self, scenario: int) -> Formulation:
         from evfw_jax.problems.steiner.flows import directed_flows

@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Bool, Int
 from scipy.sparse import csr_array
 
-from evfw_jax.problems.steiner.connectivity import Bridges, components
+from evfw_jax.problems.steiner.connectivity import Bridges, components, needed_bridges
 
 Stops = Bool[np.ndarray, "scenario node"]
 
@@ -32,15 +32,8 @@ def reduced(edges: Int[np.ndarray, "edge 2"], terminals: Stops, wanted: Stops | 
     """Reduce a graph in which the `wanted` nodes have prizes, and the root can reach them."""
     nodes, is_loop = terminals.shape[1], edges[:, 0] == edges[:, 1]
     bridges = Bridges(edges, nodes)
-
-    def crossed(stops: Stops) -> tuple[Bool[np.ndarray, "scenario edge"], Stops]:
-        """Find the bridges between these stops, and add their ends to the stops."""
-        between, behind = np.zeros((len(stops), len(edges)), bool), bridges.behind(stops, np.arange(nodes))
-        between[:, bridges.is_bridge] = (behind > 0) & (behind < stops.sum(axis=1, keepdims=True))
-        return between, stops | (_sums(np.repeat(between, 2, axis=1), edges.ravel(), nodes) > 0)
-
-    needed, stops = crossed(terminals)
-    possible, possible_stops = (needed, stops) if wanted is None else crossed(terminals | wanted)
+    needed, stops = needed_bridges(edges, terminals, bridges)
+    possible, possible_stops = (needed, stops) if wanted is None else needed_bridges(edges, terminals | wanted, bridges)
     [island] = components(edges, nodes, ~bridges.is_bridge[None])
     is_useful = _sums(possible_stops, island).max(axis=0) > 1
     is_kept = (~bridges.is_bridge & ~is_loop & is_useful[island[edges[:, 0]]]) | (possible != needed).any(axis=0)
@@ -56,8 +49,11 @@ def contracted(
     return merged[edges], _sums(terminals, merged) > 0, merged
 
 
-def _sums(
-    flags: Bool[np.ndarray, "scenario item"], group: Int[np.ndarray, " item"], groups: int | None = None
-) -> Int[np.ndarray, "scenario group"]:
-    shape = group.max() + 1 if groups is None else groups, len(group)
+def representatives(merged: Int[np.ndarray, " node"]) -> Int[np.ndarray, " remaining"]:
+    """Give the first of the nodes that have become each remaining one."""
+    return np.unique(merged, return_index=True)[1]
+
+
+def _sums(flags: Bool[np.ndarray, "scenario item"], group: Int[np.ndarray, " item"]) -> Int[np.ndarray, "scenario n"]:
+    shape = group.max() + 1, len(group)
     return (csr_array((np.ones(len(group), np.int32), (group, np.arange(len(group)))), shape) @ flags.T).T

@@ -82,6 +82,6 @@ def _handles(
     packed = np.frombuffer(b"".join(groups), np.uint8).reshape(len(groups), -(-nodes // 8))
     handles = np.unpackbits(packed, axis=1, count=nodes, bitorder="little").view(bool)
     size, count = handles.sum(axis=1), stops.sum()
-    # A handle and its complement are one cut. The smaller of them moves fewer potentials.
+    # A handle and its complement are one cut. The smaller of them moves fewer multipliers.
     handles = (handles ^ (stops & (2 * size > count)[:, None]))[np.minimum(size, count - size) >= 3]
     return handles, handles[:, ends[:, 0]] != handles[:, ends[:, 1]]

@@ -13,16 +13,7 @@ from numpy.typing import ArrayLike
 from evfw_jax.errors import InputError
 from evfw_jax.model import arrays
 from evfw_jax.model.problem import Problem, Tensors
-from evfw_jax.model.structure import (
-    Decodable,
-    Explaining,
-    Named,
-    Piecewise,
-    PlainDecoder,
-    Separating,
-    Sliceable,
-    Touring,
-)
+from evfw_jax.model.structure import PlainDecoder, SearchTuning, Structure, Touring
 from evfw_jax.problems.tour.common import common_tour
 from evfw_jax.problems.tour.cycles import Order, tour_among
 
@@ -31,17 +22,21 @@ if TYPE_CHECKING:
 
     from evfw_jax.model.dual import Dual
     from evfw_jax.model.formulation import Formulation
+    from evfw_jax.model.multipliers import Inequalities
     from evfw_jax.problems.tour.decoder import LegTable
 
 MOST_NODES = 3000  # the kernels keep a table of all pairs
 Legs = Bool[np.ndarray, " leg"]
 
 
-class TourProblem(Problem, Touring, Piecewise, Separating, Decodable, Sliceable, Explaining, Named):
+class TourProblem(Problem, Structure, Touring):
     """Visiting stops. JAX and SciPy are imported where they are needed, so that reading and checking stay quick."""
 
     name = "tour"
-    resource_names = None
+    # A decoded tour strays from its guide, and so loses more in rounding than other sets.
+    tuning = SearchTuning(has_pieces=True, following_passes=3, worth_improving=0.02)
+    has_own_dual = True
+    separates = True
 
     def __init__(
         self,
@@ -65,6 +60,10 @@ class TourProblem(Problem, Touring, Piecewise, Separating, Decodable, Sliceable,
                 raise InputError(f"scenario {scenario + 1}: expected at least 3 stops for a tour, found {count}")
             if cause := self.ruled_out(scenario, np.ones(len(self.edges), bool)):
                 raise InputError(f"scenario {scenario + 1}: expected stops that a tour can visit, found that {cause}")
+
+    @property
+    def touring(self) -> Touring:
+        return self
 
     def __reduce__(self) -> tuple[Any, ...]:
         return TourProblem, (self.edges, self.stops, self.coordinates, self.node_labels, self.depot)
@@ -178,6 +177,11 @@ class TourProblem(Problem, Touring, Piecewise, Separating, Decodable, Sliceable,
         from evfw_jax.problems.tour.dual import tour_dual
 
         return tour_dual(self.edges, self.stops, costs, devices, backend)
+
+    def inequalities(self, contracted: Bool[np.ndarray, " resource"]) -> Inequalities:
+        from evfw_jax.problems.tour.proof import TourInequalities
+
+        return TourInequalities(self.edges, self.stops)
 
     def formulation(self, scenario: int) -> Formulation:
         from evfw_jax.problems.tour.rows import degree_rows

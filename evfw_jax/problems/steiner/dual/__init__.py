@@ -1,8 +1,8 @@
-"""The ranked, sparse dual of the Steiner tree.
+"""The dual of the Steiner tree, in which a terminal is a customer with an infinite prize.
 
-A scenario's terminals are ranked. Each but the first is a commodity, which has a potential at every node: a hill around
-its terminal that is 0 at all earlier ones. The reward is the sum of the hills' heights at their terminals. An edge's
-load is the sum of their rises along it, in the direction where that is larger. docs/method.md says why this is valid.
+A scenario's stops, the nodes where someone pays, are ranked. Each but the root has a potential: a value at every node,
+which peaks at that stop, its top, and is 0 at all earlier stops that are sure to be served. Its payers share its price.
+An edge's load is the sum of the potentials' rises along it, in the direction where that is larger.
 
-A hill is stored only on its support, and hills whose supports do not touch share a layer of a [node, layer] array.
+`proof` is the checker's part, and the rest only searches. `packed` and `slabs` are two layouts of the same variables.
 """

@@ -1,8 +1,8 @@
 """Groups of nodes that cheap edges join and dearer ones surround.
 
-Inside such a cluster a hill must stay flat, so its nodes can only rise together, which steps of single nodes cannot
-do. Each cluster therefore gets a variable of its own, whose move is added to all its nodes. Nested clusters also act as
-the coarse levels of a multigrid: they let a wide hill rise in few steps.
+Inside such a cluster a potential must stay flat, so its nodes can only rise together, which steps of single nodes
+cannot do. Each cluster therefore gets a variable of its own, whose move is added to all its nodes. Nested clusters also
+act as the coarse levels of a multigrid: they let a wide potential rise in few steps.
 """
 
 import itertools
@@ -15,7 +15,6 @@ from scipy.sparse import csr_array
 
 from evfw_jax.model.arrays import padded
 from evfw_jax.problems.steiner.connectivity import components
-from evfw_jax.problems.steiner.dual.copies import pattern
 from evfw_jax.problems.steiner.dual.params import PARAMS
 
 
@@ -51,6 +50,7 @@ def single_linkage(
         np.minimum.at(way_out, label[ends[leaving]], scale[leaving, None])
         before, sizes = sizes, np.bincount(label)[label]
         new = np.unique(label[(sizes > before) & np.isfinite(way_out[label])])
-        members.append(pattern(label, np.arange(nodes), (count, nodes))[new])
+        places = np.array([label, np.arange(nodes)], np.int32)
+        members.append(csr_array((np.ones(nodes, bool), places), (count, nodes))[new])
         scales.append(way_out[new])
     return Clusters(sparse.vstack(members, format="csr"), np.concatenate(scales))

@@ -28,11 +28,11 @@ Costs = Float[Array, "resource lane"]
 
 
 class Town(NamedTuple):
-    """In the graph, each waiver is a loop at its customer's home. No edge leads to the last node."""
+    """In the graph, each penalty is a loop at its customer's home. No edge leads to the last node."""
 
     graph: Graph
     root: Int[Any, ""]
-    waivers: Int[Any, " customer"]
+    penalties: Int[Any, " customer"]
     customers: Int[Any, ""]
 
 
@@ -66,8 +66,8 @@ def probe(
 def _worth(town: Town, demand: Bool[Array, "demand lane"], costs: Costs) -> Float[Array, "node lane"]:
     """Sum the prizes at each node that can be reached. A terminal is worth any cost."""
     terminals, asks = jnp.split(demand, [town.graph.nodes])
-    homes, nothing = rows(jnp.asarray(town.graph.ends)[0], town.waivers), jnp.zeros(terminals.shape, jnp.float32)
-    prizes = merged_rows(nothing, jnp.where(asks, costs, 0), homes, town.waivers, town.customers, "add")
+    homes, nothing = rows(jnp.asarray(town.graph.ends)[0], town.penalties), jnp.zeros(terminals.shape, jnp.float32)
+    prizes = merged_rows(nothing, jnp.where(asks, costs, 0), homes, town.penalties, town.customers, "add")
     return stored(jnp.where(terminals, math.inf, prizes).at[-1].set(0))
 
 
@@ -86,7 +86,7 @@ def _in_two_rounds(
         tree = plain.steiner_trees(graph, state[0], seen)
         inside = paying_part(graph, town.root, tree, worth, costs)
         tree = stored(tree & rows(inside, ends[0]) & rows(inside, ends[1]))
-        waived = demand[graph.nodes :] & ~rows(inside, ends[0])
-        return inside & ((worth > 0) | (degrees(graph, tree) >= 3)), tree | waived
+        unserved = demand[graph.nodes :] & ~rows(inside, ends[0])
+        return inside & ((worth > 0) | (degrees(graph, tree) >= 3)), tree | unserved
 
     return loop(0, 2, round_, (stops, jnp.zeros(costs.shape, bool)))[1]

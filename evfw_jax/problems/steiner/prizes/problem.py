@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from evfw_jax.errors import InputError
 from evfw_jax.model import arrays
+from evfw_jax.model.multipliers import Numbering
 from evfw_jax.model.params import whole_number
 from evfw_jax.model.problem import Problem
 from evfw_jax.model.structure import PlainDecoder, Prized
@@ -43,16 +44,27 @@ class PrizeProblem(SteinerProblem, Prized):
         apart = [components[:, self.customers] != components[:, [self.root]] for components in parts]
         return np.concatenate(apart) & (self.prizes[:, self.customers] > 0)
 
-    def with_waivers(self) -> Problem:
-        from evfw_jax.problems.steiner.prizes.waivers import waiver_problem
+    @property
+    def prized(self) -> Prized:
+        return self
 
-        return waiver_problem(self.edges, self.terminals, self.root, self.customers, self.prizes[:, self.customers] > 0)
+    def with_penalties(self) -> tuple[Problem, Numbering]:
+        from evfw_jax.problems.steiner.prizes.penalties import penalty_problem
+
+        asks = self.prizes[:, self.customers] > 0
+        problem = penalty_problem(self.edges, self.terminals, self.root, self.customers, asks)
+        return problem, {"payer": np.append(np.arange(self.nodes), self.customers)}
+
+    def guided_steps(self) -> Any:
+        from evfw_jax.problems.steiner.steps import PrizeSteps
+
+        return PrizeSteps
 
     def plain_decoder(self) -> PlainDecoder:
-        from evfw_jax.problems.steiner.prizes.waivers import WaiverProblem
+        from evfw_jax.problems.steiner.prizes.penalties import PenaltyProblem
 
         network = SteinerProblem(self.edges, [np.arange(self.nodes) == self.root], self.root)
-        return WaiverProblem(network, self.root, np.arange(self.nodes), ~network.terminals).decoder_for_any_prizes()
+        return PenaltyProblem(network, self.root, np.arange(self.nodes), ~network.terminals).decoder_for_any_prizes()
 
     def sliced(self, scenarios: Int[np.ndarray, " some"]) -> "PrizeProblem":
         return PrizeProblem(

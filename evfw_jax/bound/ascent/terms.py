@@ -1,0 +1,111 @@
+"""The extension point of the ascent. A budget, risk and in-degree multipliers are each a term.
+
+A `Term` lives on the host. Its `TermStep` is traced into the kernel, and each of that's methods changes one quantity of
+a step. By default none changes anything.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+import optax
+from jax import Array
+from jaxtyping import Bool, Float, Int
+
+from evfw_jax.bound.placement import Placement
+from evfw_jax.model.multipliers import Multipliers
+
+BySlot = Float[Array, "..."]
+"""A value for each slot and listed resource of a block."""
+Sides = list[BySlot]
+"""Loads or slopes, for each of the candidates for the load."""
+
+
+class Moment(NamedTuple):
+    """What all terms know of a step."""
+
+    heat: Float[Array, ""]
+    width: Float[Array, " place"]
+    """Over which each maximum is rounded off."""
+    optimizer: optax.GradientTransformation
+    slot_axis: int
+
+
+class Visit(NamedTuple):
+    """A block after its variables have moved."""
+
+    block: Int[Array, ""]
+    sides: Sides
+    load: BySlot
+    net_load: BySlot
+    """The load that the fractional first stage does not pay for."""
+    rewards: Float[Array, " slot"] | None
+    """Only if some term `reads_rewards`."""
+
+
+class TermStep:
+    """A term during one step. Its `carry` goes from block to block."""
+
+    reads_rewards = False
+    totals = 0
+    """How many arrays `visited` gives, to be weighted and added up over all scenarios."""
+
+    def __init__(self, constants: Any, state: Any, moment: Moment) -> None:
+        self.constants = constants
+        self.state = state
+        self.moment = moment
+
+    @staticmethod
+    def init(optimizer: optax.GradientTransformation, constants: Any, seed: Any) -> Any:
+        """Make the first state from the term's `seed`."""
+        return seed
+
+    def prices(self, excess: Float[Array, " place"]) -> Float[Array, " place"]:
+        """Change what buying each resource now would gain."""
+        return excess
+
+    def weights(self, weights: Float[Array, "block slot"]) -> Float[Array, "block slot"]:
+        """Change the scenarios' weights."""
+        return weights
+
+    def carry(self, bought: BySlot, weights: Float[Array, "block slot"]) -> Any:
+        """Give the first carry, once the fractional first stage is known."""
+        return ()
+
+    def slopes(self, slopes: Sides, lead: BySlot) -> Sides:
+        """Change how much a block uses of each side. `lead` is the first side's share."""
+        return slopes
+
+    def loads(self, carry: Any, block: Int[Array, ""], slopes: Sides, sides: Sides) -> tuple[Any, Sides]:
+        """Move the term's own variables of a block, and add their loads."""
+        return carry, sides
+
+    def visited(self, carry: Any, visit: Visit) -> tuple[Any, Visit, Sides]:
+        """Take note of a block. Returns the carry, the visit as later terms should see it, and the `totals`."""
+        return carry, visit, []
+
+    def update(self, carry: Any, totals: list[Float[Array, " place"]]) -> Any:
+        """Give the state after the step."""
+        return self.state
+
+
+class Term(ABC):
+    step: type[TermStep]
+
+    @abstractmethod
+    def constants(self, placement: Placement) -> Any:
+        """Give the arrays that every device reads whole."""
+
+    def seed(self, placement: Placement, known: Multipliers | None) -> Any:
+        """Give the arrays of the first state, whose first axis is split among the devices."""
+        return ()
+
+    def added_to(self, multipliers: Multipliers, placement: Placement, state: Any) -> Multipliers:
+        """Add the term's own multipliers, from its state."""
+        return multipliers
+
+    def least_paid(
+        self, multipliers: Multipliers, first_stage: Bool[np.ndarray, " resource"]
+    ) -> Float[np.ndarray, " scenario"] | float:
+        """Give what those add to each scenario's least cost after this first stage, before its `scale`."""
+        return 0.0

@@ -1,0 +1,214 @@
+"""Multipliers as plain sparse tables, and what a problem must say of them. docs/certificate.md defines each table."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+COLUMNS = {
+    "potentials": "node",
+    "shares": "payer",
+    "tops": "node",
+    "roots": "node",
+    "in_degree": "node",
+    "elements": "element",
+    "clients": "client",
+    "degrees": "node",
+    "cuts": "one",
+    "handles": "node",
+    "teeth": "resource",
+    "rows": "row",
+}
+"""What the columns of each table are."""
+ROWS_OF = {"shares": "potentials", "tops": "potentials", "handles": "cuts", "teeth": "cuts"}
+"""The tables that have the rows of another, or none."""
+SCALED = ("potentials", "in_degree", "elements", "clients", "degrees", "cuts", "rows")
+"""The tables whose values are amounts of money, before their scenario's scale."""
+Numbering = dict[str, Int[np.ndarray, " inner"]]
+"""For each kind of column that a transformation changes: what the inner instance's are in the outer one."""
+
+
+class Table(NamedTuple):
+    """A sparse matrix in compressed rows, each of which belongs to one scenario."""
+
+    scenario: Int[np.ndarray, " row"]
+    starts: Int[np.ndarray, " row+1"]
+    columns: Int[np.ndarray, " entry"]
+    values: Float[np.ndarray, " entry"]
+
+    @classmethod
+    def of(cls, matrix: csr_array, scenario: Int[np.ndarray, " row"]) -> Table:
+        """Take a matrix whose rows belong to these scenarios."""
+        return cls(scenario, matrix.indptr, matrix.indices, matrix.data)
+
+    @classmethod
+    def of_dense(
+        cls,
+        values: Float[np.ndarray, "row column"],
+        scenario: Int[np.ndarray, " row"],
+        columns: Int[np.ndarray, " column"] | None = None,
+    ) -> Table:
+        """Take the entries that are not 0, of rows that belong to these scenarios. `columns` renames the columns."""
+        is_entry = values != 0
+        starts = np.append([0], np.cumsum(np.count_nonzero(is_entry, axis=1)))
+        names = np.arange(values.shape[1]) if columns is None else columns
+        return cls(scenario, starts, np.broadcast_to(names.astype(np.int32), values.shape)[is_entry], values[is_entry])
+
+    @classmethod
+    def of_ones(cls, columns: Int[np.ndarray, " row"], scenario: Int[np.ndarray, " row"]) -> Table:
+        """Make rows that each have a 1 in one column."""
+        return cls(scenario, np.arange(len(columns) + 1), columns, np.ones(len(columns), np.float32))
+
+    @classmethod
+    def stacked(cls, tables: Iterable[Table]) -> Table:
+        """Put the rows of several tables below each other."""
+        scenarios, starts, columns, values = zip(EMPTY, *tables, strict=True)
+        ends = np.cumsum(np.concatenate([np.diff(own) for own in starts]))
+        return cls(np.concatenate(scenarios), np.append([0], ends), np.concatenate(columns), np.concatenate(values))
+
+    def beside(self, other: Table) -> Table:
+        """Add to each row the entries of the same row of another table."""
+        places = self.starts[1:].repeat(np.diff(other.starts))
+        entries = np.insert(self.columns, places, other.columns), np.insert(self.values, places, other.values)
+        return Table(self.scenario, self.starts + other.starts, *entries)
+
+    def matrix(self, width: int) -> csr_array:
+        """Give the table as a matrix with so many columns."""
+        from scipy.sparse import csr_array
+
+        starts = self.starts.astype(np.int32) if len(self.values) < 2**31 else self.starts
+        return csr_array((self.values, self.columns, starts), (len(self.scenario), width))
+
+    def row_of_entry(self) -> Int[np.ndarray, " entry"]:
+        """Give each entry's row."""
+        return np.repeat(np.arange(len(self.scenario)), np.diff(self.starts))
+
+    def by_scenario(self, scenarios: int, width: int) -> Float[np.ndarray, "scenario column"]:
+        """Add up each scenario's rows, in a dense array."""
+        places = np.repeat(self.scenario.astype(np.int64) * width, np.diff(self.starts)) + self.columns
+        return np.bincount(places, self.values, scenarios * width).astype(np.float64).reshape(scenarios, width)
+
+    def times(self, factors: Float[np.ndarray, " scenario"]) -> Table:
+        """Multiply each scenario's values."""
+        values = self.values * np.repeat(factors[self.scenario], np.diff(self.starts))
+        return self._replace(values=values.astype(self.values.dtype))
+
+    def only(self, is_kept: Bool[np.ndarray, " entry"]) -> Table:
+        """Keep the entries of a mask, and all rows."""
+        starts = np.append([0], np.cumsum(is_kept))[self.starts]
+        return Table(self.scenario, starts, self.columns[is_kept], self.values[is_kept])
+
+    def within(self, scenarios: range) -> Table:
+        """Keep the rows of these scenarios, which are then numbered from 0."""
+        rows = np.flatnonzero((self.scenario >= scenarios.start) & (self.scenario < scenarios.stop))
+        if len(rows) == len(self.scenario):
+            return self._replace(scenario=self.scenario - scenarios.start)
+        return Table.of(self.matrix(np.iinfo(np.int32).max)[rows], self.scenario[rows] - scenarios.start)
+
+
+EMPTY = Table(np.zeros(0, np.int32), np.zeros(1, np.int32), np.zeros(0, np.int32), np.zeros(0, np.float32))
+Tables = dict[str, Table]
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """One point of the dual. Any values prove a bound."""
+
+    scale: Float[np.ndarray, " scenario"]
+    """Multiplies a scenario's values, so that they include its weight and are in the unit of the prices."""
+    tables: Tables = field(default_factory=dict)
+    """One that is missing counts as empty."""
+    tail_shares: Float[np.ndarray, " scenario"] | None = None
+    """Under risk, how much of each scenario counts as being in the tail."""
+
+    def __getitem__(self, name: str) -> Table:
+        return self.tables.get(name, EMPTY)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the tables take."""
+        return sum(array.nbytes for table in self.tables.values() for array in table)
+
+    def within(self, scenarios: range) -> Multipliers:
+        """Keep these scenarios, which are then numbered from 0."""
+        tables = {name: table.within(scenarios) for name, table in self.tables.items()}
+        return Multipliers(self.scale[scenarios.start : scenarios.stop], tables)
+
+
+class Loads(NamedTuple):
+    """An inequality for each scenario: the loads of any feasible set add up to at least the sum of its rewards."""
+
+    rewards: Float[np.ndarray, "scenario part"]
+    """In a network, the parts are the nodes."""
+    loads: Float[np.ndarray, "scenario resource"]
+    """At least 0."""
+
+
+class Inequalities(ABC):
+    """A problem's part of the checker. It uses NumPy and SciPy, and trusts nothing about the multipliers' values."""
+
+    widths: dict[str, int]
+    """The tables that it reads, and how many columns each has."""
+    ends: Int[np.ndarray, "resource 2"] | None = None
+    """In a network that can be divided into districts: the parts on which each resource's load depends."""
+    part_of_node: Int[np.ndarray, " node"]
+    local: tuple[str, ...] = ()
+    """In such a network: the tables whose entries bear only on their node's part, and on the resources there."""
+
+    @abstractmethod
+    def loads(
+        self,
+        multipliers: Multipliers,
+        scenarios: range,
+        now: Float[np.ndarray, " resource"],
+        later: Float[np.ndarray, "scenario resource"],
+        origin: int,
+    ) -> Loads:
+        """Combine the inequalities of some scenarios.
+
+        `multipliers` and the weighted prices `later` are those of these scenarios alone. `origin` is the whole's.
+        """
+
+    def origin(self, multipliers: Multipliers) -> int:
+        """Give the node away from which the first stage is directed, if that matters."""
+        return 0
+
+    def credits(self, multipliers: Multipliers, origin: int) -> Float[np.ndarray, " resource"] | float:
+        """Give what buying each resource now adds to the rewards of all scenarios together."""
+        return 0.0
+
+
+def renumbered(tables: Tables, numbering: Numbering) -> Tables:
+    """Give tables of an inner instance in the numbers of the outer one."""
+    return {
+        name: table._replace(columns=numbering[COLUMNS[name]].astype(np.int32)[table.columns])
+        if COLUMNS[name] in numbering
+        else table
+        for name, table in tables.items()
+    }
+
+
+def restricted(tables: Tables, numbering: Numbering) -> Tables:
+    """Undo `renumbered`. Entries in columns that the inner instance lacks are dropped."""
+    inner = {}
+    for name, table in tables.items():
+        if (outer := numbering.get(COLUMNS[name])) is not None:
+            inverse = np.full(max(outer.max(initial=0), table.columns.max(initial=0)) + 1, -1, np.int32)
+            inverse[outer] = np.arange(len(outer))
+            columns = inverse[table.columns]
+            table = table._replace(columns=columns).only(columns >= 0)
+        inner[name] = table
+    return inner
+
+
+def composed(outer: Numbering, inner: Numbering) -> Numbering:
+    """Give the numbering of one transformation that is followed by another."""
+    return outer | {kind: outer[kind][own] if kind in outer else own for kind, own in inner.items()}

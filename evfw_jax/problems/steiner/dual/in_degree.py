@@ -1,0 +1,172 @@
+"""In-degree multipliers as a term of the ascent. docs/certificate.md says why they keep the bound.
+
+An edge bought now heads one way. A scenario's multiplier at a node is a load on each arc into that node, and buying an
+edge now forgoes the multipliers at the node that it heads for. In an aligned ascent it also forgoes each scenario's
+load against its heading. That proves nothing, but its relaxation is nearly a plan.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array
+from jaxtyping import Bool, Float, Int, Shaped
+
+from evfw_jax.bound.ascent.optimizer import OptimizerState, after_step, first_state, moved
+from evfw_jax.bound.ascent.smoothing import slope
+from evfw_jax.bound.ascent.terms import BySlot, Sides, Term, TermStep, Visit
+from evfw_jax.bound.placement import Placement
+from evfw_jax.device.compiler import stored
+from evfw_jax.device.ops.scatters import added_along_edges
+from evfw_jax.device.rows import rows, with_row
+from evfw_jax.model.arrays import bucket, padded
+from evfw_jax.model.multipliers import Multipliers, Table, restricted
+from evfw_jax.problems.steiner.connectivity import components
+from evfw_jax.problems.steiner.dual.model import Model
+from evfw_jax.problems.steiner.dual.proof import commonest
+
+BARRED = 1e30
+TURNING = 0.25  # a purchase changes its heading within this share of a maximum's bend
+
+
+class _Arcs(NamedTuple):
+    """A block's graph. Its multipliers are [node, slot] in slabs, and otherwise flat, slot after slot."""
+
+    ends: Int[Any, "2 edge"]
+    """The row that each side leads to: the head, and then the tail."""
+    scale: Float[Any, "row ..."]
+    barrier: Float[Any, "2 place"]
+    """Keeps the first stage from heading for the origin, and what has no direction to its second side."""
+    alignment: Float[Any, ""]
+
+
+class _State(NamedTuple):
+    values: Float[Any, "block variable"]
+    roles: Bool[Any, "block variable"]
+    optimizer: OptimizerState
+    forgone: Float[Any, "device 2 place"]
+    """What each heading takes off the charge."""
+
+
+class InDegreeStep(TermStep):
+    totals = 2
+    constants: _Arcs
+    state: _State
+
+    @staticmethod
+    def init(optimizer: optax.GradientTransformation, constants: _Arcs, seed: tuple[Array, Array]) -> _State:
+        return _State(*seed, first_state(optimizer, seed[0]), constants.barrier[None])
+
+    def prices(self, excess: Float[Array, " place"]) -> Float[Array, " place"]:
+        along, against = self.state.forgone[0]
+        self._heading = stored(slope(against - along, 1 / (TURNING * self.moment.width)))
+        return excess - jnp.minimum(along, against)
+
+    def carry(self, bought: BySlot, weights: Array) -> tuple[Array, OptimizerState]:
+        self._bought = bought
+        shares = self._heading, 1 - self._heading
+        self._headed = [jnp.expand_dims(share, self.moment.slot_axis) * bought for share in shares]
+        return self.state.values, self.state.optimizer
+
+    def slopes(self, slopes: Sides, lead: BySlot) -> Sides:
+        turned = self.constants.alignment * (self._headed[0] - self._bought * lead)
+        return [slopes[0] + turned, slopes[1] - turned]
+
+    def loads(self, carry: Any, block: Int[Array, ""], slopes: Sides, sides: Sides) -> tuple[Any, Sides]:
+        """Move the multipliers against the surplus of a block's flows over the first stage's."""
+        arcs, moment = self.constants, self.moment
+        values, moments = carry
+        roles, before = stored(rows((self.state.roles, values), block))
+        surplus = jax.tree.map(jnp.subtract, slopes, self._headed)
+        rising = _lacking(arcs, [side.reshape(-1, *arcs.scale.shape[1:]) for side in surplus]).ravel()
+        moments, moves = moved(moment.optimizer, moments, block, rising, before, roles, arcs.scale.ravel(), moment.heat)
+        after = stored(optax.projections.projection_non_negative(optax.apply_updates(before, moves)))
+        by_arc = stored([rows(after.reshape(arcs.scale.shape), ends).reshape(sides[0].shape) for ends in arcs.ends])
+        return (with_row(values, block, after), moments, by_arc), jax.tree.map(jnp.add, sides, by_arc)
+
+    def visited(self, carry: Any, visit: Visit) -> tuple[Any, Visit, Sides]:
+        values, moments, by_arc = carry
+        pairs = zip(by_arc, visit.sides, strict=True)
+        forgone = [own + self.constants.alignment * (visit.load - side) for own, side in pairs]
+        net_load = visit.net_load - sum(jax.tree.map(jnp.multiply, self._headed, forgone))
+        return (values, moments), visit._replace(net_load=net_load), forgone
+
+    def update(self, carry: Any, totals: list[Float[Array, " place"]]) -> _State:
+        values, moments = carry
+        forgone = jnp.stack(totals) + self.constants.barrier
+        return _State(values, self.state.roles, after_step(self.moment.optimizer, moments), forgone[None])
+
+
+def _lacking(arcs: _Arcs, flows: list[Float[Array, "edge ..."]]) -> Float[Array, "row ..."]:
+    """Give minus the flow into each row."""
+    ends, flows, lacking = stored((list(arcs.ends), flows, jnp.zeros_like(arcs.scale)))
+    return added_along_edges(lacking, ends, lambda edge: [-flow for flow in rows(flows, edge)])
+
+
+@dataclass(frozen=True)
+class InDegreeTerm(Term):
+    """A multiplier for each scenario and node of the core. A spare node is both ends of what has no direction."""
+
+    model: Model
+    alignment: float = 0
+    """The share of a load against the heading that a purchase forgoes. Only 0 leads to the best bound."""
+    frozen: Bool[np.ndarray, " node"] | None = None
+    """The nodes whose multipliers stand still."""
+    step = InDegreeStep
+
+    @property
+    def _rows(self) -> int:
+        return bucket(self.model.core.nodes + 1, 32)
+
+    def _flat(self, placement: Placement, values: Shaped[np.ndarray, "*block slot node"]) -> Shaped[np.ndarray, "..."]:
+        values = padded(values, self._rows)
+        return (values if placement.layout.slabs is None else values.swapaxes(-1, -2)).reshape(*values.shape[:-2], -1)
+
+    def constants(self, placement: Placement) -> _Arcs:
+        core, slots, listed = self.model.core, placement.members.shape[1], placement.listed
+        ends = core.ends_of(self.model.costs.shape[1])
+        if placement.layout.slabs is not None:
+            ends = np.sort(ends, axis=1)
+        ends = ends[listed, ::-1].T
+        ends = np.where((ends[0] != ends[1]) & (listed >= 0), ends, self._rows - 1)
+        barrier = np.float32(BARRED) * (ends == commonest(core.roots))
+        barrier[0, ends[0] == ends[1]] = BARRED
+        scale = self.model.node_scale * (True if self.frozen is None else ~self.frozen)
+        scale = self._flat(placement, np.tile(scale.astype(np.float32), (slots, 1)))
+        if placement.layout.slabs is None:
+            ends = (ends[:, None] + self._rows * np.arange(slots)[:, None]).reshape(2, -1)
+        else:
+            scale = scale.reshape(-1, slots)
+        return _Arcs(ends.astype(np.uint32), scale, barrier, np.float32(self.alignment))
+
+    def seed(self, placement: Placement, known: Multipliers | None) -> tuple[np.ndarray, np.ndarray]:
+        core, members = self.model.core, placement.members[..., None]
+        roles = (np.arange(core.nodes) != core.roots[members]) & (members >= 0)
+        values = np.maximum(self._on_core(known), 0) if known else np.zeros(core.terminals.shape, np.float32)
+        return self._flat(placement, placement.by_slot(values) * roles), self._flat(placement, roles)
+
+    def _on_core(self, multipliers: Multipliers) -> Float[np.ndarray, "scenario node"]:
+        core = self.model.core
+        table = restricted({"in_degree": multipliers["in_degree"]}, {"node": core.names})["in_degree"]
+        return table.by_scenario(*core.terminals.shape)
+
+    def added_to(self, multipliers: Multipliers, placement: Placement, state: _State) -> Multipliers:
+        core = self.model.core
+        blocks, slots = placement.members.shape
+        shape = (blocks, slots, -1) if placement.layout.slabs is None else (blocks, -1, slots)
+        values = placement.by_scenario(placement.turned(np.asarray(state.values).reshape(shape)))
+        table = Table.of_dense(values[:, : core.nodes], np.arange(len(values)), core.names)
+        return replace(multipliers, tables=multipliers.tables | {"in_degree": table})
+
+    def least_paid(
+        self, multipliers: Multipliers, first_stage: Bool[np.ndarray, " resource"]
+    ) -> Float[np.ndarray, " scenario"]:
+        """Add up each scenario's multipliers at all nodes but one of each component of this first stage."""
+        core, values = self.model.core, self._on_core(multipliers)
+        [component] = components(core.ends, core.nodes, first_stage[None, core.edges])
+        order = np.argsort(component, kind="stable")
+        starts = np.flatnonzero(np.diff(component[order], prepend=-1))
+        return values.sum(axis=1) - np.minimum.reduceat(values[:, order], starts, axis=1).sum(axis=1)

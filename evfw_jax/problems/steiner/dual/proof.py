@@ -1,0 +1,146 @@
+"""The checker's reading of the Steiner tree, in which a terminal is a customer with an infinite prize.
+
+A potential is at least 0 at each node, and 0 at its scenario's root. Its payers have shares that add up to at most 1,
+and each pays their share of the potential at their own node. A tree climbs from the root to each payer whom it serves,
+so the rises along its arcs cover their payments. A customer who is not served has a penalty, which carries theirs.
+docs/certificate.md also has the proofs for in-degree multipliers and for contracted edges.
+"""
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from scipy.sparse import csr_array
+
+from evfw_jax.model.multipliers import Inequalities, Loads, Multipliers
+from evfw_jax.problems.steiner.connectivity import components, needed_bridges
+
+ByArc = Float[np.ndarray, "scenario edge 2"]
+"""For each edge: from its first end to its second, and back."""
+
+
+def commonest(roots: Int[np.ndarray, " scenario"]) -> int:
+    """Give the origin: the commonest root, and in a tie that of the earliest scenario."""
+    return int(roots[np.bincount(roots)[roots].argmax()])
+
+
+class SteinerInequalities(Inequalities):
+    """The resources are the edges, and then a penalty for each of `customers`. Those have a root among `terminals`."""
+
+    local = ("potentials", "in_degree")
+    ends: Int[np.ndarray, "resource 2"]
+
+    def __init__(
+        self,
+        edges: Int[np.ndarray, "edge 2"],
+        terminals: Bool[np.ndarray, "scenario node"],
+        customers: Int[np.ndarray, " customer"],
+        contracted: Bool[np.ndarray, " edge"],
+    ) -> None:
+        nodes: int = terminals.shape[1]
+        self._nodes = nodes
+        self.widths = dict.fromkeys(["potentials", "shares", "tops", "roots", "in_degree"], self._nodes)
+        part, component = components(edges, nodes, np.array([contracted, np.ones(len(edges), bool)]))
+        self.part_of_node = part = np.unique(part, return_inverse=True)[1].astype(np.int32)
+        self.ends = part[np.vstack([edges, np.column_stack([customers, customers])])]
+        self._edges = part[edges]
+        self._penalty = np.full(nodes, -1)
+        self._penalty[customers] = len(edges) + np.arange(len(customers))
+
+        # Every feasible set has the bridges between terminals, and the penalties of customers out of reach.
+        bridges, stops = needed_bridges(edges, terminals)
+        is_lost = component[customers] != component[terminals.argmax(axis=1), None]
+        self._needed = np.hstack([bridges & contracted, is_lost])
+        self._terminals = np.zeros_like(terminals)
+        scenario, node = np.nonzero(stops)
+        self._terminals[scenario, part[node]] = True
+
+        real = np.flatnonzero(self._edges[:, 0] != self._edges[:, 1])
+        signs = np.tile([-1.0, 1.0], len(real))
+        places = np.array([self._edges[real].ravel(), real.repeat(2)], np.int32)
+        self._incidence = csr_array((signs, places), (nodes, len(edges)))
+        degree = np.bincount(self._edges[real].ravel(), minlength=nodes)[self._edges]
+        self._leaves_a_dead_end = (degree == 1) & (degree[:, ::-1] > 1)
+
+    def _roots(self, multipliers: Multipliers, scenarios: range) -> Int[np.ndarray, " scenario"]:
+        roots = self._terminals[scenarios.start : scenarios.stop].argmax(axis=1)
+        table = multipliers["roots"]
+        roots[table.scenario[table.row_of_entry()]] = self.part_of_node[table.columns]
+        return roots
+
+    def origin(self, multipliers: Multipliers) -> int:
+        return commonest(self._roots(multipliers, range(len(self._terminals))))
+
+    def _in_degree(self, multipliers: Multipliers, scenarios: range) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """List the scenario, the node and the value of each in-degree multiplier. No tree enters its root."""
+        table = multipliers["in_degree"]
+        scenario = table.scenario[table.row_of_entry()]
+        node = self.part_of_node[table.columns]
+        is_root = node == self._roots(multipliers, scenarios)[scenario]
+        return scenario, node, np.where(is_root, 0, np.maximum(table.values * multipliers.scale[scenario], 0))
+
+    def credits(self, multipliers: Multipliers, origin: int) -> Float[np.ndarray, " resource"]:
+        _, node, values = self._in_degree(multipliers, range(len(self._terminals)))
+        total = np.bincount(node, values, self._nodes).astype(np.float64)
+        total[origin] = np.inf
+        return np.where(self.ends[:, 0] == self.ends[:, 1], 0, total[self.ends].min(axis=1))
+
+    def loads(
+        self,
+        multipliers: Multipliers,
+        scenarios: range,
+        now: Float[np.ndarray, " resource"],
+        later: Float[np.ndarray, "scenario resource"],
+        origin: int,
+    ) -> Loads:
+        count = len(scenarios)
+        roots = self._roots(multipliers, scenarios)
+        table = multipliers["potentials"]
+        node = self.part_of_node[table.columns]
+        values = np.maximum(table.values, 0, dtype=np.float64)
+        values[node == np.repeat(roots[table.scenario].astype(np.int32), np.diff(table.starts))] = 0
+        potentials = table._replace(columns=node, values=values).matrix(self._nodes)
+        scale = np.maximum(multipliers.scale, 0)
+
+        by_arc = self._rises(potentials, table.scenario, count) * scale[:, None, None]
+        # No tree leaves a dead end, unless it starts there.
+        by_arc[self._leaves_a_dead_end & (self._edges != roots[:, None, None]) & (self._edges != origin)] = 0
+        scenario, entered, in_degree = self._in_degree(multipliers, scenarios)
+        if len(in_degree):
+            at_node = np.bincount(scenario * self._nodes + entered, in_degree, count * self._nodes)
+            is_real = self._edges[:, :1] != self._edges[:, 1:]
+            by_arc += at_node.reshape(count, -1)[:, self._edges[:, ::-1]] * is_real
+        loads = np.zeros(later.shape)
+        loads[:, : len(self._edges)] = np.maximum(by_arc[..., 0], by_arc[..., 1])
+
+        rewards = np.zeros((count, self._nodes))
+        terminals = self._terminals[scenarios.start : scenarios.stop]
+        scenario, payer, paid = self._payments(multipliers, potentials)
+        paid *= scale[scenario] * terminals[scenario, roots[scenario]]
+        is_terminal = terminals[scenario, self.part_of_node[payer]]
+        is_customer = ~is_terminal & (self._penalty[payer] >= 0)
+        np.add.at(rewards, (scenario, self.part_of_node[payer]), paid * (is_terminal | is_customer))
+        np.add.at(loads, (scenario[is_customer], self._penalty[payer[is_customer]]), paid[is_customer])
+
+        scenario, resource = np.nonzero(self._needed[scenarios.start : scenarios.stop])
+        price = np.nan_to_num(np.minimum(now[resource], later[scenario, resource]), posinf=0)
+        np.add.at(rewards, (scenario, self.ends[resource, 0]), price)
+        loads[scenario, resource] += price
+        return Loads(rewards, loads)
+
+    def _rises(self, potentials: csr_array, scenario: Int[np.ndarray, " potential"], count: int) -> ByArc:
+        """Add up the rises of each scenario's potentials along each arc."""
+        differences = potentials @ self._incidence
+        arcs = 2 * len(self._edges)
+        places = np.repeat(scenario.astype(np.int64) * arcs, np.diff(differences.indptr))
+        places += 2 * differences.indices + (differences.data < 0)
+        return np.bincount(places, np.abs(differences.data), count * arcs).reshape(count, len(self._edges), 2)
+
+    def _payments(self, multipliers: Multipliers, potentials: csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """List the scenario, the payer and the amount of each payment."""
+        table = multipliers["shares"]
+        potential = table.row_of_entry()
+        if len(potential) == 0:
+            return potential, potential, np.zeros(0)
+        shares = np.maximum(table.values, 0, dtype=np.float64)
+        shares /= np.maximum(np.bincount(potential, shares), 1)[potential]
+        heights = potentials[potential, self.part_of_node[table.columns]]
+        return table.scenario[potential], table.columns, shares * heights

@@ -1,0 +1,52 @@
+"""How the steps adapt to the number of scenarios. Nothing else asks whether they are many."""
+
+import math
+from typing import NamedTuple
+
+MANY_SCENARIOS = 64  # fewer hardly fill a tile
+
+
+class Regime(NamedTuple):
+    delays_on_small: bool
+    """Whether a small instance gets one more ascent before the dearer steps begin."""
+    has_consensus_after_rounding: bool
+    """With many scenarios it would take long, and a rounded plan is far better."""
+    decodes_refits: bool
+    """Whether a rounding decodes again after each refit. No pass can move many off a purchase that this has dropped."""
+    mixes_sets: bool
+    """Whether a new plan takes the best plan's cheaper sets. Those of many form one region, which crosses whole."""
+    focuses: bool
+    """Whether a pass takes only the scenarios that hold the gap."""
+    most_patience: float
+    """Idle passes in a row. The draws of many scenarios are not idle by chance."""
+    ascends_at_root: bool
+    """Whether branching begins with an ascent. With many scenarios that is dear, and seldom proves more."""
+    trust: int | None
+    """If each step is dear, one that paid or is new may take this many times what the gap is worth, whatever failed."""
+
+
+FEW = Regime(
+    delays_on_small=True,
+    has_consensus_after_rounding=True,
+    decodes_refits=False,
+    mixes_sets=False,
+    focuses=False,
+    most_patience=math.inf,
+    ascends_at_root=True,
+    trust=None,
+)
+MANY = Regime(
+    delays_on_small=False,
+    has_consensus_after_rounding=False,
+    decodes_refits=True,
+    mixes_sets=True,
+    focuses=True,
+    most_patience=1,
+    ascends_at_root=False,
+    trust=5,
+)
+
+
+def regime_of(scenarios: int) -> Regime:
+    """Choose the regime for so many scenarios."""
+    return MANY if scenarios >= MANY_SCENARIOS else FEW
