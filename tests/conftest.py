@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 from evfw_jax.cli.main import main
 from evfw_jax.device.tiling import choose_tiling
 from evfw_jax.model.arrays import bucket
-from evfw_jax.steps.search import Search
+from evfw_jax.steps.answer import Answer
 
 gc.set_threshold(100_000, 20, 20)  # tracing makes millions of objects, and a worker keeps many
 jax.config.update("jax_num_cpu_devices", 4)
@@ -76,11 +76,11 @@ def evfw(capsys):
 @pytest.fixture
 def proven(monkeypatch):
     """Every bound that a search offers, as it was proven."""
-    bounds, offer = [], Search.offer_bound
+    bounds, offer = [], Answer.offer_bound
 
-    def note(search, bound):
-        bounds.append(search.transformation.offset + bound)
-        offer(search, bound)
+    def note(answer, bound, *others):
+        bounds.append(bound)
+        offer(answer, bound, *others)
 
-    monkeypatch.setattr(Search, "offer_bound", note)
+    monkeypatch.setattr(Answer, "offer_bound", note)
     return bounds

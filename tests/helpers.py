@@ -15,14 +15,19 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
 
 import evfw_jax
+from evfw_jax.bound.branching import BoundedLeaf, Branching
 from evfw_jax.bound.relaxation import Relaxation
 from evfw_jax.cli.parser import build_parser
+from evfw_jax.methods.fixing import searched
 from evfw_jax.methods.guided import guided_steps
 from evfw_jax.methods.result import solution_of
 from evfw_jax.methods.solving import find_plan
 from evfw_jax.model.arrays import padded
+from evfw_jax.model.multipliers import Multipliers
 from evfw_jax.model.settings import Settings
-from evfw_jax.model.transformation import Transformation
+from evfw_jax.model.terms import Terms
+from evfw_jax.model.transformation import Transformation, with_penalties
+from evfw_jax.problems.steiner.dual.in_degree import InDegreeTerm
 from evfw_jax.steps.opening import with_first_plan
 from evfw_jax.steps.run import Run
 from evfw_jax.steps.search import Search
@@ -198,10 +203,52 @@ def search_of(instance, cores=1, backend="cpu", should_stop=None, **options):
     return with_first_plan(Search(run, Transformation(instance)))
 
 
-def relaxation_of(instance, cores=1, optimizer=None, backend="cpu"):
-    run = Run(instance, replace(Settings.checked(cores=cores), kernels=KERNELS[backend]))
-    scenarios = Search(run, Transformation(instance)).scenarios
-    return Relaxation(scenarios, instance.problem.dual(scenarios.costs, cores, "cpu"), lambda: True, optimizer)
+class Ascent(Relaxation):
+    """A search's relaxation, with short ways to its bound and its variables."""
+
+    def __init__(self, search, optimizer=None, in_degree=False, dual=None, backend="cpu"):
+        scenarios = search.scenarios
+        dual = dual or search.instance.problem.dual(scenarios.costs, len(scenarios.devices), backend)
+        self.search = search
+        super().__init__(scenarios, dual, lambda: True, optimizer, [InDegreeTerm(dual.model)] if in_degree else [])
+
+    def proof(self):
+        return self.search.prover.proof(self.multipliers(), self.least_paid)
+
+    def bound(self, fixed=()):
+        checker = self.search.prover.checker
+        return checker.bound(checker.sums(self.proof().multipliers), fixed)
+
+    def arrays(self):
+        """The roles and the variables of all slabs."""
+        return self._roles, self._placement.read_slabs(self._state.variables)
+
+    def branching(self, memory=np.inf):
+        return Branching(self, self.search.prover, True, memory)
+
+    def root(self):
+        return BoundedLeaf(self.bound(), (), self.proof().multipliers)
+
+
+def fresh_search(instance, cores=1, backend="cpu", **terms):
+    """A search without a plan, whose bounds keep their certificates."""
+    settings = Settings.checked(cores=cores, gap=0, terms=Terms.checked(**terms))
+    run = Run(instance, replace(settings, kernels=KERNELS[backend], certifies=True))
+    return Search(run, searched(run.instance, run.settings.terms, None))
+
+
+def relaxation_of(instance, cores=1, optimizer=None, backend="cpu", **terms):
+    return Ascent(fresh_search(instance, cores, backend, **terms), optimizer)
+
+
+def checked_loads(instance, tables):
+    """What the checker makes of these tables: each scenario's reward, and its loads."""
+    inequalities, scenarios = instance.structure.inequalities(np.zeros(instance.resources, bool)), instance.scenarios
+    prices = with_penalties(instance).instance
+    multipliers = Multipliers(np.ones(scenarios), tables)
+    now, later, origin = prices.first_stage_cost, prices.second_stage_cost, inequalities.origin(multipliers)
+    rewards, loads = inequalities.loads(multipliers, range(scenarios), now, later, origin)
+    return rewards.sum(axis=1), loads
 
 
 def with_only(names, instance, **options):

@@ -4,22 +4,16 @@ import functools
 
 import numpy as np
 from economics import objective_of
-from helpers import KERNELS
+from helpers import Ascent, fresh_search
 
 import evfw_jax
-from evfw_jax.bound.relaxation import Relaxation
 from evfw_jax.generate.instances import generate, random_base
 from evfw_jax.generate.recipe import Recipe
-from evfw_jax.model.settings import Settings
-from evfw_jax.model.terms import Terms
-from evfw_jax.model.transformation import waived
-from evfw_jax.steps.run import Run
-from evfw_jax.steps.search import Search
 
 # A hub has three spokes, and a house lies between each two. A bridge joins the hubs of two such rings.
 RING = np.array([(0, 1), (0, 2), (0, 3), (1, 4), (2, 4), (2, 5), (3, 5), (3, 6), (1, 6)])
 EDGES, IS_SPOKE = np.vstack([RING, RING + 7, [(0, 7)]]), np.append(np.tile(np.arange(9) < 3, 2), True)
-KINDS = {"hills": {}, "slabs": {"scenarios": 33}, "prizes": {"prized": True}}
+KINDS = {"packed": {}, "slabs": {"scenarios": 33}, "prizes": {"prized": True}}
 
 
 def rings(seed, scenarios=3, prized=False):
@@ -66,12 +60,6 @@ def dear_grid(side, scenarios, seed=1, prize=0):
     return generate(random_base(f"grid:{side}x{side}", seed, side * side * 2 // 3), recipe)
 
 
-def oriented(instance, backend="cpu", **terms):
-    """A search, and its relaxation with levies."""
-    settings = Settings(
-        **vars(Settings.checked(cores=1, gap=0, terms=Terms.checked(**terms))) | {"kernels": KERNELS[backend]}
-    )
-    run = Run(instance, settings)
-    search = Search(run, waived(run.instance))
-    dual = search.instance.problem.dual(search.scenarios.costs, 1, backend)
-    return search, Relaxation(search.scenarios, dual, lambda: True, oriented=True)
+def directed(instance, backend="cpu", **terms):
+    """A relaxation with in-degree multipliers."""
+    return Ascent(fresh_search(instance, 1, backend, **terms), in_degree=True, backend=backend)

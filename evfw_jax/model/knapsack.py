@@ -15,7 +15,7 @@ def by_yield(gain: PerItem, price: PerItem) -> Int[np.ndarray, " gaining"]:
 
 
 def fractional_knapsack(gain: PerItem, price: PerItem, budget: float) -> tuple[PerItem, float]:
-    """Find the best share of each item, and the surcharge: what one more unit of the budget would gain."""
+    """Find the best share of each item that fits the budget, and its multiplier: what one more unit would gain."""
     if budget == math.inf:
         return (gain > 0).astype(np.float64), 0.0
     shares, order = np.zeros(len(gain)), by_yield(np.where(price <= budget, gain, 0), price)

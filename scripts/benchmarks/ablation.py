@@ -22,7 +22,7 @@ from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import SolutionData
 from scripts.common.data import data_folder, dimacs_files, large_networks, print_table
 
-STEPS = ("consensus", "coordination", "alignment", "improve", "diving", "branching", "evolution")
+STEPS = ("consensus", "coordination", "alignment", "diving", "branching", "evolution")
 Case = tuple[Path, float | None]
 """An instance file and a time limit."""
 

@@ -31,10 +31,11 @@ def grid() -> None:
         rows.append([name := call.partition("(")[0]])
         for rate in GRID:
             optimizer = built(f"{name}({rate},{call.partition(',')[2]}")
-            relaxations = [relaxation_of(search_of(instance).scenarios, optimizer) for instance in instances]
-            for relaxation in relaxations:
+            gaps = []
+            for search, cost in zip(map(search_of, instances), costs, strict=True):
+                relaxation = relaxation_of(search.scenarios, optimizer)
                 relaxation.ascend(300, 0.2, 0.0002)
-            gaps = (1 - relaxation.proof().bound / cost for relaxation, cost in zip(relaxations, costs, strict=True))
+                gaps.append(1 - search.prover.proof(relaxation.multipliers()).bound / cost)
             rows[-1].append(f"{100 * mean(gaps):.3f}")
     print_table(["Mean gap % by learning rate", *map(str, GRID)], rows)
 

@@ -2,14 +2,12 @@
 
 python -m scripts.benchmarks.towns limits       Vienna and the street graphs, after 10, 30 and 120 s
 python -m scripts.benchmarks.towns meshed       generated grids and triangulations where waiting is dear, after 120 s
-python -m scripts.benchmarks.towns ablation     what each step is worth
 python -m scripts.benchmarks.towns reductions   what settling the bridges is worth
 python -m scripts.benchmarks.towns scaling      a step of the ascent at 5,000 and 50,000 nodes, and a whole run
 """
 
 import argparse
 import functools
-import math
 import sys
 import tempfile
 from dataclasses import replace
@@ -19,25 +17,17 @@ from unittest import mock
 import numpy as np
 
 import evfw_jax
-from evfw_jax.bound.relaxation import needed_bytes
+from evfw_jax.bound.placement import needed_bytes
 from evfw_jax.experiments.timing import best_seconds
 from evfw_jax.generate.instances import generate, random_base
 from evfw_jax.generate.recipe import Recipe
-from evfw_jax.methods.guided import guided_steps
-from evfw_jax.methods.result import solution_of
-from evfw_jax.methods.schedule import Step
-from evfw_jax.methods.solving import find_plan
 from evfw_jax.model import transformation
 from evfw_jax.model.instance import Instance
-from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import SolutionData
-from evfw_jax.steps import relaxed
-from evfw_jax.steps.search import Search
 from scripts.common.data import data_folder, large_networks, print_table
 from scripts.common.solving import relaxation_of, search_of, solved_apart
 
-LIMITS, ABLATION_SECONDS = (10, 30, 120), 10
-OPTIONAL_STEPS = ("consensus", "coordination", "rounding", "alignment", "diving", "branching", "evolution")
+LIMITS = 10, 30, 120
 DEAR = Recipe(keep_probability=0.35, add_probability=0.02, min_markup=1.5, max_markup=3)
 MESHED = {  # the base, its terminals, the recipe, and the seeds of the search
     "Grid": ("grid:30x30", 600, DEAR, (1, 2, 3)),
@@ -85,28 +75,6 @@ def meshed(scratch: Path) -> None:
     print_table(["Instance", "Seed", "Cost (gap)", "Bound", "Found after, s", "Peak MB"], rows)
 
 
-def without(left_out: str, instance: Instance) -> SolutionData:
-    def steps(search: Search) -> list[Step]:
-        return [step for step in guided_steps(search) if step.name != left_out]
-
-    return solution_of(find_plan(instance, Settings.checked(time_limit=ABLATION_SECONDS), steps=steps))
-
-
-def ablation(scratch: Path) -> None:
-    instances = [
-        evfw_jax.read(path) for path in large_networks() if path.name.startswith(("I052-5s", "Liechtenstein-high"))
-    ]
-    instances.append(meshed_instance("Grid"))
-    for instance in instances:
-        without("nothing", instance)  # compiling counts towards a time limit
-    rows: list[list[object]] = [
-        [name, *(figures(without(name, instance)) for instance in instances)] for name in ("nothing", *OPTIONAL_STEPS)
-    ]
-    with mock.patch.object(relaxed, "PARAMS", relaxed.PARAMS._replace(dear=math.inf, stuck_gap=math.inf)):
-        rows.append(["levies", *(figures(without("nothing", instance)) for instance in instances)])
-    print_table(["Left out", *(f"{instance.name}: cost (gap) in {ABLATION_SECONDS} s" for instance in instances)], rows)
-
-
 def with_houses(streets: Instance) -> Instance:
     """Every terminal moves to a house of its own, at the end of a short connection."""
     problem, now = streets.problem, streets.first_stage_cost
@@ -123,7 +91,7 @@ def with_houses(streets: Instance) -> Instance:
 def reductions(scratch: Path) -> None:
     streets, rows = evfw_jax.read(data_folder() / "streets/Liechtenstein-double-20s.stp.gz"), []
     for instance in (streets, with_houses(streets)):
-        rows.append([instance.name, instance.resources, len(instance.problem.reduction().kept)])
+        rows.append([instance.name, instance.resources, len(instance.problem.reduction().numbering["resource"])])
         for worth in (transformation.WORTH_REDUCING, 2):
             with mock.patch.object(transformation, "WORTH_REDUCING", worth):
                 rows[-1].append(f"{evfw_jax.solve(instance, gap=0.3, time_limit=60).seconds['search']:.1f}")
@@ -149,7 +117,7 @@ def scaling(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (limits, meshed, ablation, reductions, scaling)}
+    parts = {part.__name__: part for part in (limits, meshed, reductions, scaling)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the solutions in this folder")

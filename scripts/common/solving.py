@@ -45,7 +45,7 @@ def search_of(instance: Instance, device: str = "auto", cores: int | None = None
     return Search(Run(instance, Settings.checked(device=device, cores=cores)), Transformation(instance))
 
 
-def relaxation_of(scenarios: Scenarios, optimizer: object = None, oriented: bool = False) -> Relaxation:
-    dual = scenarios.instance.problem.dual(scenarios.costs, len(scenarios.devices), scenarios.devices.backend)
+def relaxation_of(scenarios: Scenarios, optimizer: object = None) -> Relaxation:
+    dual = scenarios.instance.structure.dual(scenarios.costs, len(scenarios.devices), scenarios.devices.backend)
     assert dual
-    return Relaxation(scenarios, dual, lambda: True, optimizer, oriented)
+    return Relaxation(scenarios, dual, lambda: True, optimizer)

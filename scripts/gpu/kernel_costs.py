@@ -13,7 +13,7 @@ import numpy as np
 
 from evfw_jax import Instance, Params
 from evfw_jax.bound.formulation_dual import formulation_dual
-from evfw_jax.bound.relaxation import needed_bytes
+from evfw_jax.bound.placement import needed_bytes
 from evfw_jax.device import self_check
 from evfw_jax.device.clock import Clock
 from evfw_jax.device.forms import Form
@@ -21,7 +21,9 @@ from evfw_jax.device.kernel import DeviceGroup, Kernel
 from evfw_jax.device.scenarios import Scenarios
 from evfw_jax.experiments import workloads
 from evfw_jax.experiments.workloads import Workload
-from evfw_jax.model.transformation import waived
+from evfw_jax.model.transformation import with_penalties
+from evfw_jax.problems.steiner.dual.in_degree import InDegreeTerm
+from evfw_jax.problems.steiner.dual.model import SteinerDual
 from evfw_jax.steps.recourse import Recourse
 from scripts.gpu.cards import Assembly, Card, assembled, atomic_instructions, built
 from scripts.gpu.instances import FEW
@@ -59,7 +61,7 @@ def dealt(instance: Instance, form: Form, cards: int) -> Scenarios:
     """Deal the scenarios as for so many cards. Fused kernels cannot run here, so they skip their self-check."""
     devices = DeviceGroup(jax.devices("cpu")[:cards], form, Clock(), use_cache=False)
     with mock.patch.object(self_check, "_agrees", return_value=True):
-        scenarios = Scenarios(waived(instance).instance, devices, Params().population, BUDGET)
+        scenarios = Scenarios(with_penalties(instance).instance, devices, Params().population, BUDGET)
     if devices.failures:
         raise RuntimeError(f"a fused kernel {devices.failures[0]}")
     return scenarios
@@ -73,14 +75,14 @@ def jobs(scenarios: Scenarios) -> Iterator[Job]:
     yield Job("recourse of one trial", lambda: one_trial, BUDGET / cards)
     yield Job("BRKGA", lambda: workloads.generations(scenarios, 1), BUDGET / cards)
     yield Job("neighbours", lambda: workloads.neighbour_draws(scenarios), BUDGET / cards)
-    dual = problem.dual(scenarios.costs, cards, "gpu")
-    ascents = [("ascent", dual, False)] if dual else []
-    if dual and dual.trees:
-        ascents.append(("ascent with levies", dual, True))
+    dual = scenarios.instance.structure.dual(scenarios.costs, cards, "gpu")
+    ascents = [("ascent", dual, [])] if dual else []
+    if isinstance(dual, SteinerDual):
+        ascents.append(("ascent with in-degree multipliers", dual, [InDegreeTerm(dual.model)]))
     if len(scenarios.costs) <= FEW and scenarios.instance.resources <= 10**3:
-        ascents.append(("ascent on the formulation", formulation_dual(problem, scenarios.costs, cards, "gpu"), False))
-    for name, own, oriented in ascents:
-        steps = functools.partial(workloads.ascent_steps, scenarios, own, 1, oriented)
+        ascents.append(("ascent on the formulation", formulation_dual(problem, scenarios.costs, cards, "gpu"), []))
+    for name, own, terms in ascents:
+        steps = functools.partial(workloads.ascent_steps, scenarios, own, 1, terms)
         yield Job(f"start of the {name}", steps, needed_bytes(own), is_start=True, decodes=False)
         yield Job(name, steps, needed_bytes(own), decodes=False)
 

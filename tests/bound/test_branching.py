@@ -17,11 +17,11 @@ def test_a_branchs_proof_nears_the_optimum_of_its_first_stages_from_below(build,
     fixed = tuple(zip(random.choice(sold, 3, replace=False), [True, False, random.random() < 0.5], strict=True))
     optimum, now = optimum_by_enumeration(instance, fixed), relaxation.first_stage_cost.copy()
     relaxation.ascend(300, 0.3, 0.001)
-    assert relaxation.proof(fixed).bound <= optimum * (1 + 1e-12)
+    assert relaxation.bound(fixed) <= optimum * (1 + 1e-12)
     for resource, is_bought in fixed:
         now[resource] = -np.inf if is_bought else np.inf
     relaxation.ascend(2000, 0.3, 0.0001, now=now)
-    assert 0.999 * linear_relaxation(instance, fixed) <= relaxation.proof(fixed).bound <= optimum * (1 + 1e-12)
+    assert 0.999 * linear_relaxation(instance, fixed) <= relaxation.bound(fixed) <= optimum * (1 + 1e-12)
 
 
 @pytest.mark.parametrize("now", [(1, 1, 1), (1, 1.1, 1.3)])
@@ -29,10 +29,11 @@ def test_the_least_bound_of_all_branches_rises_to_the_optimum_and_never_past_it(
     instance = triangle_cover(now)
     relaxation, optimum, bounds = relaxation_of(instance), optimum_by_enumeration(instance), []
     relaxation.ascend(300, 0.3, 0.001)
-    branches = Branches(relaxation)
+    branches = Branches(relaxation.branching(), relaxation.root())
     while branches.trees[0].least_open < np.inf:
         branches.visit(lambda bound: False)
         bounds.append(branches.bound)
+        assert evfw_jax.verify(instance, branches.certificate()()) >= branches.bound
     assert bounds[0] < 0.85 * optimum and 0.999 * optimum < bounds[-1] == max(bounds) <= optimum * (1 + 1e-12)
 
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from evfw_jax.bound.formula import proof_of
-from helpers import BUILDERS, linear_relaxation, optimum_by_enumeration, search_of
+from helpers import BUILDERS, Ascent, fresh_search, linear_relaxation, optimum_by_enumeration
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from vertex_cover import VertexCover
@@ -11,7 +10,7 @@ from vertex_cover import VertexCover
 import evfw_jax
 from evfw_jax import Formulation, ProblemError
 from evfw_jax.bound.formulation_dual import formulation_dual
-from evfw_jax.bound.relaxation import Relaxation
+from evfw_jax.model.multipliers import Multipliers, Table
 
 pytestmark = pytest.mark.usefixtures("few_shapes")
 
@@ -21,13 +20,16 @@ pytestmark = pytest.mark.usefixtures("few_shapes")
 @given(st.integers(0, 10**6))
 def test_it_nears_the_linear_relaxation_and_no_multipliers_pass_that(name, seed):
     instance, random = BUILDERS[name](seed), np.random.default_rng(seed)
-    scenarios, relaxed = search_of(instance).scenarios, linear_relaxation(instance)
-    relaxation = Relaxation(scenarios, formulation_dual(instance.problem, scenarios.costs, 1, "cpu"), lambda: True)
+    instance.problem.inequalities = lambda contracted: None  # so that the checker reads the rows
+    search, relaxed = fresh_search(instance), linear_relaxation(instance)
+    relaxation = Ascent(search, dual=formulation_dual(instance.problem, search.scenarios.costs, 1, "cpu"))
     relaxation.ascend(3000, 0.3, 0.0001)
-    assert 0.995 * relaxed <= relaxation.proof().bound <= relaxed * (1 + 1e-9)
+    assert 0.995 * relaxed <= relaxation.bound() <= relaxed * (1 + 1e-9)
+    good, rows = relaxation.multipliers(), search.prover.checker.inequalities.widths["rows"]
     for spread in (0.001, 0.1, 1, 100):
-        blocks = [(n, roles, good + spread * random.normal(size=good.shape)) for n, roles, good in relaxation.blocks()]
-        assert proof_of(instance, relaxation.dual, scenarios.unit, blocks).bound <= relaxed * (1 + 1e-9)
+        values = good["rows"].by_scenario(3, rows) + spread * random.normal(size=(3, rows))
+        noisy = Multipliers(good.scale, {"rows": Table.of_dense(values, np.arange(3))})
+        assert search.prover.proof(noisy).bound <= relaxed * (1 + 1e-9)
 
 
 def cover(kind=VertexCover):

@@ -35,7 +35,7 @@ def test_runs_blocks_and_devices_change_no_step(monkeypatch):
         monkeypatch.setattr(slots, "CPU_BLOCK_WORK", work)
         relaxation = relaxation_of(medium_steiner(), cores, optimizer, backend)
         relaxation.ascend(10, 0.3, 0.1)
-        results.append((len(relaxation.dual.members), relaxation.used()))
+        results.append((len(relaxation.dual.layout.members), relaxation.used()))
     assert results[1][0] == 1 < 3 < results[3][0]
     chex.assert_trees_all_close(*(used for _, used in results), atol=1e-3)
 
@@ -50,9 +50,9 @@ for optimizer in (
     optax.noisy_sgd(1.0, key=0),
 ):
     relaxation = relaxation_of(medium_steiner(), optimizer=optimizer)
-    before = relaxation.proof().bound
+    before = relaxation.bound()
     relaxation.ascend(150, 0.2, 0.001)
-    assert relaxation.proof().bound > before
+    assert relaxation.bound() > before
 """
     subprocess.run([sys.executable, "-c", program], cwd=ROOT / "tests", check=True)
 

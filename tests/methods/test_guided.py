@@ -127,7 +127,7 @@ def test_a_tree_is_solved_by_its_formula_without_a_search():
 
 def test_a_reduced_search_answers_for_the_whole_network(proven):
     instance = random_steiner(5, nodes=40, edges=48, scenarios=4, lowest=5, share=0.3)
-    assert 0 < len(instance.problem.reduction().kept) < 40
+    assert 0 < len(instance.problem.reduction().numbering["resource"]) < 40
     solution, exact = (evfw_jax.solve(instance, method, cores=1) for method in ("guided", "exact"))
     assert evfw_jax.check(instance, solution) == pytest.approx(exact.cost) and solution.buy_none == exact.buy_none
     assert solution.stop_reason == "gap" and max(proven) <= exact.cost * (1 + 1e-9)

@@ -14,10 +14,10 @@ def scripted(gains, work=schedule.PARAMS.slight_work, time_limit=None, sweeps=ma
     search = search_of(random_steiner(1), time_limit=time_limit, should_stop=lambda: len(calls) == len(gains))
     run, answer = search.run, search.answer
     run.settings = replace(run.settings, sweeps=sweeps)
-    search.offer_bound(0.99 * answer.cost)
+    search.answer.offer_bound(0.99 * answer.cost, "a script")
 
     def perform(effort):
-        search.offer_bound(answer.bound + gains[len(calls)] * answer.unproven)
+        search.answer.offer_bound(answer.bound + gains[len(calls)] * answer.unproven, "a script")
         run.clock.work += work * effort
         calls.append((run.cycle, effort))
 
@@ -46,7 +46,7 @@ def test_the_work_limit_ends_a_step_that_still_pays_unless_there_is_a_time_limit
 
 def test_with_many_scenarios_a_failed_step_does_not_end_the_new_ones_that_the_gap_is_worth():
     search, names = search_of(random_steiner(1, scenarios=64)), []
-    search.offer_bound(0.999 * search.answer.cost)
+    search.answer.offer_bound(0.999 * search.answer.cost, "a script")
     worth = 10 * schedule.PARAMS.patience  # a gap of 0.1% is ten times the default one
 
     def step(name, work):

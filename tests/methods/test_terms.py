@@ -6,31 +6,17 @@ import networkx as nx
 import numpy as np
 import pytest
 from economics import SMALL, assert_true_figures, enumerated, objective_of, optimum, random_prizes, random_terms
-from evfw_jax.bound.formula import proof_of
-from helpers import FIGURE1, medium_steiner
+from helpers import FIGURE1, medium_steiner, relaxation_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evfw_jax
-from evfw_jax.bound.relaxation import Relaxation
 from evfw_jax.device import slots
-from evfw_jax.methods.fixing import searched
-from evfw_jax.model.settings import Settings
-from evfw_jax.model.terms import Terms
-from evfw_jax.steps.run import Run
-from evfw_jax.steps.search import Search
 
 pytestmark = pytest.mark.usefixtures("few_shapes")
 
 every_problem = pytest.mark.parametrize("build", SMALL.values(), ids=SMALL)
 seeds = st.integers(0, 10**6)
-
-
-def relaxed(instance, cores=1, **terms):
-    run = Run(instance, Settings.checked(cores=cores, terms=Terms.checked(**terms)))
-    search = Search(run, searched(run.instance, run.settings.terms, None))
-    dual = search.instance.problem.dual(search.scenarios.costs, cores, "cpu")
-    return search, Relaxation(search.scenarios, dual, lambda: True)
 
 
 @every_problem
@@ -50,18 +36,12 @@ def test_bound_then_optimum_then_objective_with_all_terms_together(build, seed):
 @every_problem
 @settings(max_examples=10)
 @given(seeds)
-def test_no_dual_variables_and_no_shares_in_the_tail_prove_too_much(build, seed):
-    instance, random = build(seed), np.random.default_rng(seed)
-    terms = random_terms(instance, random)
-    (search, relaxation), best = relaxed(instance, **terms), optimum(instance, **terms)
+def test_an_ascent_alone_proves_most_of_the_optimum_with_all_terms_together(build, seed):
+    instance = build(seed)
+    terms = random_terms(instance, np.random.default_rng(seed))
+    relaxation, best = relaxation_of(instance, **terms), optimum(instance, **terms)
     relaxation.ascend(300, 0.3, 0.001, regrowths=2)
-    offset, good_shares = search.transformation.offset, np.asarray(relaxation._state.tail.shares)[0, :3]
-    assert 0.7 * best <= offset + relaxation.proof().bound <= best * (1 + 1e-12)
-    for spread in (0.001, 0.1, 1, 100):
-        blocks = [(n, roles, good + spread * random.normal(size=good.shape)) for n, roles, good in relaxation.blocks()]
-        for shares in (good_shares + spread * random.normal(size=3), np.full(3, spread)):
-            proof = proof_of(search.instance, relaxation.dual, search.scenarios.unit, blocks, (), shares)
-            assert offset + proof.bound <= best * (1 + 1e-12)
+    assert 0.7 * best <= relaxation.bound() <= best * (1 + 1e-12)
 
 
 @pytest.mark.parametrize("names", [["budget"], ["risk", "risk_tail"], ["buy_now"], ["not_now"]], ids=str)
@@ -83,10 +63,10 @@ def test_several_devices_weigh_the_scenarios_as_one_does(monkeypatch):
     monkeypatch.setattr(slots, "PARALLEL_WORK", 0)
     bounds = []
     for cores, risk in ((1, 1e-6), (1, 0.8), (3, 0.8)):
-        _, relaxation = relaxed(medium_steiner(), cores, budget=40, risk=risk)
+        relaxation = relaxation_of(medium_steiner(), cores, budget=40, risk=risk)
         relaxation.ascend(1500, 0.2, 0.0003)
-        bounds.append(relaxation.proof().bound)
-    assert len(relaxation.dual.members) == 3
+        bounds.append(relaxation.bound())
+    assert len(relaxation.dual.layout.members) == 3
     assert 1.1 * bounds[0] < bounds[2] == pytest.approx(bounds[1], rel=2e-3)
 
 

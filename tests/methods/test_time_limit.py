@@ -37,8 +37,8 @@ def takes(monkeypatch, time, owner, name, seconds):
 @pytest.mark.parametrize("limit", [2, 6, 12, 30])
 def test_no_ascent_begins_whose_setting_up_would_overrun_the_limit(monkeypatch, time, limit):
     monkeypatch.setattr("evfw_jax.steps.relaxed.handling_seconds", lambda _: 5)
-    takes(monkeypatch, time, Relaxation, "_deal_roles", lambda *_: 4)
-    takes(monkeypatch, time, Relaxation, "proof", lambda *_: 1)
+    takes(monkeypatch, time, Relaxation, "_put_constants", lambda *_: 4)
+    takes(monkeypatch, time, Relaxation, "multipliers", lambda *_: 1)
     takes(monkeypatch, time, Kernel, "__call__", lambda *_: 0.1)
     solution = evfw_jax.solve(medium_steiner(), time_limit=limit, gap=0, cores=1)
     assert solution.seconds["search"] <= 1.2 * limit

@@ -4,8 +4,7 @@ import chex
 import jax
 import numpy as np
 import pytest
-from evfw_jax.bound.formula import proof_of
-from helpers import BUILDERS, cost_of, linear_relaxation, optimum_by_enumeration, relaxation_of, search_of, serves
+from helpers import BUILDERS, cost_of, linear_relaxation, optimum_by_enumeration, search_of, serves
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -57,7 +56,7 @@ def test_improving_stays_feasible_and_never_costs_more(build, seed):
 @settings(max_examples=10)
 @given(seeds)
 def test_bound_then_exact_then_cost(build, seed):
-    instance, random = build(seed), np.random.default_rng(seed)
+    instance = build(seed)
     exact = evfw_jax.solve(instance, "exact", cores=1).cost
     assert exact == pytest.approx(optimum_by_enumeration(instance), rel=1e-9)
 
@@ -69,17 +68,6 @@ def test_bound_then_exact_then_cost(build, seed):
         assert solution.cost == pytest.approx(cost_of(instance, solution), rel=1e-12)
         assert exact <= solution.cost * (1 + 1e-12)
     assert 0.999 * linear_relaxation(instance) <= (found.bound or 0) <= exact * (1 + 1e-12)  # as it was proven
-
-    # Noise of every size around good duals, since wholly random ones prove nothing above zero.
-    relaxation = relaxation_of(instance)
-    relaxation.ascend(300, 0.3, 0.001)
-    for spread in (0.001, 0.1, 1, 100):
-        blocks = [
-            (n, layout, good + spread * random.normal(size=good.shape)) for n, layout, good in relaxation.blocks()
-        ]
-        assert proof_of(instance, relaxation.dual, search_of(instance).scenarios.unit, blocks).bound <= exact * (
-            1 + 1e-12
-        )
 
 
 def test_evaluating_holds_the_first_stage(build):

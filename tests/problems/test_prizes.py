@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from economics import assert_true_figures, enumerated, optimum, random_prizes
-from evfw_jax.bound.formula import proof_of
-from helpers import connected_edges, graph_of, linear_relaxation, relaxation_of, same_solution, search_of
+from helpers import checked_loads, connected_edges, graph_of, linear_relaxation, relaxation_of, same_solution, search_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -18,7 +17,7 @@ from evfw_jax.methods.solving import find_plan
 from evfw_jax.model import transformation
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.terms import Terms
-from evfw_jax.model.transformation import fixed, reduced, waived
+from evfw_jax.model.transformation import fixed, reduced, with_penalties
 from evfw_jax.steps.crossover import with_cheaper_pieces
 from evfw_jax.steps.improve import improved_sets
 
@@ -35,10 +34,10 @@ def town(seed, scenarios=4):
     return evfw_jax.steiner_instance(edges, now, later, None, source=0, prizes=prizes)
 
 
-def serves_or_waives(problem, scenario, mask):
-    edges, waivers = np.split(mask, [len(problem.edges)])
+def serves_or_pays(problem, scenario, mask):
+    edges, penalties = np.split(mask, [len(problem.edges)])
     joined = nx.node_connected_component(graph_of(problem, edges), problem.root)
-    return joined >= {*np.flatnonzero(problem.terminals[scenario]), *problem.homes[problem.asks[scenario] & ~waivers]}
+    return joined >= {*np.flatnonzero(problem.terminals[scenario]), *problem.homes[problem.asks[scenario] & ~penalties]}
 
 
 @settings(max_examples=8)
@@ -61,7 +60,9 @@ def test_on_a_tree_the_decoder_finds_the_best_subtree(backend):
         random.integers(0, 30, (30, 40)) * (random.random((30, 40)) < 0.5),
         random.random((30, 40)) < 0.03,
     )
-    instance = waived(evfw_jax.steiner_instance(edges, costs[0], costs, terminals, source=7, prizes=prizes)).instance
+    instance = with_penalties(
+        evfw_jax.steiner_instance(edges, costs[0], costs, terminals, source=7, prizes=prizes)
+    ).instance
     graph, chosen = (
         nx.Graph([(*ends, {"edge": e}) for e, ends in enumerate(edges)]),
         search_of(instance, 1, backend).best.chosen,
@@ -81,14 +82,14 @@ def test_on_a_tree_the_decoder_finds_the_best_subtree(backend):
 @settings(max_examples=10)
 @given(seeds)
 def test_neighbours_and_any_choice_of_pieces_are_feasible(seed):
-    search, random = search_of(waived(town(seed % 3)).instance, seed=seed), np.random.default_rng(seed)
+    search, random = search_of(with_penalties(town(seed % 3)).instance, seed=seed), np.random.default_rng(seed)
     problem, later, nothing = search.instance.problem, search.scenarios.costs, np.zeros(search.instance.resources, bool)
     old, new = (
         search.recourse.decode(search.recourse.guide(random.random(later.shape, "f4"), 0.95), nothing) for _ in "ab"
     )
     mixed = with_cheaper_pieces(problem, np.arange(4), old, new, random.normal(size=later.shape))
     better = improved_sets(search, mixed, search.objective)
-    assert all(serves_or_waives(problem, s, sets[s]) for sets in (old, mixed, better) for s in range(4))
+    assert all(serves_or_pays(problem, s, sets[s]) for sets in (old, mixed, better) for s in range(4))
     assert len(set(problem.pieces(np.arange(4), old, new))) > 4
     assert search.objective.by_resource(better).sum() < search.objective.by_resource(mixed).sum()
 
@@ -102,7 +103,7 @@ def test_a_reduction_keeps_the_optimum_and_the_cost_of_its_plans(monkeypatch, se
     if seed % 2:
         prices, prizes = (instance.first_stage_cost, instance.second_stage_cost), instance.problem.prizes
         instance = evfw_jax.steiner_instance(random.integers(6, size=(6, 2)), *prices, None, source=0, prizes=prizes)
-    whole, first = waived(instance), random.random(6) < 0.4
+    whole, first = with_penalties(instance), random.random(6) < 0.4
     free = np.append(first, np.zeros(whole.instance.resources - 6, bool)) if holds else None
     whole = whole.then(fixed(whole.instance, free, ~free)) if holds else whole
     whole = whole.then(reduced(whole.instance, free))
@@ -124,7 +125,7 @@ def test_a_customer_behind_a_detour_is_a_piece_of_its_own():
     edges, ones = [(0, 1), (1, 2), (0, 2), (2, 3)], [1] * 4
     instance = evfw_jax.steiner_instance(edges, ones, [ones], None, source=0, prizes=[[0, 0, np.inf, 5]])
     old = np.array([[1, 1, 0, 1, 0]], bool)
-    labels = waived(instance).instance.problem.pieces(np.arange(1), old, ~old)
+    labels = with_penalties(instance).instance.problem.pieces(np.arange(1), old, ~old)
     assert len({*labels[:3]}) == len({*labels[3:]}) == 1 and labels[0] != labels[3]
 
 
@@ -132,43 +133,31 @@ def test_a_ring_with_houses_is_opened_at_its_dearest_street():
     ring = [(node, (node + 1) % 6) for node in range(6)]
     edges, now = ring + [(node, node + 5) for node in range(1, 6)], np.array([2, 2, 2, 7, 2, 2] + [1] * 5)
     prizes = [[0] * 6 + [30] * 5, [0] * 11]
-    instance = waived(evfw_jax.steiner_instance(edges, now, [2 * now] * 2, None, source=0, prizes=prizes)).instance
+    instance = with_penalties(
+        evfw_jax.steiner_instance(edges, now, [2 * now] * 2, None, source=0, prizes=prizes)
+    ).instance
     assert instance.problem.common_costs(instance.objective)[:11].tolist() == [0, 0, 0, 7] + [0] * 7
 
 
 def test_only_a_bridge_that_a_prize_may_want_stays():
     edges, prizes = [(0, 1), (1, 2), (2, 3), (1, 4)], [[0, 0, 5, np.inf, 0], [0, 0, 5, 0, 0]]
     instance = evfw_jax.steiner_instance(edges, [1] * 4, [[2] * 4] * 2, None, source=1, prizes=prizes)
-    assert waived(instance).instance.problem.reduction().kept.tolist() == [1, 4]
+    assert with_penalties(instance).instance.problem.reduction().numbering["resource"].tolist() == [1, 4]
     assert enumerated(instance)[2].mean(axis=1).min() == evfw_jax.solve(instance, cores=1).cost == 2
 
 
 def test_the_bound_on_a_town_is_that_of_the_linear_relaxation():
-    instance = waived(town(1)).instance
+    instance = town(1)
     relaxation = relaxation_of(instance)
     relaxation.ascend(1500, 0.2, 0.0005, regrowths=5)
-    assert 0.999 < relaxation.proof().bound / linear_relaxation(instance) <= 1 + 1e-9
+    assert 0.999 < relaxation.bound() / linear_relaxation(relaxation.search.instance) <= 1 + 1e-9
 
-    dual, (number, roles, variables) = relaxation.dual, next(relaxation.blocks())
-    reward, load = dual.exact(number, roles, variables)
-    cold = np.full(len(dual.resource_scale), 1e-4, np.float32)
-    smoothed = np.max(jax.jit(dual.loads)(dual.shared, roles, variables, cold), axis=0)
-    assert smoothed[:, dual.resource_order >= 0] == pytest.approx(
-        load[:, dual.resource_order[dual.resource_order >= 0]], abs=0.01
-    )
-    assert jax.jit(dual.reward)(dual.shared, roles, variables) == pytest.approx(reward, rel=1e-5)
-
-
-@pytest.mark.parametrize("fault", ["a hill at the root", "hills that touch"])
-def test_hills_that_are_not_apart_prove_nothing(fault):
-    instance = waived(town(1)).instance
-    relaxation = relaxation_of(instance)
-    (number, roles, variables), core = next(relaxation.blocks()), relaxation.dual.trees.exact.args[0]
-    roles = roles.copy()
-    roles[: core.nodes, 0] = 1 if fault == "a hill at the root" else np.arange(1, core.nodes + 1)
-    roles[core.root, 0] *= fault == "a hill at the root"
-    with pytest.raises(evfw_jax.ProblemError, match="not apart"):
-        proof_of(instance, relaxation.dual, 1, [(number, roles, variables)])
+    dual, ([roles], [variables]) = relaxation.dual, relaxation.arrays()
+    (given, listed), (reward, load) = dual.constants, checked_loads(instance, relaxation.proof().multipliers.tables)
+    cold, nothing = np.full(len(listed), 1e-4, np.float32), np.zeros((4, len(listed)), np.float32)
+    smoothed = np.max(jax.jit(dual.smoothed.loads)(given, roles, variables, cold, [nothing] * 2), axis=0)
+    assert smoothed[:, listed >= 0] == pytest.approx(load[:, listed[listed >= 0]], abs=0.01)
+    assert jax.jit(dual.smoothed.reward)(given, roles, variables) == pytest.approx(reward, rel=1e-5)
 
 
 def test_a_gpus_kernels_give_the_same_with_prizes_a_budget_and_risk():

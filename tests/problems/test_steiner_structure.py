@@ -61,7 +61,10 @@ def test_a_cycle_that_no_scenario_needs_goes_and_other_components_do_no_harm():
     terminals = np.isin(range(9), [0, 8]), np.isin(range(9), [6, 7]), np.isin(range(9), [4])
     instance = evfw_jax.steiner_instance(edges, np.ones(9), np.ones((3, 9)), terminals)
     reduction = instance.problem.reduction()
-    assert (reduction.kept.tolist(), np.argwhere(reduction.settled).tolist()) == ([0, 1, 2], [[0, 8], [1, 7]])
+    assert (reduction.numbering["resource"].tolist(), np.argwhere(reduction.settled).tolist()) == (
+        [0, 1, 2],
+        [[0, 8], [1, 7]],
+    )
 
 
 @settings(max_examples=60)

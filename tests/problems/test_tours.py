@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import FORMS, graph_of, optimum_by_enumeration, relaxation_of, search_of, tours_through
+from helpers import FORMS, checked_loads, graph_of, optimum_by_enumeration, relaxation_of, search_of, tours_through
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist, squareform
@@ -19,6 +19,7 @@ from evfw_jax import CheckError, InputError
 from evfw_jax.device.forms import tracing
 from evfw_jax.device.lists import List
 from evfw_jax.model.arrays import padded
+from evfw_jax.model.dual import Situation
 from evfw_jax.problems.tour import cycles, moves
 from evfw_jax.problems.tour.common import common_tour
 from evfw_jax.problems.tour.cuts import violated_cuts
@@ -163,28 +164,29 @@ def test_cuts_close_the_gap_of_a_prism(costs):
     instance = evfw_jax.tour_instance([[1] * 6], costs, markup=1, edges=edges)
     relaxation, optimum = relaxation_of(instance), optimum_by_enumeration(instance)
     relaxation.ascend(600, 0.2, 0.001)
-    assert relaxation.proof().bound < 0.8 * optimum
+    assert relaxation.bound() < 0.8 * optimum
     relaxation.ascend(1200, 0.2, 0.001, regrowths=3)
-    assert 0.995 * optimum < relaxation.proof().bound <= optimum * (1 + 1e-12)
+    assert 0.995 * optimum < relaxation.bound() <= optimum * (1 + 1e-12)
     assert evfw_jax.solve(instance, "exact", cores=1).lower_bound == pytest.approx(optimum)
 
 
 @settings(max_examples=20)
 @given(seeds)
-def test_the_proof_charges_each_leg_its_potentials_and_its_row_of_each_cut(seed):
+def test_the_proof_charges_each_leg_the_multipliers_of_its_ends_and_its_row_of_each_cut(seed):
     random, edges, stops = np.random.default_rng(seed), all_pairs(8), np.ones((1, 8), bool)
     used = random.choice([0, 0.5, 1], 28, p=[0.6, 0.25, 0.15])
     dual = tour_dual(edges, stops, np.ones((1, 28)), 1, "cpu")
-    roles, variables = dual.start(lambda: True)
-    dual.regrow(roles, [variables], 0, lambda: True, lambda: used[None])
+    roles, variables = dual.start(None, lambda: True)
+    dual.regrow(roles, [variables], Situation(0, lambda: used[None], None, lambda: True))
     values = random.random(variables.shape[1:]) * (roles[0] != 0)
-    [reward, *_], [load, *_] = dual.exact(0, roles[0], values)
-    up, down, tolls = np.split(values[0][roles[0, 0] != 0], [8, 16])
+    instance = evfw_jax.tour_instance(stops, np.ones(28), markup=1)
+    [reward], [load] = checked_loads(instance, dual.tables(roles, values[None]))
+    up, down, of_cuts = np.split(values[0][roles[0, 0] != 0], [8, 16])
     expected, earned = (up - down)[edges].sum(axis=1), 2 * (up - down).sum()
-    for toll, cut in zip(tolls, violated_cuts(edges, stops[0], used), strict=False):
+    for multiplier, cut in zip(of_cuts, violated_cuts(edges, stops[0], used), strict=False):
         leaves = [cut.handle[one] != cut.handle[other] for one, other in edges]
-        expected += toll * np.array([-1 if leg in cut.teeth else leaves[leg] for leg in range(28)])
-        earned += toll * cut.least
+        expected += multiplier * np.array([-1 if leg in cut.teeth else leaves[leg] for leg in range(28)])
+        earned += multiplier * cut.least
     assert load == pytest.approx(np.maximum(expected, 0)) and reward == pytest.approx(earned)
     assert (all_tours_of_eight() @ load).min() >= reward - 1e-9
 
@@ -194,7 +196,8 @@ def test_far_clusters_with_more_legs_than_the_dual_lists_get_the_optimum_of_high
     places = random.normal(0, 10, (NODES, 2)) + random.uniform(0, 1000, (4, 2))[np.arange(NODES) % 4]
     stops = [random.permutation(NODES) < count for count in COUNTS]
     instance = evfw_jax.tour_instance(stops, coordinates=places, markup=random.uniform(1.5, 3, len(stops)))
-    assert instance.first_stage_cost == pytest.approx(pdist(places)) and relaxation_of(instance).dual.relist
+    assert instance.first_stage_cost == pytest.approx(pdist(places))
+    assert len(relaxation_of(instance).dual.constants.listed) < instance.resources
     solution, exact = evfw_jax.solve(instance, gap=0.3, cores=1), evfw_jax.solve(instance, "exact", cores=1)
     assert solution.lower_bound <= exact.cost <= solution.cost * (1 + 1e-12) and solution.gap <= 0.3
 

@@ -1,5 +1,6 @@
 """Files that a release stored must open. Add to the samples; never change one."""
 
+import io
 import json
 import shutil
 
@@ -8,8 +9,10 @@ import numpy as np
 import pytest
 import towns
 from helpers import FIGURE1, SAMPLES, rows_of, same_solution
+from plain_checker import plain_bound
 
 import evfw_jax
+from evfw_jax.formats.certificate_file import format_certificate
 from evfw_jax.formats.solution_file import format_solution
 
 
@@ -110,3 +113,15 @@ def test_a_batch_with_terms_resumes(evfw, tmp_path):
     folder = shutil.copytree(SAMPLES / "batch-terms-v1", tmp_path / "batch")
     terms = "--budget", 20, "--risk", 0.5, "--buy-now", "1-5", "--not-now", "3-10", "--source", 1
     assert "0 solved, 1 already done" in evfw("batch", FIGURE1, "--out", folder, *terms).out
+
+
+def test_certificate_version_1_opens_whole():
+    """It has terms, prizes, a contraction, districts and a joined tree."""
+    instance, path = evfw_jax.read(SAMPLES / "certified-v1.stp"), SAMPLES / "certified-v1.npz"
+    certificate, solution = evfw_jax.Certificate.load(path), evfw_jax.Solution.load(SAMPLES / "certified-v1.json")
+    assert evfw_jax.check(instance, solution, certificate=certificate) == solution.cost
+    assert evfw_jax.verify(instance, certificate) == pytest.approx(plain_bound(instance, path.read_bytes()), rel=1e-10)
+    assert len(certificate.leaves) > 1 < len(certificate.division.trees) and certificate.contracted.any()
+    with np.load(path) as old, np.load(io.BytesIO(format_certificate(certificate))) as new:
+        assert json.loads(old["header.json"]) == json.loads(new["header.json"])
+        assert all(np.array_equal(old[name], new[name]) for name in old)

@@ -2,28 +2,33 @@
 
 import pytest
 from helpers import search_of, with_only
-from meshes import dear_grid, oriented, rings, rings_optimum
+from meshes import dear_grid, directed, rings, rings_optimum
 
 import evfw_jax
-from evfw_jax.bound import branching
-from evfw_jax.bound.relaxation import needed_bytes
-from evfw_jax.steps import relaxed, splitting
+from evfw_jax.bound.placement import needed_bytes
+from evfw_jax.problems.steiner import splitting
+from evfw_jax.problems.steiner import steps as steiner_steps
+from evfw_jax.problems.steiner.dual import branches
+from evfw_jax.problems.steiner.splitting import DistrictSplitting
+from evfw_jax.problems.steiner.steps import SteinerRelaxedSteps
 from evfw_jax.steps.evolution import PlanPool
 from evfw_jax.steps.opening import with_first_plan
-from evfw_jax.steps.relaxed import RelaxedSteps
-from evfw_jax.steps.splitting import Splitting
 
 
 @pytest.fixture
 def split(monkeypatch):
     """Gives a search and its branching, whose first districts are a ring each."""
-    monkeypatch.setattr(splitting, "PARAMS", splitting.PARAMS._replace(first_size=3))
-    monkeypatch.setattr(branching, "PARAMS", branching.PARAMS._replace(steps=200))
+    monkeypatch.setattr(splitting, "FIRST_SIZE", 3)
+    monkeypatch.setattr(branches, "PARAMS", branches.PARAMS._replace(steps=200))
 
-    def start(instance, **terms):
-        search, relaxation = oriented(instance, **terms)
+    def start(instance, spare=None, **terms):
+        relaxation = directed(instance, **terms)
         relaxation.ascend(600, 0.2, 0.0005, regrowths=2 * bool(relaxation.dual.regrow))
-        return with_first_plan(search), relaxation, Splitting(search, relaxation)
+        search = with_first_plan(relaxation.search)
+        search.proof = relaxation.proof()
+        if spare is not None:
+            search.run.memory = needed_bytes(relaxation.dual) + spare
+        return search, relaxation, DistrictSplitting(search, relaxation)
 
     return start
 
@@ -34,6 +39,7 @@ def test_districts_grow_until_one_tree_proves_the_optimum_and_finds_it(split):
     assert steps.has_short_visits
     for _ in range(3):  # the districts, their joined tree, and one from the root
         steps.branch(20, plans.append)
+        assert evfw_jax.verify(instance, search.answer.certificate()) == pytest.approx(search.answer.bound)
     assert min(plan.cost for plan in plans) == pytest.approx(optimum)
     assert not steps.has_short_visits and 0.999 * optimum < search.answer.bound <= optimum * (1 + 1e-12)
 
@@ -43,14 +49,14 @@ def test_a_budget_and_risk_get_one_tree(split):
     search, relaxation, steps = split(instance, **terms)
     steps.branch(5, lambda plan: None)
     assert not steps.has_short_visits
-    assert 1.005 * relaxation.proof().bound < search.answer.bound <= rings_optimum(instance, **terms) * (1 + 1e-12)
+    assert 1.005 * relaxation.bound() < search.answer.bound <= rings_optimum(instance, **terms) * (1 + 1e-12)
 
 
 def test_the_leaves_get_only_the_memory_that_the_dual_leaves(split):
-    search, relaxation, steps = split(rings(2))
-    search.run.memory = needed_bytes(relaxation.dual)
+    search, relaxation, steps = split(rings(2), spare=500)
     steps.branch(1, lambda plan: None)
-    assert search.answer.bound == pytest.approx(relaxation.proof().bound, rel=1e-12)
+    assert search.answer.bound == pytest.approx(relaxation.bound(), rel=1e-12)
+    assert search.run.notes == ["branching ended, since its leaves had used up their memory"]
 
 
 def test_on_a_grid_an_alignment_finds_the_plan_and_districts_narrow_its_gap():
@@ -62,10 +68,10 @@ def test_on_a_grid_an_alignment_finds_the_plan_and_districts_narrow_its_gap():
     assert evfw_jax.check(instance, aligned) < plain.cost and branched.gap < 0.7 * aligned.gap
 
 
-def test_a_dual_that_began_without_levies_gets_them_when_it_is_stuck(monkeypatch):
-    monkeypatch.setattr(relaxed, "PARAMS", relaxed.PARAMS._replace(dear=10, stuck_purchases=20))
+def test_a_dual_that_began_without_in_degree_multipliers_gets_them_when_it_is_stuck(monkeypatch):
+    monkeypatch.setattr(steiner_steps, "PARAMS", steiner_steps.PARAMS._replace(dear=10, stuck_purchases=20))
     search, bounds = search_of(dear_grid(12, 8)), []
-    steps = RelaxedSteps(search, PlanPool(search))
+    steps = SteinerRelaxedSteps(search, PlanPool(search))
     for effort in (1, 2, 4):
         steps.ascend(effort)
         bounds.append(search.answer.bound)
@@ -75,13 +81,13 @@ def test_a_dual_that_began_without_levies_gets_them_when_it_is_stuck(monkeypatch
 
 def test_other_steps_wait_for_an_ascent_that_still_climbs_but_never_while_it_waits_for_them(monkeypatch):
     search = with_first_plan(search_of(dear_grid(12, 8)))
-    steps = RelaxedSteps(search, PlanPool(search))
+    steps = SteinerRelaxedSteps(search, PlanPool(search))
     for effort in (0.05, 2):
         steps.ascend(effort)
     steps.align(1)
     assert steps.is_climbing() and not steps.may_align()
     with monkeypatch.context() as patch:
-        patch.setattr(Splitting, "gain_at_stake", search.answer.cost)
+        patch.setattr(DistrictSplitting, "gain_at_stake", search.answer.cost)
         assert not steps.may_ascend() and not steps.is_climbing()
     steps.ascend(2)
     assert not steps.is_climbing() and steps.may_align()

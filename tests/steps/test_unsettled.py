@@ -36,7 +36,7 @@ def test_the_unsettled_scenarios_are_those_with_a_better_set():
 def test_all_scenarios_take_part_if_all_hold_some_of_the_gap():
     search = search_of(stars())
     assert unsettled(search, search.best) is None
-    search.proof = relaxation_of(search.instance).proof()._replace(bound=0, net_rewards=np.zeros(80))
+    search.proof = relaxation_of(search.instance).proof()._replace(bound=0, least_recourse=lambda _: np.zeros(80))
     assert unsettled(search, search.best) is None
 
 
@@ -45,7 +45,8 @@ def test_no_set_costs_less_than_the_least_recourse(seed):
     instance = random_steiner(seed, nodes=5, edges=7, lowest=1)
     first_stage = np.random.default_rng(seed).random(7) < 0.3
     masks = np.array(list(itertools.product([False, True], repeat=7)))
-    for scenario, least in enumerate(proven(instance).proof.least_recourse(first_stage)):
+    search = proven(instance)
+    for scenario, least in enumerate(search.scenarios.unit * search.proof.least_recourse(first_stage)):
         costs = (masks & ~first_stage) @ instance.second_stage_cost[scenario]
         assert (
             least

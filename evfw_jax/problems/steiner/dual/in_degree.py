@@ -169,4 +169,7 @@ class InDegreeTerm(Term):
         [component] = components(core.ends, core.nodes, first_stage[None, core.edges])
         order = np.argsort(component, kind="stable")
         starts = np.flatnonzero(np.diff(component[order], prepend=-1))
-        return values.sum(axis=1) - np.minimum.reduceat(values[:, order], starts, axis=1).sum(axis=1)
+        # A component is not directed away from a dead end, if it has any other node.
+        is_dead_end = np.bincount(core.ends.ravel(), minlength=core.nodes) == 1
+        least = np.minimum.reduceat(np.where(is_dead_end, np.inf, values)[:, order], starts, axis=1)
+        return values.sum(axis=1) - np.minimum(least, np.maximum.reduceat(values[:, order], starts, axis=1)).sum(axis=1)

@@ -101,13 +101,13 @@ class SteinerInequalities(Inequalities):
         scale = np.maximum(multipliers.scale, 0)
 
         by_arc = self._rises(potentials, table.scenario, count) * scale[:, None, None]
-        # No tree leaves a dead end, unless it starts there.
-        by_arc[self._leaves_a_dead_end & (self._edges != roots[:, None, None]) & (self._edges != origin)] = 0
         scenario, entered, in_degree = self._in_degree(multipliers, scenarios)
         if len(in_degree):
             at_node = np.bincount(scenario * self._nodes + entered, in_degree, count * self._nodes)
             is_real = self._edges[:, :1] != self._edges[:, 1:]
             by_arc += at_node.reshape(count, -1)[:, self._edges[:, ::-1]] * is_real
+        # No tree leaves a dead end, unless it starts there.
+        by_arc[self._leaves_a_dead_end & (self._edges != roots[:, None, None]) & (self._edges != origin)] = 0
         loads = np.zeros(later.shape)
         loads[:, : len(self._edges)] = np.maximum(by_arc[..., 0], by_arc[..., 1])
 

@@ -1,22 +1,22 @@
-"""Levies and aligned ascents, against enumeration and HiGHS."""
+"""In-degree multipliers and aligned ascents, against enumeration and HiGHS."""
 
 import numpy as np
 import pytest
 from economics import enumerated, objective_of, random_prizes
-from evfw_jax.bound.formula import proof_of
-from evfw_jax.bound.levies import Levies
-from helpers import linear_relaxation
-from hills import COSTS, awkward, seeds
+from helpers import checked_loads, linear_relaxation
 from hypothesis import given, settings
-from meshes import dear_grid, oriented, rings, rings_optimum
+from meshes import dear_grid, directed, rings, rings_optimum
+from potentials import COSTS, awkward, seeds
 from scipy import sparse
 from scipy.optimize import linprog
 
 import evfw_jax
+from evfw_jax.model.multipliers import Multipliers, Table
+from evfw_jax.problems.steiner.dual.in_degree import InDegreeTerm
 from evfw_jax.steps.rounding import rounded
 
 SMALL = {
-    "hills": lambda seed, values: awkward(seed, values, 6, 8),
+    "packed": lambda seed, values: awkward(seed, values, 6, 8),
     "slabs": lambda seed, values: awkward(seed, values, 5, 6, 33),
     "prizes": lambda seed, values: random_prizes(seed),
 }
@@ -51,38 +51,52 @@ def relaxation_with_degrees(instance):
 @pytest.mark.parametrize("build", SMALL.values(), ids=SMALL)
 @settings(max_examples=8)
 @given(seeds, COSTS)
-def test_no_levies_prove_too_much_of_the_optimum_or_of_any_scenario(build, seed, values):
+def test_no_multipliers_prove_too_much_of_the_optimum_or_of_any_scenario(build, seed, values):
     instance, random = build(seed, values), np.random.default_rng(seed)
-    (search, relaxation), (firsts, spent, costs) = oriented(instance), enumerated(instance)
+    relaxation, (firsts, spent, costs) = directed(instance), enumerated(instance)
+    search, core = relaxation.search, relaxation.dual.model.core
     optimum, unit = objective_of(costs, instance.probability).min(), search.scenarios.unit
     relaxation.ascend(300, 0.3, 0.001)
-    trees, good = relaxation.proof().levies
+    good = relaxation.multipliers()
     for spread in (0, 0.1, 1, 10):
-        levies = Levies(trees, good / unit + spread * random.normal(0.5, size=good.shape))
-        proof = proof_of(search.instance, relaxation.dual, unit, relaxation.blocks(), levies=levies)
+        values = good["in_degree"].by_scenario(*instance.problem.terminals.shape)[:, core.names]
+        values = np.maximum(values + spread * random.normal(0.5, size=values.shape), 0)
+        values[np.arange(len(values)), core.roots] = 0
+        table = Table.of_dense(values, np.arange(len(values)), core.names)
+        proof = search.prover.proof(Multipliers(good.scale, good.tables | {"in_degree": table}), relaxation.least_paid)
         assert proof.bound <= optimum * (1 + 1e-12)
         for number in random.integers(len(firsts), size=8):
-            least = proof.least_recourse(
-                search.transformation.restrict((firsts[number], np.ones_like(instance.second_stage_cost, bool)))[0]
-            )
+            plan = firsts[number], np.ones_like(instance.second_stage_cost, bool)
+            least = unit * proof.least_recourse(search.transformation.restrict(plan)[0])
             assert (least <= costs[number] - spent[number] + 1e-9 * (unit + costs[number])).all()
 
 
 @pytest.mark.parametrize("backend", ["cpu", "gpu"])
 def test_the_bound_nears_the_stronger_relaxation_and_an_aligned_ascent_rounds_to_the_optimum(backend):
     instance = dear_grid(4, 6, 3)
-    (search, relaxation), stronger = oriented(instance, backend=backend), relaxation_with_degrees(instance)
+    relaxation, stronger = directed(instance, backend), relaxation_with_degrees(instance)
     relaxation.ascend(2000, 0.2, 0.0001)
-    assert 1.002 * linear_relaxation(instance) < 0.9998 * stronger < relaxation.proof().bound <= stronger * (1 + 1e-9)
-    relaxation.ascend(600, 0.05, 0.0001, alignment=1)
+    assert 1.002 * linear_relaxation(instance) < 0.9998 * stronger < relaxation.bound() <= stronger * (1 + 1e-9)
+    with relaxation.aside([InDegreeTerm(relaxation.dual.model, alignment=1)]):
+        relaxation.ascend(600, 0.05, 0.0001)
+        cost = rounded(relaxation.search, relaxation).cost
     optimum = evfw_jax.solve(instance, "exact", cores=1).cost
-    assert stronger <= optimum * (1 + 1e-9) and rounded(search, relaxation).cost == pytest.approx(optimum, rel=1e-9)
+    assert stronger <= optimum * (1 + 1e-9) and cost == pytest.approx(optimum, rel=1e-9)
 
 
-def test_levies_hold_with_prizes_a_budget_and_risk_even_after_an_aligned_ascent():
+def test_they_hold_with_prizes_a_budget_and_risk_even_in_an_aligned_ascent():
     instance, terms = rings(1, prized=True), {"budget": 55, "risk": 0.5, "risk_tail": 0.4}
-    relaxation, optimum = oriented(instance, **terms)[1], rings_optimum(instance, **terms)
-    for alignment in (0, 1, 0):
-        relaxation.ascend(400, 0.2, 0.0005, regrowths=1, alignment=alignment)
-        assert relaxation.proof().bound <= optimum * (1 + 1e-12)
-    assert relaxation.proof().bound > 0.93 * optimum
+    relaxation, optimum = directed(instance, **terms), rings_optimum(instance, **terms)
+    relaxation.ascend(800, 0.2, 0.0005, regrowths=3)
+    assert 0.93 * optimum < relaxation.bound() <= optimum * (1 + 1e-12)
+    with relaxation.aside([InDegreeTerm(relaxation.dual.model, alignment=1)]):
+        relaxation.ascend(400, 0.2, 0.0005)
+        assert relaxation.bound() <= optimum * (1 + 1e-12)
+
+
+def test_no_multiplier_loads_the_arc_that_leaves_a_dead_end():
+    """Else each house connection would be overloaded by its street's multiplier, which the ascent does not see."""
+    edges, ones = [(0, 1), (1, 2), (2, 0), (1, 3)], np.ones(4)
+    instance = evfw_jax.steiner_instance(edges, ones, [ones], None, source=0, prizes=[[0, 0, 0, 9]])
+    tables = {"in_degree": Table.of_dense(np.array([[0, 5, 0, 2.0]]), np.zeros(1, int))}
+    assert checked_loads(instance, tables)[1].tolist() == [[5, 5, 0, 2, 0]]

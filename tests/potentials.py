@@ -5,8 +5,6 @@ from helpers import connected_edges
 from hypothesis import strategies as st
 
 import evfw_jax
-from evfw_jax.model.dual import typical_cost
-from evfw_jax.problems.steiner.dual.clusters import single_linkage
 
 seeds = st.integers(0, 10**6)
 COSTS = st.sampled_from([[1], [0, 0, 1, 2], list(range(1, 30)), [1, 2, 10**3, 10**6, 10**9]])
@@ -21,10 +19,8 @@ def awkward(seed, values, nodes=7, edges=11, scenarios=4):
     return evfw_jax.steiner_instance(connected_edges(random, nodes, edges), now, later, terminals)
 
 
-def nodes_moved_by(instance, height):
+def nodes_moved_by(dual, height):
     """[row, row]: each row moves itself, and a cluster's row also its nodes."""
-    ends, terminals, _ = instance.problem._swept
-    lengths, nodes = instance.second_stage_cost.mean(axis=0), terminals.shape[1]
-    members, moved = single_linkage(ends, nodes, lengths, lengths, typical_cost(lengths)).members, np.eye(height)
+    members, nodes, moved = dual.model.clusters.members, dual.model.core.nodes, np.eye(height)
     moved[:nodes, nodes : nodes + members.shape[0]] = members.toarray().T
     return moved
