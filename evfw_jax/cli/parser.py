@@ -141,12 +141,8 @@ def given_fields(options: argparse.Namespace, record: type) -> dict[str, Any]:
 
 
 def _plan(parser: argparse.ArgumentParser) -> None:
-    search = add_plan_flags(parser)
-    _resources(search)
-    # So that a flag that was given can be told from one that was not, which a study file may set.
-    parser.set_defaults(
-        **dict.fromkeys(action.dest for action in parser._actions if action.dest != "help"), parser=parser
-    )
+    add_plan_flags(parser)
+    parser.set_defaults(parser=parser)
 
 
 def _batch(parser: argparse.ArgumentParser) -> None:

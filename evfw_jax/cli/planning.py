@@ -1,6 +1,5 @@
 """`evfw plan`."""
 
-import inspect
 import sys
 from argparse import Namespace
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import evfw_jax
 from evfw_jax.cli.main import DONE, INTERRUPTED, say
 from evfw_jax.cli.output import check_outputs
+from evfw_jax.cli.plan_flags import COMMAND_KEYS, KEYS
 from evfw_jax.cli.plan_summary import print_summary
 from evfw_jax.cli.progress import live_progress, stop_requests
 from evfw_jax.cli.study import is_study, with_study
@@ -22,7 +22,7 @@ def plan(options: Namespace) -> int:
     for path in outputs:
         output_kind(path)
     check_outputs(*outputs)
-    arguments = {name: given[name] for name in inspect.signature(evfw_jax.plan).parameters.keys() & given.keys()}
+    arguments = {name: value for name, value in given.items() if name not in COMMAND_KEYS}
     with stop_requests() as should_stop:
         with live_progress(given.get("quiet", False), given.get("time_limit"), "reading") as show:
             result = evfw_jax.plan(
@@ -47,13 +47,10 @@ def plan(options: Namespace) -> int:
 
 def _given(options: Namespace) -> dict[str, Any]:
     """Collect what the flags and any study file say."""
-    given, has_study = (
-        {name: value for name, value in vars(options).items() if value is not None},
-        is_study(options.streets),
-    )
-    if has_study:
-        given = with_study(given, options.parser)
-    elif "without" in given:
+    given = {name: value for name in KEYS if (value := getattr(options, name)) is not None}
+    if has_study := is_study(options.streets):
+        given = with_study(given, options.without or [])
+    elif options.without:
         raise InputError("--without: expected it with a study file, whose key it leaves out, found none")
     if missing := [name for name in ("streets", "customers", "source") if not given.get(name)]:
         if has_study:

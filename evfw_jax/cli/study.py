@@ -6,24 +6,21 @@ import difflib
 import os
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from evfw_jax.cli.amount_flags import AmountFlag
-from evfw_jax.cli.plan_flags import AMOUNT
+from evfw_jax.cli.plan_flags import KEYS, flags_of, form_of
 from evfw_jax.errors import InputError
 from evfw_jax.files.amounts import Quantity, point_unless_round, read_amount
 from evfw_jax.files.names import quoted, split_layer
 from evfw_jax.files.numerals import has_two_readings
 from evfw_jax.files.reading import read_text
+from evfw_jax.planning.keys import Key, Kind
 from evfw_jax.planning.options import USUAL
 
 FORMAT, VERSION = "evfw-study", 1
-_PATHS = {"streets", "customers", "source", "demand", "sizes", "compare", "output"}
-_PATHS_OR_COLUMNS = {"existing", "signed", "must_serve", "closed", "no_tap", "build_now"}
-_REPLACED_BY = {"revenue": ("margin", "years", "interest"), "margin": ("revenue",), "chance": ("demand",)}
-_REPLACED_BY["demand"] = "chance", "correlation", "scenarios", "fresh"
-_NEVER_THOUSANDS = "chance", "later"
+_NAMES = {spelling: name for name in KEYS for spelling in (flags_of(name)[-1][2:], name.replace("_", "-"))}
 # In double quotes TOML makes a carriage return of the \r in "out\result.csv". No one means that in a path.
 _BACKSLASHES = str.maketrans({"\\": "/", "\b": "/b", "\t": "/t", "\n": "/n", "\f": "/f", "\r": "/r", "\x1b": "/e"})
 _POINT = re.compile(r"\(?[-+\d.,;\seE]+\)?")
@@ -37,58 +34,47 @@ class _Written(float):
 
 
 def is_study(path: str) -> bool:
+    """Say whether a path names a study, and not the streets."""
     return path.lower().endswith((".toml", ".toml.txt"))  # Notepad adds the second suffix
 
 
-def with_study(flags: dict[str, Any], parser: argparse.ArgumentParser) -> dict[str, Any]:
-    """Complete the flags that were given by the study file that `streets` names. Both go by their `dest`."""
-    flags, actions = dict(flags), _actions(parser)
+def with_study(flags: dict[str, Any], without: list[str]) -> dict[str, Any]:
+    """Complete the flags that were given by the study file that `streets` names, leaving out the keys `without`."""
+    flags = dict(flags)
     path = flags.pop("streets")
     try:
-        study = _read(path, actions)
+        study = _read(path)
     except RecursionError:
         raise InputError(f"{path}: expected a study, found TOML too deep to read") from None
-    for key in flags.pop("without", []):
-        study.pop(_action(key, actions, "--without").dest, None)
+    for key in without:
+        study.pop(_name(key, "--without"), None)
     for flag in flags:
-        for replaced in _REPLACED_BY.get(flag, ()):
+        for replaced in KEYS[flag].replaces:
             study.pop(replaced, None)
     return study | flags
 
 
-def _actions(parser: argparse.ArgumentParser) -> dict[str, argparse.Action]:
-    """Each action by its keys: its first long flag, and its name in Python."""
-    actions: dict[str, argparse.Action] = {}
-    for action in parser._actions:
-        if action.dest not in ("help", "without"):
-            flags = [flag[2:] for flag in action.option_strings if flag.startswith("--")]
-            actions |= dict.fromkeys([*flags[:1], action.dest.replace("_", "-")], action)
-    return actions
-
-
-def _spelled(key: str) -> str:
-    return re.sub(r"[_\s]+", "-", key.strip().lstrip("-").lower())
-
-
-def _action(key: str, actions: dict[str, argparse.Action], place: str) -> argparse.Action:
-    if _spelled(key) not in actions:
-        [nearest] = difflib.get_close_matches(_spelled(key), actions, 1, 0)
+def _name(key: str, place: str) -> str:
+    """Give the option that a key means. It may be spelled as its flag, or as in Python."""
+    spelled = re.sub(r"[_\s]+", "-", key.strip().lstrip("-").lower())
+    if spelled not in _NAMES:
+        [nearest] = difflib.get_close_matches(spelled, _NAMES, 1, 0)
         raise InputError(f"{place}: expected a key of a study, found {quoted(key)}; the nearest is {nearest}")
-    return actions[_spelled(key)]
+    return _NAMES[spelled]
 
 
-def _read(path: str, actions: dict[str, argparse.Action]) -> dict[str, Any]:
-    text, study = read_text(path), dict[str, Any]()
+def _read(path: str) -> dict[str, Any]:
+    text = read_text(path)
+    study: dict[str, Any] = {}
     for key, value in _entries(_parsed(text, path)):
         written = re.search(rf"""^[ \t]*([\w-]+\.)*["']?{re.escape(key)}["']?[ \t]*=""", text, re.MULTILINE)
         place = path if written is None else f"{path}, line {text.count(chr(10), 0, written.start()) + 1}"
         if key in ("format", "version"):
             _check_header(key, value, place)
             continue
-        action = _action(key, actions, place)
-        if action.dest in study:
+        if (name := _name(key, place)) in study:
             raise InputError(f"{place}: expected each key once, found {key} again")
-        study[action.dest] = _value(value, action, os.path.dirname(path), f"{place}: {key}")
+        study[name] = _value(value, KEYS[name], os.path.dirname(path), f"{place}: {key}")
     return study
 
 
@@ -123,65 +109,65 @@ def _check_header(key: str, value: Any, place: str) -> None:
         raise InputError(f"{place}: expected the {key} {expected}, found {quoted(value)}{later}")
 
 
-def _value(value: Any, action: argparse.Action, folder: str, place: str) -> Any:
+def _value(value: Any, key: Key, folder: str, place: str) -> Any:
     """Give a value as the parser would give its flag's."""
-    if action.nargs == 0:
+    if key.kind is Kind.SWITCH:
         if not isinstance(value, bool):
             raise InputError(f"{place}: expected true or false, found {quoted(value)}")
         return value
-    if action.dest == "what_if" and isinstance(value, bool):
-        return [USUAL] * value
-    is_repeated, is_pair = isinstance(action, argparse._AppendAction), isinstance(value, list) and len(value) == 2
-    if is_repeated and isinstance(value, list) and not (action.dest == "source" and is_pair and _are_numbers(value)):
-        return [_single(each, action, folder, place) for each in value]
-    return [_single(value, action, folder, place)] if is_repeated else _single(value, action, folder, place)
+    if key.kind is Kind.CHANGE and isinstance(value, bool):
+        return [USUAL] if value else []
+    if not key.repeats:
+        return _single(value, key, folder, place)
+    is_several = isinstance(value, list) and not (_is_point(value, key) and len(value) == 2)
+    return [_single(each, key, folder, place) for each in (value if is_several else [value])]
 
 
-def _are_numbers(values: list[Any]) -> bool:
-    return all(type(value) in (int, _Written) for value in values)
+def _is_point(values: list[Any], key: Key) -> bool:
+    return key.kind is Kind.PLACE and all(type(value) in (int, _Written) for value in values)
 
 
-def _single(value: Any, action: argparse.Action, folder: str, place: str) -> Any:
-    if isinstance(value, list) and (action.dest == "coordinates" or (action.dest == "source" and _are_numbers(value))):
+def _single(value: Any, key: Key, folder: str, place: str) -> Any:
+    if isinstance(value, list) and (key.kind is Kind.COLUMNS or _is_point(value, key)):
         value = ",".join(map(str, value))
-    if type(value) not in (str, int, _Written) and not (action.dest == "date" and isinstance(value, datetime.date)):
+    if type(value) not in (str, int, _Written) and not (key.kind is Kind.DATE and isinstance(value, datetime.date)):
         raise InputError(f"{place}: expected one number or text, found {quoted(value)}")
-    if isinstance(value, _Written) and (action.type or action.metavar == AMOUNT):
-        return _number(value, action, place)
+    read = form_of(key).read
+    if isinstance(value, _Written) and (read or key.kind in (Kind.AMOUNT, Kind.FACTOR)):
+        return _number(value, key, place)
     text = str(value)
-    if action.choices and text not in action.choices:
-        raise InputError(f"{place}: expected one of {', '.join(action.choices)}, found {quoted(value)}")
-    return _typed(text, action, place) if action.type else _located(text, action.dest, folder)
+    if key.choices and text not in key.choices:
+        raise InputError(f"{place}: expected one of {', '.join(key.choices)}, found {quoted(value)}")
+    return _typed(text, read, place) if read else _located(text, key, folder)
 
 
-def _number(value: _Written, action: argparse.Action, place: str) -> Any:
+def _number(value: _Written, key: Key, place: str) -> Any:
     """Give a number of TOML's as it stands, unless it looks like one with a thousands separator."""
-    has_thousands = action.type.quantity.has_thousands if isinstance(action.type, AmountFlag) else True
-    quantity = Quantity("", "a number", has_thousands=has_thousands and action.dest not in _NEVER_THOUSANDS)
+    read = form_of(key).read
+    has_thousands = read.quantity.has_thousands if isinstance(read, AmountFlag) else key.kind is not Kind.FACTOR
     if has_two_readings(value.text):
+        quantity = Quantity("", "a number", has_thousands=has_thousands)
         read_amount(value.text, quantity, place, point_unless_round(value.text))
-    if action.type is int:
-        return _typed(str(int(value) if value.is_integer() else value), action, place)
+    if key.kind is Kind.COUNT:
+        return _typed(str(int(value) if value.is_integer() else value), int, place)
     return float(value)
 
 
-def _typed(text: str, action: argparse.Action, place: str) -> Any:
-    """Read a text by its flag's type."""
-    assert callable(action.type)
+def _typed(text: str, read: Callable[[str], Any], place: str) -> Any:
     try:
-        return action.type(text)
+        return read(text)
     except argparse.ArgumentTypeError as error:
         raise InputError(f"{place}: {error}") from None
     except ValueError:
         raise InputError(f"{place}: expected a whole number, found {quoted(text)}") from None
 
 
-def _located(text: str, dest: str, folder: str) -> str:
+def _located(text: str, key: Key, folder: str) -> str:
     """Make a path relative to the study's folder, and leave a point or a column as it is."""
     with_slashes = text.translate(_BACKSLASHES)
     path = os.path.join(folder, os.path.expanduser(with_slashes))
     exists = os.path.exists(split_layer(path)[0])
-    if dest in _PATHS:
-        return text if dest == "source" and not exists and _POINT.fullmatch(text) else path
+    if key.kind is Kind.PLACE:
+        return text if not exists and _POINT.fullmatch(text) else path
     is_like_a_path = "=" not in text and re.search(r"[/\\]|\.\w+$", with_slashes)
-    return path if dest in _PATHS_OR_COLUMNS and (exists or is_like_a_path) else text
+    return path if key.kind is Kind.PATH or (key.kind is Kind.PICK and (exists or is_like_a_path)) else text

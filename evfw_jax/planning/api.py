@@ -1,88 +1,53 @@
-"""`plan`: its arguments, and the extra that it needs."""
+"""`plan`, whose arguments are the fields of `Options`, and the extra that it needs."""
 
-from collections.abc import Callable, Sequence
+import functools
+import inspect
+from collections.abc import Callable
 from importlib.util import find_spec
-from typing import Any
+from typing import ParamSpec
 
 from evfw_jax.errors import InputError
 from evfw_jax.model.settings import Settings
-from evfw_jax.model.solution import Progress
 from evfw_jax.model.terms import Terms
-from evfw_jax.planning.options import GAP, SNAP, Options
+from evfw_jax.planning.keys import keys_of
+from evfw_jax.planning.options import GAP, Options
 from evfw_jax.planning.result import Plan
 
 _NEEDED = ("geopandas", "pyogrio", "pyproj", "shapely", "networkx", "jinja2", "pyarrow", "python_calamine")
+Fields = ParamSpec("Fields")
 
 
-def plan(
-    streets: Any,
-    customers: Any,
-    source: Any,
-    *,
-    chance: float | str | None = None,
-    price: float | str | None = None,
-    later: float | str | None = None,
-    existing: Any = None,
-    correlation: float | None = None,
-    demand: Any = None,
-    signed: Any = None,
-    revenue: float | str | None = None,
-    usage: float | str | None = None,
-    margin: float | str | None = None,
-    years: float | None = None,
-    interest: float | str | None = None,
-    must_serve: Any = None,
-    connection_price: float | str | None = None,
-    connection_fee: float | str | None = None,
-    to_wall: bool = False,
-    max_connection: float | None = None,
-    connection_choices: int = 1,
-    closed: Any = None,
-    no_tap: Any = None,
-    source_cost: float | str | Sequence[float | str] | None = None,
-    build_now: Any = None,
-    budget: float | None = None,
-    risk: float | None = None,
-    risk_tail: float | None = None,
-    compare: Any = None,
-    what_if: bool | str | Sequence[str] | None = None,
-    load: float | str | None = None,
-    sizes: Any = None,
-    title: str | None = None,
-    currency: str | None = None,
-    date: Any = None,
-    street_names: str | None = None,
-    snap: float = SNAP,
-    join_crossings: bool = False,
-    crs: Any = None,
-    id_column: str | None = None,
-    encoding: str | None = None,
-    coordinates: str | Sequence[str] | None = None,
-    scenarios: int | None = None,
-    fresh: int | None = None,
-    seed: int = 1,
-    time_limit: float | None = None,
-    gap: float | None = None,
-    device: str = "auto",
-    cores: int | None = None,
-    memory: float | None = None,
-    cache: bool = True,
-    on_progress: Callable[[Progress], None] | None = None,
-    should_stop: Callable[[], bool] | None = None,
-) -> Plan:
+def _taking(options: Callable[Fields, Options]) -> Callable[[Callable[[Options], Plan]], Callable[Fields, Plan]]:
+    """Give a function of `Options` their fields as its arguments: for callers, type checkers and its docstring."""
+
+    def decorate(function: Callable[[Options], Plan]) -> Callable[Fields, Plan]:
+        @functools.wraps(function, assigned=("__module__", "__name__", "__qualname__"))
+        def with_fields(*layers: Fields.args, **named: Fields.kwargs) -> Plan:
+            return function(options(*layers, **named))
+
+        del with_fields.__wrapped__
+        vars(with_fields)["__signature__"] = inspect.signature(options).replace(return_annotation=Plan)
+        lines = [f"    {name}: {key.meaning}" for name, key in keys_of(Options).items()]
+        with_fields.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Args:", *lines])
+        return with_fields
+
+    return decorate
+
+
+@_taking(Options)
+def plan(options: Options) -> Plan:
     """Decide which pipes to lay now, while it is uncertain who will sign up. With revenue, also whom to connect.
 
-    The layers are paths, "FILE:LAYER" or GeoDataFrames; `source` may also be (x, y), or a list of any of these.
-    `chance` is a number or a column of the customers. `price`, for a metre, and `later`, a factor on it, are numbers or
-    columns of the streets. The other arguments are the flags of `evfw plan`, with a list for one that is given again;
-    docs/planning-reference.md explains them.
+    The layers are paths, "FILE:LAYER" or GeoDataFrames; `source` may also be (x, y), or a list of any of these. An
+    amount is a number or the name of a column. Where a flag of `evfw plan` may be given again, its argument takes a
+    list. docs/planning-reference.md has the details.
     """
-    options = Options(**locals())
-    gap = GAP if gap is None else gap
-    terms = Terms.checked(budget, risk, risk_tail)
-    settings = Settings.checked("guided", seed, None, time_limit, gap, device, cores, memory, cache, terms)
+    terms = Terms.checked(options.budget, options.risk, options.risk_tail)
+    gap = GAP if options.gap is None else options.gap
+    machine = options.device, options.cores, options.memory, options.cache
+    settings = Settings.checked("guided", options.seed, None, options.time_limit, gap, *machine, terms)
     if missing := [package for package in _NEEDED if find_spec(package) is None]:
         raise InputError(f"plan needs {missing[0]}: install the extra evfw_jax[gis]")
     from evfw_jax.planning.pipeline import make_plan
 
-    return make_plan(options, settings, on_progress, should_stop)
+    return make_plan(options, settings)

@@ -1,6 +1,5 @@
 """One plan from start to end: read, fit, price and tabulate."""
 
-from collections.abc import Callable
 from pathlib import PurePath
 from typing import Any
 
@@ -9,7 +8,6 @@ from evfw_jax.limits import LIMITS
 from evfw_jax.methods.result import solution_of
 from evfw_jax.model.params import whole_number
 from evfw_jax.model.settings import Settings
-from evfw_jax.model.solution import Progress
 from evfw_jax.planning.options import Options
 from evfw_jax.planning.result import Plan
 from evfw_jax.planning.search.break_even import break_even, has_break_even
@@ -31,23 +29,19 @@ from evfw_jax.planning.town.variants import Variant, variants_of
 OWN_SHARE = 0.5  # of a time limit, for the plan itself if there are what-ifs
 
 
-def make_plan(
-    options: Options,
-    settings: Settings,
-    on_progress: Callable[[Progress], None] | None,
-    should_stop: Callable[[], bool] | None,
-) -> Plan:
+def make_plan(options: Options, settings: Settings) -> Plan:
+    """Make the plan that the options ask for, with searches under these settings."""
     for option, count, fewest in (("scenarios", options.scenarios, 1), ("fresh", options.fresh, 2)):
         if count is not None:
             whole_number(option, count, fewest, LIMITS["scenario"])
     town = read_town(options)
     graph, name = TownGraph(town), PurePath(town.street_layer.name).name
     sampling, variants = sampling_for(options, graph, town.demand), variants_of(options.what_if, town)
-    searches = Searches(settings, on_progress, should_stop)
+    searches = Searches(settings, options.on_progress, options.should_stop)
     with searches.clock.limited_to(OWN_SHARE if variants else 1):
         decision = decide(town, graph, sampling, settings.terms, searches, name)
     fit, outcomes, notes = decision.fit, decision.outcomes, [*town.notes, *decision.notes]
-    solution = Solution(**vars(solution_of(fit.found)))
+    solution = Solution.of(solution_of(fit.found))
     what_ifs = _what_ifs(town, graph, variants, solution.first_stage, options, searches, notes)
     if searches.cut_short:
         notes.append("the search for the strategies' routes was cut short, so their costs may be a little high")

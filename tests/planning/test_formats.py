@@ -6,7 +6,6 @@ import json
 import shutil
 import sqlite3
 import tempfile
-import zipfile
 from pathlib import Path
 
 import networkx as nx
@@ -42,11 +41,6 @@ DRIVERS = {
     "kmz": "LIBKML",
     "gpx": "GPX",
     "dxf": "DXF",
-    "jml": "JML",
-    "mapml": "MapML",
-    "gmt": "OGR_GMT",
-    "pix": "PCIDSK",
-    "arc": "MiraMonVector",
 }
 
 
@@ -61,6 +55,13 @@ def test_each_format_of_gdal_opens_under_any_path(suffix):
     before = sorted(folder.rglob("*"))
     assert metres(town(folder / f"roads.{suffix}", crs=4326), "street") == approx(1000, abs=0.1)
     assert sorted(folder.rglob("*")) == before
+
+
+@pytest.mark.parametrize(("suffix", "driver"), [("jml", "JML"), ("gmt", "OGR_GMT"), ("pix", "PCIDSK")])
+def test_a_rare_format_is_refused_with_the_line_that_converts_it(suffix, driver):
+    pyogrio.write_dataframe(ROAD_IN_DEGREES, f"roads.{suffix}", driver=driver)
+    with pytest.raises(InputError, match=rf"roads\.{suffix}.*ogr2ogr map\.gpkg FILE"):
+        town(f"roads.{suffix}")
 
 
 def zipped_folder():
@@ -112,24 +113,6 @@ def test_each_kind_of_list(kind):
     assert kind not in ("Parquet", "Excel", "ODS") or found.customers.names == ["007", "Mühle"]
 
 
-def timetable(course):
-    tables = {
-        "agency": "agency_id,agency_name\n1,Bus",
-        "routes": "route_id,route_type\n1,3",
-        "trips": "route_id,service_id,trip_id\n1,1,1",
-        "stops": "stop_id,stop_lon,stop_lat\n1,9,50",
-        "stop_times": "trip_id,stop_id,stop_sequence\n1,1,1",
-        "calendar": "service_id\n1",
-        "shapes": "shape_id,shape_pt_lon,shape_pt_lat,shape_pt_sequence\n1,{},{},1\n1,{},{},2".format(
-            *np.ravel(course)
-        ),
-    }
-    with zipfile.ZipFile("roads.zip", "w") as archive:
-        for name, text in tables.items():
-            archive.writestr(f"{name}.txt", text + "\n")
-    return "roads.zip:shapes_geom"
-
-
 def esri_json(course):
     feature = {"attributes": {}, "geometry": {"paths": [course]}}
     document = {"geometryType": "esriGeometryPolyline", "spatialReference": {"wkid": 4326}, "features": [feature]}
@@ -141,12 +124,7 @@ def topojson(course):
     return written("roads.json", json.dumps({"type": "Topology", "objects": {"roads": roads}, "arcs": [course]}))
 
 
-def georss(course):
-    item = "<item><georss:line>{1} {0} {3} {2}</georss:line></item>".format(*np.ravel(course))
-    return written("roads.xml", f'<rss xmlns:georss="http://www.georss.org/georss"><channel>{item}</channel></rss>')
-
-
-@pytest.mark.parametrize("writer", [timetable, esri_json, topojson, georss])
+@pytest.mark.parametrize("writer", [esri_json, topojson])
 def test_formats_that_pyogrio_does_not_write(writer):
     path = writer(ROAD_IN_DEGREES.get_coordinates().to_numpy().tolist())
     assert metres(town(path, crs=4326), "street") == approx(1000)

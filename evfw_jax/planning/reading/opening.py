@@ -17,7 +17,7 @@ from evfw_jax.errors import InputError
 from evfw_jax.files.names import quoted, split_layer
 from evfw_jax.files.numerals import number_in
 from evfw_jax.limits import check_limit
-from evfw_jax.planning.reading.formats.choice import layers_in
+from evfw_jax.planning.reading.formats.choice import CONVERT, layers_in
 from evfw_jax.planning.reading.formats.hints import Hints
 from evfw_jax.planning.reading.formats.staging import scratch_folder
 from evfw_jax.planning.reading.layer import Layer, Listing, listed
@@ -86,7 +86,7 @@ def _chosen(listings: list[Listing], name: str | None, kind: Kind, path: str) ->
     if len(listings) == 1 and None in (name, listings[0].name):
         return listings[0].read()
     if not listings:
-        raise InputError(f"{path}: expected a layer of {kind}, found none with geometry")
+        raise InputError(f"{path}: expected a layer of {kind}, found none with geometry; {CONVERT}")
     fitting: list[Listing] = []
     for rank in sorted({listing.rank for listing in listings}):
         among = [listing for listing in listings if listing.rank == rank]

@@ -19,6 +19,7 @@ from evfw_jax.planning.reading.formats.staging import new_folder, opened_archive
 from evfw_jax.planning.reading.layer import Layer, Listing
 
 _USUAL = "GeoPackage, GeoJSON, Shapefile, GraphML, CSV, Excel or another format of the manual"
+CONVERT = "convert any other map first: ogr2ogr map.gpkg FILE"
 _TABLES = (".csv", ".tsv", ".txt", ".psv", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _JSON = re.compile(r".*\.(\w*json[ls]?|geojsonseq)$")
 _MAIN_FILE = {".dbf": ".shp", ".shx": ".shp", ".mid": ".mif"}
@@ -87,7 +88,7 @@ def _in_text(path: Path, source: str, hints: Hints, scratch: Path) -> list[Listi
     except InputError:
         if is_table:
             raise
-        raise InputError(f"{source}: expected {_USUAL}, found none of them") from None
+        raise InputError(f"{source}: expected {_USUAL}, found none of them; {CONVERT}") from None
     start = text[: drivers.HEAD].lstrip().lstrip("\x1e")
 
     def noted(layer: Layer) -> Layer:
@@ -102,7 +103,7 @@ def _in_text(path: Path, source: str, hints: Hints, scratch: Path) -> list[Listi
         return [Listing(None, lambda: noted(parse_graphml(text.lstrip(), source)))]
     if start.startswith("<"):
         drivers.refuse_links(start.encode(), source)
-        raise InputError(f"{source}: expected {_USUAL}, found XML of another kind")
+        raise InputError(f"{source}: expected {_USUAL}, found XML of another kind; {CONVERT}")
     if start.startswith("{") or _JSON.match(path.name.lower()):
         documents = geojson.documents_in(text, source)
         if prefix := geojson.other_dialect(documents[0]):
@@ -117,7 +118,9 @@ def _in_text(path: Path, source: str, hints: Hints, scratch: Path) -> list[Listi
         if is_table:
             raise
         cause = str(error).removeprefix(source).lstrip(",: ")
-        raise InputError(f"{source}: expected {_USUAL}, found text that is no list of places ({cause})") from None
+        raise InputError(
+            f"{source}: expected {_USUAL}, found text that is no list of places ({cause}); {CONVERT}"
+        ) from None
     return [Listing(None, lambda: noted(tables.table_layer(sheet, source, hints, scratch)))]
 
 

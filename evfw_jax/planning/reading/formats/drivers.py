@@ -20,7 +20,7 @@ class Driver(NamedTuple):
     mark: bytes | None = None
     """A pattern at the start of its files. Without one, the suffix tells them."""
     companions: str = ""
-    """The suffixes of the files of the same name that belong to it. Those after a * may have any name."""
+    """The suffixes of the files of the same name that belong to it."""
     prefix: str = ""
     links: bytes | None = None
     """A pattern by which its text would name other files."""
@@ -31,7 +31,6 @@ def _xml(root: str) -> bytes:
     return prolog + rb"<(?:[\w.-]+:)?" + root.encode()
 
 
-_UPWARDS = rb"\.\.[/\\]|/vsi"
 GEOPACKAGE = Driver(".gpkg", b"SQLite format 3\0", prefix="GPKG:")
 SQLITE = Driver(".sqlite", prefix="SQLite:")
 TILE_DATABASE = Driver(".mbtiles")
@@ -54,27 +53,11 @@ DRIVERS = (
     Driver(".fgb", b"fgb\3fgb"),
     Driver(".kml", _xml(r"(kml|Document|Folder)\b")),
     Driver(".gpx", _xml(r"gpx\b")),
-    Driver(".jml", _xml(r"JCSDataFile\b")),
-    Driver(".mapml", _xml(r"mapml")),
-    Driver(".xml", _xml(r"(rss|feed|RDF|bagStand)\b")),
     GML,
     Driver(".dxf", rb"(\xef\xbb\xbf)?(AutoCAD Binary DXF|(\s*999\r?\n.*\n)*\s*0\r?\nSECTION)"),
     Driver(".dgn"),
-    Driver(".gmt", rb"# @VGMT"),
     Driver(".pmtiles", b"PMTiles"),
     TILE,
-    Driver(".e00"),
-    Driver(".000", companions=" ".join(f".{update:03}" for update in range(1, 1000))),
-    Driver(".vfk", rb"&H[A-Z]+;"),
-    Driver(".thf", companions="* .gen .geo .dic .scd .qal .vec", links=_UPWARDS),
-    Driver(".vct", companions=".vdc .avl .adc .ref"),
-    Driver(".sxf", b"SXF\0", ".rsc"),
-    Driver(".map"),
-    Driver(".x10", rb"(?i)mod;\s*DD"),
-    Driver(".pix", b"PCIDSK  "),
-    Driver(".vic", b"LBLSIZE"),
-    Driver(".slf", b"\0\0\0\x50"),
-    *(Driver(suffix, companions="* .arc .nod .dbf .rel", links=_UPWARDS) for suffix in (".pnt", ".arc", ".pol")),
 )
 _ONLY_POINTS_ELSEWHERE = re.compile(
     rb"<OGR(VRT|WFS)DataSource|WFS_Capabilities|gdal_streamed_alg|(PDS|ODL)_VERSION_ID|://pds\.nasa\.gov"
@@ -85,6 +68,7 @@ _INCLUDES = re.compile(rb"(?i)<(\w+:)?include\b|<!ENTITY")
 
 
 def refusal_of_links(source: str) -> InputError:
+    """Make the error for a file that only points to data."""
     return InputError(
         f"{source}: expected a file that holds its own data, found one that refers to other files or to a server;"
         " name the data's own file, or export the layer as a GeoPackage"
@@ -98,6 +82,7 @@ def refuse_links(head: bytes, source: str) -> None:
 
 
 def driver_for(head: bytes, suffix: str) -> Driver | None:
+    """Choose the driver for a file with these first bytes and this suffix, if we use one."""
     by_mark = (driver for driver in DRIVERS if driver.mark and re.match(driver.mark, head))
     by_suffix = (driver for driver in DRIVERS if not driver.mark and driver.suffix == suffix)
     is_markup = head.lstrip(b"\xef\xbb\xbf \t\r\n\x1e").startswith((b"<", b"{"))
@@ -114,29 +99,19 @@ def staged(path: Path, driver: Driver, source: str, scratch: Path) -> tuple[Path
         folder = folder.joinpath(*path.absolute().parts[-3:-1])  # its folders' names say where a tile lies
     main = place(path, folder / f"{stem}{driver.suffix}")
     for other in sorted(path.parent.iterdir(), key=lambda other: other.stem != path.stem) if suffixes else ():
-        if other.suffix.lower() not in suffixes or not other.is_file():
-            continue
-        if "*" in suffixes:
-            place(other, folder / plain_name(other.name))
-        elif other.stem.lower() == path.stem.lower() and not (driver is GML and _INCLUDES.search(other.read_bytes())):
+        is_companion = other.suffix.lower() in suffixes and other.stem.lower() == path.stem.lower() and other.is_file()
+        if is_companion and not (driver is GML and _INCLUDES.search(other.read_bytes())):
             place(other, folder / f"{stem}{other.suffix.lower()}")
-    texts = [main, *folder.glob("*.[rR][eE][lL]")] if driver.links else []
-    if any(re.search(driver.links or b"", text.read_bytes(), re.IGNORECASE) for text in texts):
+    if driver.links and re.search(driver.links, main.read_bytes(), re.IGNORECASE):
         raise refusal_of_links(source)
     return main, driver
 
 
 def staged_folder(path: Path, scratch: Path) -> str | None:
-    """The name by which GDAL opens a folder that is one map: a File Geodatabase, a coverage, tiles or GTFS."""
+    """Give the name by which GDAL opens a folder that is one map: a File Geodatabase, or tiles."""
     suffixes, folder = {member.suffix.lower() for member in path.iterdir()}, new_folder(scratch)
     if ".gdbtable" in suffixes:
         target, prefix, members = folder / "map.gdb", "", list(path.glob("a*.gdb*"))
-    elif all((path / f"{table}.txt").is_file() for table in ("stops", "routes", "trips")):
-        target, prefix, members = folder / "timetable", "GTFS:", list(path.glob("*.txt"))
-    elif ".adf" in suffixes:
-        target, prefix, members = folder / plain_name(path.absolute().name), "", list(path.glob("*.[aA][dD][fF]"))
-        for table in path.absolute().parent.glob("[iI][nN][fF][oO]/[aA][rR][cC]*"):
-            place(table, folder / table.parent.name / table.name)
     elif path.absolute().name.isdigit() and (members := [*path.glob("*/*.pbf"), *path.glob("*/*.mvt")]):
         target, prefix = folder / path.absolute().name, TILE.prefix
         for metadata in path.absolute().parent.glob("metadata.json"):

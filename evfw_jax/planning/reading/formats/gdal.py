@@ -18,7 +18,7 @@ from pyogrio.errors import DataLayerError, DataSourceError, GeometryError
 
 from evfw_jax.errors import InputError
 from evfw_jax.limits import check_limit
-from evfw_jax.planning.reading.formats.code_pages import BYTES, recoded
+from evfw_jax.planning.reading.formats.attributes import BYTES, as_text
 from evfw_jax.planning.reading.formats.hints import Hints
 from evfw_jax.planning.reading.layer import Layer, Listing, Shapes, listed
 
@@ -111,7 +111,7 @@ def _layer(dataset: Dataset, number: int) -> Layer:
         info = pyogrio.read_info(dataset.address, number, BYTES)
         check_limit("feature", info["features"], dataset.source)
         keys, shapes, columns, lost = _features(dataset, number, info)
-        columns, notes = recoded(columns, dataset.source, dataset.hints, dataset.shapefile)
+        columns, notes = as_text(columns, dataset.source, dataset.hints, dataset.shapefile)
         key = info.get("fid_column") or ""
         has_key = bool(key) and key.lower() not in {name.lower() for name, _ in columns}
         layer = Layer.of(dataset.source, [*columns, (key, keys)] if has_key else columns, shapes, info["crs"])
@@ -130,11 +130,11 @@ def _features(
         pyogrio.raw.read, dataset.address, encoding=BYTES, return_fids=True, datetime_as_string=True
     )
 
-    def column(name: str, as_text: bool) -> Any:
+    def column(name: str, is_cast: bool) -> Any:
         """Read one column. Alone, its rows may come in another order."""
         field = name if dataset.shapefile else name.encode(BYTES).decode(errors="replace")
         query = f"SELECT CAST({_quoted(field)} AS character(0)) FROM {_quoted(info['layer_name'])}"
-        which = {"sql": query, "sql_dialect": "OGRSQL"} if as_text else {"layer": number, "columns": [name]}
+        which = {"sql": query, "sql_dialect": "OGRSQL"} if is_cast else {"layer": number, "columns": [name]}
         _, own_keys, _, [values] = read(read_geometry=False, **which)
         return values if np.array_equal(own_keys, keys) else values[pd.Index(own_keys).get_indexer(keys)]
 
@@ -147,15 +147,15 @@ def _features(
         found, types = [(name, None) for name in info["fields"]], dict(zip(info["fields"], info["dtypes"], strict=True))
     columns, lost = [], []
     for name, values in found:
-        for as_text in (False, True):
+        for is_cast in (False, True):
             with contextlib.suppress(*_BAD_VALUE):
-                values = column(name, as_text) if values is None else values
+                values = column(name, is_cast) if values is None else values
         if values is None:
             lost.append(name)
         elif values.dtype.kind == "f" and str(types[name]).startswith(("int", "bool")):
             # pyogrio gives whole numbers with a gap as floats, which hold only 53 bits.
             if (np.abs(values) >= 2**53).any():
-                values = [text and int(text) for text in column(name, as_text=True)]
+                values = [text and int(text) for text in column(name, is_cast=True)]
             columns.append((name, pd.array(values, "boolean" if types[name] == "bool" else "Int64")))
         else:
             columns.append((name, _as_times(values) if str(types[name]).startswith("datetime") else values))

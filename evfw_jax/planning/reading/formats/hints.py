@@ -1,12 +1,13 @@
 """What a user says about their files, beyond naming them."""
 
 import codecs
+import re
 from dataclasses import dataclass
 from typing import Any
 
 from evfw_jax.errors import InputError
 from evfw_jax.files.names import quoted
-from evfw_jax.files.reading import decoded
+from evfw_jax.files.reading import USUAL_CODE_PAGE, decoded
 from evfw_jax.planning.notes import hinted
 
 
@@ -34,13 +35,19 @@ class Hints:
         return cls(encoding and codecs.lookup(encoding).name, tuple(str(name).strip() for name in names or ()))
 
     def text_in(self, data: bytes, source: str) -> tuple[str, tuple[str, ...]]:
-        """Decode a file, and give the note on any guess at its encoding."""
-        text, doubtful = decoded(data, source, self.encoding)
-        return text, () if doubtful is None else (doubt_about(source, doubtful, self.encoding),)
+        """Decode a file, and give the note on any doubt about its encoding."""
+        text, encoding = decoded(data, source, self.encoding)
+        return text, encoding_notes(source, text, encoding, self.encoding is not None)
 
 
-def doubt_about(source: str, example: str, stated: str | None) -> str:
-    """The note on text that is not in the encoding that was stated, or in an unknown one."""
-    how = f"is not in the encoding {stated}" if stated else "is not UTF-8, so its encoding was guessed"
+def encoding_notes(source: str, text: str, encoding: str, is_stated: bool) -> tuple[str, ...]:
+    """Remark on a `text` that is not wholly in its `encoding`, or whose code page was not stated."""
+    is_guessed = encoding == USUAL_CODE_PAGE and not is_stated
+    if (found := re.search("[^\0-\x7f]" if is_guessed else "\ufffd", text)) is None:
+        return ()
+    how = "is not UTF-8, so its encoding was guessed" if is_guessed else f"is not in the encoding {encoding}"
+    example = text[max(found.start() - 15, text.rfind("\n", 0, found.start()) + 1) : found.end() + 15].partition("\n")[
+        0
+    ]
     fact = f"{source}: some text {how}, and reads as {quoted(example)}"
-    return hinted(fact, "; if that is wrong, give --encoding, such as cp1250")
+    return (hinted(fact, "; if that is wrong, give --encoding, such as cp1250"),)

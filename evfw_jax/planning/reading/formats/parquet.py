@@ -8,7 +8,6 @@ from typing import Any
 import geopandas
 
 from evfw_jax.errors import InputError
-from evfw_jax.files.reading import decoded_cell
 from evfw_jax.formats.sheets import Sheet
 from evfw_jax.limits import check_limit
 from evfw_jax.planning.reading.formats.hints import Hints
@@ -29,7 +28,7 @@ def parquet_layer(path: Path, source: str, hints: Hints, scratch: Path) -> Layer
             return column.to_pylist()
         with contextlib.suppress(*failures):
             as_bytes = column.cast(pyarrow.string()).cast(pyarrow.binary()).to_pylist()
-            return [None if data is None else decoded_cell(data, is_utf_8=True).text for data in as_bytes]
+            return [None if data is None else data.decode(errors="replace") for data in as_bytes]
         return [None] * len(column)
 
     try:
