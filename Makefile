@@ -2,13 +2,21 @@ PYTHON ?= python3
 NEWEST_PYTHON ?= python3.13
 BIN := .venv/bin
 
-.PHONY: demo test test-newest lint gpu-check gpu-kit gpu-test
+.PHONY: demo test test-quick test-newest lint api gpu-check gpu-kit gpu-test
 
 demo: .venv/installed
 	$(BIN)/evfw plan instances/village/study.toml -o plan.html
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+# The most telling tests: each method and bound against enumeration, stored files, and the planner's figures.
+QUICK := tests/problems/test_contract.py tests/cli/test_certificate_files.py tests/release/test_stored_files.py \
+	tests/bound/test_certificates.py::test_both_checkers_find_the_solutions_bound_in_its_file \
+	tests/planning/test_business_case.py tests/formats tests/files tests/model
+
+test-quick: .venv/installed-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 $(QUICK)
 
 # Python 3.11 cannot have the newest JAX.
 test-newest: build/newest/installed
@@ -19,6 +27,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+api: .venv/installed-dev
+	$(BIN)/pdoc evfw_jax --docformat google --template-directory docs/api --no-show-source --output-directory build/api
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -18,6 +18,7 @@ MAX_COST = 1e30  # sums of costs must stay finite in float32
 
 
 def check_limit(kind: str, count: int, place: str = "") -> None:
+    """Raise `InputError` for this place if a count is past the limit for its kind."""
     if count > LIMITS[kind]:
         prefix = f"{place}: " if place else ""
         raise InputError(f"{prefix}found {count:,} {kind}s; the {kind} limit is {LIMITS[kind]:,}")

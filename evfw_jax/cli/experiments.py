@@ -25,6 +25,7 @@ _FORMAT_OF_SUFFIX = {".md": "markdown", ".csv": "csv", ".tex": "latex"}
 
 
 def parse_seeds(text: str) -> list[int]:
+    """Read a list such as 1,5,7-9, and drop its repeats."""
     seeds: list[int] = []
     for part in text.split(","):
         match = re.fullmatch(r"\s*([0-9]{1,20})\s*(?:-\s*([0-9]{1,20})\s*)?", part)
@@ -47,6 +48,7 @@ def _methods_and_paths(options: Namespace) -> tuple[list[str], list[str]]:
 
 
 def batch(options: Namespace) -> int:
+    """Run `evfw batch` with its parsed flags, and give the exit status."""
     from rich import progress
     from rich.console import Console
 
@@ -82,6 +84,7 @@ def batch(options: Namespace) -> int:
 
 
 def report(options: Namespace) -> int:
+    """Run `evfw report` with its parsed flags, and give the exit status."""
     from evfw_jax.experiments.folder import RESULTS
     from evfw_jax.experiments.report import summarise
     from evfw_jax.experiments.side_by_side import compared
@@ -137,6 +140,7 @@ def _needing_matplotlib() -> Iterator[None]:
 
 
 def generate(options: Namespace) -> int:
+    """Run `evfw generate` with its parsed flags, and give the exit status."""
     from evfw_jax.cli.inputs import given_instance
     from evfw_jax.generate.instances import generate as with_scenarios
     from evfw_jax.generate.instances import is_random_base, random_base
@@ -162,6 +166,7 @@ def generate(options: Namespace) -> int:
 
 
 def plot(options: Namespace) -> int:
+    """Run `evfw plot` with its parsed flags, and give the exit status."""
     from evfw_jax.cli.inputs import checked_solution, given_instance
 
     check_outputs(options.output)

@@ -24,11 +24,13 @@ def given_problem(options: Namespace) -> str | OwnReader | None:
 
 
 def given_instance(options: Namespace, path: str | None = None) -> Instance:
+    """Read the instance that the flags name, or the one at `path` in the same way."""
     problem, path = given_problem(options), options.file if path is None else path
     return problem.read(path) if isinstance(problem, OwnReader) else evfw_jax.read(path, problem, options.source)
 
 
 def checked_solution(instance: Instance, path: str) -> Solution:
+    """Load the solution at `path`, and check it against the instance."""
     solution = Solution.load(path, instance)
     with located(shown(path)):
         evfw_jax.check(instance, solution)

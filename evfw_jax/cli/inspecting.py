@@ -20,6 +20,7 @@ from evfw_jax.model.terms import Terms
 
 
 def check(options: Namespace) -> int:
+    """Run `evfw check` with its parsed flags, and give the exit status."""
     instance, terms = given_instance(options), given_terms(options)
     solution = Solution.load(options.solution, instance)
     if solution.risk:
@@ -59,6 +60,7 @@ def _why_unchecked(solution: Solution) -> str:
 
 
 def info(options: Namespace) -> int:
+    """Run `evfw info` with its parsed flags, and give the exit status."""
     instance = given_instance(options)
     facts: dict[str, Any] = {"instance": instance.name, "problem": instance.problem.name, **instance.problem.sizes()}
     facts["fingerprint"] = instance.fingerprint

@@ -20,6 +20,7 @@ DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line, by default the process's, and give its exit status."""
     try:
         options = build_parser().parse_args(arguments)
         module, _, function = options.handler.partition(":")
@@ -43,6 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def say(message: str) -> None:
+    """Print one line on standard error."""
     with contextlib.suppress(OSError):
         print(f"evfw: {printable(message)}", file=sys.stderr)
 
@@ -53,6 +55,7 @@ def _fail(message: str, status: int) -> int:
 
 
 def run() -> NoReturn:
+    """Run the process's command line, and end the process."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin on the kernels' cores
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -31,16 +31,19 @@ def check_outputs(*paths: str | None) -> None:
 
 
 def number(value: float) -> str:
+    """Write a cost with four decimals, or with seven digits if it is very small or large."""
     return f"{value:.4f}" if value == 0 or 1 <= value < 1e15 else f"{value:.7g}"
 
 
 def print_rows(rows: dict[str, Any]) -> None:
+    """Print names and values in two columns."""
     width = max(map(len, rows))
     for name, value in rows.items():
         print(f"{name:<{width}}  {printable(str(value))}")
 
 
 def summary(instance: Instance, solution: SolutionData) -> dict[str, str]:
+    """Give the rows that describe a solution of this instance."""
     rows = {"instance": f"{instance.name} ({instance.problem.name}, {instance.scenarios} scenarios)"}
     rows["method"], rows["cost"] = f"{solution.method}, seed {solution.seed}", number(solution.cost)
     if solution.risk and solution.risk_tail:

@@ -27,6 +27,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
+    """Make the parser of all commands."""
     parser = _Parser(prog="evfw", description="Decide what to buy today, before one of many scenarios comes true.")
     parser.add_argument("--version", action="version", version=f"evfw_jax {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -137,6 +138,7 @@ def _flags(parser: Any, record: type) -> None:
 
 
 def given_fields(options: argparse.Namespace, record: type) -> dict[str, Any]:
+    """Pick the flags that were given among the fields of the dataclass `record`."""
     return {entry.name: value for entry in fields(record) if (value := getattr(options, entry.name, None)) is not None}
 
 

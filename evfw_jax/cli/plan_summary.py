@@ -10,6 +10,7 @@ Figures = dict[str, Any]
 
 
 def print_summary(figures: Figures) -> None:
+    """Print a plan's figures for the terminal."""
     lost = len(figures["unreachable"])
     town = "{street_metres:,.0f} m of streets; customers: {customers:,}{}; sources: {sources}"
     print_rows(

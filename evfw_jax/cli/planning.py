@@ -17,6 +17,7 @@ from evfw_jax.planning.summary.data import output_kind
 
 
 def plan(options: Namespace) -> int:
+    """Run `evfw plan` with its parsed flags, and give the exit status."""
     given = _given(options)
     outputs = given.pop("output", [])
     for path in outputs:

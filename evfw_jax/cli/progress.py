@@ -21,6 +21,7 @@ class ProgressLine:
         self._shown_at, self._searched, self._compiled = now(), 0.0, 0.0
 
     def update(self, progress: Progress) -> None:
+        """Take the latest progress of the search."""
         self._last, self._searched, self._shown_at = progress, progress.seconds, self._now()
 
     def __rich__(self) -> str:
@@ -40,6 +41,7 @@ class ProgressLine:
 def live_progress(
     quiet: bool, time_limit: float | None, opening: str = "starting"
 ) -> Iterator[Callable[[Progress], None] | None]:
+    """Show a live line on a terminal, and yield the call that updates it. Elsewhere, or if `quiet`, yield None."""
     if quiet or not sys.stderr.isatty():
         yield None
         return

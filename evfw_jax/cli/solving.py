@@ -30,12 +30,14 @@ from evfw_jax.model.terms import Terms
 
 
 def settings_from(options: Namespace, method: str, seed: int, terms: Terms | None = None) -> Settings:
+    """Make a run's settings from the flags, for this method, seed and terms."""
     params, gap = Params.for_method(method, **given_fields(options, Params)), getattr(options, "gap", None)
     machine = options.device, options.cores, options.memory, not options.no_cache
     return Settings.checked(method, seed, params, options.time_limit, gap, *machine, terms)
 
 
 def solve(options: Namespace) -> int:
+    """Run `evfw solve` with its parsed flags, and give the exit status."""
     settings = settings_from(options, options.method, options.seed, Terms.checked(**given_terms(options)))
     settings = replace(settings, certifies=options.certificate is not None)
     _check_apart(options)
@@ -80,6 +82,7 @@ def _earlier_certificate(options: Namespace, instance: Instance, terms: Terms) -
 
 
 def evaluate(options: Namespace) -> int:
+    """Run `evfw evaluate` with its parsed flags, and give the exit status."""
     settings = settings_from(options, "guided", options.seed)
     check_outputs(options.output)
     instance, given = given_instance(options), Solution.load(options.solution)

@@ -43,6 +43,7 @@ def _folder() -> Path | None:
 
 
 def processor() -> dict[str, str]:
+    """Describe the CPU, by the keys of Linux's cpuinfo."""
     with contextlib.suppress(OSError):
         pairs = (line.partition(":") for line in Path("/proc/cpuinfo").read_text().split("\n\n")[0].splitlines())
         return {key.strip(): value.strip() for key, _, value in pairs}
@@ -78,6 +79,7 @@ def _entry(signature: str, devices: list[Device]) -> Path | None:
 
 
 def load(signature: str, devices: list[Device]) -> Executable | None:
+    """Load the kernel with this signature for these devices, if a sound one is on disk."""
     with contextlib.suppress(Exception):
         from jax.experimental.serialize_executable import deserialize_and_load
 
@@ -92,6 +94,7 @@ def load(signature: str, devices: list[Device]) -> Executable | None:
 
 
 def store(signature: str, devices: list[Device], executable: Executable) -> None:
+    """Keep a compiled kernel on disk under its signature, if that is possible."""
     with contextlib.suppress(Exception):
         from jax.experimental.serialize_executable import serialize
 

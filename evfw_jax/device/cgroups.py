@@ -26,12 +26,14 @@ def _numbers(folder: Path, *names: str) -> list[int]:
 
 
 def memory_limit(root: Path = Path("/")) -> float:
+    """Give the least limit in bytes of this process's control groups, which are sought under `root`."""
     names = "memory.max", "memory.limit_in_bytes"
     sizes = (size for group in _groups("memory", root) for name in names for size in _numbers(group, name))
     return min(sizes, default=math.inf)
 
 
 def core_limit(root: Path = Path("/")) -> float:
+    """Give their least quota of cores, rounded up."""
     groups = _groups("cpu", root)
     quotas = (_numbers(at, "cpu.max") or _numbers(at, "cpu.cfs_quota_us", "cpu.cfs_period_us") for at in groups)
     return min((math.ceil(quota[0] / quota[1]) for quota in quotas if len(quota) == 2), default=math.inf)

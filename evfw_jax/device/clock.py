@@ -26,10 +26,12 @@ class Clock:
 
     @property
     def seconds(self) -> float:
+        """The time of the search so far, without compilation."""
         return time.perf_counter() - self._start - self.compile_seconds
 
     @property
     def remaining(self) -> float:
+        """The seconds until the current deadline."""
         return self._deadline - self.seconds
 
     def reserve(self, seconds: float) -> None:
@@ -43,15 +45,18 @@ class Clock:
 
     @property
     def interrupted(self) -> bool:
+        """Whether the user has asked to stop."""
         self._interrupted = self._interrupted or bool(self._should_stop and self._should_stop())
         return self._interrupted
 
     @property
     def expired(self) -> bool:
+        """Whether the time is up, or the user has asked to stop."""
         return self.interrupted or self.remaining <= 0
 
     @contextlib.contextmanager
     def compiling(self) -> Iterator[None]:
+        """Count the time inside as compilation."""
         start = time.perf_counter()
         COMPILING.add(self)
         try:
@@ -62,6 +67,7 @@ class Clock:
 
     @contextlib.contextmanager
     def waiting(self) -> Iterator[None]:
+        """Count the time inside as waiting for the devices."""
         start = time.perf_counter()
         try:
             yield

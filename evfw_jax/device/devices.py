@@ -25,10 +25,12 @@ _plugin_failures: list[str] = []
 
 
 def available_cores() -> int:
+    """Count the cores that this process may use."""
     return int(min(machine_cores(), QUOTA.cores))
 
 
 def jax_setting(name: str, default: Any = None) -> Any:
+    """Read a setting of JAX, or give the `default` if this version lacks it."""
     return getattr(jax.config, name, default)
 
 
@@ -130,6 +132,7 @@ def _has_gpu_plugin() -> bool:
 
 
 def described(devices: list[Device]) -> str:
+    """Name these devices for a solution."""
     if devices[0].platform == "cpu":
         return f"cpu ({len(devices)} cores)" if len(devices) > 1 else "cpu (1 core)"
     return f"gpu ({len(devices)} x {devices[0].device_kind})"

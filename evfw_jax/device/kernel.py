@@ -54,12 +54,14 @@ class DeviceGroup:
         return "cpu" if self.form == "cpu" else "gpu"
 
     def first(self, count: int) -> "DeviceGroup":
+        """Give the group of the first `count` devices."""
         return dataclasses.replace(self, jax_devices=self.jax_devices[:count])
 
     def __len__(self) -> int:
         return len(self.jax_devices)
 
     def put(self, arrays: Any, spec: PartitionSpec) -> Any:
+        """Put a pytree on the devices, `WHOLE` on each or `SPLIT` along its first axis."""
         return jax.device_put(arrays, NamedSharding(self.mesh, spec))
 
 

@@ -27,6 +27,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def refuse_after_fork() -> None:
+    """Raise an error in a process that was forked after JAX had started, where a solve would hang."""
     if _state["forked"]:
         raise EvfwError(
             "cannot solve in a process that was forked after JAX had started; start workers with"

@@ -21,6 +21,7 @@ def rows(arrays: Any, index: Int[Array, "..."]) -> Any:
 
 
 def with_row(arrays: Any, index: Int[Array, ""], new: Any) -> Any:
+    """Replace one row in each array of a pytree."""
     write = functools.partial(lax.dynamic_update_index_in_dim, index=index, axis=0, allow_negative_indices=False)
     return jax.tree.map(write, arrays, new)
 
@@ -31,12 +32,15 @@ def with_last_row(array: Shaped[Array, "row ..."], new: Shaped[Array, "..."]) ->
 
 
 def filled_up(vector: Shaped[Array, " n"], length: int) -> Shaped[Array, " length"]:
+    """Pad a vector with zeros to this length."""
     return jnp.pad(vector, (0, length - len(vector)))
 
 
 def grouped(arrays: Any, size: int) -> Any:
+    """Split the first axis of each array into groups of this size."""
     return jax.tree.map(lambda array: array.reshape(len(array) // size, size, *array.shape[1:]), arrays)
 
 
 def ungrouped(array: Shaped[Array, "group size ..."]) -> Shaped[Array, "scenario ..."]:
+    """Merge the first two axes."""
     return array.reshape(-1, *array.shape[2:])

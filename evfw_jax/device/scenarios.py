@@ -75,6 +75,7 @@ class Scenarios:
         ]
 
     def in_unit(self, costs: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
+        """Convert costs to float32 in the search's unit."""
         with np.errstate(over="ignore"):
             return np.divide(costs, self.unit, out=np.empty(costs.shape, np.float32), casting="same_kind")
 
@@ -85,6 +86,7 @@ class Scenarios:
         return padded(array[self.members[chunk]], self.width)
 
     def rows(self, array: Shaped[np.ndarray, "scenario resource"], chunk: int) -> Shaped[Array, "slot resource"]:
+        """Put the rows of one chunk's scenarios on the devices."""
         return self.devices.put(self.host_rows(array, chunk), SPLIT)
 
     def store(self, target: Shaped[np.ndarray, "scenario n"], chunk: int, rows: Shaped[Array, "slot m"]) -> None:

@@ -24,4 +24,5 @@ def vector_blocks(scenarios: int, work: int, devices: int, backend: str) -> Int[
 
 
 def in_blocks(order: Int[np.ndarray, " scenario"], slots: int) -> Int[np.ndarray, "block slot"]:
+    """Deal scenarios in this order into blocks of so many slots, and pad with -1."""
     return padded(order, -(-len(order) // slots) * slots, -1).reshape(-1, slots)

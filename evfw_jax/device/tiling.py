@@ -34,6 +34,7 @@ class Tiling:
 
 
 def whole_vectors(lanes: int) -> int:
+    """Round a number of lanes up to whole vectors."""
     return -(-lanes // VECTOR) * VECTOR
 
 

@@ -25,6 +25,7 @@ class Cluster:
         self._address, self._say = address, say
 
     def perform(self, groups: list[list[Task]]) -> Iterator[tuple[Task, Outcome]]:
+        """Send the tasks of these groups to the workers, and yield their outcomes as they come."""
         try:
             import distributed
         except ImportError:
@@ -92,6 +93,7 @@ def _entry_point() -> Callable[[str, bytes], object]:
 
 
 def perform_on(worker: Any, order: bytes) -> tuple[str | None, str]:
+    """Perform a pickled task on a Dask worker. Gives the solution's text, or the error."""
     task, data, threads = pickle.loads(order)
     own = worker.state.nthreads
     QUOTA.memory_bytes = (worker.memory_manager.memory_limit or math.inf) / own

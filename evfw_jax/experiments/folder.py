@@ -25,6 +25,7 @@ COLUMNS = (
 
 
 def read_results(path: PathLike) -> tuple[list[str], list[Row]]:
+    """Read the columns and the rows of a results.csv."""
     columns, rows = read_sheet(path, {"instance", "run", "format_version"})
     for row in rows:
         if row.number("format_version") != VERSION:
@@ -92,6 +93,7 @@ class Folder:
 
     @staticmethod
     def solution_name(task: Task) -> str:
+        """Give the path of a task's solution within the folder."""
         stem = re.sub(r"[^A-Za-z0-9._-]|^[.-]", "_", task.name)[:80]
         return f"solutions/{stem}.{task.settings.method}.seed{task.settings.seed}.{task.key}.json"
 
@@ -103,6 +105,7 @@ class Folder:
             return None
 
     def store(self, task: Task, outcome: Outcome) -> Row:
+        """Write a task's solution if it has one, and record its row."""
         if outcome.solution is None:
             row = self._row(task, None, outcome.error)
         else:

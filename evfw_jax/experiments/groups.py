@@ -32,6 +32,7 @@ class Group(NamedTuple):
 
 
 def is_finished(row: Row) -> bool:
+    """Say whether a row is that of a run which did not fail."""
     return row.get("status", "").strip().lower() == "ok"
 
 
@@ -46,10 +47,12 @@ def finished_runs(results: PathLike) -> tuple[list[Row], list[str]]:
 
 
 def identity_of(row: Row) -> Identity:
+    """Give the name and the content's hash of a row's instance."""
     return row["instance"], row.get("content", "")
 
 
 def method_and_terms(row: Row) -> tuple[str, str]:
+    """Split what a row ran into its method with any options, and its terms."""
     options = re.split(r" (?=\w+=|start$)", row.get("options", "").strip())
     terms = [option for option in options if option.partition("=")[0] in TERMS]
     return " ".join([row.get("method", ""), *(own for own in options if own not in terms)]).strip(), " ".join(terms)
@@ -77,10 +80,12 @@ def _has_risk(row: Row) -> bool:
 
 
 def objective(row: Row) -> float | None:
+    """Read what a row's run minimised."""
     return row.number("objective" if _has_risk(row) else "cost")
 
 
 def folded(name: str) -> str:
+    """Give the form of a name by which it is matched."""
     return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
@@ -91,4 +96,5 @@ def average(runs: Runs, value: Value) -> float | None:
 
 
 def cell(number: float | None, style: str) -> str:
+    """Format a number in this style, and None as nothing."""
     return "" if number is None else f"{number:z{style}}"

@@ -36,6 +36,7 @@ def draw(
     scenario: int | None = None,
     pixels: tuple[int, int] | None = None,
 ) -> Figure:
+    """Draw the picture that `show` names, of a scenario counted from 1 and at a size in `pixels` if they are given."""
     problem = instance.problem
     usual = "first-stage" if isinstance(problem, SteinerProblem | TourProblem) else "history"
     show = show or (usual if scenario is None else "scenario")
@@ -55,6 +56,7 @@ def draw(
 
 
 def format_of(path: PathLike) -> str:
+    """Give the image format that a path's suffix names, or raise `InputError`."""
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in FORMATS:
         raise InputError(f"{path}: expected an image name that ends in one of {', '.join(FORMATS)}")
@@ -62,6 +64,7 @@ def format_of(path: PathLike) -> str:
 
 
 def save(figure: Figure, path: PathLike) -> None:
+    """Write a figure in the format of its path's suffix."""
     kind, stream = format_of(path), io.BytesIO()
     # TrueType fonts, since publishers refuse the Type 3 ones that are the default.
     with warnings.catch_warnings(), matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):

@@ -60,6 +60,7 @@ class Reference:
             self._costs = {key: row.number(cost) for key, row in named.items()}
 
     def above(self, row: Row) -> float | None:
+        """Give the percent by which a row's objective lies above the reference's, if there is one."""
         theirs, ours = self._costs.get(folded(row["instance"])), objective(row)
         return 100 * (ours / theirs - 1) if theirs and ours is not None else None
 

@@ -10,6 +10,7 @@ from evfw_jax.formats.tables import Table
 
 
 def summarise(results: PathLike, reference: PathLike | None = None, by: str | None = None) -> Table:
+    """Tabulate a results.csv by instance or family, beside any reference file."""
     (finished, notes), theirs = finished_runs(results), Reference(reference)
     groups = grouped(finished, by or ("family" if theirs.is_by_family else None))
     has_costs = any(group.is_single for group in groups)

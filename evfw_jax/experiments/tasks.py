@@ -15,6 +15,7 @@ from evfw_jax.model.settings import Settings
 
 
 def text_hash(text: str) -> str:
+    """Hash a text for a run's identity. Batch folders store it, so it must never change."""
     return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:20]
 
 
@@ -36,6 +37,7 @@ class Task:
 
     @property
     def terms(self) -> dict[str, Any]:
+        """All that changes the question: the terms, the source and a user's reader."""
         terms = self.settings.terms.given() | ({} if self.source is None else {"source": self.source})
         return terms | ({"problem": self.problem.identity} if isinstance(self.problem, OwnReader) else {})
 
@@ -72,6 +74,7 @@ class Workers(Protocol):
 
 
 def file_content(task: Task) -> bytes:
+    """Read a task's file for a remote worker, or give nothing if it cannot be read."""
     try:
         return read_bytes(task.path)
     except InputError:

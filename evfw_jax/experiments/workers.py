@@ -30,6 +30,7 @@ def visible_gpus() -> list[str]:
 
 
 def dealt_cores(cores: list[int], jobs: int) -> list[list[int]]:
+    """Share these cores among so many jobs, at least one each."""
     size = len(cores)
     return [cores[job * size // jobs : (job + 1) * size // jobs] or [cores[job % size]] for job in range(jobs)]
 

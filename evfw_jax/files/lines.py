@@ -30,20 +30,25 @@ class Line:
 
     @property
     def place(self) -> str:
+        """The file and the line, for an error."""
         return f"{self.source}, line {self.number}"
 
     @property
     def keyword(self) -> str:
+        """The first word, in lower case."""
         return self.words[0].lower()
 
     def error(self, expected: str, found: str | None = None) -> InputError:
+        """Make the error that says what was expected here. By default it quotes the line as what was found."""
         return InputError(f"{self.place}: expected {expected}, found {found or quoted(' '.join(self.words[:12]))}")
 
     def expect_count(self, count: int, what: str, skip: int = 1) -> None:
+        """Require so many words after the first `skip`. `what` names them in the error."""
         if len(self.words) - skip != count:
             raise self.error(f"{count} {what}", str(max(len(self.words) - skip, 0)))
 
     def number_at(self, index: int, what: str) -> float:
+        """Read the word at this index as a number. `what` names it in the error."""
         if index >= len(self.words):
             raise self.error(what, "the end of the line")
         word = self.words[index]
@@ -57,6 +62,7 @@ class Line:
         raise self.error(what, quoted(word))
 
     def whole_at(self, index: int, what: str, low: int, high: float) -> int:
+        """Read it as a whole number from `low` to `high`."""
         expected = f"a {what} from {low} to {high}" if high < np.inf else f"a {what} of at least {low}"
         value = self.number_at(index, expected)
         if not (value.is_integer() and low <= value <= high):
@@ -70,6 +76,7 @@ class Line:
         return count
 
     def cost_at(self, index: int, what: str = "cost") -> float:
+        """Read it as a cost."""
         value = self.number_at(index, f"a {what}")
         if value < 0:
             raise self.error(f"a {what} of at least 0", f"the negative {what} {self.words[index][:30]}")
@@ -80,6 +87,7 @@ class Line:
         return value
 
     def costs_from(self, start: int, what: str = "cost") -> Float[np.ndarray, " n"]:
+        """Read all words from `start` on as costs."""
         words = self.words[start:]
         with contextlib.suppress(ValueError):
             values = np.fromiter(map(float, words), np.float64, len(words))
@@ -88,6 +96,7 @@ class Line:
         return np.array([self.cost_at(index, what) for index in range(start, len(self.words))])
 
     def flags_from(self, start: int) -> Bool[np.ndarray, " n"]:
+        """Read them as flags of 0 or 1."""
         text = "".join(self.words[start:])
         if len(text) == len(self.words) - start and not text.strip("01"):
             return np.frombuffer(text.encode(), np.uint8) == ord("1")

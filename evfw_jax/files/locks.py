@@ -24,6 +24,7 @@ def _can_lock(path: Path) -> bool:
 
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
+    """Keep other processes out of a folder, also on a file system without locks."""
     if _can_lock(folder / ".lock"):
         with FileLock(folder / ".lock"):
             yield

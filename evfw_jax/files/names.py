@@ -8,6 +8,7 @@ STANDARD_INPUT = STANDARD_OUTPUT = "-"
 
 
 def shown(path: PathLike) -> str:
+    """Name a path in a message."""
     return "standard input" if os.fspath(path) == STANDARD_INPUT else os.fspath(path)
 
 

@@ -31,14 +31,17 @@ class Tokens:
         return self._next - 1
 
     def whole(self, what: str, low: int, high: float) -> int:
+        """Read the next word as a whole number from `low` to `high`. `what` names it in the error."""
         index = self.advance(f"a {what}")
         return self.line.whole_at(index, what, low, high)
 
     def count(self, kind: str, low: int = 1) -> int:
+        """Read it as a count of at least `low`, within the limit for this kind."""
         index = self.advance(f"the {kind} count")
         return self.line.count_at(index, kind, low)
 
     def cost(self, what: str = "cost") -> float:
+        """Read it as a cost."""
         index = self.advance(f"a {what}")
         return self.line.cost_at(index, what)
 
@@ -64,6 +67,7 @@ class Tokens:
             self.fit = min(self.fit, WRAPPED)
 
     def expect_end(self) -> None:
+        """Require that no word is left."""
         rest = self.line if self._next < len(self.line.words) else next(self._lines, None)
         if rest is not None:
             raise rest.error("the end of the file", "more than its header announces")

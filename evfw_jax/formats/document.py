@@ -28,6 +28,7 @@ class Document:
         return InputError(f"{self.source}: {place}: expected {expected}, found {quoted(found)}")
 
     def count(self, key: str) -> int:
+        """Read the count under this key."""
         count: int = self._typed(key, self._fields.get(key), int)
         if count < 0:
             raise self._error(key, "a count", count)
@@ -35,6 +36,7 @@ class Document:
         return count
 
     def rows(self, key: str) -> list[Any]:
+        """Read the list under this key."""
         return list(self._typed(key, self._fields.get(key), list))
 
     def numbers(self, place: str, values: Any, what: str, highest: int) -> list[int]:
@@ -46,6 +48,7 @@ class Document:
         return [number - 1 for number in numbers]
 
     def costs(self, place: str, values: Any, count: int) -> list[float]:
+        """Read a list of so many costs, of which null is infinite. `place` names it in errors."""
         if len(self._typed(place, values, list)) != count:
             raise self._error(place, f"{count} costs", len(values))
         return [math.inf if is_infinite(value) else self._amount(place, value) for value in values]
@@ -57,6 +60,7 @@ class Document:
         return amount
 
     def first_stage_cost(self, count: int) -> list[float]:
+        """Read today's costs of so many resources."""
         return self.costs("first_stage_cost", self._fields.get("first_stage_cost"), count)
 
     def scenarios(

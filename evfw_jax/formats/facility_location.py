@@ -17,6 +17,7 @@ SUFFIXES = ("txt", "json")
 
 
 def parse_text(text: str, source: str, name: str) -> Instance:
+    """Read the text of an OR-Library or UflLib file. `source` names it in errors, and `name` the instance."""
     instance = in_fitting_layout(text, source, {"OR-Library's": _by_client, "UflLib's": _by_facility})
     instance.name = name
     return instance
@@ -63,6 +64,7 @@ def _instance(tokens: Tokens, links: Float[np.ndarray, "client facility"], price
 
 
 def from_document(document: Document, name: str) -> Instance:
+    """Make the instance of this name from our JSON format."""
     facilities = document.count("facilities")
     rows = enumerate(document.rows("link_cost"), 1)
     links = [document.costs(f"link_cost of client {client}", row, facilities) for client, row in rows]
@@ -73,6 +75,7 @@ def from_document(document: Document, name: str) -> Instance:
 
 
 def format_instance(instance: Instance, comment: str) -> str:
+    """Write an instance in our JSON format, with a comment."""
     problem = cast(FacilityLocationProblem, instance.problem)
     links = [plain_numbers(row) for row in link_costs(instance, problem.facilities)]
     fields = {"facilities": problem.facilities, "link_cost": links}

@@ -33,6 +33,7 @@ def suffixes(problem: str | None) -> list[str]:
 
 
 def instance_name(path: PathLike) -> str:
+    """Name an instance after its file, without the known suffixes."""
     if os.fspath(path) == STANDARD_INPUT:
         return "stdin"
     known = "|".join(suffix for problem in PROBLEMS for suffix in suffixes(problem))
@@ -40,15 +41,25 @@ def instance_name(path: PathLike) -> str:
 
 
 def read(path: PathLike, problem: str | None = None, source: int | None = None) -> Instance:
-    """Read an instance, plain or gzipped; "-" is standard input. Only OR-Library files need `problem`.
+    """Read an instance from a file in any of the formats of docs/formats.md.
 
-    `source` is a node, numbered as in the file, that every scenario must connect or visit, and the root of any prizes.
+    Args:
+        path: The file, plain or gzipped. "-" is standard input.
+        problem: "set-cover" or "facility-location", which only OR-Library files need.
+        source: A node, numbered as in the file, that every scenario must connect or visit. It is the root of any
+        prizes.
     """
     return parse_instance(read_text(path), shown(path), instance_name(path), problem, source)
 
 
 def write(instance: Instance, path: PathLike, comment: str = "") -> None:
-    """Write a Steiner or tour instance as DIMACS's STP and the others as JSON, gzipped if the name ends in .gz."""
+    """Write an instance to a file that `read` opens. Nodes lose their labels, and keep their order.
+
+    Args:
+        instance: Of a built-in problem. A tree or a tour is written as DIMACS's STP, and the others as JSON.
+        path: The file, which is gzipped if its name ends in .gz.
+        comment: A remark to put in it.
+    """
     text = instance_text(instance, comment)
     if len(text) > MAX_FILE_BYTES:
         raise InputError(f"{os.fspath(path)}: would be over {MAX_FILE_BYTES >> 20} MiB, which cannot be read back")
@@ -58,6 +69,7 @@ def write(instance: Instance, path: PathLike, comment: str = "") -> None:
 def parse_instance(
     text: str, source: str, name: str, problem: str | None = None, source_node: int | None = None
 ) -> Instance:
+    """Read an instance's text in whichever format it has. `source` names it in errors; the rest is as in `read`."""
     problem = spelled(problem) if isinstance(problem, str) else problem
     if problem not in (None, *PROBLEMS):
         raise InputError(f"problem: expected one of {', '.join(PROBLEMS)}, found {problem!r}")
@@ -97,6 +109,7 @@ def _problem_of_text(text: str, source: str, given: str | None) -> str:
 
 
 def instance_text(instance: Instance, comment: str = "") -> str:
+    """Give the text that `write` writes."""
     if (problem := built_in_name(instance.problem)) is None:
         raise InputError(
             f"instance: expected one of {', '.join(PROBLEMS)}, found {instance.problem.name!r},"

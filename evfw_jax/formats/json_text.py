@@ -14,6 +14,7 @@ _KINDS = {float: "a finite number", int: "a whole number", str: "text", list: "a
 
 
 def parse_json(text: str, source: str, kind: str) -> Any:
+    """Parse JSON, or say where it is wrong. `source` names the file in errors, and `kind` what it should be."""
     try:
         return json.loads(text, parse_constant=str)
     except json.JSONDecodeError as error:
@@ -64,6 +65,7 @@ def is_infinite(value: Any) -> bool:
 
 
 def typed(value: Any, kind: type, place: str) -> Any:
+    """Give a JSON value as this `kind`, or raise `InputError` for this place."""
     plain = _unquoted(value) if kind in (int, float) else value
     if kind is float and type(plain) in (int, float) and abs(plain) <= sys.float_info.max:
         return float(plain)

@@ -63,6 +63,7 @@ class OwnReader:
 
     @staticmethod
     def name_of(path: str) -> str:
+        """Name an instance after its file."""
         return "stdin" if path == STANDARD_INPUT else Path(path.removesuffix(".gz")).stem
 
     def read(self, path: str, content: bytes | None = None) -> Instance:

@@ -17,6 +17,7 @@ SUFFIXES = ("txt", "json")
 
 
 def parse_text(text: str, source: str, name: str) -> Instance:
+    """Read the text of an OR-Library file. `source` names it in errors, and `name` the instance."""
     layouts = {"row-wise": _by_element, "column-wise": _by_set, "triples": _triples}
     instance = in_fitting_layout(text, source, layouts)
     instance.name = name
@@ -72,6 +73,7 @@ def _instance(tokens: Tokens, pairs: Int[np.ndarray, "pair 2"], costs: list[floa
 
 
 def from_document(document: Document, name: str) -> Instance:
+    """Make the instance of this name from our JSON format."""
     elements = document.count("elements")
     sets = [document.numbers(f"set {at}", row, "element", elements) for at, row in enumerate(document.rows("sets"), 1)]
     pairs = np.array([(number, element) for number, members in enumerate(sets) for element in members], np.int64)
@@ -83,6 +85,7 @@ def from_document(document: Document, name: str) -> Instance:
 
 
 def format_instance(instance: Instance, comment: str) -> str:
+    """Write an instance in our JSON format, with a comment."""
     problem = cast(SetCoverProblem, instance.problem)
     ends = np.cumsum(np.bincount(problem.pairs[:, 0], minlength=problem.sets))
     sets = [members.tolist() for members in np.split(problem.pairs[:, 1] + 1, ends)[:-1]]

@@ -70,6 +70,8 @@ class Sheet(NamedTuple):
     """The rows before the header, and last the header itself."""
 
     def convention(self) -> Convention:
+        """Give what the table shows of its decimal mark."""
+
         def columns() -> list[tuple[str, list[str]]]:
             return [(heading, [cells[at] for _, cells in self.rows]) for at, heading in enumerate(self.header)]
 
@@ -89,10 +91,12 @@ class Sheet(NamedTuple):
 
 
 def snake_case(name: str) -> str:
+    """Give a heading in lower case, with underscores for spaces."""
     return "_".join(name.lower().split())
 
 
 def read_cells(path: PathLike, is_header: Callable[[list[str]], bool], wanted: str) -> Sheet:
+    """Read the table at `path`, as `parse_cells` does its text."""
     return parse_cells(read_text(path), shown(path), is_header, wanted)
 
 

@@ -24,14 +24,17 @@ _IF_KNOWN = "device", "kernels", "evfw_version", "resource_names", "bound_source
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Solution(SolutionData):
-    """What to buy now and in each scenario. `second_stage` leaves out what is bought first."""
+    """What to buy now and in each scenario, with what is known of how it was found.
+
+    `lower_bound`, `buy_none` and `foresight` are values of the `objective`, which without risk is the `cost`.
+    """
 
     certificate: Certificate | None = field(default=None, repr=False)
     """The proof of the lower bound, if `solve` was asked for one. It is saved in a file of its own."""
 
     @classmethod
     def of(cls, data: SolutionData) -> "Solution":
-        """Make what a search has found, and its certificate, ready to be saved."""
+        """@private Make what a search has found, and its certificate, ready to be saved."""
         return replace(
             cls(**vars(data)), certificate=Certificate(**vars(data.certificate)) if data.certificate else None
         )
@@ -42,7 +45,7 @@ class Solution(SolutionData):
 
     @staticmethod
     def load(path: PathLike, instance: Instance | None = None) -> "Solution":
-        """Read a solution file. `instance` gives the length of the masks if the file does not."""
+        """Read the solution file at `path`. `instance` gives the length of the masks if the file does not."""
         return parse_solution(read_text(path), shown(path), instance)
 
 
@@ -92,6 +95,7 @@ def _further_figures(solution: SolutionData) -> dict[str, Any]:
 
 
 def parse_solution(text: str, source: str, instance: Instance | None = None) -> Solution:
+    """Read the text of a solution file. `source` names it in errors, and `instance` is as in `Solution.load`."""
     document = parse_document(text, source, FORMAT, VERSION)
 
     def optional(key: str, kind: type, default: Any = None) -> Any:

@@ -33,6 +33,7 @@ class Table(NamedTuple):
 
 
 def render(table: Table, style: str) -> str:
+    """Write a table in a style: "table", "markdown", "csv" or "latex"."""
     rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
     left = [column in table.text_columns for column in range(len(table.header))]
     if style == "csv":

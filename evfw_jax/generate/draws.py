@@ -16,10 +16,12 @@ class Draws:
         self.recipe, self._random = recipe, np.random.default_rng(recipe.seed)
 
     def demand(self, chances: Float[np.ndarray, " item"]) -> Bool[np.ndarray, "scenario item"]:
+        """Draw each scenario's demand, in which each item has its chance."""
         check_limit("demand", self.recipe.scenarios * len(chances))
         return self._random.random((self.recipe.scenarios, len(chances))) < chances
 
     def some_of(self, items: Int[np.ndarray, " item"], count: int) -> Int[np.ndarray, " count"]:
+        """Draw so many different items."""
         return self._random.choice(items, count, replace=False)
 
     def prizes(self, typical: Float[np.ndarray, " example"], count: int) -> Float[np.ndarray, " count"]:
@@ -28,6 +30,7 @@ class Draws:
         return np.array([float(f"{prize:.4g}") for prize in drawn.tolist()])
 
     def later_costs(self, now: Float[np.ndarray, " resource"]) -> Float[np.ndarray, "scenario resource"]:
+        """Draw each scenario's costs, as markups on today's."""
         if np.isinf(now).any():
             raise InputError("expected a base whose resources all have a price today, found one without")
         low, high = self.recipe.min_markup * now, self.recipe.max_markup * now

@@ -13,6 +13,7 @@ FORMS = {"facility-location": "facility-location:FACILITIESxCLIENTS"}
 
 
 def random_base(kind: str, sizes: list[int], random: np.random.Generator, terminals: int | None) -> Instance:
+    """Draw a deterministic instance whose `sizes` are its facilities and clients."""
     facilities, clients = sizes
     check_limit("resource", facilities * (clients + 1))
     sites, homes = SIDE * random.random((facilities, 2)), SIDE * random.random((clients, 1, 2))
@@ -22,6 +23,7 @@ def random_base(kind: str, sizes: list[int], random: np.random.Generator, termin
 
 
 def with_scenarios(base: Instance, draws: Draws) -> Instance:
+    """Draw scenarios for a deterministic base."""
     problem = cast(FacilityLocationProblem, base.problem)
     demand = draws.demand(problem.demand[0] * draws.recipe.keep_probability)
     now = base.first_stage_cost[: problem.facilities]

@@ -28,10 +28,12 @@ def _generator_of(text: str) -> ModuleType | None:
 
 
 def is_random_base(text: str) -> bool:
+    """Say whether a text such as grid:8x6 names a random base, and no file."""
     return _generator_of(text) is not None
 
 
 def random_base(text: str, seed: int, terminals: int | None = None) -> Instance:
+    """Draw the deterministic instance that such a text names, with so many terminals if it is a graph."""
     kind, _, rest = text.partition(":")
     module = _generator_of(text)
     assert module, "see is_random_base"
@@ -45,6 +47,7 @@ def random_base(text: str, seed: int, terminals: int | None = None) -> Instance:
 
 
 def generate(base: Instance, recipe: Recipe) -> Instance:
+    """Draw a stochastic instance from a deterministic base, by a recipe."""
     if base.scenarios != 1:
         raise InputError(
             f"{base.name}: expected a deterministic instance as the base, found {base.scenarios} scenarios"

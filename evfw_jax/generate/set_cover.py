@@ -23,6 +23,7 @@ def random_base(kind: str, sizes: list[int], random: np.random.Generator, termin
 
 
 def with_scenarios(base: Instance, draws: Draws) -> Instance:
+    """Draw scenarios for a deterministic base."""
     problem = cast(SetCoverProblem, base.problem)
     demand = draws.demand(problem.demand[0] * draws.recipe.keep_probability)
     now = base.first_stage_cost

@@ -19,6 +19,7 @@ Network = tuple[Int[np.ndarray, "edge 2"], Float[np.ndarray, " edge"], Float[np.
 
 
 def random_base(kind: str, sizes: list[int], random: np.random.Generator, terminals: int | None) -> Instance:
+    """Draw a deterministic grid or triangulation of these sizes, with so many terminals."""
     check_limit("node", nodes := int(np.prod(sizes)))
     edges, costs, places = _grid(sizes[0], sizes[1], random) if kind == "grid" else _geometric(nodes, random)
     count = min(max(nodes // 10, 4), nodes) if terminals is None else whole_number("terminals", terminals, 1, nodes)
@@ -40,6 +41,7 @@ def _geometric(nodes: int, random: np.random.Generator) -> Network:
 
 
 def with_scenarios(base: Instance, draws: Draws) -> Instance:
+    """Draw scenarios for a deterministic base."""
     problem, recipe = cast(SteinerProblem, base.problem), draws.recipe
     root = int(problem.terminals[0].argmax()) if problem.root is None else problem.root
     known = problem.prizes[0] if isinstance(problem, PrizeProblem) else np.zeros(problem.nodes)

@@ -14,6 +14,7 @@ FORMS = {"tour": "tour:NODES"}
 
 
 def random_base(kind: str, sizes: list[int], random: np.random.Generator, terminals: int | None) -> Instance:
+    """Draw a deterministic instance of as many points as `sizes` says."""
     edges = all_pairs(whole_number("nodes", sizes[0], 3, np.inf))
     places = np.rint(SIDE * random.random((sizes[0], 2)))
     costs = np.rint(np.linalg.norm(np.subtract(*places[edges.T]), axis=1))

@@ -26,6 +26,7 @@ class Program(NamedTuple):
     upper: Float[np.ndarray, " row"]
 
     def with_rows(self, rows: sparse.csr_array, upper: float, new_costs: Float[np.ndarray, " new"]) -> "Program":
+        """Add rows with these upper limits, and columns with these costs."""
         rows.data[np.abs(rows.data) < SMALLEST] = 0
         wider = sparse.hstack([self.matrix, sparse.csr_array((self.matrix.shape[0], len(new_costs)))])
         limits = np.append(self.lower, [-np.inf] * rows.shape[0]), np.append(self.upper, [upper] * rows.shape[0])

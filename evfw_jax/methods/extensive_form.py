@@ -70,6 +70,7 @@ class ExtensiveForm:
         return bought[0] > 0.5, bought[0] + bought[1:] if self.is_covering else used
 
     def values(self, first_stage: FirstStage, chosen: Chosen) -> Bool[np.ndarray, " binary"]:
+        """Give the binary columns of a plan, as a start for HiGHS."""
         return np.append(np.append(first_stage, chosen & ~first_stage)[self._kept], chosen.flat[self._uses])
 
     def rows_on_uses(self, parts: list[Formulation]) -> list[Rows]:

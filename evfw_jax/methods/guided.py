@@ -10,7 +10,6 @@ from evfw_jax.methods.loop import run_cycles
 from evfw_jax.methods.paper import PaperSteps
 from evfw_jax.methods.schedule import Schedule, Step
 from evfw_jax.model.capping import NEEDLESS
-from evfw_jax.model.multipliers import Multipliers
 from evfw_jax.model.params import Params
 from evfw_jax.model.structure import has_formulation
 from evfw_jax.model.transformation import reduced
@@ -126,8 +125,8 @@ def solve_guided(search: Search, steps: Callable[[Search], list[Step]] | None = 
     if not run.stop_reason or search.instance.resources == 0:
         with run.step("reduce"):
             search = search.followed_by(search.transformation.then(reduced(search.instance)))
-            if search.instance.resources == 0 and has_bound:  # the checker knows what was settled
-                search.offer_proof(search.prover.proof(Multipliers(search.instance.probability)))
+            if search.instance.resources == 0 and has_bound:
+                search.offer_what_is_settled()
     if not run.stop_reason and available_cores() > 1:
         expect_neighbours(search.scenarios, search.best.chosen)
     stop_reason = run_cycles(run, Schedule(search, (steps or guided_steps)(search)))

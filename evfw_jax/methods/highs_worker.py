@@ -21,6 +21,7 @@ def _listen(orders: "queue.Queue[dict[str, Any]]") -> None:
 
 
 def main() -> None:
+    """Take orders from standard input, and report what HiGHS finds on standard output."""
     orders: queue.Queue[dict[str, Any]] = queue.Queue()
     channel = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)

@@ -15,7 +15,8 @@ class Steps(Protocol):
     def converged(self) -> str | None:
         """Say after each cycle why to stop, if the cycles have done what they can."""
 
-    def tail(self) -> Iterable[Action]: ...
+    def tail(self) -> Iterable[Action]:
+        """Give the steps that follow the last cycle."""
 
 
 def run_cycles(run: Run, steps: Steps) -> str:

@@ -41,14 +41,17 @@ class PaperSteps:
         self._best_cycle: tuple[Candidate, np.ndarray] | None = None
 
     def cycle(self) -> list[Action]:
+        """Give the two steps of a cycle."""
         return [("local-search", self.local_search), ("second-stage", self.second_stage)]
 
     def converged(self) -> str | None:
+        """Count a cycle, and say "converged" once a counter is at its limit."""
         if self._best_cycle is None or self.plan.cost < self._best_cycle[0].cost:
             self._best_cycle = self.plan, self.chromosomes
         return "converged" if self._convergence.reached_after(self.plan.cost) else None
 
     def tail(self) -> list[Action]:
+        """Go back to the best cycle, and give the longer BRKGA that refines it."""
         if self._best_cycle:
             self.plan, self.chromosomes = self._best_cycle
         return [("tail", lambda: self.second_stage(self.params.tail_factor))] if self.params.tail_factor else []
@@ -62,6 +65,7 @@ class PaperSteps:
         self._offer(first_stage, search.recourse.decode(guide, first_stage))
 
     def second_stage(self, factor: int = 1) -> None:
+        """Run the BRKGA in every scenario, for `factor` times the generations."""
         search, first_stage = self.search, self.plan.first_stage
         self.chromosomes, chosen = self._brkga.run(
             self.chromosomes, self.plan.chosen, first_stage, factor * self.params.generations, search.fresh_seeds()

@@ -49,6 +49,7 @@ class Step:
     paid: bool = field(default=True, init=False)
 
     def settle(self, cycle: int, paid: bool, work: int) -> None:
+        """Set the next effort and rest, by whether the step paid in this cycle and by the work that it took."""
         effort, is_slight = self.effort, 0 < work < PARAMS.slight_work
         self.effort = min(2 * effort, PARAMS.most_effort) if paid or is_slight or self.deepens else max(effort // 2, 1)
         self.paid, self.next_work = paid, work * self.effort / effort
@@ -69,6 +70,7 @@ class Schedule:
         self._unproven, self._paid_in_cycle, self._paid_at_work = math.inf, 0, 0
 
     def cycle(self) -> Iterator[Action]:
+        """Yield the steps that are due and affordable, and settle each after it has run."""
         answer, cycle, clock = self._run.answer, self._run.cycle, self._run.clock
         for step in self._steps:
             if answer.proven_optimal or (answer.gap_closed and not step.finishes):
@@ -107,6 +109,7 @@ class Schedule:
         return PARAMS.patience * run.answer.unproven / wanted
 
     def converged(self) -> str | None:
+        """Say why the search should stop after this cycle, if it should."""
         run = self._run
         if run.answer.proven_optimal:  # a plan that costs nothing needs no bound
             return "gap"
@@ -119,4 +122,5 @@ class Schedule:
         return "stalled" if stalled and run.settings.time_limit is None else None
 
     def tail(self) -> list[Action]:
+        """Give no further steps."""
         return []

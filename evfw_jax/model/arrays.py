@@ -35,6 +35,7 @@ def numbers(name: str, values: ArrayLike, shape: Shape) -> Float[np.ndarray, "..
 
 
 def costs(name: str, values: ArrayLike, shape: Shape, allow_infinite: bool = False) -> Float[np.ndarray, "..."]:
+    """Check and copy an array of prices of this shape. `name` is the argument's, for errors."""
     if hasattr(values, "toarray"):
         raise InputError(f"{name}: expected a dense array, found a sparse one, whose gaps could mean 0 or inf")
     array = numbers(name, values, shape)
@@ -45,12 +46,14 @@ def costs(name: str, values: ArrayLike, shape: Shape, allow_infinite: bool = Fal
 
 
 def flags(name: str, values: ArrayLike, shape: Shape) -> Bool[np.ndarray, "..."]:
+    """Check and copy a mask in the same way."""
     array = numbers(name, values, shape)
     _require(name, array, (array == 0) | (array == 1), "a mask of True or False")
     return frozen(array.astype(bool))
 
 
 def indices(name: str, values: ArrayLike, shape: Shape, count: int) -> Int[np.ndarray, "..."]:
+    """Check and copy indices below `count` in the same way."""
     array = numbers(name, values, shape)
     _require(name, array, (array >= 0) & (array < count) & (array == np.floor(array)), f"an index below {count}")
     return frozen(array.astype(np.int64))
@@ -68,6 +71,7 @@ def first_place(mask: Bool[np.ndarray, "..."]) -> list[int]:
 
 
 def frozen(array: Shaped[np.ndarray, "*shape"]) -> Shaped[np.ndarray, "*shape"]:
+    """Make an array read-only, and give it back."""
     array.flags.writeable = False
     return array
 
@@ -88,6 +92,7 @@ def bucket(size: int, step: int = 8) -> int:
 
 
 def padded(array: Shaped[np.ndarray, "..."], length: int, fill: Any = 0, axis: int = -1) -> Shaped[np.ndarray, "..."]:
+    """Lengthen an axis with `fill`."""
     shape = list(array.shape)
     shape[axis] = length - shape[axis]
     return np.concatenate([array, np.full(shape, fill, array.dtype)], axis=axis)

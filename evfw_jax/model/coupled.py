@@ -1,6 +1,6 @@
 """The objective under a budget or with risk. Both couple the resources, so it is no longer a sum over them.
 
-A surcharge on today's prices and weights in place of the probabilities make it such a sum again. A search steers by
+A multiplier on today's prices and weights in place of the probabilities make it such a sum again. A search steers by
 that sum, and a bound rests on it. Plans are judged by the objective itself.
 """
 
@@ -72,12 +72,12 @@ class CoupledObjective(Objective):
         choice = _Choice(self, self.now[wanted], paid[:, wanted], paid.sum(axis=1))
         weights = self.probability if self.risk is None else self._balanced(self.risk, choice)
         gain = np.einsum("s,sr->r", weights, choice.paid) - choice.price
-        surcharge = fractional_knapsack(gain, choice.price, self.allowance)[1]
+        multiplier = fractional_knapsack(gain, choice.price, self.allowance)[1]
         starts = [filled(by_yield(gain, choice.price), choice.price, self.allowance) | (choice.price == 0)]
         starts += [] if near is None else [near[wanted]]
         first_stage = np.zeros(len(wanted), bool)
-        first_stage[wanted] = choice.polished(min(starts, key=choice.value), np.abs(gain - surcharge * choice.price))
-        now = np.where(self.now <= self.allowance, (1 + surcharge) * self.now, np.inf)
+        first_stage[wanted] = choice.polished(min(starts, key=choice.value), np.abs(gain - multiplier * choice.price))
+        now = np.where(self.now <= self.allowance, (1 + multiplier) * self.now, np.inf)
         return Refit(
             first_stage, Objective(now, self.later, np.maximum(weights, PARAMS.least_weight * self.probability))
         )

@@ -8,6 +8,7 @@ from evfw_jax.model.objective import Chosen, FirstStage
 
 
 def spent_now(instance: Instance, first_stage: FirstStage) -> float:
+    """Add up today's prices of a first stage."""
     return math.fsum(instance.first_stage_cost[first_stage])
 
 

@@ -56,6 +56,7 @@ MAX_NONZEROS = 10_000_000  # HiGHS needs gigabytes here, and hours to solve even
 
 
 def check_model_size(nonzeros: int) -> None:
+    """Raise `InputError` if an extensive form with so many nonzeros is too large."""
     if nonzeros > MAX_NONZEROS:
         raise InputError(
             f"the model is too large for the exact method: it has over {MAX_NONZEROS:,} nonzeros;"

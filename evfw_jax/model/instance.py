@@ -25,10 +25,15 @@ PROBABILITY_TOLERANCE = 0.01  # files print probabilities rounded
 
 
 class Instance:
-    """A problem with prices for today and for each scenario.
+    """A problem with prices for today and for each scenario. The arguments are also its attributes.
 
-    An infinite cost means that the resource cannot be bought in that stage and scenario.
-    Without `probability`, all scenarios are equally likely.
+    Args:
+        problem: Says which sets of resources serve each scenario.
+        first_stage_cost: [resource]. Here and later, inf means that a resource cannot be bought then. An instance that
+            this leaves without a plan is refused.
+        second_stage_cost: [scenario, resource].
+        probability: Of each scenario. By default they are equally likely.
+        name: What solutions and tables call the instance.
     """
 
     def __init__(
@@ -51,7 +56,10 @@ class Instance:
         self.second_stage_cost: Float[np.ndarray, "scenario resource"] = arrays.costs(
             "second_stage_cost", second_stage_cost, shape, allow_infinite=True
         )
-        self.scenarios, self.resources = self.second_stage_cost.shape
+        self.scenarios: int = len(self.second_stage_cost)
+        """Their number."""
+        self.resources: int = len(self.first_stage_cost)
+        """Their number."""
         if self.scenarios == 0:
             raise InputError("second_stage_cost: expected at least one scenario, found none")
         check_limit("scenario", self.scenarios)
@@ -62,6 +70,7 @@ class Instance:
         given = arrays.costs("probability", probability, (self.scenarios,))
         self.probability: Float[np.ndarray, " scenario"] = rescaled(given)
         self.objective = Objective(self.first_stage_cost, self.second_stage_cost, self.probability)
+        """@private"""
         if obstacle := obstacle_to(self, np.isfinite(self.first_stage_cost), only_certain=True):
             raise InputError(f"no plan is feasible: {obstacle}")
 
@@ -70,13 +79,14 @@ class Instance:
 
     @property
     def structure(self) -> Structure:
-        """What the search knows of the problem beyond its contract. It is internal, and may change."""
+        """@private What the search knows of the problem beyond its contract."""
         return structure_of(self.problem)
 
     def labels(self, mask: Bool[np.ndarray, " resource"], *, keys: bool = False) -> list[Any]:
-        """Name the resources of a mask; for a Steiner instance, by pairs of node labels.
+        """Name the resources of a `mask`: edges by their nodes, sets and facilities by their numbers from 1.
 
-        With `keys`, an edge also has its key among parallel ones, as in a NetworkX multigraph.
+        A link is a pair of a client and a facility. With `keys`, an edge also has its key among parallel ones, as in a
+        NetworkX multigraph.
         """
         resources = np.flatnonzero(arrays.flags("mask", mask, (self.resources,))).tolist()
         return [(keys and self.structure.keyed_label(each)) or self.problem.label(each) for each in resources]
@@ -102,7 +112,7 @@ class Instance:
         return paid + forgone(prized, prized.unserved(chosen | first_stage))
 
     def cost(self, first_stage: FirstStage, chosen: Chosen) -> float:
-        """Compute the expected cost, in float64."""
+        """Compute the expected cost of a `first_stage` and each scenario's `chosen` resources, which are masks."""
         return self.objective.mean_of(first_stage, self.recourse_costs(first_stage, chosen))
 
     @cached_property
@@ -118,6 +128,7 @@ class Instance:
 
 
 def forgone(problem: Prized, unserved: Bool[np.ndarray, "scenario customer"]) -> Float[np.ndarray, " scenario"]:
+    """Add up each scenario's prizes of the customers who are not served."""
     return np.einsum("sc,sc->s", problem.prizes[:, problem.customers], unserved)
 
 
@@ -147,6 +158,7 @@ def stand_in(problem: Problem, objective: Objective, **changes: Any) -> Instance
 
 
 def rescaled(probability: Float[np.ndarray, " scenario"]) -> Float[np.ndarray, " scenario"]:
+    """Scale probabilities to a sum of 1, or raise `InputError` if they are far from that."""
     total = math.fsum(probability)
     if abs(total - 1) > PROBABILITY_TOLERANCE + 1e-12:
         raise InputError(f"expected probabilities that sum to 1 within 1%, found the sum {total:g}")

@@ -16,6 +16,7 @@ from evfw_jax.model.terms import Terms
 
 
 def label_text(label: Any) -> str:
+    """Write a resource's label as the command line does, such as 1-5."""
     return "-".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 

@@ -51,20 +51,25 @@ class Objective:
 
     @cached_property
     def sells_all_later(self) -> bool:
+        """Whether every later price is finite."""
         return bool(np.isfinite(self.later).all())
 
     def recourse_costs(self, first_stage: FirstStage, chosen: Chosen) -> Float[np.ndarray, " scenario"]:
+        """Compute what each scenario pays for the chosen resources that were not bought first."""
         if self.sells_all_later:  # the quicker form, but infinity times 0 is not 0
             return np.einsum("sr,sr->s", self.later, chosen & ~first_stage)
         return np.where(chosen & ~first_stage, self.later, 0).sum(axis=1)
 
     def value(self, first_stage: FirstStage, chosen: Chosen) -> float:
+        """Compute the objective of a plan."""
         return self.value_of(first_stage, self.recourse_costs(first_stage, chosen))
 
     def value_of(self, first_stage: FirstStage, recourse: Float[np.ndarray, " scenario"]) -> float:
+        """Compute it from the first stage and each scenario's recourse cost."""
         return self.mean_of(first_stage, recourse)
 
     def mean_of(self, first_stage: FirstStage, recourse: Float[np.ndarray, " scenario"]) -> float:
+        """Compute the expected cost from those, whatever the objective is."""
         if np.isinf(recourse).any():  # whatever the scenario's probability
             return math.inf
         return math.fsum([*self.now[first_stage], *(self.probability * recourse)])
@@ -78,6 +83,7 @@ class Objective:
         return np.einsum("s,sr,sr->r", self.probability, self.later, chosen)
 
     def charge_ratio(self, chosen: Chosen) -> PerResource:
+        """Give what these sets would pay later for each resource, over its price today."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.nan_to_num(self.charge(chosen) / self.now)
 
@@ -86,9 +92,11 @@ class Objective:
         return self.now < (1 - 1e-9) * np.einsum("s,sr->r", self.probability, self.later)
 
     def best_first_stage(self, chosen: Chosen) -> FirstStage:
+        """Buy now what these sets would pay at least as much for later."""
         return chosen.any(axis=0) & (self.now <= self.charge(chosen) * (1 + TIE))
 
     def refit(self, chosen: Chosen, near: FirstStage | None = None) -> Refit:
+        """Give these sets a first stage, no worse than `near`, and the prices by which to steer from there."""
         return Refit(self.best_first_stage(chosen), self)
 
     def holding(self, first_stage: FirstStage) -> "Objective":

@@ -12,12 +12,14 @@ MAX_SEED = 2**63 - 1
 
 
 def whole_number(name: str, value: Any, low: int, high: float) -> int:
+    """Check that the argument of this name is a whole number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise InputError(f"{name}: expected a whole number from {low} to {high}, found {value!r}")
     return int(value)
 
 
 def real_number(name: str, value: Any, low: float, high: float = math.inf) -> float:
+    """Check that the argument of this name is a finite number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Real) or not (low <= float(value) <= high) or math.isinf(value):
         span = f"from {low:g} to {high:g}" if high < math.inf else f"of at least {low:g}"
         raise InputError(f"{name}: expected a finite number {span}, found {value!r}")
@@ -25,6 +27,7 @@ def real_number(name: str, value: Any, low: float, high: float = math.inf) -> fl
 
 
 def parameter(default: float, low: float, high: float, meaning: str) -> Any:
+    """Make a dataclass field with its range, and its meaning for --help."""
     return field(default=default, metadata={"range": (low, high), "meaning": meaning})
 
 
@@ -70,10 +73,12 @@ class Params:
 
     @property
     def elites(self) -> int:
+        """The number of chromosomes that survive a generation."""
         return self._share(self.elite_fraction)
 
     @property
     def mutants(self) -> int:
+        """The number that are drawn anew."""
         return self._share(self.mutant_fraction)
 
     def _share(self, fraction: float) -> int:

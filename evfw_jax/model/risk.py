@@ -22,11 +22,13 @@ class Risk(NamedTuple):
     def tail_mean(
         self, costs: Float[np.ndarray, "*plan scenario"], probability: PerScenario
     ) -> Float[np.ndarray, "*plan"]:
+        """Compute the mean of the dearest scenarios' costs, which is the CVaR."""
         order = np.argsort(-costs, axis=-1)
         inside = np.diff(np.minimum(np.cumsum(probability[order], axis=-1), self.tail), prepend=0)
         return (inside * np.take_along_axis(costs, order, axis=-1)).sum(axis=-1) / self.tail
 
     def weights(self, shares: PerScenario, probability: PerScenario) -> PerScenario:
+        """Weigh scenarios that have these shares in the tail."""
         return probability * (1 - self.weight + self.weight * shares / self.tail)
 
     def moved(self, shares: PerScenario, costs: PerScenario, probability: PerScenario, step: Any) -> PerScenario:

@@ -63,6 +63,7 @@ class Settings:
         cache: bool = True,
         terms: Terms | None = None,
     ) -> "Settings":
+        """Check the arguments of `solve` that have these names, and fill in their defaults."""
         defaults = Params.for_method(method)
         if params is not None and not isinstance(params, Params):
             raise InputError(f"params: expected Params, found {type(params).__name__}")

@@ -31,6 +31,7 @@ class Terms:
         buy_now: Any = None,
         not_now: Any = None,
     ) -> "Terms":
+        """Check the arguments of `solve` that have these names, and fill in their defaults."""
         budget = None if budget is None else real_number("budget", budget, 0)
         tail = DEFAULT_TAIL if risk_tail is None else real_number("risk_tail", risk_tail, 1e-6, 1)
         if risk is None and tail != DEFAULT_TAIL:
@@ -54,8 +55,10 @@ class Terms:
         ]
 
     def affords(self, spent: float) -> bool:
+        """Say whether this much may be spent now."""
         return self.budget is None or spent <= self.budget * (1 + LEEWAY)
 
     @property
     def couples(self) -> bool:
+        """Whether a budget or risk ties the resources together."""
         return self.budget is not None or self.risk > 0

@@ -13,4 +13,5 @@ def hinted(fact: str, hint: str) -> str:
 
 
 def for_client(notes: list[str]) -> list[str]:
+    """Give the notes without their hints about flags."""
     return list(filter(None, (note.for_client if isinstance(note, _Hinted) else note for note in notes)))

@@ -22,11 +22,17 @@ class Decoded(NamedTuple):
 
 
 def decoder(instance: Instance) -> Callable[[ArrayLike, ArrayLike], Decoded]:
-    """Give `decode(costs, demand)` for a built-in problem, which works under `jit`, `vmap` and `grad`.
+    """Give a built-in problem's heuristic for one scenario as a pure JAX function, for `jit`, `vmap` and `grad`.
 
-    `costs` has one number for each resource, in any unit, or inf. `demand` is any mask of nodes, elements or clients,
-    and need not be one of the instance's. With prizes it holds each node's prize, or inf for a terminal.
-    The result is `(chosen, cost)`. A negative cost or NaN in the input makes `cost` NaN.
+    Args:
+        instance: Gives the graph, or the sets. Its prices and scenarios play no part.
+
+    Returns:
+        `decode(costs, demand)`. `costs` has a number for each resource, in any unit: 0 for what is bought, and inf for
+        what cannot be. The choice is made in 32 bits. `demand` is any mask of terminals, stops, elements or clients;
+        with prizes it has each node's prize, and inf for a terminal. The result is a mask `chosen`, and its `cost` with
+        any forgone prizes. That is inf if the demand is not met, NaN after a negative cost or a NaN, and has the
+        gradient `chosen`.
     """
     if not isinstance(instance, Instance):
         raise InputError(f"instance: expected Instance, found {type(instance).__name__}")
@@ -40,7 +46,7 @@ def decoder(instance: Instance) -> Callable[[ArrayLike, ArrayLike], Decoded]:
             prices = prices.astype(jnp.result_type(prices, jnp.float32))
             if not has_prizes:
                 return _decoded(plain, prices, asked != 0, (asked == 0) | (asked == 1))
-            # A prize is the price of a waiver, and a terminal has none to buy.
+            # A prize is the price of a penalty, and a terminal has none to buy.
             prizes = jnp.where(asked, jnp.inf, 0) if asked.dtype == bool else asked
             is_terminal = prizes == jnp.inf
             prices = jnp.append(prices, jnp.where(is_terminal, 0, prizes).astype(prices.dtype))

@@ -16,6 +16,7 @@ _ABBREVIATIONS |= dict.fromkeys(["tsp", "travelingsalesman", "travellingsalesman
 
 
 def module_of(problem: str, package: str) -> ModuleType:
+    """Import a built-in problem's module from one of our packages."""
     return import_module(f"evfw_jax.{package}.{PROBLEMS[problem]}")
 
 

@@ -15,6 +15,7 @@ from evfw_jax.model.transformation import Purchases
 
 NEGLIGIBLE = 1e-5  # of the cost; no polish is worth so little
 ROUNDING = 1e-9  # relative differences below this are float64 noise
+MARGINS = 5e-13  # of the cost: about what the checker takes off a bound that is exact
 Certifying = Callable[[], CertificateData]
 """Makes the certificate of a bound that was offered."""
 
@@ -47,7 +48,7 @@ def checked_plan(instance: Instance, first_stage: FirstStage, chosen: Chosen) ->
 
 
 def checked_bound(instance: Instance, bound: float | None, cost: float) -> float | None:
-    """Take off what rounding has lifted a bound above a cost, and raise `ProblemError` if it is more than that."""
+    """Give the cost for a bound that differs from it only by rounding, and raise `ProblemError` for a higher one."""
     if bound is None:
         return 0.0 if cost == 0 else None  # no price is negative
     if bound > cost * (1 + 1e-6):
@@ -55,7 +56,7 @@ def checked_bound(instance: Instance, bound: float | None, cost: float) -> float
             f"{type(instance.problem).__name__}: its dual or formulation gave the bound"
             f" {bound!r}, above the cost {cost!r} of a feasible solution"
         )
-    return min(bound, cost)
+    return cost if bound >= cost * (1 - MARGINS) else bound
 
 
 class Answer:

@@ -37,6 +37,7 @@ class PlanPool:
         self._enter(improve(self._search, plan, *PARAMS.admitting))
 
     def evolve(self, generations: int) -> None:
+        """Make so many mutants, and cross each with another member once the pool is full."""
         search = self._search
         for _ in range(generations):
             if search.run.stop_reason:

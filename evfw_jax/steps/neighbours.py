@@ -84,6 +84,7 @@ def _arguments(
 
 
 def expect_neighbours(scenarios: Scenarios, chosen: Chosen) -> None:
+    """Announce the kernel of the neighbours, so that it is compiled beside the next one."""
     seeds = np.zeros((len(chosen), 2), np.uint32)
     _kernel(scenarios).expect(*_arguments(scenarios, 0, chosen, scenarios.costs, seeds, 1))
 

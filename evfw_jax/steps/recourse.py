@@ -46,9 +46,9 @@ def _recourse(
         masks, prices = decoding(decode, priced_decode, shared, rows(chunk.demands, scenario), costs)(seen)
         return with_row(state, number, stored((prices, masks)))
 
-    room = -(-scenarios * len(trials) // lanes)
-    start = jnp.zeros((room, lanes), jnp.float64), jnp.zeros((-(-scenarios // lanes), lanes, width), bool)
-    costs, masks = for_tiles((pairs + lanes - 1) // lanes, room, tile, start)
+    capacity = -(-scenarios * len(trials) // lanes)
+    start = jnp.zeros((capacity, lanes), jnp.float64), jnp.zeros((-(-scenarios // lanes), lanes, width), bool)
+    costs, masks = for_tiles((pairs + lanes - 1) // lanes, capacity, tile, start)
     place = jnp.arange(scenarios)[:, None] * window + jnp.arange(len(trials))[None]
     return costs.ravel()[place], masks.reshape(-1, width)[:scenarios]
 
@@ -70,9 +70,11 @@ class Recourse:
         return self.decode([chunk.costs for chunk in self._scenarios.chunks], np.zeros(self._scenarios.width, bool))
 
     def guide(self, chromosomes: Float[np.ndarray, "scenario resource"], perturbation: float) -> Guide:
+        """Give the costs that these chromosomes make the decoder see."""
         return self.seeing(perturbed(self._scenarios.costs, chromosomes, np.float32(perturbation)))
 
     def seeing(self, costs: Float[np.ndarray, "scenario resource"]) -> Guide:
+        """Put costs, in the search's unit, on the devices as a guide."""
         return [self._scenarios.rows(costs, index) for index in range(len(self._scenarios.chunks))]
 
     def costs(
@@ -85,6 +87,7 @@ class Recourse:
         return costs
 
     def decode(self, guide: Guide, first_stage: Bool[np.ndarray, " resource"]) -> Bool[np.ndarray, "scenario resource"]:
+        """Decode every scenario at a guide's costs, with this first stage free."""
         chosen = np.empty(self._scenarios.costs.shape, bool)
         for index, (_, masks) in enumerate(self._launch(guide, first_stage[None])):
             self._scenarios.store(chosen, index, masks)

@@ -99,6 +99,8 @@ class RelaxedSteps:
         search.proof = search.prover.proof(relaxation.multipliers(), relaxation.least_paid)
         self.last_gain = max(search.proof.bound - before.bound, 0) if before else math.inf
         search.offer_proof(search.proof)
+        if search.proof.bound < search.transformation.offset:  # where the rest is free, any load is an overload
+            search.offer_what_is_settled()
         self._unrounded = relaxation.steps_taken > 0
 
     def _reheated(self, dual: Dual) -> float:

@@ -7,6 +7,7 @@ from jaxtyping import UInt
 
 from evfw_jax.bound.proving import Proof, Prover
 from evfw_jax.device.scenarios import Scenarios
+from evfw_jax.model.multipliers import Multipliers
 from evfw_jax.model.objective import Chosen, FirstStage, Objective
 from evfw_jax.model.solution import MULTIPLIERS
 from evfw_jax.model.transformation import Transformation
@@ -74,6 +75,10 @@ class Search:
     def offer_proof(self, proof: Proof) -> None:
         """Keep the bound that multipliers prove without branching, if it is the best so far."""
         self.answer.offer_bound(proof.bound, MULTIPLIERS, lambda: partial(self.prover.certificate, proof.multipliers))
+
+    def offer_what_is_settled(self) -> None:
+        """Offer the bound of no multipliers at all, which is what the transformation has paid for."""
+        self.offer_proof(self.prover.proof(Multipliers(self.instance.probability)))
 
     def fresh_seeds(self) -> UInt[np.ndarray, "scenario 2"]:
         """Draw 64 bits for each scenario, from PCG64's raw stream, which NumPy keeps stable."""

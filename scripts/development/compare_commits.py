@@ -4,7 +4,10 @@ python -m scripts.development.compare_commits COMMIT PART ...
 
 gap        search time to a gap of 0.05% on DIMACS, at 20 and 100 scenarios
 default    cost, gap and time with default settings, at 5, 20 and 100
-networks   the same on the ten large networks
+networks   the same on the ten large networks, with a limit of 20 s
+prizes     and on the four towns with prizes
+terms      and under a budget or risk, with 5 s
+tours      and on the stochastic tours, with 5 s
 many       search time to a gap of 0.05% on DIMACS at 1,000 scenarios, on one core
 batch      `evfw batch` on those files, as a whole process: theirs with a worker for each core, and ours as it chooses
 plan       `evfw plan` on two towns, as a whole process without compiled kernels
@@ -29,10 +32,10 @@ from typing import Any
 import numpy as np
 
 from evfw_jax.device.devices import available_cores
-from scripts.common.data import dimacs_file, dimacs_files, large_networks, print_table, table
+from scripts.common.data import data_folder, dimacs_file, dimacs_files, large_networks, print_table, table
 
 ROOT = Path(__file__).parents[2]
-LIMIT, MANY_LIMIT = 60, 120
+LIMIT, MANY_LIMIT, LARGE_LIMIT, SMALL_LIMIT = 60, 120, 20, 5
 CORES_CASES = [("K100-1000s", "paper"), *((f"{graph}-1000s", "guided") for graph in ("K100", "P100", "lin04"))]
 PAPER_FILES = ("K100.5-20s", "P100.3-100s", "lin04-20s", "lin07-5s", "wrp3-11-50s")
 
@@ -113,7 +116,29 @@ def default(pythons: list[str]) -> None:
 
 def networks(pythons: list[str]) -> None:
     with started(pythons) as pair:
-        print_means([pair.solve(file) for file in large_networks()])
+        print_means([pair.solve(file, time_limit=LARGE_LIMIT) for file in large_networks()])
+
+
+def prizes(pythons: list[str]) -> None:
+    with started(pythons) as pair:
+        print_means([pair.solve(file, time_limit=LARGE_LIMIT) for file in sorted(data_folder().glob("prizes/*.stp*"))])
+
+
+def terms(pythons: list[str]) -> None:
+    for term in ("budget", "risk"):
+        rows = [row for row in table(data_folder() / "economics.csv") if row[term]]
+        with started(pythons) as pair:
+            print_means(
+                [
+                    pair.solve(data_folder() / row["file"], time_limit=SMALL_LIMIT, **{term: float(row[term])})
+                    for row in rows
+                ]
+            )
+
+
+def tours(pythons: list[str]) -> None:
+    with started(pythons) as pair:
+        print_means([pair.solve(file, time_limit=SMALL_LIMIT) for file in sorted(data_folder().glob("tours/*.stp"))])
 
 
 def print_means(runs: list[list[dict[str, Any]]]) -> None:
@@ -210,7 +235,7 @@ def start_up(pythons: list[str]) -> None:
 if __name__ == "__main__":
     parts = {
         part.__name__.replace("_", "-"): part
-        for part in (gap, default, networks, many, batch, plan, cores, paper, start_up)
+        for part in (gap, default, networks, prizes, terms, tours, many, batch, plan, cores, paper, start_up)
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("commit")

@@ -13,5 +13,6 @@ for line in sys.stdin:
     instance = read(request.pop("file"), request.pop("problem", None))
     solution = evfw_jax.solve(instance, **request)
     bought = hashlib.sha256(solution.first_stage.tobytes() + solution.second_stage.tobytes()).hexdigest()
-    answer = {"cost": evfw_jax.check(instance, solution), "gap": solution.gap, "bought": bought}
+    evfw_jax.check(instance, solution)
+    answer = {"cost": getattr(solution, "objective", solution.cost), "gap": solution.gap, "bought": bought}
     print(json.dumps(answer | {"seconds": solution.seconds["search"]}), flush=True)

@@ -130,7 +130,8 @@ def test_cold_loads_are_the_checkers(build):
     sides = np.maximum(np.array(jax.jit(lambda *arrays: loads_of(dual, *arrays))(roles, variables, cold)), 0)
     counts = np.ones(instance.resources, bool)
     if "potentials" in tables:  # the checker leaves out the arc that leaves a dead end
-        counts = (np.bincount(instance.problem.edges.ravel())[instance.problem.edges] > 1).all(axis=1)
+        edges = instance.problem.edges
+        counts = (np.bincount(edges[edges[:, 0] != edges[:, 1]].ravel())[edges] > 1).all(axis=1)
     counts = in_dual_order(dual, counts, False)
     assert np.max(sides, axis=0)[:3, counts] == pytest.approx(exact[:, counts], abs=1e-2)
     assert dual.smoothed.reward(given_of(dual), roles, variables)[:3] == pytest.approx(rewards, rel=1e-5)

@@ -217,6 +217,15 @@ def test_a_certificate_changes_no_result_and_other_methods_give_none():
         evfw_jax.solve(instance, certificate="proof.npz")
 
 
+def test_a_cheap_bridge_is_proven_beside_a_ring_that_is_free():
+    edges, prices = [(0, 1), (1, 2), (2, 0), (2, 3)], np.array([0, 0, 0, 1e-5])
+    instance = evfw_jax.steiner_instance(edges, prices, [2 * prices], [[1, 1, 0, 1]])
+    solution = evfw_jax.solve(instance, cores=1, certificate=True)
+    assert (
+        solution.lower_bound == solution.cost == 1e-5 == pytest.approx(evfw_jax.verify(instance, solution.certificate))
+    )
+
+
 def test_a_run_that_ends_before_its_first_ascent_still_has_a_certificate():
     solution = evfw_jax.solve(medium_steiner(), cores=1, time_limit=0, certificate=True)
     assert solution.lower_bound is None and evfw_jax.verify(medium_steiner(), solution.certificate) == 0

@@ -32,7 +32,7 @@ def with_extreme_prices(instance, seed):
 @pytest.mark.parametrize("problem", BUILDERS)
 @settings(max_examples=int(os.environ.get("EVFW_EXAMPLES", "12")))
 @given(seed=st.integers(0, 10**6))
-@example(seed=61922)  # a tree whose hills need more than one hot ascent
+@example(seed=61922)  # a tree whose potentials need more than one hot ascent
 @example(seed=11992)  # an element that only absurdly dear sets cover
 @example(seed=360)  # links whose caps differ between scenarios
 @example(seed=147)  # a client with only absurdly dear links

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+from evfw_jax.bound.verify import weights_of
 from evfw_jax.model.coupled import CoupledObjective
 from evfw_jax.model.knapsack import filled, fractional_knapsack
 from evfw_jax.model.risk import Risk
@@ -16,12 +17,12 @@ seeds = st.integers(0, 10**6)
 
 @settings(max_examples=40)
 @given(seeds)
-def test_the_fractional_knapsack_and_its_surcharge_are_those_of_highs(seed):
+def test_the_fractional_knapsack_and_its_multiplier_are_those_of_highs(seed):
     random = np.random.default_rng(seed)
     gain, price, budget = random.normal(1, 2, 9), random.uniform(0, 10, 9), random.uniform(0, 30)
-    shares, surcharge = fractional_knapsack(gain, price, budget)
+    shares, multiplier = fractional_knapsack(gain, price, budget)
     best = linprog(-gain, [price], [budget], bounds=[(0, int(each <= budget)) for each in price])
-    assert (gain @ shares, surcharge) == pytest.approx((-best.fun, -best.ineqlin.marginals[0]))
+    assert (gain @ shares, multiplier) == pytest.approx((-best.fun, -best.ineqlin.marginals[0]))
 
 
 def test_filling_passes_over_what_does_not_fit():
@@ -36,12 +37,12 @@ def test_no_shares_weigh_costs_above_the_objective_and_moved_ones_reach_it(seed,
     objective = CoupledObjective(np.zeros(0), np.zeros((6, 0)), probability, risk=risk)
     true = objective_of(costs, probability, *risk)
     assert objective.value_of(np.zeros(0, bool), costs) == pytest.approx(true)
-    assert objective.weights(random.normal(0.5, 2, 6)) @ costs <= true + 1e-12
+    assert weights_of(probability, risk, random.normal(0.5, 2, 6)) @ costs <= true + 1e-12
     shares = np.full(6, tail)
     for _ in range(100):
         shares = risk.moved(shares, costs, probability, 0.5)
     assert probability @ shares == pytest.approx(tail)
-    assert objective.weights(shares) @ costs == pytest.approx(true, rel=1e-3)
+    assert weights_of(probability, risk, shares) @ costs == pytest.approx(true, rel=1e-3)
 
 
 @settings(max_examples=30)

@@ -33,7 +33,8 @@ def test_two_detours_are_two_pieces_even_where_they_meet():
 @given(seeds, st.integers(7, 10), st.sampled_from([0.15, 0.5]))
 def test_the_reduced_optimum_and_the_settled_edges_are_the_optimum(seed, edges, share):
     instance = random_steiner(seed, nodes=8, edges=edges, share=share)
-    problem, kept, settled = instance.problem.reduction()
+    problem, numbering, settled = instance.problem.reduction()
+    kept = numbering["resource"]
     prices = instance.first_stage_cost[kept], instance.second_stage_cost[:, kept], instance.probability
     rest = optimum_by_enumeration(evfw_jax.Instance(problem, *prices)) if len(kept) else 0
     assert instance.objective.by_resource(settled).sum() + rest == pytest.approx(optimum_by_enumeration(instance))

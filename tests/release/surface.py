@@ -1,10 +1,11 @@
-"""Describe the public interface of whichever evfw_jax is installed. Run at a release, this writes its sample:
+"""Describe the public interface of whichever evfw_jax is installed. Run at a release, this writes what its docs show:
 
 python tests/release/surface.py > tests/samples/interface-COMMIT.json
 """
 
 import inspect
 import json
+import re
 from pathlib import Path
 
 import evfw_jax
@@ -55,10 +56,23 @@ def surface():
     return {"names": names, "arguments": {name: arguments(thing) for name, thing in things.items()}}
 
 
+def documented(interface):
+    """Keep the names that the user docs show as code."""
+    pages = [ROOT / "README.md", *(page for page in ROOT.glob("docs/*.md") if page.name != "architecture.md")]
+    code = re.findall(r"```.*?```|`[^`]+`", "\n".join(page.read_text() for page in pages), re.DOTALL)
+    words = set(re.findall(r"[\w-]+", " ".join(code)))
+    names = {
+        owner: [name for name in own if owner.startswith(("evfw ", "Plan.")) or name in words]
+        for owner, own in interface["names"].items()
+    }
+    arguments = {name: own for name, own in interface["arguments"].items() if name.split(".")[-1] in words}
+    return {"names": names, "arguments": arguments}
+
+
 if __name__ == "__main__":
     parts = [
         f"{json.dumps(part)}: {{\n"
         + ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
-        for part, entries in surface().items()
+        for part, entries in documented(surface()).items()
     ]
     print("{" + "\n},\n".join(parts) + "\n}}")

@@ -54,6 +54,7 @@ def _update(
 
 
 def first_state(optimizer: optax.GradientTransformation, params: Float[Array, "block variable"]) -> OptimizerState:
+    """Make an optimiser's state for the variables of all blocks."""
     with jax.enable_x64(False):
         own, common = _split(optimizer, optimizer.init(params.ravel()))
     return OptimizerState([leaf.reshape(params.shape) for leaf in own], [leaf[None] for leaf in common])
@@ -125,6 +126,7 @@ def _short_run(optimizer: optax.GradientTransformation, variables: int) -> int:
 
 
 def in_scale(variables: Float[Array, "... variable"], scale: Values) -> Float[Array, "... variable"]:
+    """Give variables in units of their scale, as an optimiser sees them."""
     return variables / jnp.where(scale > 0, scale, 1)
 
 

@@ -39,14 +39,14 @@ def _round_by_round(goes_on: Callable[[Arrays], Array], round_: Callable[[Arrays
 
 
 @Primitive
-def for_tiles(filled: Int[Array, ""], room: int, step: Callable[[Array, Arrays], Arrays], state: Arrays) -> Arrays:
-    """Run `step(tile, state)` on the first `filled` tiles. It may also run on the others that there is `room` for."""
-    return loop(0, room, step, state)
+def for_tiles(filled: Int[Array, ""], capacity: int, step: Callable[[Array, Arrays], Arrays], state: Arrays) -> Arrays:
+    """Run `step(tile, state)` on the first `filled` tiles. It may also run on the others, up to `capacity`."""
+    return loop(0, capacity, step, state)
 
 
 @for_tiles.cpu
 def _for_filled_tiles(
-    filled: Int[Array, ""], room: int, step: Callable[[Array, Arrays], Arrays], state: Arrays
+    filled: Int[Array, ""], capacity: int, step: Callable[[Array, Arrays], Arrays], state: Arrays
 ) -> Arrays:
     return lax.fori_loop(jnp.int32(0), filled, step, state)
 

@@ -24,6 +24,7 @@ def recognises(text: str) -> bool:
 
 
 def parse_text(text: str, source: str, name: str, source_node: int | None = None) -> Instance:
+    """Read the text of an STP or .sstp file. `source` names it in errors; every scenario connects `source_node`."""
     if not MARK.search(text) and sstp.MARK.search(text):
         return sstp.parse_sstp(text, source, name, source_node)
     found = read_stp(text, source, source_node)
@@ -34,5 +35,6 @@ def parse_text(text: str, source: str, name: str, source_node: int | None = None
 
 
 def format_instance(instance: Instance, comment: str) -> str:
+    """Write an instance as STP, with a comment."""
     problem = cast(SteinerProblem, instance.problem)
     return format_stp(instance, comment, "Stochastic Steiner Tree Problem", problem, problem.terminals, problem.root)

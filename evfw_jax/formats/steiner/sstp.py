@@ -15,6 +15,7 @@ _SECTIONS = ("general", "probabilities", "node", "link")
 
 
 def parse_sstp(text: str, source: str, name: str, source_node: int | None) -> Instance:
+    """Read the text of a .sstp file. `source` names it in errors; every scenario connects `source_node`."""
     reader = _Reader()
     openings: list[Line] = []
     line = Line(source, 1, [])

@@ -36,6 +36,7 @@ class Contents(NamedTuple):
 
 
 def read_stp(text: str, source: str, source_node: int | None, is_tour: bool = False) -> Contents:
+    """Read the sections of an STP file, for a tree or a tour. `source` names it in errors."""
     reader = _Reader(source, is_tour)
     stream = lines(text, source)
     for line in stream:

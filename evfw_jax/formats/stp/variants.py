@@ -43,11 +43,13 @@ def _refuse_feature(line: Line, name: str, is_tour: bool) -> None:
 
 
 def refuse_other_section(opening: Line, section: str, is_tour: bool) -> None:
+    """Raise `InputError` if this line opens a section of another problem."""
     if section != "stochasticprizes":
         _refuse_feature(opening, section, is_tour)
 
 
 def refuse_other_problem(line: Line, section: str, is_tour: bool) -> None:
+    """Raise `InputError` if a line of this section states a feature of another problem."""
     keyword = line.keyword.rstrip(":")
     if keyword in ("e", "t", "tf", "se", "st", "dd", "tp", "spr"):
         return

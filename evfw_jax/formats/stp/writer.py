@@ -32,6 +32,7 @@ def format_stp(
     terminals: Bool[np.ndarray, "scenario node"],
     root: int | None = None,
 ) -> str:
+    """Write an instance as STP, with the `declared` problem, and these terminals or stops."""
     edges = zip(problem.edges + 1, instance.first_stage_cost[:, None], strict=True)
     sections = {
         "Comment": [f"Name {_in_quotes(instance.name)}", f"Problem {_in_quotes(declared)}"]

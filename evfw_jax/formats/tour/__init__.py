@@ -17,6 +17,7 @@ HAS_NODES = True
 
 
 def recognises(text: str) -> bool:
+    """Say whether a text holds tours, as STP or TSPLIB."""
     return declares_a_salesman(text) or tsplib.recognises(text)
 
 
@@ -32,5 +33,6 @@ def parse_text(text: str, source: str, name: str, source_node: int | None = None
 
 
 def format_instance(instance: Instance, comment: str) -> str:
+    """Write an instance as STP, with a comment."""
     problem = cast(TourProblem, instance.problem)
     return format_stp(instance, comment, "Stochastic Traveling Salesman Problem", problem, problem.stops)

@@ -52,11 +52,13 @@ class File:
                 self.values |= {key: line} if key in _KEYS else {}
 
     def value(self, key: str) -> Line:
+        """Give the line of this key, or raise `InputError`."""
         if key not in self.values:
             raise InputError(f"{self._last.source}: expected a line {key}, found none")
         return self.values[key]
 
     def one_of(self, key: str, known: Collection[str], remark: str = "") -> str:
+        """Read a key's word, which must be among the `known`. The error ends with the `remark`."""
         line = self.value(key)
         if (word := "".join(line.words[1:2]).upper()) not in known:
             raise line.error(f"the {key} {' or '.join(known)}", quoted(word) + remark)

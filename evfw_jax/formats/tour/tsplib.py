@@ -26,6 +26,7 @@ Places = Float[np.ndarray, "node axis"]
 
 
 def recognises(text: str) -> bool:
+    """Say whether a text is a TSPLIB file."""
     return bool(_MARK.search(text[:100_000]))
 
 

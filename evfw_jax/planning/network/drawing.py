@@ -34,18 +34,22 @@ class Drawing:
 
     @property
     def lines(self) -> Shapes:
+        """Each segment's shape."""
         return self.segments["line"].to_numpy()
 
     @property
     def ends(self) -> Int[np.ndarray, "segment 2"]:
+        """Each segment's two nodes."""
         return np.column_stack([self.segments[end].to_numpy() for end in ("tail", "head")])
 
     @property
     def existing(self) -> Segments:
+        """Whether each segment is there already."""
         return self.segments["existing"].to_numpy()
 
     @property
     def tappable(self) -> Segments:
+        """Whether a house may be connected to each segment."""
         return self.segments["tappable"].to_numpy()
 
     @property
@@ -54,19 +58,24 @@ class Drawing:
         return self.existing | ~self.marked(CLOSED)
 
     def marked(self, mark: str) -> Segments:
+        """Give the segments that have this mark."""
         return self.segments[mark].to_numpy()
 
     def mark(self, mark: str, segments: Segments) -> None:
+        """Put a mark on more segments."""
         self.segments[mark] = segments | self.segments.get(mark, False)
         self._unmarked[mark] = False
 
     def of_kind(self, *kinds: str) -> Segments:
+        """Give the segments of any of these kinds."""
         return self.segments["kind"].isin(kinds).to_numpy()
 
     def legs(self, among: Segments) -> Legs:
+        """Give the straight pieces of the segments of a mask."""
         return Legs(self.lines[among], np.flatnonzero(among))
 
     def new_nodes(self, places: Places) -> Nodes:
+        """Add nodes at these places, and give their numbers."""
         self.places = np.append(self.places, places)
         return np.arange(len(self.places) - len(places), len(self.places))
 
@@ -87,6 +96,7 @@ class Drawing:
         self.segments = pd.concat([self.segments, new], ignore_index=True) if len(self.segments) else new
 
     def remove(self, segments: Segments) -> None:
+        """Remove the segments of a mask."""
         self.segments = self.segments[~segments].reset_index(drop=True)
 
     def merge(self, first: Nodes, second: Nodes) -> Nodes:
@@ -97,6 +107,7 @@ class Drawing:
         return renumbered
 
     def merge_equal(self, nodes: Nodes, labels: Numbers) -> None:
+        """Merge those of these nodes that have the same label."""
         _, first, group = np.unique(labels, return_index=True, return_inverse=True)
         self.merge(nodes, nodes[first][group])
 
@@ -141,6 +152,7 @@ class Drawing:
         return self.street_of(self.nearest(places, self.of_kind(STREET) & self.tappable)[0])
 
     def street_of(self, segment: Numbers) -> Numbers:
+        """Give the row of the streets that each of these segments belongs to."""
         return self.segments["street"].to_numpy()[segment]
 
     def pieces(self, among: Segments | None = None) -> Int[np.ndarray, " node"]:

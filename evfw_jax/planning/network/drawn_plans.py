@@ -25,6 +25,7 @@ class Lines(NamedTuple):
     customers: Shaped[np.ndarray, " line"]
 
     def only(self, kept: Bool[np.ndarray, " line"]) -> "Lines":
+        """Keep some of the lines."""
         return Lines(*(column[kept] for column in self))
 
 

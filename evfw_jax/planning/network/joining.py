@@ -35,6 +35,7 @@ def crossings(drawing: Drawing, among: Segments, clearance: float) -> Crossings:
 
 
 def join_crossings(drawing: Drawing, some: Segments, others: Segments) -> None:
+    """Join the segments of one mask to those of another, wherever they cross."""
     segments, along, _ = _meetings(drawing, some, others)
     drawing.merge(*drawing.cut(segments.ravel(), along.ravel()).reshape(-1, 2).T)
 

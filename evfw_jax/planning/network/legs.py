@@ -18,14 +18,17 @@ PLACES_PER_QUERY = 1000
 
 
 def places_of(shapes: Shapes) -> Places:
+    """Give all points of these shapes as complex numbers."""
     return shapely.get_coordinates(shapes) @ [1, 1j]
 
 
 def points_at(places: Places) -> Shapes:
+    """Make points of complex numbers."""
     return shapely.points(places.real, places.imag)
 
 
 def straight_lines(ends: Complex[np.ndarray, "line 2"]) -> Shapes:
+    """Make lines of pairs of complex numbers."""
     return shapely.linestrings(np.stack([ends.real, ends.imag], axis=2))
 
 
@@ -48,6 +51,7 @@ class Legs:
 
     @cached_property
     def tree(self) -> shapely.STRtree:
+        """A spatial index of the legs."""
         return shapely.STRtree(straight_lines(np.column_stack([self.start, self.stop])))
 
     def at(self, legs: Numbers, into: Metres) -> tuple[Numbers, Metres, Places]:
@@ -61,6 +65,7 @@ class Legs:
         return into, np.abs(seen - into)
 
     def run_along(self, legs: Numbers, directions: Places) -> Bool[np.ndarray, " n"]:
+        """Say whether these legs are about parallel to these directions."""
         return np.abs((directions / self.direction[legs]).real) > PARALLEL
 
     def within(self, places: Places, reach: float | Metres) -> tuple[Numbers, Numbers]:

@@ -21,6 +21,7 @@ IN_STREET = 0.5 + SAME  # metres; a pipe this near to a street or another pipe i
 
 
 def lay_pipes(drawing: Drawing, pipes: Shapes, tappable: Bool[np.ndarray, " pipe"]) -> None:
+    """Add existing pipes to a drawing, and join them to each other and to the streets."""
     single = without_twins(pipes, np.zeros((len(pipes), 2), int), ~tappable)
     street = drawing.street_near(places_of(shapely.line_interpolate_point(pipes[single], 0.5, normalized=True)))
     drawing.add_lines(pipes[single], PIPE, street=street, existing=True, tappable=tappable[single])

@@ -33,6 +33,7 @@ class Sites:
 
     @property
     def reached(self) -> Bool[np.ndarray, " site"]:
+        """Whether nothing stands in the way of each site."""
         return np.array([not obstacle for obstacle in self.obstacles])
 
 
@@ -62,6 +63,7 @@ def sites_of(layers: list[Layer], names: list[str], plane: Plane, notes: list[st
 
 
 def find_unreachable(drawing: Drawing, sources: Sites, customers: Sites, plane: Plane, notes: list[str]) -> None:
+    """Give each customer who is not joined to a source an obstacle, and add notes on all who are out of reach."""
     piece = drawing.pieces(drawing.diggable)
     is_fed = np.isin(piece, piece[sources.nodes])
     fed_connections = drawing.segments[drawing.of_kind(HOUSE) & is_fed[drawing.ends[:, 1]]].drop_duplicates("site")

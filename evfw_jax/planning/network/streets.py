@@ -41,6 +41,7 @@ def draw_streets(
     join_crossings: bool,
     notes: list[str],
 ) -> Drawing:
+    """Draw a layer of streets in the plane, and join them within `snap` metres, or also at their crossings."""
     lines, rows = lines_of(streets, plane.streets, notes)
     if not shapely.length(lines).any():
         raise InputError(f"{streets.name}: expected lines as the streets, found none of any length")

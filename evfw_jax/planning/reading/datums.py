@@ -48,9 +48,11 @@ class Move:
                 self._way = self._way.get_last_used_operation()
 
     def forward(self, shapes: Shapes) -> Shapes:
+        """Move shapes to the target's CRS."""
         return shapely.transform(shapes, lambda points: self._moved(points, "FORWARD"))
 
     def back(self, shapes: Shapes) -> Shapes:
+        """Move them the other way."""
         return shapely.transform(shapes, lambda points: self._moved(points, "INVERSE"))
 
     def _moved(self, points: Any, direction: str) -> Any:

@@ -36,6 +36,7 @@ def kinds_in(layer: Layer) -> Shaped[np.ndarray, " row"]:
 
 
 def words_in(layer: Layer, name: str) -> Shaped[np.ndarray, " row"]:
+    """Give the texts in a layer's column of this name, or empty ones if it has none."""
     if layer.find_column(name) is None:
         return np.full(len(layer.frame), "", object)
     return np.array(texts_in(layer, layer.column(name, layer.name)), object)

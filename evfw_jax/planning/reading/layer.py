@@ -52,16 +52,20 @@ class Layer:
 
     @property
     def shapes(self) -> Shapes:
+        """Each row's geometry."""
         return self.frame.geometry.to_numpy()
 
     @property
     def columns(self) -> list[str]:
+        """The names of the attributes."""
         return [name for name in self.frame.columns if name != self.frame.geometry.name]
 
     def place(self, row: int) -> str:
+        """Say where a row is in its file, for an error."""
         return f"{self.name}, feature {row + 1}" if self.places is None else self.places[row]
 
     def find_column(self, name: str) -> str | None:
+        """Find the column of this name, whatever its case and spacing."""
         similar = (column for column in self.columns if snake_case(str(column)) == snake_case(name))
         return name if name in self.columns else next(similar, None)
 
@@ -88,6 +92,7 @@ class Layer:
         return self._convention.of_column(self.columns.index(column))
 
     def with_rows(self, kept: Bool[np.ndarray, " row"]) -> "Layer":
+        """Keep the rows of a mask."""
         return dataclasses.replace(
             self,
             frame=self.frame[kept].reset_index(drop=True),
@@ -113,6 +118,7 @@ def _is_untyped(values: Any) -> bool:
 
 
 def columns_of(records: Sequence[dict[str, Any]]) -> list[tuple[str, list[Any]]]:
+    """Turn dictionaries into named columns, with None for what one lacks."""
     names = dict.fromkeys(name for record in records for name in record)
     return [(str(name), [record.get(name) for record in records]) for name in names]
 
@@ -135,6 +141,7 @@ def storable_text(text: str) -> str:
 
 
 def only(shapes: Shapes, kept: Bool[np.ndarray, " shape"]) -> Shapes:
+    """Keep the shapes of a mask, and put None for the others."""
     return np.where(kept, shapes, np.array(None))
 
 
@@ -144,8 +151,10 @@ def finite(shapes: Shapes) -> Shapes:
 
 
 def listed(names: Sequence[object], most: int = NAMED) -> str:
+    """Write out at most so many names, and count the rest."""
     return ", ".join(map(str, names[:most])) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def counted(count: int, noun: str) -> str:
+    """Write a count with its noun."""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

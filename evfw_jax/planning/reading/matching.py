@@ -16,6 +16,7 @@ _DECIMAL = re.compile(r"[-+]?[0-9]+([.,][0-9]*)?")
 
 
 def plain(name: str) -> str:
+    """Give a name in the form that ignores case and spacing."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
@@ -39,10 +40,12 @@ class Finder:
             index.pop(None, None)
 
     def rows(self, name: str) -> list[int]:
+        """Find the rows with this name, by the strictest spelling that has any."""
         found = (index.get(spelling(name)) for spelling, index in zip(_SPELLINGS, self._indexes, strict=True))
         return next(filter(None, found), [])
 
     def row(self, name: str, place: str) -> int:
+        """Find the one row with this name, or raise `InputError` for this place."""
         if len(rows := self.rows(name)) != 1:
             found = f"{quoted(name)}, which {len(rows)} are called" if rows else quoted(name)
             known = f"{self._names.column or 'row numbers'}: {listed(self._names.texts, 3)}"
@@ -64,6 +67,7 @@ class Finder:
         return [hinted(f"{source}: its customers were matched by {how} {layer.name}", f"; {way_out}")]
 
     def finds(self, meant: set[str]) -> bool:
+        """Say whether each of these names has exactly one row."""
         return all(len(self.rows(name)) == 1 for name in meant)
 
 

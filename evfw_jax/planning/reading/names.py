@@ -51,6 +51,7 @@ def customer_names(layer: Layer, id_column: str | None, notes: list[str]) -> Nam
 
 
 def street_name_column(streets: Layer, given: str | None) -> str | None:
+    """Give the column that names the streets: the `given` one, or a usual one if there is any."""
     if given is not None:
         return streets.column(str(given), "street-names")
     return next(filter(None, map(streets.find_column, STREET_COLUMNS)), None)

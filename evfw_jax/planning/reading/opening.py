@@ -32,7 +32,7 @@ def open_layer(given: Any, option: str, kind: Kind, hints: Hints | None = None, 
     check_limit("feature", len(layer.frame), layer.name)
     is_drawn = ~shapely.is_missing(layer.shapes) & ~shapely.is_empty(layer.shapes)
     if not is_drawn.any() and not (may_be_empty and layer.frame.empty):
-        raise InputError(f"{layer.name}: expected {kind} as the {option}, found none")
+        raise InputError(f"{layer.name}: expected {kind} as the {option}, found none; {CONVERT}")
     points, rows = shapely.get_coordinates(layer.shapes, return_index=True)
     if len(wrong := rows[~np.isfinite(points).all(axis=1)]):
         found = quoted(layer.shapes[wrong[0]].wkt)
@@ -141,4 +141,5 @@ def _typed_point(given: Any) -> Layer | None:
 
 
 def is_pair(given: Any) -> bool:
+    """Say whether a source is given as two coordinates."""
     return isinstance(given, tuple | list) and len(given) == 2 and all(isinstance(value, Real) for value in given)

@@ -20,6 +20,7 @@ LONGEST_STEP = 0.015  # degrees; a straight line on the ground then strays at mo
 
 
 def parsed_crs(given: Any) -> CRS | None:
+    """Read the option `crs`, which must be geographic or projected."""
     try:
         crs = None if given is None else CRS.from_user_input(given)
     except CRSError:
@@ -151,14 +152,17 @@ class Plane:
         return np.nan_to_num(shapely.distance(finite(points), self._extent), nan=np.inf)
 
     def metres(self, lines: Shapes) -> Float[np.ndarray, " line"]:
+        """Measure lines of the plane on the ellipsoid."""
         points, line = shapely.get_coordinates(self._to_plane.back(lines), return_index=True)
         steps = Geod(ellps="WGS84").inv(*points[:-1].T.tolist(), *points[1:].T.tolist())[2]
         return np.bincount(line[1:], np.where(line[1:] == line[:-1], steps, 0), len(lines))
 
     def in_streets_crs(self, shapes: Shapes) -> GeoSeries:
+        """Move shapes from the plane to the streets' CRS."""
         return GeoSeries(self._to_degrees.back(self._to_plane.back(shapes)), crs=self.crs)
 
     def from_streets_crs(self, shapes: Shapes) -> Shapes:
+        """Move them the other way."""
         return self._to_plane.forward(self.in_degrees(shapes))
 
     def in_degrees(self, shapes: Shapes) -> Shapes:

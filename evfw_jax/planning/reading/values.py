@@ -22,6 +22,7 @@ _NO = {"false", "f", "no", "n", "", "-", "nein", "falsch", "non", "faux", "new"}
 
 
 def is_missing(value: Any) -> bool:
+    """Say whether a cell is empty."""
     return not value.strip() if isinstance(value, str) else pd.isna(value) is True
 
 
@@ -35,16 +36,19 @@ def is_footer(name: str) -> bool:
 
 
 def is_mark(value: Any) -> bool:
+    """Say whether a cell says yes or no."""
     return _word(value) in _YES | _NO or number_in(value) in (0, 1)
 
 
 def mark(value: Any, place: str) -> bool:
+    """Read a cell as yes or no, or raise `InputError` for this place."""
     if not is_mark(value):
         raise InputError(f"{place}: expected yes or no, true or false, 1 or 0, found {_found(value)}")
     return _word(value) in _YES or number_in(value) == 1
 
 
 def marks(column: str, layer: Layer) -> Bool[np.ndarray, " row"]:
+    """Read a layer's column as yes or no."""
     values = layer.frame[column].tolist()
     return np.array([mark(value, f"{layer.place(row)}: {column}") for row, value in enumerate(values)], bool)
 
@@ -64,6 +68,7 @@ def cell_text(value: Any) -> str:
 
 
 def texts_in(layer: Layer, column: str) -> list[str]:
+    """Read a layer's column as texts."""
     return [text_of(value).strip() for value in layer.frame[column].tolist()]
 
 

@@ -101,6 +101,7 @@ def _shape_of(town: Town) -> PerCustomer:
 
 
 def has_break_even(town: Town) -> bool:
+    """Say whether a town has revenue and chances, which a break-even needs."""
     return town.accounts.revenue is not None and isinstance(town.demand, Chances)
 
 

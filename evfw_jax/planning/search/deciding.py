@@ -34,6 +34,7 @@ class Decision(NamedTuple):
 
 
 def decide(town: Town, graph: TownGraph, sampling: Sampling, terms: Terms, searches: Searches, name: str) -> Decision:
+    """Fit the plan of this name to a sample under these terms, and price it beside the other strategies."""
     if not terms.affords(forced := float(graph.now @ graph.forced)):
         raise InputError(f"budget: expected at least {forced:,.2f}, the cost of build-now, found {terms.budget:,.2f}")
     for_fitting, for_pricing = searches.random_streams()

@@ -27,6 +27,7 @@ class Strategy(NamedTuple):
 
     @property
     def still_to_pay(self) -> PerEdge:
+        """The later price of each edge that is not built now."""
         return np.where(self.first_stage, 0, self.later)
 
 
@@ -57,6 +58,7 @@ class Outcomes:
     """Otherwise the scenarios are all that can happen, and leave no doubt."""
 
     def uses(self, name: str) -> Iterator[Uses]:
+        """Yield, batch by batch, what each scenario uses under the strategy of this name."""
         for batch in self.packed_uses[name]:
             yield np.unpackbits(batch, axis=1, count=len(self.formula.chance)).view(bool)
 
@@ -125,6 +127,7 @@ class Outcomes:
         return self.tally(name, strategy.still_to_pay, -self.graph.revenue, self.graph.now[strategy.first_stage].sum())
 
     def mean(self, values: Values) -> float:
+        """Average a value of each scenario, exactly so if all are equal."""
         return float(values[0] + self.probability @ (values - values[0]))  # exact if all are equal
 
     def interval(self, values: Values) -> tuple[float, float]:
@@ -141,6 +144,7 @@ class Outcomes:
         return max(float(Risk(1, share).tail_mean(costs.whole, self.probability)), self.mean(costs.steadied))
 
     def objective(self, costs: Amounts, terms: Terms) -> float:
+        """Blend the mean of these costs with that of their worst, by the risk of the terms."""
         return (1 - terms.risk) * self.mean(costs.steadied) + terms.risk * self.worst(costs, terms.risk_tail)
 
     def chance_of_loss(self, net_costs: Amounts, scale: float) -> tuple[float, float, float]:

@@ -20,6 +20,7 @@ class Sampling(NamedTuple):
 
 
 def sampling_for(options: Options, graph: TownGraph, demand: Chances | Listed) -> Sampling:
+    """Choose how many scenarios of this demand to fit to and to price on, or list them all."""
     if isinstance(demand, Listed):
         graph.check_size(len(demand.asked), "demand")
         return Sampling(demand, len(demand.asked), 0)

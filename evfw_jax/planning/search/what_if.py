@@ -26,6 +26,7 @@ class Trial(NamedTuple):
 
 
 def try_variant(variant: Variant, first_stage: Edges, options: Options, terms: Terms, searches: Searches) -> Trial:
+    """Price a first stage in a variant of the town, beside the best plan for that variant."""
     graph, step = TownGraph(variant.town), f"what if {variant.given}"
     sampling, (for_fitting, for_pricing) = sampling_for(options, graph, variant.town.demand), searches.random_streams()
     if terms.budget is not None:  # at higher prices this plan overspends, and its rival may do the same

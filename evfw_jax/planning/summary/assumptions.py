@@ -27,6 +27,7 @@ def _money(values: Any, figures: dict[str, Any]) -> str:
 
 
 def assumptions_of(options: Options, town: Town, figures: dict[str, Any]) -> list[str]:
+    """Write the sentences that say what a plan with these options and figures rests on."""
     lacking = [
         "pipe sizes, flows" if town.sizes is None else "pressure, heat losses, a source's capacity",
         "revenue, interest" if town.accounts.revenue is None else "running costs beyond those in the revenue",

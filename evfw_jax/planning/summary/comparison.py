@@ -18,6 +18,7 @@ from evfw_jax.steps.answer import ROUNDING
 
 
 def comparison_of(town: Town, decision: Decision, terms: Terms) -> pd.DataFrame:
+    """Tabulate the figures of each strategy."""
     titles = TITLES | {mark: compared.title for mark, compared in town.compared.items()}
     titles[LIKELY] += f" ({np.count_nonzero(town.demand.chance >= LIKELY_CHANCE):,})"
     titles[FORESIGHT] = titles.pop(FORESIGHT)
@@ -77,6 +78,7 @@ def proof_of(fit: Fit) -> dict[str, Any]:
 
 
 def trial_figures(trial: Trial, terms: Terms) -> dict[str, Any]:
+    """Give the figures of one what-if."""
     town, outcomes = trial.variant.town, trial.outcomes
     rows = {name: _figures_of(town, trial.strategies[name], name, outcomes, terms) for name in (PLAN, BEST)}
     own, best = (outcomes.net_costs(trial.strategies[name], name) for name in rows)
@@ -91,5 +93,6 @@ def trial_figures(trial: Trial, terms: Terms) -> dict[str, Any]:
 
 
 def break_even_figures(found: BreakEven) -> dict[str, Any]:
+    """Give a break-even as JSON can hold it."""
     spans = [list(span) for span in found.pays_between]
     return found._asdict() | {"interval": found.interval and list(found.interval), "pays_between": spans}

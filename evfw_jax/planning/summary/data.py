@@ -21,6 +21,7 @@ FORMAT, VERSION = "evfw-plan", 1
 
 
 def output_kind(path: PathLike) -> str:
+    """Give the suffix of a plan's output file, or raise `InputError` if we write none such."""
     suffix = PurePath(path).suffix.lower()
     if suffix not in OUTPUTS:
         raise InputError(f"{path}: expected a name that ends in one of {', '.join(OUTPUTS)}")
@@ -43,14 +44,17 @@ class PlanData:
     """Users get it as a `Plan`, which can also be saved."""
 
     figures: dict[str, Any]
-    """What `evfw plan --json` prints."""
+    """The dictionary that `evfw plan --json` prints."""
     network: GeoDataFrame
+    """The segments, in the streets' CRS. docs/planning-reference.md has the columns of all three layers."""
     customers: GeoDataFrame
     sources: GeoDataFrame
     comparison: DataFrame
+    """A row for each strategy."""
     instance: Instance
-    """The sample of scenarios that the plan was fitted to."""
+    """The scenarios that the plan was fitted to, with revenues as prizes."""
     solution: Solution
+    """Its solution. With connection choices or risk, its costs include a constant that the figures leave out."""
     _layout: Layout = _PLAIN
 
     def __repr__(self) -> str:

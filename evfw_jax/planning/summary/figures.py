@@ -23,6 +23,7 @@ from evfw_jax.planning.town.demand import Chances
 
 
 def heading_of(options: Options) -> dict[str, Any]:
+    """Give the figures that head a plan: its format, title, currency and date."""
     texts = {key: text_of(getattr(options, key)).strip() or None for key in ("title", "currency", "date")}
     return {"format": FORMAT, "version": VERSION} | texts | {"date": texts["date"] or datetime.date.today().isoformat()}
 
@@ -30,6 +31,8 @@ def heading_of(options: Options) -> dict[str, Any]:
 def figures_of(
     town: Town, tables: Tables, comparison: pd.DataFrame, decision: Decision, solution: SolutionData
 ) -> dict[str, Any]:
+    """Give the figures of the town, the plan and its search."""
+
     def metres(column: str, value: str) -> float:
         return float(network["metres"][network[column] == value].sum())
 

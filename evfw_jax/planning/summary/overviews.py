@@ -11,6 +11,7 @@ UNNAMED = "Streets without a name"
 
 
 def strategy_table(figures: Figures) -> Table:
+    """Tabulate the strategies, from a plan's figures."""
     amount, own = amount_format(figures), measure(figures)
     columns: dict[str, tuple[str, Callable[[float], str]]] = {
         "spend_now": ("Spend now", amount),
@@ -29,6 +30,7 @@ def strategy_table(figures: Figures) -> Table:
 
 
 def what_if_table(figures: Figures) -> Table:
+    """Tabulate its what-ifs."""
     amount, key = amount_format(figures), f"{'risk_weighted' if figures['risk'] else 'expected'}_{measure(figures)}"
     rows = [
         [row["title"], *map(amount, (row["plan"][key], row["best"][key], row["best"]["spend_now"], row["regret"]))]
@@ -55,11 +57,13 @@ def _quantity_table(figures: Figures, by: str) -> Table:
 
 
 def street_table(figures: Figures) -> Table:
+    """Tabulate its quantities by street."""
     note = "House connections count with their street. What follows later is an expected amount."
     return _quantity_table(figures, "street")._replace(note=note)
 
 
 def size_table(figures: Figures) -> Table:
+    """Tabulate them by size."""
     note = "Sizes do not steer the route or change the prices. What follows later is an expected amount."
     note += " The sources' own costs are left out." * bool(figures["by_source"])
     return _quantity_table(figures, "size")._replace(note=note)

@@ -32,6 +32,7 @@ class Tables(NamedTuple):
 
 
 def tables_of(town: Town, first_stage: Edges, outcomes: Outcomes, loads: Loads | None) -> Tables:
+    """Make a plan's layers: the network, the customers and the sources."""
     drawing, plane = town.drawing, town.plane
     segments = _segment_columns(town, first_stage, outcomes)
     segments |= {} if loads is None else _load_columns(town, segments["action"], loads)
@@ -72,6 +73,7 @@ def _segment_columns(town: Town, first_stage: Edges, outcomes: Outcomes) -> dict
 
 
 def size_names(sizes: Sizes) -> list[str]:
+    """Name the sizes of a catalogue, and then what exceeds the largest."""
     return [*sizes.names, f"over {sizes.names[-1]}"]
 
 

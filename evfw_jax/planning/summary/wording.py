@@ -14,6 +14,7 @@ def measure(figures: dict[str, Any]) -> str:
 
 
 def with_currency(amount: str, figures: dict[str, Any]) -> str:
+    """Add the plan's currency to an amount, if it has one."""
     return f"{amount} {figures['currency']}" if figures["currency"] else amount
 
 
@@ -25,10 +26,12 @@ def amount_format(figures: dict[str, Any]) -> Callable[[float], str]:
 
 
 def money_format(figures: dict[str, Any]) -> Callable[[float], str]:
+    """Give the function that writes this plan's amounts with their currency."""
     return lambda amount: with_currency(amount_format(figures)(amount), figures)
 
 
 def number(value: float) -> str:
+    """Write a whole number from 100 on, and three digits below."""
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
@@ -40,6 +43,7 @@ def percent(chance: float) -> str:
 
 
 def doubt(figures: dict[str, Any], key: str) -> str:
+    """Say how sure the figure of this key is: exact, or within its interval."""
     is_chance = key == "chance_of_loss"
     if figures["priced_on"] != SAMPLE and not (is_chance and figures["priced_on"] == FORMULA):
         return "over the scenarios given" if figures["priced_on"] == GIVEN else "exact"
@@ -65,6 +69,7 @@ def verdict(figures: dict[str, Any]) -> str:
 
 
 def break_even(figures: dict[str, Any]) -> str:
+    """Say at which chance the plan breaks even."""
     found = figures["break_even"]
     network = "this plan" if found["is_of_plan"] else "the network that would be best if everyone signed up"
     if found["chance"] is None:
@@ -79,10 +84,12 @@ def break_even(figures: dict[str, Any]) -> str:
 
 
 def line_density(figures: dict[str, Any]) -> str:
+    """Say how much is used for each metre."""
     return f"{number(figures['line_density'])} units of usage a year for each metre"
 
 
 def basis(figures: dict[str, Any]) -> str:
+    """Say what the plan was priced on."""
     fresh = f"{figures['fresh_scenarios']:,} fresh scenarios"
     known = "each segment that has no way round" if measure(figures) == "cost" else "the chances of signing up"
     return {
@@ -94,6 +101,7 @@ def basis(figures: dict[str, Any]) -> str:
 
 
 def proof(figures: dict[str, Any]) -> str:
+    """Say what is proven of the plan."""
     scenarios = f"{figures['scenarios']:,} scenarios" if figures["scenarios"] > 1 else "1 scenario"
     listed = {GIVEN: f"the {scenarios} given", EVERY_OUTCOME: f"the {scenarios} that can happen"}
     sample = listed.get(figures["priced_on"], f"the sample of {scenarios} that it was fitted to")

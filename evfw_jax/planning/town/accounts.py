@@ -43,6 +43,7 @@ class Accounts(NamedTuple):
 
 
 def check_combination(options: Options) -> None:
+    """Raise `InputError` if the options for revenue exclude each other, or one lacks another."""
     if options.revenue is not None and options.margin is not None:
         raise InputError("margin: expected it in place of revenue, which would follow from it, found both")
     for option, needed in _NEEDS.items():

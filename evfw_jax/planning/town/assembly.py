@@ -68,22 +68,27 @@ class Town:
 
     @cached_property
     def cost(self) -> PerSegment:
+        """Today's cost of each segment."""
         return self.metres * self.price + self.tariff.fixed(self.drawing)
 
     @property
     def later(self) -> PerSegment:
+        """Each segment's factor for building later."""
         return self.tariff.later[self.drawing.segments["street"]]
 
     @property
     def forced(self) -> Segments:
+        """The segments that every strategy builds now."""
         return self.drawing.marked(FORCED) & ~self.drawing.existing
 
     def built_by(self, compared: str) -> Segments:
+        """Give the segments that the compared plan of this mark builds now."""
         built = self.drawing.marked(compared) & self.drawing.diggable
         return with_a_source(self.drawing, built, self.cost) if self.compared[compared].is_by_hand else built
 
 
 def read_town(options: Options) -> Town:
+    """Read all layers that the options name, and draw their network."""
     check_combination(options)
     snap, notes = real_number("snap", options.snap, 0, 1000), _assumed(options)
     hints = Hints.checked(options.encoding, options.coordinates)

@@ -21,6 +21,7 @@ class Listed(NamedTuple):
 
     @property
     def chance(self) -> PerCustomer:
+        """Each customer's chance of signing up."""
         return np.minimum(self.probability @ self.asked, 1)
 
 
@@ -40,6 +41,7 @@ class Chances:
         """Of each customer's rare decision, to sign up or not to; 0 if neither is rare."""
 
     def with_chance(self, chance: PerCustomer) -> "Chances":
+        """Give the same demand with other chances."""
         return Chances(chance, self._places, self._correlation)
 
     def every_outcome(self) -> Listed:

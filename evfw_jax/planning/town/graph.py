@@ -91,6 +91,7 @@ class TownGraph:
         self.on_cycle: Edges = bridges.is_reached & ~self.is_bridge & (self._edges[:, 0] != self._edges[:, 1])
 
     def edges_of(self, segments: Segments) -> Edges:
+        """Lengthen a mask of segments to one of all edges."""
         return padded(segments, len(self._edges))
 
     @property
@@ -101,9 +102,11 @@ class TownGraph:
 
     @property
     def most_scenarios(self) -> int:
+        """How many scenarios of this town fit the size limits."""
         return min(LIMITS["cost"], LIMITS["demand"]) // (self.width + 1)
 
     def check_size(self, scenarios: int, option: str) -> None:
+        """Raise `InputError` for this option if so many scenarios do not fit."""
         if scenarios > self.most_scenarios:
             raise InputError(
                 f"{option}: found {scenarios:,} scenarios; the limit for a town of this size is {self.most_scenarios:,}"
@@ -210,6 +213,7 @@ class TownGraph:
         return np.hstack([routes, asked])
 
     def routes(self, uses: Uses) -> Routes:
+        """Keep the edges among what each scenario uses."""
         return uses[:, : len(self._edges)]
 
     def _routes(self, served: Asked, available: Routes, lengths: Float[np.ndarray, "*scenario edge"]) -> Routes:

@@ -52,6 +52,7 @@ class Overlays(NamedTuple):
         return lines, pipes.shapes
 
     def mark_streets(self, mark: str, selections: Any) -> None:
+        """Put a mark on the streets that an option picks, by columns or by lines."""
         for given in each_of(selections):
             if is_by_column(given, self.streets):
                 self._mark_rows(mark, given)
@@ -61,6 +62,7 @@ class Overlays(NamedTuple):
                 self._remark_on_fit(name, mark, length - mark_along(self.drawing, mark, lines.shapes), length)
 
     def mark_forced(self, selections: Any, sources: Sites, customers: Sites) -> None:
+        """Mark what must be built now, and refuse it where it is closed."""
         for given in each_of(selections):
             if is_by_column(given, self.streets):
                 self._mark_rows(FORCED, given)
@@ -69,6 +71,7 @@ class Overlays(NamedTuple):
         self._refuse_closed(FORCED, FORCED)
 
     def mark_compared(self, plans: Any, sources: Sites, customers: Sites) -> dict[str, Compared]:
+        """Mark the segments of each plan to compare, and give those plans by their marks."""
         compared = {}
         for number, given in enumerate(each_of(plans), 1):
             mark = "compared" if number == 1 else f"compared_{number}"

@@ -39,12 +39,14 @@ class Tariff(NamedTuple):
     source_cost: PerSite
 
     def by_metre(self, drawing: Drawing) -> PerSegment:
+        """Give today's price of a metre of each segment."""
         price, is_house = self.price[drawing.segments["street"]], drawing.of_kind(HOUSE)
         if self.connection_price is not None:
             price[is_house] = self.connection_price[drawing.segments["site"][is_house]]
         return np.where(drawing.existing, 0, price)
 
     def fixed(self, drawing: Drawing) -> PerSegment:
+        """Give each segment's fee, or its source's cost."""
         fixed = np.zeros(len(drawing.segments))
         for kind, costs in ((HOUSE, self.connection_fee), (FEED, self.source_cost)):
             fixed[drawing.of_kind(kind)] = costs[drawing.segments["site"][drawing.of_kind(kind)]]
@@ -52,6 +54,7 @@ class Tariff(NamedTuple):
 
 
 def street_amounts(given: Any, quantity: Quantity, streets: Layer, exists: Bool[np.ndarray, " row"]) -> PerRow:
+    """Read a number or a column for each street. Only those that are still to be built need one."""
     needs_price = ~exists & (shapely.get_dimensions(streets.shapes) == 1) & (shapely.length(streets.shapes) > 0)
     return amounts(given, quantity, streets, needs_price)
 
@@ -64,6 +67,7 @@ def tariff_of(
     sources: tuple[list[Layer], Sites],
     notes: list[str],
 ) -> Tariff:
+    """Read all prices that the options give, for the streets, the customers and the sources."""
     price, later = (street_amounts(options.value(each.option), each, streets, exists) for each in (PRICE, LATER))
     if (low := later.min()) < 1:
         fact = f"a later factor of {low:g} makes waiting cheaper than building now"

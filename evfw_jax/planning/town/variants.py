@@ -113,6 +113,7 @@ def is_open(town: Town) -> Bool[np.ndarray, " customer"]:
 
 
 def with_chance(town: Town, chance: PerCustomer) -> Town:
+    """Give the same town with other chances."""
     if not isinstance(town.demand, Chances):
         raise InputError("expected chance only without demand, whose table has all the scenarios")
     chance = np.where(is_open(town), np.minimum(chance, 1), town.demand.chance)

@@ -18,6 +18,7 @@ PATIENCE = 3  # seconds to wait for another program's transaction
 
 
 def write_database(path: PathLike, content: bytes) -> None:
+    """Replace a GeoPackage by this content, through SQLite if another program has it open."""
     target = os.path.realpath(path)
     logs = [target + suffix for suffix in LOGS if os.path.lexists(target + suffix)]
     try:

@@ -78,6 +78,7 @@ _CONTENTS: dict[str, Callable[[PlanData], str | bytes]] = {
 
 
 def save(plan: PlanData, path: PathLike) -> None:
+    """Write a plan in the format of its path's suffix."""
     if (kind := output_kind(path)) == ".gpkg":
         write_database(path, _geopackage(plan))
     else:

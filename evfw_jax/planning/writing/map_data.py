@@ -42,6 +42,7 @@ def worth_of(customers: GeoDataFrame) -> list[str]:
 
 
 def map_data(plan: PlanData, worth: list[str]) -> dict[str, Any]:
+    """Give what the report's maps draw of a plan."""
     plane = Plane(Layer("network", plan.network), None, [])
     layers = {name: _layer(getattr(plan, name), own, plane) for name, own in plan._layout.own_columns.items()}
     if worth:

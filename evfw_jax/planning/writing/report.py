@@ -28,6 +28,7 @@ class Bar(NamedTuple):
 
 
 def report(plan: PlanData) -> str:
+    """Write a plan's report, as one HTML page."""
     folder, figures = resources.files(__package__), plan.figures
     style, page, *scripts = (
         folder.joinpath(name).read_text("utf-8") for name in ("report.css", "report.html", *SCRIPTS)

@@ -64,6 +64,7 @@ def _from_flipped(
 
 
 def decode(shared: Any, demand: Bool[Array, " client"], costs: Float[Array, " resource"]) -> Bool[Array, " resource"]:
+    """Open facilities greedily for a demand at these costs, and close what no longer pays."""
     return lane_by_lane(_from_nothing)(demand, costs)
 
 

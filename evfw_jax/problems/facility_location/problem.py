@@ -63,6 +63,7 @@ class FacilityLocationProblem(Problem, Structure):
         chosen: Bool[Array, " resource"],
         noise: Float[Array, " resource"],
     ) -> Bool[Array, " resource"]:
+        """Draw a neighbour of the chosen set, as `Problem.improve` describes."""
         from evfw_jax.problems.facility_location.decoder import improve
 
         return improve(shared, demand, costs, chosen, noise)
@@ -127,11 +128,15 @@ def facility_location_instance(
     *,
     name: str = "instance",
 ) -> Instance:
-    """A stochastic uncapacitated facility location instance from arrays.
+    """Make a stochastic uncapacitated facility location instance from arrays.
 
-    `link_cost` is [client, facility], and inf where a facility cannot serve a client.
-    The two other costs open facilities: [facility] today, and
-    [scenario, facility] later. `demand` is a mask [scenario, client].
+    Args:
+        link_cost: [client, facility], and inf where a facility cannot serve a client.
+        first_stage_cost: [facility], today's prices of opening one.
+        second_stage_cost: [scenario, facility].
+        demand: A mask [scenario, client].
+        probability: Of each scenario. By default they are equally likely.
+        name: What solutions and tables call the instance.
     """
     arrays.check_same_order("clients", link_cost=(link_cost, "index"), demand=(demand, "columns"))
     arrays.check_same_order(
@@ -154,4 +159,5 @@ def facility_location_instance(
 
 
 def link_costs(instance: Instance, facilities: int) -> Float[np.ndarray, "client facility"]:
+    """Give the price of each client's link to each of so many facilities."""
     return instance.second_stage_cost[0, facilities:].reshape(-1, facilities)

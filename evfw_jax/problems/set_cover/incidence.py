@@ -30,6 +30,7 @@ class Incidence:
 
     @classmethod
     def padded(cls, pairs: Int[np.ndarray, "pair 2"], sets: int, elements: int) -> "Incidence":
+        """Lay out `pairs` of a set and an element, padded so that similar instances share kernels."""
         set_of_pair, element_of_pair = padded(pairs.T, bucket(len(pairs))).astype(np.uint32)
         first_pair, first_holder = (
             np.cumsum(np.bincount(pairs[:, side] + 1, minlength=bucket(size) + 1), dtype=np.int32)
@@ -50,11 +51,13 @@ class Incidence:
         return high | numbers.astype(high.dtype)
 
     def by_set(self, merge: Literal["add", "min"], values: Shaped[Array, "element lane"]) -> Shaped[Array, "set lane"]:
+        """Merge the values of each set's elements, by the operation that `merge` names."""
         return self._merged(merge, values, self.sets, self.set_of_pair, self.element_of_pair)
 
     def by_element(
         self, merge: Literal["add", "min"], values: Shaped[Array, "set lane"]
     ) -> Shaped[Array, "element lane"]:
+        """Merge the values of each element's sets in the same way."""
         return self._merged(merge, values, self.elements, self.element_of_pair, self.set_of_pair)
 
     def _merged(self, merge: Literal["add", "min"], values: Array, size: int, *pairs: Array | np.ndarray) -> Array:

@@ -111,6 +111,7 @@ def _pruned(incidence: Incidence, costs: Costs, counts: Counts, chosen: List) ->
 
 
 def covered(incidence: Incidence, demand: Elements, costs: Costs) -> Sets:
+    """Cover a demand greedily at these costs, and drop the redundant sets."""
     counts = jnp.where(demand, jnp.int32(0), jnp.int32(SPARE))
     return _pruned(incidence, costs, *_completed(incidence, costs, counts, List.empty(len(costs))))
 

@@ -69,6 +69,7 @@ class SetCoverProblem(Problem, Structure):
         chosen: Bool[Array, " set"],
         noise: Float[Array, " set"],
     ) -> Bool[Array, " set"]:
+        """Draw a neighbour of the chosen sets, as `Problem.improve` describes."""
         from evfw_jax.problems.set_cover.decoder import improve
 
         return improve(shared, demand, costs, chosen, noise)
@@ -134,10 +135,15 @@ def set_cover_instance(
     *,
     name: str = "instance",
 ) -> Instance:
-    """A stochastic set cover instance from arrays.
+    """Make a stochastic set cover instance from arrays.
 
-    `sets` lists each set's elements, numbered from 0, or is a matrix [set, element]: of bools, sparse, or a DataFrame.
-    `second_stage_cost` is [scenario, set], and `demand` is a mask [scenario, element].
+    Args:
+        sets: Each set's elements, numbered from 0. Or a matrix [set, element]: of bools, sparse, or a DataFrame.
+        first_stage_cost: [set], today's prices.
+        second_stage_cost: [scenario, set].
+        demand: A mask [scenario, element].
+        probability: Of each scenario. By default they are equally likely.
+        name: What solutions and tables call the instance.
     """
     arrays.check_same_order("elements", sets=(sets, "columns"), demand=(demand, "columns"))
     arrays.check_same_order(

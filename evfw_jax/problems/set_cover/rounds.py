@@ -61,4 +61,5 @@ def mended(
     costs: Float[Array, "set lane"],
     kept: Sets,
 ) -> Sets:
+    """Complete the `kept` sets greedily at the `steering` costs, and drop the redundant ones by the true `costs`."""
     return _pruned(incidence, demand, costs, _completed(incidence, _uncovered(incidence, demand, kept), steering, kept))

@@ -139,4 +139,5 @@ class Connectivity:
 def components(
     edges: Int[np.ndarray, "edge 2"], nodes: int, chosen: Bool[np.ndarray, "copy edge"]
 ) -> Int[np.ndarray, "copy node"]:
+    """Label each of so many nodes with its component, in each set of `chosen` edges."""
     return Connectivity(edges, nodes).components(chosen)

@@ -101,6 +101,7 @@ def probe(
 
 
 def plain_decoder(edges: Int[np.ndarray, "edge 2"], component: Int[np.ndarray, " node"]) -> PlainDecoder:
+    """Make the decoder for any terminals of a graph, given each node's component."""
     order = sweep_order(edges, len(component))
     graph = device_graph(np.argsort(order)[edges], len(order), np.ones((1, len(edges))), 1)
     graph = for_any_costs(with_table(graph))

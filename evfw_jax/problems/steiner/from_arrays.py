@@ -43,12 +43,19 @@ def steiner_instance(
     source: int | None = None,
     prizes: ArrayLike | None = None,
 ) -> Instance:
-    """A stochastic Steiner instance from arrays.
+    """Make a stochastic Steiner tree instance from arrays.
 
-    `edges` is [edge, 2] with nodes numbered from 0, `second_stage_cost` is [scenario, edge], and
-    `terminals` is a mask [scenario, node]. `source` is a node that every scenario must connect.
-    `prizes` is [scenario, node]: what a scenario forgoes unless it joins the node to the source. With those,
-    `terminals` may be None. Without them, `root` connects nothing, and is only a hint for the bound.
+    Args:
+        edges: [edge, 2], with nodes numbered from 0.
+        first_stage_cost: [edge], today's prices.
+        second_stage_cost: [scenario, edge].
+        terminals: A mask [scenario, node]. With prizes it may be None.
+        probability: Of each scenario. By default they are equally likely.
+        root: Without prizes, the terminal from which the bound measures. It connects nothing, and changes no cost.
+        coordinates: [node, 2], for plots alone.
+        name: What solutions and tables call the instance.
+        source: A node that every scenario must connect. Prizes need one.
+        prizes: [scenario, node]: what a scenario forgoes unless it joins the node to the source.
     """
     problem = steiner_problem(edges, terminals, prizes, source, root, coordinates=coordinates)
     for remark in problem.remarks():

@@ -43,15 +43,21 @@ def from_networkx(
     source: Hashable | None = None,
     prizes: Any = None,
 ) -> Instance:
-    """An instance on a `Graph`, a `MultiGraph` or OSMnx's `MultiDiGraph`, with each scenario's terminal nodes.
+    """Make a stochastic Steiner tree instance from a NetworkX graph. Masks follow `graph.edges` and `graph.nodes`.
 
-    The edge attribute `weight` is today's cost. `later` names an attribute with the later cost, or is a factor
-    on today's; either may be one number or one for each scenario. `source` is a node that every scenario must connect.
-    Masks follow the order of `graph.edges`, and `Instance.labels` turns them into pairs of your nodes.
-
-    `prizes` has a dict from nodes to prizes for each scenario, or is a table [scenario, node]. It may also be one dict,
-    or name a node attribute, whose values are one number or one for each scenario.
-    With prizes, `terminals` may be None.
+    Args:
+        graph: A `Graph`, a `MultiGraph` or OSMnx's `MultiDiGraph`, in which two opposite arcs with the same costs and
+            geometry are one edge. The node attribute `pos`, or `x` and `y`, serves plots.
+        terminals: Each scenario's nodes, as a list or a bool mask. With prizes it may be None.
+        probability: Of each scenario. By default they are equally likely.
+        weight: The edge attribute with today's cost.
+        later: The edge attribute with the later cost, or a factor on today's. Either is one number, or one for each
+            scenario.
+        root: As in `steiner_instance`.
+        name: What solutions and tables call the instance.
+        source: A node that every scenario must connect. Prizes need one.
+        prizes: A dict from nodes to prizes for each scenario, or a table [scenario, node]. Or one dict, or the name of
+            a node attribute, whose values are one number or one for each scenario.
     """
     if graph.is_directed() and not graph.is_multigraph():
         raise InputError(

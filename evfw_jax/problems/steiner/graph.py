@@ -46,26 +46,32 @@ class Graph:
 
     @property
     def edges(self) -> int:
+        """Their number, with the padding."""
         return self.ends.shape[1]
 
     @property
     def word(self) -> type[np.uint32] | type[np.uint64]:
+        """The type of the keys into which a length is packed."""
         return np.uint64 if self.wide else np.uint32
 
     @property
     def cell_bits(self) -> int:
+        """The bits that a node's number takes."""
         return (self.nodes - 1).bit_length()
 
     @property
     def edge_bits(self) -> int:
+        """The bits that an edge's number takes."""
         return (self.edges - 1).bit_length()
 
     @property
     def length_bits(self) -> int:
+        """The bits that a key leaves for a length."""
         return _length_bits(self.nodes, self.edges, self.wide)
 
 
 def word_bits(wide: bool) -> int:
+    """Give the usable bits of a wide or a narrow key."""
     return 63 if wide else 32
 
 
@@ -90,6 +96,7 @@ def sweep_order(ends: Int[np.ndarray, "edge 2"], nodes: int) -> Int[np.ndarray, 
 
 
 def padded_sizes(nodes: int, edges: int) -> tuple[int, int]:
+    """Round a graph's sizes up to those of its kernels."""
     return bucket(nodes), bucket(edges)
 
 

@@ -86,6 +86,7 @@ class SteinerProblem(Problem, Structure):
             raise InputError(f"scenario {place[0]}: expected connected terminals, found that {cause}")
 
     def reachable_from(self, node: int) -> Bool[np.ndarray, " node"]:
+        """Mark the nodes that some path joins to this one."""
         [components] = self._components(np.ones((1, len(self.edges)), bool))
         return components == components[node]
 
@@ -147,6 +148,7 @@ class SteinerProblem(Problem, Structure):
         chosen: Bool[Array, " edge"],
         noise: Float[Array, " edge"],
     ) -> Bool[Array, " edge"]:
+        """Draw a neighbour of the chosen tree, as `Problem.improve` describes."""
         from evfw_jax.problems.steiner.branch_nodes import improve
 
         return improve(shared, demand, costs, chosen, noise)

@@ -62,6 +62,7 @@ def _link_of(graph: Graph, key: UInt[Array, "*picks lane"]) -> Int[Array, "*pick
 
 
 def no_marks(graph: Graph, keys: UInt[Array, "pick lane"]) -> Marks:
+    """Make the marks of a spanning tree that has no edge yet, for as many lanes as `keys` has."""
     return jnp.ones((graph.edges + 1, keys.shape[1]), jnp.uint8)
 
 

@@ -26,10 +26,12 @@ class Cut(NamedTuple):
 
     @property
     def least(self) -> int:
+        """The right side of its inequality."""
         return 1 - len(self.teeth) if len(self.teeth) else 2
 
     @property
     def key(self) -> tuple[bytes, bytes]:
+        """What tells it from other cuts."""
         return self.handle.tobytes(), self.teeth.tobytes()
 
 
@@ -42,14 +44,14 @@ def violated_cuts(edges: Ends, stops: Bool[np.ndarray, " node"], used: Amounts) 
     for handle, shortfall in zip(handles, 2 - (crossing * amounts).sum(axis=1), strict=True):
         if shortfall > LEAST_SHORTFALL:
             found.append((shortfall, Cut(handle, legs[:0])))
-    doubt = np.minimum(amounts, 1 - amounts)
-    handles, crossing = _handles(ends, doubt, stops)
-    shortfalls = 1 - (crossing * doubt).sum(axis=1)
+    fractionality = np.minimum(amounts, 1 - amounts)
+    handles, crossing = _handles(ends, fractionality, stops)
+    shortfalls = 1 - (crossing * fractionality).sum(axis=1)
     for number in np.flatnonzero(shortfalls > LEAST_SHORTFALL):
         teeth, shortfall = crossing[number] & (amounts > 0.5), shortfalls[number]
         if teeth.any() and teeth.sum() % 2 == 0:
-            closest = np.where(crossing[number], doubt, -1).argmax()
-            teeth[closest], shortfall = not teeth[closest], shortfall - (1 - 2 * doubt[closest])
+            closest = np.where(crossing[number], fractionality, -1).argmax()
+            teeth[closest], shortfall = not teeth[closest], shortfall - (1 - 2 * fractionality[closest])
         if teeth.sum() >= 3 and shortfall > LEAST_SHORTFALL:  # a subtour cut implies a blossom with one tooth
             found.append((shortfall, Cut(handles[number], legs[teeth])))
     found.sort(key=lambda pair: -pair[0])

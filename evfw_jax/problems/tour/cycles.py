@@ -13,6 +13,7 @@ ROUNDS, BRANCHES = 200, 2000  # HiGHS's solves, and its branches in each: counte
 
 
 def neighbours_of(ends: Ends, stops: int) -> list[list[int]]:
+    """List the neighbours of each of so many stops, along legs with these ends."""
     neighbours: list[list[int]] = [[] for _ in range(stops)]
     for one, other in ends.tolist():
         neighbours[one].append(other)

@@ -51,6 +51,7 @@ class LegTable:
 
     @classmethod
     def padded(cls, leg: Int[np.ndarray, "node node"]) -> "LegTable":
+        """Pad the table of the leg between each two nodes, so that similar instances share kernels."""
         table = np.pad(leg, (0, bucket(len(leg)) - len(leg)), constant_values=-1)
         return cls(table.astype(np.int32), bool(np.count_nonzero(leg < 0) > len(leg)))
 
@@ -206,14 +207,17 @@ def _searched(table: LegTable, known: Known, costs: Costs, chosen: Legs, noise: 
 
 
 def decode(table: LegTable, known: Known, costs: Costs) -> Legs:
+    """Descend from the `known` tour at these costs."""
     return lane_by_lane(_decoded)(table, known, costs)
 
 
 def improve(table: LegTable, known: Known, costs: Costs, chosen: Legs, noise: Costs) -> Legs:
+    """Kick the chosen tour by this noise, and descend again."""
     return lane_by_lane(_searched)(table, known, costs, chosen, noise)
 
 
 def plain_decoder(leg: Int[np.ndarray, "node node"]) -> PlainDecoder:
+    """Make the decoder for any stops, given the leg between each two nodes."""
     table = LegTable.padded(leg)
 
     def for_any_stops(costs: Costs, stops: Bool[Array, " node"]) -> tuple[Legs, Array]:

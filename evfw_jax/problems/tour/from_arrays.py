@@ -24,11 +24,17 @@ def tour_instance(
     edges: ArrayLike | None = None,
     name: str = "instance",
 ) -> Instance:
-    """A stochastic tour instance. `stops` is a mask [scenario, node], and nodes are numbered from 0.
+    """Make a stochastic tour instance from arrays. Nodes are numbered from 0.
 
-    The legs are `edges`, [edge, 2], or else all pairs of nodes. Today's costs are [edge] or a symmetric matrix
-    [node, node], or else the straight distances between `coordinates`, [node, 2]. The later costs have one of those for
-    each scenario, or else are today's times `markup`: one number, or one for each scenario.
+    Args:
+        stops: A mask [scenario, node].
+        first_stage_cost: [edge], or a symmetric matrix [node, node]. By default the distances between `coordinates`.
+        second_stage_cost: One of those for each scenario. By default today's times `markup`.
+        probability: Of each scenario. By default they are equally likely.
+        coordinates: [node, 2]. Their distances are not rounded.
+        markup: One number, or one for each scenario.
+        edges: The legs, [edge, 2]. By default all pairs, in the order of SciPy's `pdist`.
+        name: What solutions and tables call the instance.
     """
     asked = arrays.flags("stops", stops, (None, None))
     scenarios, nodes = asked.shape

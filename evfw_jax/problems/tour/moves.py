@@ -42,6 +42,7 @@ class Prices(NamedTuple):
     stops: Number
 
     def of(self, one: Number, other: Number) -> Price:
+        """Give the price of the leg between two nodes."""
         return at(self.of_pair, one * self.nodes + other)
 
 
@@ -74,6 +75,7 @@ def _wrapped(place: Int[Array, "*shape"], stops: Number) -> Int[Array, "*shape"]
 
 
 def moved(tour: Tour, stops: Number, move: Move) -> Tour:
+    """Apply a 3-opt move to a tour of so many stops."""
     swaps, turns_first, turns_second = (move.kind & flag != 0 for flag in (SWAP, TURN_FIRST, TURN_SECOND))
 
     def shuffled(places: Array, middle: Number, turns: tuple[Array, Array]) -> Array:

@@ -15,6 +15,7 @@ Links = Int[np.ndarray, "link 2"]
 
 
 def pieces(ends: Int[np.ndarray, "leg 2"], nodes: int, old: Sets, new: Sets) -> Int[np.ndarray, " difference"]:
+    """Label the differences of pairs of tours, as `Structure.pieces` describes."""
     size = len(old) * nodes
     pair, leg = np.divmod(np.flatnonzero(old | new), old.shape[1])
     links, in_old, in_new = ends[leg] + nodes * pair[:, None], old[pair, leg], new[pair, leg]

@@ -157,6 +157,7 @@ class TourProblem(Problem, Structure, Touring):
         chosen: Bool[Array, " leg"],
         noise: Float[Array, " leg"],
     ) -> Bool[Array, " leg"]:
+        """Draw a neighbour of the chosen tour, as `Problem.improve` describes."""
         from evfw_jax.problems.tour.decoder import improve
 
         return improve(shared, demand, costs, chosen, noise)
@@ -223,6 +224,7 @@ class TourProblem(Problem, Structure, Touring):
 
 
 def checked_nodes(nodes: int) -> int:
+    """Give a number of nodes back, or raise `InputError` if it is too many for tours."""
     if nodes > MOST_NODES:
         raise InputError(f"found {nodes:,} nodes; the limit for tours is {MOST_NODES:,}")
     return nodes

@@ -10,6 +10,7 @@ from evfw_jax.problems.tour.cycles import Ends
 
 
 def degree_rows(edges: Ends, stops: Bool[np.ndarray, " node"]) -> Formulation:
+    """Require two legs at each stop."""
     legs = np.flatnonzero(stops[edges].all(axis=1) & (edges[:, 0] != edges[:, 1]))
     places = edges[legs].ravel(), legs.repeat(2)
     return Formulation(sparse.csr_array((np.ones(2 * len(legs)), places), (len(stops), len(edges)))[stops], 2, 2)

@@ -41,7 +41,8 @@ MAPINFO = Driver(
 MAPINFO_TEXT = Driver(".mif", companions=".mid")
 OSM = Driver(".osm", _xml(r"osm\b"))
 OSM_BINARY = Driver(".pbf", rb"(?s).{0,16}OSMHeader")
-GML = Driver(".gml", _xml(r".*?opengis\.net/gml"), ".xsd .gfs")
+_NOT_GML = r"(?!([\w.-]+:)?(JCSDataFile|mapml|rss|feed|RDF|bagStand)\b)"  # these embed it, and have other drivers
+GML = Driver(".gml", _xml(_NOT_GML + r".*?opengis\.net/gml"), ".xsd .gfs")
 TILE = Driver(".mvt", prefix="MVT:")
 DRIVERS = (
     GEOPACKAGE,

@@ -69,6 +69,7 @@ def other_dialect(document: Any) -> str | None:
 
 
 def geojson_layer(documents: list[Any], source: str) -> Layer:
+    """Make one layer of the features of parsed GeoJSON documents. `source` names them in errors."""
     features = [feature for document in documents for feature in _features(document, source)]
     shapes, records, keys = np.empty(len(features), object), [], []
     for row, feature in enumerate(features):

@@ -20,6 +20,7 @@ class Hints:
 
     @classmethod
     def checked(cls, encoding: Any, coordinates: Any) -> "Hints":
+        """Check the options of these names."""
         if encoding is not None:
             try:
                 b"\xff\xfe\0\0".decode(encoding, errors="replace")

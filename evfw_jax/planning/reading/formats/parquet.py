@@ -17,6 +17,7 @@ from evfw_jax.planning.reading.values import cell_text
 
 
 def parquet_layer(path: Path, source: str, hints: Hints, scratch: Path) -> Layer:
+    """Read the Parquet file at `path`. `source` names it in errors."""
     import pyarrow
     import pyarrow.parquet
 

@@ -35,10 +35,12 @@ def scratch_folder() -> Iterator[Path]:
 
 
 def plain_name(name: str) -> str:
+    """Replace the characters of a file's name that would mean something to GDAL."""
     return _ODD.sub("_", name)
 
 
 def new_folder(scratch: Path) -> Path:
+    """Make an empty folder in the scratch folder."""
     return Path(tempfile.mkdtemp(dir=scratch))
 
 

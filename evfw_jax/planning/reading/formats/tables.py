@@ -90,6 +90,7 @@ def has_coordinates(names: list[str], hints: Hints) -> bool:
 
 
 def wanted_columns(hints: Hints) -> str:
+    """Say, for an error, which columns of coordinates a list should have."""
     if hints.coordinates:
         return f"the columns {listed(hints.coordinates)}"
     return "coordinate columns: x and y, lon and lat, wkt, or those that --coordinates names"

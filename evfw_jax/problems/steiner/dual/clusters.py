@@ -41,6 +41,7 @@ def single_linkage(
     scale: Float[np.ndarray, " edge"],
     median: float,
 ) -> Clusters:
+    """Find the clusters of edges up to growing multiples of the `median` length. `scale` is each edge's."""
     members, scales, sizes = [csr_array((0, nodes), dtype=bool)], [np.zeros(0)], np.ones(nodes, int)
     levels = itertools.chain(PARAMS.fine_levels, (PARAMS.level_ratio**power for power in itertools.count(1)))
     while (threshold := median * next(levels)) < lengths.max(initial=0):

@@ -36,9 +36,9 @@ def nesting_of(clusters: Clusters, height: int, copies: int, backend: str) -> Ne
     if backend == "cpu":
         inner, nearest = np.unique(inner, return_index=True)
         outer = outer[nearest]
-    room, offsets = copies * height * (len(inner) // height + 1), height * np.arange(copies)[:, None]
+    capacity, offsets = copies * height * (len(inner) // height + 1), height * np.arange(copies)[:, None]
     real = np.array(copies * len(inner), np.int32)
-    inner, outer = (padded((side + offsets).ravel(), room).astype(np.uint32) for side in (inner, outer))
+    inner, outer = (padded((side + offsets).ravel(), capacity).astype(np.uint32) for side in (inner, outer))
     return Nesting(inner, outer, real)
 
 

@@ -96,6 +96,7 @@ class PenaltyProblem(Problem, Structure):
         chosen: Bool[Array, " resource"],
         noise: Float[Array, " resource"],
     ) -> Bool[Array, " resource"]:
+        """Draw a neighbour of the chosen set, as `Problem.improve` describes."""
         return decoder.improve(shared, demand, costs, chosen, noise)
 
     def fused(self, shared: decoder.Town) -> Fused | None:

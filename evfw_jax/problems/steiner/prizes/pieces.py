@@ -22,6 +22,7 @@ def pieces(
     old: Bool[np.ndarray, "pair resource"],
     new: Bool[np.ndarray, "pair resource"],
 ) -> Int[np.ndarray, " difference"]:
+    """Label the differences of pairs of sets, as `Structure.pieces` describes, where customers at `homes` ask."""
     edges = graph.edges
     count, (pair, resource) = len(edges), np.divmod(np.flatnonzero(old != new), old.shape[1])
     label = graph.components(old[:, :count] & new[:, :count])

@@ -26,9 +26,11 @@ class Copies:
         self.one_hop = self.matrix(np.ones(len(self.heads), bool)) + staying
 
     def by_arc(self, values: Float[np.ndarray, "*copy edge"]) -> Float[np.ndarray, " arc"]:
+        """Give each arc of each copy the value of its edge."""
         return np.broadcast_to(values[..., self._edges], (self.count, len(self._edges))).astype(np.float64).ravel()
 
     def matrix(self, values: Shaped[np.ndarray, " arc"]) -> csr_array:
+        """Make the [tail, head] matrix with a value for each arc."""
         return csr_array((values, self.heads.copy(), self.first_arc.copy()), (self.size, self.size))
 
     def widened(self, supports: csr_array) -> csr_array:
@@ -44,10 +46,12 @@ class Copies:
 
 
 def pattern(rows: Int[np.ndarray, " entry"], columns: Int[np.ndarray, " entry"], shape: tuple[int, int]) -> csr_array:
+    """Make a sparse mask of this shape that is true at these places."""
     return csr_array((np.ones(len(rows), bool), (rows.astype(np.int32), columns.astype(np.int32))), shape)
 
 
 def row_of_entry(matrix: csr_array) -> Int[np.ndarray, " entry"]:
+    """Give the row of each entry of a matrix."""
     return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
 
 
@@ -64,6 +68,7 @@ def find(keys: Int[np.ndarray, " entry"], wanted: Int[np.ndarray, " query"]) -> 
 
 
 def only(matrix: csr_array, kept: Bool[np.ndarray, " entry"]) -> csr_array:
+    """Keep some entries of a matrix."""
     starts = np.append([0], np.cumsum(kept))[matrix.indptr].astype(np.int32)
     return csr_array((matrix.data[kept], matrix.indices[kept], starts), matrix.shape)
 

@@ -39,12 +39,15 @@ class Market:
 
     @property
     def customers(self) -> int:
+        """Their number, with the padding."""
         return self.sizes.first_bid - self.sizes.first_direct
 
     def of_slots(self, array: Array, first: int, stop: int | None = None) -> Array:
+        """Give a range of each slot's flat variables."""
         return array.reshape(self.network.slots, -1)[:, first:stop]
 
     def direct(self, array: Array) -> Array:
+        """Give each slot's direct payments, or their roles."""
         return self.of_slots(array, self.sizes.first_direct, self.sizes.first_bid)
 
 
