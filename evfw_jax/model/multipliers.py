@@ -57,10 +57,11 @@ class Table(NamedTuple):
         columns: Int[np.ndarray, " column"] | None = None,
     ) -> Table:
         """Take the entries that are not 0, of rows that belong to these scenarios. `columns` renames the columns."""
-        is_entry = values != 0
-        starts = np.append([0], np.cumsum(np.count_nonzero(is_entry, axis=1)))
-        names = np.arange(values.shape[1]) if columns is None else columns
-        return cls(scenario, starts, np.broadcast_to(names.astype(np.int32), values.shape)[is_entry], values[is_entry])
+        rows, width = values.shape
+        places = np.flatnonzero(values != 0)
+        starts = np.searchsorted(places, width * np.arange(rows + 1))
+        names = np.tile(np.arange(width, dtype=np.int32) if columns is None else columns.astype(np.int32), rows)
+        return cls(scenario, starts, names.take(places), values.take(places))
 
     @classmethod
     def of_ones(cls, columns: Int[np.ndarray, " row"], scenario: Int[np.ndarray, " row"]) -> Table:

@@ -26,26 +26,30 @@ class TourInequalities(Inequalities):
         origin: int,
     ) -> Loads:
         one, other = self._edges.T
-        rewards = np.zeros((len(scenarios), self._nodes + 2))
+        stops = self._stops[scenarios]
+        is_leg = stops[:, one] & stops[:, other] & (one != other)
+        degrees = multipliers["degrees"].by_scenario(*stops.shape) * multipliers.scale[:, None] * stops
+
+        owner = multipliers["cuts"].scenario
+        handles = np.zeros((len(owner), self._nodes), bool)
+        handles[multipliers["handles"].row_of_entry(), multipliers["handles"].columns] = True
+        handles &= stops[owner]
+        listed = multipliers["teeth"]
+        cut, teeth = np.divmod(np.unique(listed.row_of_entry() * len(one) + listed.columns), len(one))
+        counts = np.bincount(cut, minlength=len(owner))
+        strays = ~is_leg[owner[cut], teeth] | (handles[cut, one[teeth]] == handles[cut, other[teeth]])
+        is_blossom = (counts % 2 == 1) & (np.bincount(cut, strays, len(owner)) == 0)
+        is_subtour = (counts == 0) & handles.any(axis=1) & (stops[owner] & ~handles).any(axis=1)
+        values = np.bincount(multipliers["cuts"].row_of_entry(), multipliers["cuts"].values, len(owner))
+        values = np.maximum(values * multipliers.scale[owner], 0) * (is_blossom | is_subtour)
+
         loads = np.zeros(later.shape)
-        for slot, stops in enumerate(self._stops[scenarios]):
-            own = multipliers.within(range(slot, slot + 1))
-            degrees = own.scale * own["degrees"].by_scenario(1, self._nodes)[0] * stops
-            handles = np.zeros((len(own["cuts"].scenario), self._nodes), bool)
-            handles[own["handles"].matrix(self._nodes).nonzero()] = True
-            handles &= stops
-            cut, teeth = own["teeth"].matrix(len(one)).tocoo().astype(bool).tocsr().nonzero()
-            is_leg = stops[one] & stops[other] & (one != other)
-
-            counts = np.bincount(cut, minlength=len(handles))
-            strays = ~is_leg[teeth] | (handles[cut, one[teeth]] == handles[cut, other[teeth]])
-            is_blossom = (counts % 2 == 1) & (np.bincount(cut, strays, len(handles)) == 0)
-            is_subtour = (counts == 0) & handles.any(axis=1) & (stops & ~handles).any(axis=1)
-            values = np.maximum(own.scale * own["cuts"].matrix(1).toarray()[:, 0], 0) * (is_blossom | is_subtour)
-
-            leaving = (handles.T * values) @ (1.0 - handles) + degrees[:, None]
-            load = (leaving + leaving.T)[one, other] - 2 * np.bincount(teeth, values[cut], len(one))
-            loads[slot] = np.where(is_leg, np.maximum(load, 0), 0)
-            of_cuts = 2 * values[is_subtour].sum(), ((1 - counts) * values)[is_blossom].sum()
-            rewards[slot] = np.append(2 * degrees, of_cuts)
-        return Loads(rewards, loads)
+        for slot, own in enumerate(owner == np.arange(len(stops))[:, None]):
+            leaving = (handles[own].T * values[own]) @ (1.0 - handles[own]) + degrees[slot, :, None]
+            loads[slot] = (leaving + leaving.T)[one, other]
+        np.subtract.at(loads, (owner[cut], teeth), 2 * values[cut])
+        of_cuts = [
+            np.bincount(owner, earned, len(stops))
+            for earned in (2 * values * is_subtour, (1 - counts) * values * is_blossom)
+        ]
+        return Loads(np.column_stack([2 * degrees, *of_cuts]), np.where(is_leg, np.maximum(loads, 0), 0))
