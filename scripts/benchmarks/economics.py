@@ -1,7 +1,7 @@
 """Prizes, a budget and risk: each run is a process of its own, held against a reference.
 
-python -m scripts.benchmarks.economics towns   the rows of economics.csv with prizes alone, for 15 s and 120 s
-python -m scripts.benchmarks.economics terms   its rows with a budget or risk, for 30 s
+python -m scripts.benchmarks.economics towns   the rows of economics.csv with prizes alone, for 15 s and 60 s
+python -m scripts.benchmarks.economics terms   its rows with a budget or risk, for 15 s
 python -m scripts.benchmarks.economics pcst    the DIMACS prize-collecting files, for 20 s
 """
 
@@ -45,11 +45,11 @@ def towns(solve: Solve) -> None:
     rows: list[list[object]] = []
     for row in rows_with_terms(False):
         known = row["prototype_objective"]
-        (short, _), (long, memory) = (solve(row["file"], known, "--time-limit", limit) for limit in (15, 120))
+        (short, _), (long, memory) = (solve(row["file"], known, "--time-limit", limit) for limit in (15, 60))
         figures = [f"{each.cost:,.1f} ({each.gap:.3f}%)" for each in (short, long)]
         costs = [f"{long.seconds['search']:.0f}", f"{memory:,.0f}"]
         rows.append([long.instance, *figures, *costs, above(short, known), above(long, known)])
-    print_table(["Instance", "In 15 s", "In 120 s", "Seconds", "Peak MB", "% above reference, 15 s", "120 s"], rows)
+    print_table(["Instance", "In 15 s", "In 60 s", "Seconds", "Peak MB", "% above reference, 15 s", "60 s"], rows)
 
 
 def terms(solve: Solve) -> None:
@@ -57,7 +57,7 @@ def terms(solve: Solve) -> None:
     gaps = []
     for row in rows_with_terms(True):
         flags = [word for name in ("budget", "risk") if row[name] for word in (f"--{name}", row[name])]
-        solution, _ = solve(row["file"], row["prototype_objective"], *flags, "--time-limit", 30)
+        solution, _ = solve(row["file"], row["prototype_objective"], *flags, "--time-limit", 15)
         gaps.append(100.0 if solution.gap is None else solution.gap)
         figures = f"{solution.objective:,.1f}", f"{gaps[-1]:.3f}", f"{solution.seconds['search']:.0f}"
         rows.append([solution.instance, f"`{' '.join(flags)}`", *figures, above(solution, row["prototype_objective"])])

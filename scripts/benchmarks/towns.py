@@ -1,7 +1,7 @@
 """The guided method on networks of real size.
 
-python -m scripts.benchmarks.towns limits       Vienna and the street graphs, after 10, 30 and 120 s
-python -m scripts.benchmarks.towns meshed       generated grids and triangulations where waiting is dear, after 120 s
+python -m scripts.benchmarks.towns limits       Vienna and the street graphs, after 10 and 60 s
+python -m scripts.benchmarks.towns meshed       generated grids and triangulations where waiting is dear, after 60 s
 python -m scripts.benchmarks.towns reductions   what settling the bridges is worth
 python -m scripts.benchmarks.towns scaling      a step of the ascent at 5,000 and 50,000 nodes, and a whole run
 """
@@ -27,7 +27,7 @@ from evfw_jax.model.solution import SolutionData
 from scripts.common.data import data_folder, large_networks, print_table
 from scripts.common.solving import relaxation_of, search_of, solved_apart
 
-LIMITS = 10, 30, 120
+LIMITS = 10, 60
 DEAR = Recipe(keep_probability=0.35, add_probability=0.02, min_markup=1.5, max_markup=3)
 MESHED = {  # the base, its terminals, the recipe, and the seeds of the search
     "Grid": ("grid:30x30", 600, DEAR, (1, 2, 3)),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -116,7 +116,8 @@ class SteinerSteps(GuidedSteps):
 
     def before_the_relaxation(self) -> list[Step]:
         search = self.search
-        common = search.instance.problem.common_costs(search.prices(search.best)) if self.sells_now else None  # type: ignore[attr-defined]
+        problem: Any = search.instance.problem  # with penalties or without
+        common = problem.common_costs(search.prices(search.best)) if self.sells_now else None
         if common is None:
             return []
         plans = coordinated(search, common)
