@@ -13,7 +13,8 @@ test: .venv/installed-dev
 # The most telling tests: each method and bound against enumeration, stored files, and the planner's figures.
 QUICK := tests/problems/test_contract.py tests/cli/test_certificate_files.py tests/release/test_stored_files.py \
 	tests/bound/test_certificates.py::test_both_checkers_find_the_solutions_bound_in_its_file \
-	tests/planning/test_business_case.py tests/formats tests/files tests/model
+	tests/planning/test_business_case.py::test_every_figure_with_revenue_a_budget_and_risk \
+	tests/formats tests/files tests/model
 
 test-quick: .venv/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 $(QUICK)
