@@ -27,7 +27,7 @@ class RowInequalities(Inequalities):
         later: Float[np.ndarray, "scenario resource"],
         origin: int,
     ) -> Loads:
-        values = multipliers["rows"].by_scenario(len(scenarios), self.widths["rows"]) * multipliers.scale[:, None]
+        values = multipliers.scaled("rows", self.widths["rows"])
         rewards = np.zeros((len(scenarios), self.widths["rows"] + 1))
         loads = np.zeros(later.shape)
         for slot, scenario in enumerate(scenarios):

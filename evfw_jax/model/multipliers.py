@@ -138,6 +138,10 @@ class Multipliers:
         """The memory that the tables take."""
         return sum(array.nbytes for table in self.tables.values() for array in table)
 
+    def scaled(self, name: str, width: int) -> Float[np.ndarray, "scenario column"]:
+        """Add up each scenario's rows of a table with so many columns, and multiply by its scale."""
+        return self[name].by_scenario(len(self.scale), width) * self.scale[:, None]
+
     def within(self, scenarios: range) -> Multipliers:
         """Keep these scenarios, which are then numbered from 0."""
         tables = {name: table.within(scenarios) for name, table in self.tables.items()}

@@ -23,7 +23,7 @@ class FacilityInequalities(Inequalities):
         origin: int,
     ) -> Loads:
         demand = self._demand[scenarios]
-        values = multipliers["clients"].by_scenario(*demand.shape) * multipliers.scale[:, None]
+        values = multipliers.scaled("clients", demand.shape[1])
         rewards = np.where(demand, np.maximum(values, 0), 0)
         on_links = np.minimum(rewards[..., None], later[:, self._facilities :].reshape(*demand.shape, -1))
         on_facilities = (rewards[..., None] - on_links).sum(axis=1)

@@ -24,6 +24,6 @@ class CoverInequalities(Inequalities):
         origin: int,
     ) -> Loads:
         demand = self._demand[scenarios]
-        values = multipliers["elements"].by_scenario(*demand.shape) * multipliers.scale[:, None]
+        values = multipliers.scaled("elements", demand.shape[1])
         rewards = np.where(demand, np.maximum(values, 0), 0)
         return Loads(rewards, rewards @ self._holders)

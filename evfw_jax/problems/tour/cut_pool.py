@@ -10,10 +10,8 @@ from evfw_jax.model.dual import Constants, Given, KeepGoing, Roles, Situation, V
 from evfw_jax.model.multipliers import EMPTY, Multipliers, Table, Tables
 from evfw_jax.problems.tour.cuts import Cut, violated_cuts
 from evfw_jax.problems.tour.cycles import Ends
-from evfw_jax.problems.tour.listing import relisted
+from evfw_jax.problems.tour.listing import ByLeg, relisted
 from evfw_jax.problems.tour.proof import TourInequalities
-
-ByLeg = Float[np.ndarray, "scenario leg"]
 
 
 class Matrices(NamedTuple):

@@ -28,7 +28,7 @@ class TourInequalities(Inequalities):
         one, other = self._edges.T
         stops = self._stops[scenarios]
         is_leg = stops[:, one] & stops[:, other] & (one != other)
-        degrees = multipliers["degrees"].by_scenario(*stops.shape) * multipliers.scale[:, None] * stops
+        degrees = multipliers.scaled("degrees", self._nodes) * stops
 
         owner = multipliers["cuts"].scenario
         handles = np.zeros((len(owner), self._nodes), bool)

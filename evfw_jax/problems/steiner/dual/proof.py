@@ -69,16 +69,19 @@ class SteinerInequalities(Inequalities):
     def origin(self, multipliers: Multipliers) -> int:
         return commonest(self._roots(multipliers, range(len(self._terminals))))
 
-    def _in_degree(self, multipliers: Multipliers, scenarios: range) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _in_degree(
+        self, multipliers: Multipliers, roots: Int[np.ndarray, " scenario"]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """List the scenario, the node and the value of each in-degree multiplier. No tree enters its root."""
         table = multipliers["in_degree"]
         scenario = table.scenario[table.row_of_entry()]
         node = self.part_of_node[table.columns]
-        is_root = node == self._roots(multipliers, scenarios)[scenario]
+        is_root = node == roots[scenario]
         return scenario, node, np.where(is_root, 0, np.maximum(table.values * multipliers.scale[scenario], 0))
 
     def credits(self, multipliers: Multipliers, origin: int) -> Float[np.ndarray, " resource"]:
-        _, node, values = self._in_degree(multipliers, range(len(self._terminals)))
+        roots = self._roots(multipliers, range(len(self._terminals)))
+        _, node, values = self._in_degree(multipliers, roots)
         total = np.bincount(node, values, self._nodes).astype(np.float64)
         total[origin] = np.inf
         return np.where(self.ends[:, 0] == self.ends[:, 1], 0, total[self.ends].min(axis=1))
@@ -101,7 +104,7 @@ class SteinerInequalities(Inequalities):
         scale = np.maximum(multipliers.scale, 0)
 
         by_arc = self._rises(potentials, table.scenario, count) * scale[:, None, None]
-        scenario, entered, in_degree = self._in_degree(multipliers, scenarios)
+        scenario, entered, in_degree = self._in_degree(multipliers, roots)
         if len(in_degree):
             at_node = np.bincount(scenario * self._nodes + entered, in_degree, count * self._nodes)
             is_real = self._edges[:, :1] != self._edges[:, 1:]
