@@ -52,8 +52,6 @@ def solve(options: Namespace) -> int:
 
             solution = solve_with(instance, settings, start, show, should_stop, _saver(options), known)
         _deliver(solution, summary(instance, solution), options)
-        if solution.certificate:
-            solution.certificate.save(options.certificate)
         return INTERRUPTED if should_stop() else DONE
 
 
@@ -118,7 +116,11 @@ def _deliver(solution: Solution, rows: dict[str, str], options: Namespace) -> No
     except InputError as error:  # the disk filled during the solve
         sys.stdout.write(format_solution(solution))
         raise InputError(f"{error}; the solution went to standard output") from None
-    if options.json or options.output == STANDARD_OUTPUT:
-        sys.stdout.write(format_solution(solution))
-    else:
-        print_rows(rows)
+    try:
+        if options.json or options.output == STANDARD_OUTPUT:
+            sys.stdout.write(format_solution(solution))
+        else:
+            print_rows(rows)
+    finally:  # the reader of standard output may have gone
+        if solution.certificate:
+            solution.certificate.save(options.certificate)

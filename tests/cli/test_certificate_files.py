@@ -5,12 +5,15 @@ import json
 import subprocess
 import sys
 import zipfile
+from unittest import mock
 
 import numpy as np
 import pytest
 from helpers import FIGURE1, SAMPLES
 
 import evfw_jax
+from evfw_jax.cli.parser import build_parser
+from evfw_jax.cli.solving import solve
 
 INSTANCE, SOLUTION, PROOF = (SAMPLES / f"certified-v1.{suffix}" for suffix in ("stp", "json", "npz"))
 
@@ -73,6 +76,14 @@ def test_no_output_replaces_another_file(solved, evfw, tmp_path, flags):
     before = {path: path.read_bytes() for path in [*tmp_path.iterdir(), FIGURE1]}
     evfw("solve", FIGURE1, *flags).refusal()
     assert {path: path.read_bytes() for path in before} == before
+
+
+def test_the_certificate_is_saved_even_if_nobody_reads_the_summary(evfw, tmp_path, monkeypatch):
+    monkeypatch.setattr("evfw_jax.cli.solving.print_rows", mock.Mock(side_effect=BrokenPipeError))
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(BrokenPipeError):
+        solve(build_parser().parse_args(["solve", str(FIGURE1), "--cores=1", "-os.json", "--certificate=c.npz"]))
+    assert evfw("check", FIGURE1, "s.json", "--certificate", "c.npz").status == 0
 
 
 def test_checking_loads_no_jax():
