@@ -3,7 +3,6 @@
 The bound is that of the least leaf, so a visit goes there. Choices name resources by the checker's numbers.
 """
 
-import functools
 import heapq
 import math
 from collections.abc import Callable, Iterable
@@ -146,6 +145,11 @@ class Branches:
         """Whether other branches should take the place of these."""
         return False
 
+    @property
+    def gain_at_stake(self) -> float:
+        """What these branches have gained, if they go on gaining and an ascent of the whole would end them."""
+        return 0
+
     def is_worth_a_visit(self, is_enough: IsEnough) -> bool:
         """Say whether a visit could raise a bound that is not yet enough."""
         return not (self.is_full or self.is_spent or is_enough(self.trees[0].least_open))
@@ -175,12 +179,11 @@ class Branches:
             if not (is_enough(leaf.bound) or (is_fractional and self.has_short_visits)):
                 on_hope()
 
-    def certificate(self) -> Callable[[], CertificateData]:
-        """Give a function that makes the certificate for the leaves as they are now. They must keep multipliers."""
-        root = self.root
-        assert root
+    def certificate(self) -> CertificateData:
+        """Make the certificate for the leaves as they are now. They must keep multipliers."""
+        assert self.root
         leaves = tuple(Leaf(leaf.fixed, leaf.multipliers) for leaf in self.trees[0].leaves)
-        return functools.partial(self._branching.prover.certificate, root, leaves)
+        return self._branching.prover.certificate(self.root, leaves)
 
     def _next_leaf(self) -> BoundedLeaf:
         return self.trees[0].pop()

@@ -47,7 +47,7 @@ def read(path: PathLike, problem: str | None = None, source: int | None = None) 
         path: The file, plain or gzipped. "-" is standard input.
         problem: "set-cover" or "facility-location", which only OR-Library files need.
         source: A node, numbered as in the file, that every scenario must connect or visit. It is the root of any
-        prizes.
+            prizes.
     """
     return parse_instance(read_text(path), shown(path), instance_name(path), problem, source)
 

@@ -52,7 +52,7 @@ def finding_of(run: Run, stop_reason: str) -> Finding:
     kernels = " and ".join(sorted(run.devices.decoded_in))
     found = *run.answer.plan()[:2], run.answer.bound, run.buy_none, stop_reason, tuple(run.history), notes
     seconds = run.clock.seconds, run.clock.compile_seconds, run.clock.kernel_seconds
-    proof = run.answer.bound_source, run.answer.certificate() if run.answer.certificate else None
+    proof = run.answer.bound_source, run.answer.certificate
     return Finding(run.instance, run.settings, *found, devices, kernels, *seconds, *proof)
 
 

@@ -4,7 +4,6 @@ import contextlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -81,7 +80,7 @@ def find_plan(
 
 def _go_on_from(run: Run, certificate: CertificateData) -> None:
     require_same_question(run.instance, run.bound_terms, certificate)
-    run.answer.offer_bound(verify(run.instance, certificate), MULTIPLIERS, lambda: lambda: certificate)
+    run.answer.offer_bound(verify(run.instance, certificate), MULTIPLIERS, lambda: certificate)
     run.known = certificate.root if certificate.root.tables else None
 
 
@@ -89,7 +88,7 @@ def _begin_without_multipliers(search: Search) -> None:
     """Give the answer a certificate that proves 0, for a run that ends before its first ascent."""
     if not has_formulation(problem := search.instance.problem):
         raise InputError(f"certificate: expected a problem with a formulation, which {problem.name!r} lacks")
-    search.answer.certificate = partial(search.prover.certificate, Multipliers(search.instance.probability))
+    search.answer.certificate = search.prover.certificate(Multipliers(search.instance.probability))
 
 
 def _meet_the_budget(search: Search, start: Purchases | None) -> None:

@@ -16,8 +16,6 @@ from evfw_jax.model.transformation import Purchases
 NEGLIGIBLE = 1e-5  # of the cost; no polish is worth so little
 ROUNDING = 1e-9  # relative differences below this are float64 noise
 MARGINS = 5e-13  # of the cost: about what the checker takes off a bound that is exact
-Certifying = Callable[[], CertificateData]
-"""Makes the certificate of a bound that was offered."""
 
 
 class Candidate(NamedTuple):
@@ -71,16 +69,16 @@ class Answer:
         self.cost = math.inf
         self.bound: float | None = None
         self.bound_source: str | None = None
-        self.certificate: Certifying | None = None
+        self.certificate: CertificateData | None = None
         self._plan = NO_PLAN
         self._proposed: Callable[[], Purchases] | None = None
 
-    def offer_bound(self, bound: float, source: str, keep: Callable[[], Certifying] | None = None) -> None:
-        """Keep a bound if it is the best so far. If so, and a certificate is wanted, `keep` is asked for its maker."""
+    def offer_bound(self, bound: float, source: str, certify: Callable[[], CertificateData] | None = None) -> None:
+        """Keep a bound from this source if it is the best so far. If so, `certify` makes any wanted certificate."""
         if self.bound is None or bound > self.bound:
             self.bound = bound
             self.bound_source = source
-            self.certificate = keep() if keep and self._certifies else None
+            self.certificate = certify() if certify and self._certifies else None
 
     def propose(self, plan: Candidate, lift: Callable[[Purchases], Purchases]) -> None:
         """Keep a plan if it is the best so far. `lift` makes it one of the user's instance."""

@@ -1,6 +1,6 @@
 """What the steps work on: one transformation of a run's instance, fixed for the life of the search."""
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from jaxtyping import UInt
@@ -74,7 +74,7 @@ class Search:
 
     def offer_proof(self, proof: Proof) -> None:
         """Keep the bound that multipliers prove without branching, if it is the best so far."""
-        self.answer.offer_bound(proof.bound, MULTIPLIERS, lambda: partial(self.prover.certificate, proof.multipliers))
+        self.answer.offer_bound(proof.bound, MULTIPLIERS, lambda: self.prover.certificate(proof.multipliers))
 
     def offer_what_is_settled(self) -> None:
         """Offer the bound of no multipliers at all, which is what the transformation has paid for."""

@@ -39,7 +39,7 @@ class Splitting:
     @property
     def gain_at_stake(self) -> float:
         """What branches that go on gaining have gained, if an ascent of the whole would end them."""
-        return 0
+        return self.branches.gain_at_stake if self.branches else 0
 
     def root(self) -> BoundedLeaf:
         """Give the leaf that fixes nothing, with the last ascent's bound and multipliers."""

@@ -33,7 +33,7 @@ def test_the_least_bound_of_all_branches_rises_to_the_optimum_and_never_past_it(
     while branches.trees[0].least_open < np.inf:
         branches.visit(lambda bound: False)
         bounds.append(branches.bound)
-        assert evfw_jax.verify(instance, branches.certificate()()) >= branches.bound
+        assert evfw_jax.verify(instance, branches.certificate()) >= branches.bound
     assert bounds[0] < 0.85 * optimum and 0.999 * optimum < bounds[-1] == max(bounds) <= optimum * (1 + 1e-12)
 
 

@@ -43,7 +43,7 @@ def branches_of(relaxation, districts):
 
 def assert_certified(instance, branches):
     """Both checkers find the bound of the branches, or a higher one, since a child inherits its parent's."""
-    certificate = branches.certificate()()
+    certificate = branches.certificate()
     proven = evfw_jax.verify(instance, certificate)
     assert (
         branches.bound * (1 - 1e-12) <= proven == pytest.approx(plain_bound(instance, format_certificate(certificate)))
@@ -126,7 +126,7 @@ def test_a_joined_tree_goes_on_from_the_districts_and_holds_every_first_stage(ki
     while whole.is_worth_a_visit(lambda bound: False):
         whole.visit(lambda bound: False)
         bounds.append(whole.bound)
-        assert whole.bound * (1 - 1e-12) <= evfw_jax.verify(instance, whole.certificate()())
+        assert whole.bound * (1 - 1e-12) <= evfw_jax.verify(instance, whole.certificate())
     assert bounds[0] == bounds[1] and len(bounds) > 2 and bounds == pytest.approx(sorted(bounds), rel=1e-12)
     assert 0.995 * optimum < assert_certified(instance, whole) <= optimum * (1 + 1e-12)
 

@@ -39,7 +39,7 @@ def test_districts_grow_until_one_tree_proves_the_optimum_and_finds_it(split):
     assert steps.has_short_visits
     for _ in range(3):  # the districts, their joined tree, and one from the root
         steps.branch(20, plans.append)
-        assert evfw_jax.verify(instance, search.answer.certificate()) == pytest.approx(search.answer.bound)
+        assert evfw_jax.verify(instance, search.answer.certificate) == pytest.approx(search.answer.bound)
     assert min(plan.cost for plan in plans) == pytest.approx(optimum)
     assert not steps.has_short_visits and 0.999 * optimum < search.answer.bound <= optimum * (1 + 1e-12)
 

@@ -21,9 +21,8 @@ from evfw_jax.steps.answer import Candidate
 # Without a time limit, a small town may take three ascents and the steps after each, and a large one two.
 WORK, MOST_SWEEPS, FEWEST_SWEEPS, FEWEST_PRIZED_SWEEPS = 6e8, 6000, 1500, 2300
 SIDE_GAP = 0.1  # of the wanted gap, for the strategies that the plan is compared with
-PADDING = Padding(
-    128, 1024
-)  # the searches of a town with no more resources all share kernels, whatever they reduce it to
+# The searches of a town with no more resources all share kernels, whatever they reduce it to.
+PADDING = Padding(scenarios=128, resources=1024)
 
 
 class Searches:

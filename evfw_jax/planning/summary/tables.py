@@ -81,9 +81,8 @@ def _load_columns(town: Town, actions: Any, loads: Loads) -> dict[str, Any]:
     columns: dict[str, Any] = {"load": loads.load[: len(actions)]}
     if town.sizes is not None and loads.size is not None and loads.design_load is not None:
         columns["design_load"] = np.where(actions == NEVER, 0, loads.design_load[: len(actions)])
-        columns["size"] = np.array([*size_names(town.sizes), None], object)[
-            np.where(actions == NEVER, -1, loads.size[: len(actions)])
-        ]
+        names = np.array([*size_names(town.sizes), None], object)
+        columns["size"] = names[np.where(actions == NEVER, -1, loads.size[: len(actions)])]
     return columns
 
 

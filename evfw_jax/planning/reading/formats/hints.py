@@ -47,8 +47,8 @@ def encoding_notes(source: str, text: str, encoding: str, is_stated: bool) -> tu
     if (found := re.search("[^\0-\x7f]" if is_guessed else "\ufffd", text)) is None:
         return ()
     how = "is not UTF-8, so its encoding was guessed" if is_guessed else f"is not in the encoding {encoding}"
-    example = text[max(found.start() - 15, text.rfind("\n", 0, found.start()) + 1) : found.end() + 15].partition("\n")[
-        0
-    ]
+    line_start = text.rfind("\n", 0, found.start()) + 1
+    around = text[max(found.start() - 15, line_start) : found.end() + 15]
+    example = around.partition("\n")[0]
     fact = f"{source}: some text {how}, and reads as {quoted(example)}"
     return (hinted(fact, "; if that is wrong, give --encoding, such as cp1250"),)

@@ -4,7 +4,6 @@ Each district has a tree of its own, and the bound is the sum of their least lea
 visit goes to the least leaf of every tree, and one ascent serves them all. In the end their trees are joined into one.
 """
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -39,6 +38,11 @@ class NetworkBranches(Branches):
         super().__init__(branching, root, at_root)
         self._districts = districts
 
+    @property
+    def is_outgrown(self) -> bool:
+        """Whether branches in larger districts would gain more."""
+        return False
+
     def _merits(self, now: Float[np.ndarray, " resource"]) -> Float[np.ndarray, " resource"]:
         fractionality = self._branching.fractionality(now)
         return merits(fractionality, now, self._districts.reach(fractionality))
@@ -61,7 +65,7 @@ class DistrictBranches(NetworkBranches):
         self._checker = DistrictChecker(branching.prover.checker, root.multipliers, self._of_node, districts.number)
         self.trees = [Tree(BoundedLeaf(value, (), None)) for value in self._checker.root_values]
         self.ascent = min(int(PARAMS.steps * math.sqrt(districts.size)), self.ascent[0]), *PARAMS.cooling
-        self.first_bound = self.bound
+        self._first_bound = self.bound
 
     def _of_users_nodes(self) -> Int[np.ndarray, " node"]:
         """Give each node of the user's instance its district. A tip is in that of its home."""
@@ -94,6 +98,10 @@ class DistrictBranches(NetworkBranches):
     @property
     def is_spent(self) -> bool:
         return self.is_stale or self.is_outgrown
+
+    @property
+    def gain_at_stake(self) -> float:
+        return 0 if self.is_spent else self.bound - self._first_bound
 
     def is_worth_a_visit(self, is_enough: IsEnough) -> bool:
         return not (self.is_full or self.is_spent)
@@ -138,9 +146,9 @@ class DistrictBranches(NetworkBranches):
         trees = tuple(tuple(Leaf(leaf.fixed, leaf.multipliers) for leaf in tree.leaves) for tree in self.trees)
         return Division(self._of_node, trees)
 
-    def certificate(self) -> Callable[[], CertificateData]:
+    def certificate(self) -> CertificateData:
         assert self.root
-        return functools.partial(self._branching.prover.certificate, self.root, (Leaf((), None),), self.division())
+        return self._branching.prover.certificate(self.root, (Leaf((), None),), self.division())
 
     def district_bound(self) -> DistrictBound:
         """Give the bound that the trees prove for any choices."""
@@ -187,6 +195,5 @@ class JoinedBranches(NetworkBranches):
                     fixed = (*fixed, (resource, is_bought))
         return leaf._replace(fixed=fixed)
 
-    def certificate(self) -> Callable[[], CertificateData]:
-        whole = super().certificate()
-        return lambda: replace(whole(), division=self._division)
+    def certificate(self) -> CertificateData:
+        return replace(super().certificate(), division=self._division)

@@ -66,13 +66,12 @@ def slab_dual(model: Model, devices: int, backend: str) -> SteinerDual:
 
     is_node = (np.arange(height) < nodes).astype(np.float32)
     network = kernels.Network(graph, nesting_of(clusters, height, 1, backend), is_node, np.float32(model.median))
+    row_scale = np.append(padded(model.row_scale, height - 1), PARAMS.offset_stride * model.median)
     layout = Layout(
         members=members,
         shape=(height, depth, slots),
         resource_scale=padded(model.edge_scale, graph.edges, model.median),
-        variable_scale=np.append(padded(model.row_scale, height - 1), PARAMS.offset_stride * model.median)[
-            :, None, None
-        ],
+        variable_scale=row_scale[:, None, None],
         work=slots * depth * graph.edges,
         slabs=counts,
     )
