@@ -25,7 +25,7 @@ from evfw_jax.device.scenarios import Scenarios
 from evfw_jax.model.dual import Constants, Dual, KeepGoing, Situation
 from evfw_jax.model.multipliers import SCALED, Multipliers
 
-WORTH_REGROWING = 4  # an ascent regrows only if it has this many times as long left as that takes
+WORTH_REGROWING = 4  # an ascent stops to regrow only if it has this many times as long left as that takes
 STEP_WORK = 300  # what a step takes besides its resources
 
 
@@ -137,7 +137,7 @@ class Relaxation:
         phases = regrowths + 1
         for number, (first, last) in enumerate(itertools.pairwise(np.linspace(0, 1, phases + 1))):
             phase = Phase(max(steps // phases, 1), hot, cold, first, last)
-            if number:
+            if number and self._clock.remaining > WORTH_REGROWING * self._regrowth_seconds:
                 self.regrow(phase.first_temperature(self.dual.tuning))
             with self._clock.limited_to(1 / (phases - number)):
                 common = self._priced(self.first_stage_cost if now is None else now)
@@ -150,9 +150,12 @@ class Relaxation:
                     self._keep_going()
 
     def regrow(self, temperature: float) -> None:
-        """Let the dual fit its roles to its variables, before an ascent that starts at this temperature."""
+        """Let the dual fit its roles to its variables, before an ascent that starts at this temperature.
+
+        Without that an ascent gains little, so it is left out only if there is no time for it.
+        """
         clock, placement = self._clock, self._placement
-        if not self.dual.regrow or clock.expired or clock.remaining <= WORTH_REGROWING * self._regrowth_seconds:
+        if not self.dual.regrow or clock.expired or clock.remaining <= self._regrowth_seconds:
             return
         self.revision = object()
         began = clock.seconds

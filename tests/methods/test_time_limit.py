@@ -4,7 +4,7 @@ import math
 from types import SimpleNamespace
 
 import pytest
-from helpers import medium_steiner
+from helpers import BUILDERS, medium_steiner, relaxation_of
 from towns import ROAD, plan, points
 
 import evfw_jax
@@ -47,6 +47,20 @@ def test_no_ascent_begins_whose_setting_up_would_overrun_the_limit(monkeypatch, 
         == (limit < 12)
         == ("no lower bound: there was no time for one" in solution.notes)
     )
+
+
+@pytest.mark.parametrize(("left", "before", "within"), [(3, 0, 0), (10, 4, 0), (30, 4, 4)])
+def test_a_regrowth_before_an_ascent_need_only_fit_and_one_within_it_must_be_short(
+    monkeypatch, time, left, before, within
+):
+    takes(monkeypatch, time, Relaxation, "_put_constants", lambda *_: 4)
+    relaxation, began = relaxation_of(BUILDERS["tour"](2)), time.now
+    own = relaxation.search.run.clock
+    with own._until(own.seconds + left):
+        relaxation.regrow(0.1)
+        assert time.now - began == before
+        relaxation.ascend(4, 0.1, 0.01, regrowths=1)
+        assert time.now - began == before + within
 
 
 def test_time_is_kept_for_winding_up_only_where_that_would_overrun_the_limit(time):
