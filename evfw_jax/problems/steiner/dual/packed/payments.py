@@ -110,7 +110,9 @@ def gradient(
     offer = stored(served * bids.height)
     usual = rows(_sums(bids.potential, bids.share * offer, len(built) * market.sizes.potentials), bids.potential)
     flat = jnp.hstack([1 - unserved - built * market.has_pendant, (offer - usual) / (offer + usual + 1e-20)])
-    wanted = jnp.pad(flat, ((0, 0), (market.sizes.first_direct, 0))).ravel()
+    # Padding `flat` instead would read before its start under a mask. Where that memory is untouched, a step triples.
+    zeros, flat = stored((jnp.zeros((len(flat), market.sizes.size), jnp.float32), flat))
+    wanted = stored(lax.dynamic_update_slice_in_dim(zeros, flat, market.sizes.first_direct, axis=1)).ravel()
     wanted = added_at(wanted, bids.place, bids.share * served)
     on_edges = [side[:, :edges] for side in slopes]
     return kernels.lacking_flow(market.network, wanted.reshape(roles.shape), variables, temperature[:edges], on_edges)
