@@ -20,6 +20,7 @@ from evfw_jax.model.objective import Fixed
 
 LEAF_BYTES, CHOICE_BYTES = 200, 100  # what Python takes at most for a leaf, and for each resource that it fixes
 LEAST_FRACTIONALITY = 0.03  # a purchase that is closer to 0 or 1 is only smoothed
+LAST_ASCENT = 4  # times the usual length, in a leaf that has nothing to split on
 IsEnough = Callable[[float], bool]
 
 
@@ -165,12 +166,12 @@ class Branches:
         now = branching.prices_with(leaf.fixed)
         with branching.relaxation.aside():
             if leaf.fixed or self._at_root:
-                branching.relaxation.ascend(*self.ascent, now=now)
-                multipliers = branching.multipliers()
-                checker = branching.prover.checker
-                if (bound := checker.bound(checker.sums(multipliers), leaf.fixed)) > leaf.bound:
-                    leaf = BoundedLeaf(bound, leaf.fixed, self._kept(multipliers))
+                leaf = self._ascended(leaf, now)
             merit = self._merits(now)
+            if merit.max(initial=-1) < 0 and not (is_enough(leaf.bound) or self.has_short_visits):
+                # Once closed, this leaf caps the bound for good, and its ascent may only have been too short.
+                leaf = self._ascended(leaf, now, LAST_ASCENT)
+                merit = self._merits(now)
             is_fractional = merit.max(initial=-1) >= 0
             if is_fractional and not is_enough(leaf.bound):
                 tree.split(leaf, int(branching.prover.resources[merit.argmax()]))
@@ -184,6 +185,15 @@ class Branches:
         assert self.root
         leaves = tuple(Leaf(leaf.fixed, leaf.multipliers) for leaf in self.trees[0].leaves)
         return self._branching.prover.certificate(self.root, leaves)
+
+    def _ascended(self, leaf: BoundedLeaf, now: Float[np.ndarray, " resource"], length: int = 1) -> BoundedLeaf:
+        """Ascend at a leaf's prices, `length` times as long and as cold as usual. Gives it with any higher bound."""
+        steps, hot, cold = self.ascent
+        self._branching.relaxation.ascend(length * steps, hot, cold / length, now=now)
+        multipliers = self._branching.multipliers()
+        checker = self._branching.prover.checker
+        bound = checker.bound(checker.sums(multipliers), leaf.fixed)
+        return BoundedLeaf(bound, leaf.fixed, self._kept(multipliers)) if bound > leaf.bound else leaf
 
     def _next_leaf(self) -> BoundedLeaf:
         return self.trees[0].pop()

@@ -37,6 +37,20 @@ def test_the_least_bound_of_all_branches_rises_to_the_optimum_and_never_past_it(
     assert bounds[0] < 0.85 * optimum and 0.999 * optimum < bounds[-1] == max(bounds) <= optimum * (1 + 1e-12)
 
 
+def test_a_leaf_with_nothing_to_split_on_gets_a_longer_ascent_before_it_is_closed():
+    instance, bounds = triangle_cover((1, 1.1, 1.3)), []
+    for has_short_visits in (True, False):  # short visits have none
+        relaxation = relaxation_of(instance)
+        relaxation.ascend(300, 0.3, 0.001)
+        branches = Branches(relaxation.branching(), relaxation.root())
+        branches.ascent, branches.has_short_visits = (20, 0.1, 0.01), has_short_visits
+        while branches.trees[0].least_open < np.inf:
+            branches.visit(lambda bound: False)
+        bounds.append(branches.bound)
+    assert bounds[0] < bounds[1] <= evfw_jax.verify(instance, branches.certificate())
+    assert bounds[1] <= optimum_by_enumeration(instance)
+
+
 def test_a_branch_bound_above_the_cost_is_an_error_and_no_proof(monkeypatch):
     true = Branches.bound.fget
     monkeypatch.setattr(Branches, "bound", property(lambda branches: 1.01 * true(branches)))
