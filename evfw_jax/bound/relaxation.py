@@ -25,7 +25,7 @@ from evfw_jax.device.scenarios import Scenarios
 from evfw_jax.model.dual import Constants, Dual, KeepGoing, Situation
 from evfw_jax.model.multipliers import SCALED, Multipliers
 
-WORTH_REGROWING = 4  # an ascent stops to regrow only if it has this many times as long left as that takes
+WORTH_REGROWING = 4  # an ascent stops to regrow only if it has this many times as long left as the last one took
 STEP_WORK = 300  # what a step takes besides its resources
 
 
@@ -84,7 +84,8 @@ class Relaxation:
         first = None if variables is None else self._placement.put_slabs(variables.astype(np.float32, copy=False))
         seeds = devices.put(tuple(term.seed(self._placement, known) for term in self.terms), SPLIT)
         self._state: State = beginning(self._priced(self.first_stage_cost), self._blocks, first, seeds)
-        self._regrowth_seconds = self._clock.seconds - began  # until one is timed: it does much the same
+        self._setup_seconds = self._clock.seconds - began
+        self._regrowth_seconds = 0.0  # of the last one
 
     def _in_own_scale(self, known: Multipliers) -> Multipliers:
         """Give the same multipliers in the search's unit, and without the scenarios' weights."""
@@ -155,7 +156,8 @@ class Relaxation:
         Without that an ascent gains little, so it is left out only if there is no time for it.
         """
         clock, placement = self._clock, self._placement
-        if not self.dual.regrow or clock.expired or clock.remaining <= self._regrowth_seconds:
+        needed = self._regrowth_seconds or self._setup_seconds  # setting up does much the same, and more
+        if not self.dual.regrow or clock.expired or clock.remaining <= needed:
             return
         self.revision = object()
         began = clock.seconds

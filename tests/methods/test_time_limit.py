@@ -63,6 +63,16 @@ def test_a_regrowth_before_an_ascent_need_only_fit_and_one_within_it_must_be_sho
         assert time.now - began == before + within
 
 
+@pytest.mark.parametrize(("left", "regrowing"), [(3, 0), (10, 4), (30, 8)])
+def test_an_ascents_first_regrowth_need_only_fit(monkeypatch, time, left, regrowing):
+    takes(monkeypatch, time, Relaxation, "_put_constants", lambda *_: 4)
+    relaxation, began = relaxation_of(BUILDERS["tour"](2)), time.now
+    own = relaxation.search.run.clock
+    with own._until(own.seconds + left):
+        relaxation.ascend(6, 0.1, 0.01, regrowths=2)
+    assert time.now - began == regrowing
+
+
 def test_time_is_kept_for_winding_up_only_where_that_would_overrun_the_limit(time):
     deadlines = []
     for limit, winding_up in [(10, 1), (10, 2), (10, 60), (None, 60)]:
