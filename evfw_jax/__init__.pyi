@@ -1,4 +1,4 @@
-from .api import evaluate, solve
+from .api import evaluate, export, solve
 from .bound.checking import check, verify
 from .errors import CheckError, EvfwError, InputError, ProblemError
 from .formats.certificate_file import Certificate
@@ -38,6 +38,7 @@ __all__ = [
     "check",
     "decoder",
     "evaluate",
+    "export",
     "facility_location_instance",
     "from_networkx",
     "plan",

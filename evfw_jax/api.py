@@ -1,4 +1,4 @@
-"""`solve` and `evaluate`: checking the arguments, and running a method."""
+"""`solve`, `export` and `evaluate`: checking the arguments, and running a method."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from evfw_jax.bound.checking import check, require_same_question
 from evfw_jax.errors import CheckError, InputError
+from evfw_jax.files.names import PathLike
 from evfw_jax.formats.certificate_file import Certificate
 from evfw_jax.formats.solution_file import Solution
 from evfw_jax.methods.evaluation import price_first_stage
@@ -27,6 +28,8 @@ from evfw_jax.model.transformation import Purchases
 
 if TYPE_CHECKING:
     from optax import GradientTransformation
+
+    from evfw_jax.formats.model_file import Export
 
 
 def solve(
@@ -60,11 +63,12 @@ def solve(
         seed: Of all random choices. Without a time limit, a run on a CPU repeats.
         time_limit: In seconds of search. Compilation is not counted.
         params: The paper's parameters, if not the method's own.
-        gap: Stop once this gap is proven, in percent. By default 0.01, and 0 for "exact".
+        gap: Stop once this gap is proven, in percent. By default 0.01, and 0 for "exact". At 0 the search never gives
+            up, so a large instance needs a time limit.
         start: An earlier solution. The result is never worse. If it has a certificate for the same terms, the run
             goes on from that too.
-        certificate: True gives the solution a `certificate`, which only "guided" can. An earlier `Certificate` does so
-            too, and the run starts from its multipliers and never ends with a lower bound.
+        certificate: True gives the solution a `certificate`, which "guided" and "exact" can. An earlier `Certificate`
+            does so too, and the run starts from its multipliers and never ends with a lower bound.
         budget: The most that may be spent now.
         risk: The weight, from 0 to 1, of the mean cost of the dearest scenarios.
         risk_tail: The share of the probability that counts as dearest. By default 0.1.
@@ -94,7 +98,7 @@ def solve(
 
 def _usable_certificate(instance: Instance, settings: Settings, start: Solution | None) -> Certificate | None:
     """Give the start's certificate, if it answers the question that `guided` is asked now."""
-    if not isinstance(start, Solution) or start.certificate is None or settings.method != "guided":
+    if not isinstance(start, Solution) or start.certificate is None or settings.method not in ("guided", "exact"):
         return None
     try:
         require_same_question(instance, resolved(instance, settings.terms), start.certificate)
@@ -119,6 +123,59 @@ def solve_with(
     if start and (dropped := terms_of(start).given().keys() - settings.terms.given().keys() - {"risk_tail"}):
         found.notes.append(f"the start had {' and '.join(sorted(dropped))}, which this run was not given")
     return Solution.of(solution_of(found))
+
+
+def export(
+    instance: Instance,
+    path: PathLike,
+    *,
+    reduced: Solution | None = None,
+    budget: float | None = None,
+    risk: float | None = None,
+    risk_tail: float | None = None,
+    buy_now: Any = None,
+    not_now: Any = None,
+) -> "Export":
+    """Write the extensive form for another solver, such as Gurobi or CPLEX.
+
+    Args:
+        instance: Its problem must have a formulation.
+        path: The file. Its name ends in .mps or .lp, and it is gzipped if .gz follows.
+        reduced: A solution with a `certificate`. Only what its multipliers leave after fixing is then written, under
+            its own terms. That has the same optimum.
+        budget: This and the next four are as in `solve`.
+        risk: The weight of the dearest scenarios.
+        risk_tail: The share of the probability that counts as dearest.
+        buy_now: What must be bought now.
+        not_now: What must not be.
+
+    Returns:
+        The numbers of `columns`, `binaries`, `rows` and `nonzeros`, the objective's `offset`, and the mask of what is
+        fixed as `bought` now.
+
+    Raises:
+        InputError: An argument cannot be used, or the model is too large.
+        CheckError: `reduced` is infeasible, or its certificate is for another instance or other terms.
+    """
+    from evfw_jax.formats.model_file import model_suffix, write_model
+    from evfw_jax.methods.exporting import reduced_program, require_a_formulation, whole_program
+
+    _expect("instance", instance, Instance)
+    model_suffix(path)
+    require_a_formulation(instance)
+    terms = Terms.checked(budget, risk, risk_tail, buy_now, not_now)
+    if reduced is None:
+        return write_model(instance, whole_program(instance, terms), path)
+    _expect("reduced", reduced, Solution)
+    if reduced.certificate is None:
+        raise InputError(
+            "reduced: expected a solution from solve(..., certificate=True), found one without a certificate"
+        )
+    check(instance, reduced)
+    require_same_question(
+        instance, resolved(instance, terms if terms.given() else terms_of(reduced)), reduced.certificate
+    )
+    return write_model(instance, reduced_program(instance, reduced), path)
 
 
 def evaluate(

@@ -15,12 +15,13 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
 
 import evfw_jax
-from evfw_jax.bound.branching import BoundedLeaf, Branching
 from evfw_jax.bound.relaxation import Relaxation
+from evfw_jax.bound.tree import BoundedLeaf
 from evfw_jax.cli.parser import build_parser
+from evfw_jax.methods.exact import solve_plainly
 from evfw_jax.methods.fixing import searched
 from evfw_jax.methods.guided import guided_steps
-from evfw_jax.methods.result import solution_of
+from evfw_jax.methods.result import finding_of, solution_of
 from evfw_jax.methods.solving import find_plan
 from evfw_jax.model.arrays import padded
 from evfw_jax.model.multipliers import Multipliers
@@ -28,6 +29,7 @@ from evfw_jax.model.settings import Settings
 from evfw_jax.model.terms import Terms
 from evfw_jax.model.transformation import Transformation, with_penalties
 from evfw_jax.problems.steiner.dual.in_degree import InDegreeTerm
+from evfw_jax.steps.branches import Branching
 from evfw_jax.steps.opening import with_first_plan
 from evfw_jax.steps.run import Run
 from evfw_jax.steps.search import Search
@@ -213,7 +215,7 @@ class Ascent(Relaxation):
         super().__init__(scenarios, dual, lambda: True, optimizer, [InDegreeTerm(dual.model)] if in_degree else [])
 
     def proof(self):
-        return self.search.prover.proof(self.multipliers(), self.least_paid)
+        return self.search.prover.proof(self.multipliers())
 
     def bound(self, fixed=()):
         checker = self.search.prover.checker
@@ -224,7 +226,7 @@ class Ascent(Relaxation):
         return self._roles, self._placement.read_slabs(self._state.variables)
 
     def branching(self, memory=np.inf):
-        return Branching(self, self.search.prover, True, memory)
+        return Branching(self, self.search, True, memory)
 
     def root(self):
         return BoundedLeaf(self.bound(), (), self.proof().multipliers)
@@ -258,6 +260,15 @@ def with_only(names, instance, **options):
         return [step for step in guided_steps(search) if step.name in names]
 
     return solution_of(find_plan(instance, Settings.checked(cores=1, **options), steps=steps))
+
+
+def by_plain_form(instance, **terms):
+    """The oracle: HiGHS solves the whole extensive form, with no multipliers and nothing fixed."""
+    run = Run(instance, Settings.checked("exact", cores=1, terms=Terms.checked(**terms)))
+    search = with_first_plan(Search(run, searched(run.instance, run.settings.terms, None)))
+    solution = solution_of(finding_of(run, solve_plainly(search)))
+    assert solution.stop_reason == "optimal"
+    return solution
 
 
 def triangle_cover(now=(1, 1, 1), later=5):

@@ -1,16 +1,20 @@
 """`check` and `verify`: holding a solution against its instance, and its bound against a certificate."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from evfw_jax.errors import CheckError, InputError
-from evfw_jax.model.certificate import FROZEN, CertificateData, Leaf
+from evfw_jax.model.certificate import FROZEN, Alone, CertificateData, Leaf
 from evfw_jax.model.check import TOLERANCE, check_plan, stated_terms
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.multipliers import ROWS_OF, Multipliers
 from evfw_jax.model.solution import SolutionData
 from evfw_jax.model.terms import Terms
+from evfw_jax.model.transformation import needless, thinned
+
+if TYPE_CHECKING:
+    from evfw_jax.bound.verify import Checker
 
 LARGEST = 1e60  # no sum of products of such numbers overflows
 
@@ -64,6 +68,8 @@ def check_bound(instance: Instance, solution: SolutionData, certificate: Certifi
 def verify(instance: Instance, certificate: CertificateData) -> float:
     """Work out the lower bound that a certificate proves, with NumPy and SciPy.
 
+    For its `leaves_on_highs`, HiGHS solves again what the fixing leaves. That can take as long as it did in the search.
+
     Args:
         instance: The instance that was solved.
         certificate: A solution's `certificate`, or one from `Certificate.load`.
@@ -75,24 +81,40 @@ def verify(instance: Instance, certificate: CertificateData) -> float:
         CheckError: The certificate is for another instance, or its branches leave out a first stage.
         InputError: Its arrays do not fit each other or the instance.
     """
-    from evfw_jax.bound.verify import Checker, proven_bound
+    from evfw_jax.bound.leaves import proven_bound
 
     _require_same_instance(instance, certificate)
     terms = certificate.terms
-    masks = [mask for mask in (certificate.contracted, terms.buy_now, terms.not_now) if mask is not None]
+    masks = [
+        mask for mask in (certificate.contracted, certificate.deleted, terms.buy_now, terms.not_now) if mask is not None
+    ]
     _require(all(len(mask) == instance.resources for mask in masks), f"{instance.resources} resources")
     _require(certificate.unit is None or 0 < certificate.unit < LARGEST, "a unit above 0")
-    checker = Checker(instance, terms, certificate.contracted, certificate.unit)
+    if certificate.deleted.any() and (wrong := certificate.deleted & ~needless(instance, terms)).any():
+        raise CheckError(f"the certificate deletes resource {wrong.argmax() + 1}, which an optimum may need")
+    checker = checker_of(instance, certificate)
     widths = checker.inequalities.widths
     leaves = list(certificate.leaves)
     if division := certificate.division:
-        leaves += [leaf for tree in division.trees for leaf in tree]
+        in_districts = [leaf for tree in division.trees for leaf in tree]
+        _require(not any(leaf.unless or leaf.solved for leaf in in_districts), "only branches in its districts")
+        leaves += in_districts
         _require(len(division.of_node) == widths.get("potentials"), "a district for each node of a network")
         _require(_lie_within(division.of_node, FROZEN, len(division.trees)), "a tree for each district")
     _require(_fix_resources(leaves, instance.resources), f"branches on resources from 1 to {instance.resources}")
+    for leaf in leaves:
+        _require_sound_claims(leaf, instance.scenarios)
     for multipliers in {certificate.root, *(leaf.multipliers for leaf in leaves if leaf.multipliers)}:
         _require_sound(multipliers, instance.scenarios, widths)
     return proven_bound(checker, certificate)
+
+
+def checker_of(instance: Instance, certificate: CertificateData) -> "Checker":
+    """Make the checker for the terms and the reductions of a sound certificate."""
+    from evfw_jax.bound.verify import Checker
+
+    thinner = thinned(instance, certificate.deleted).instance
+    return Checker(thinner, certificate.terms, certificate.contracted, certificate.unit)
 
 
 def require_same_question(instance: Instance, terms: Terms, certificate: CertificateData) -> None:
@@ -121,7 +143,22 @@ def _lie_within(values: np.ndarray, least: float, stop: float) -> bool:
 
 
 def _fix_resources(leaves: list[Leaf], resources: int) -> bool:
-    return all(0 <= resource < resources for leaf in leaves for resource, _ in leaf.fixed)
+    return all(0 <= resource < resources for leaf in leaves for resource, _ in leaf.fixed + leaf.unless)
+
+
+def _require_sound_claims(leaf: Leaf, scenarios: int) -> None:
+    _require(
+        leaf.multipliers is not None or not (leaf.solved or leaf.unless),
+        "multipliers for each leaf that fixes or solves",
+    )
+    for part in leaf.solved:
+        _require(0 <= part.depth <= len(leaf.fixed), "solved parts no deeper than their leaf")
+        values = part.values if isinstance(part, Alone) else (part.value,)
+        _require(_lie_within(np.array(values, float), 0, LARGEST), "finite values of what was solved")
+        if isinstance(part, Alone):
+            is_listed = len(set(part.scenarios)) == len(part.scenarios) == len(values) > 0
+            is_listed &= all(0 <= scenario < scenarios for scenario in part.scenarios)
+            _require(is_listed, f"one value for each solved scenario, from 1 to {scenarios}")
 
 
 def _require_sound(multipliers: Multipliers, scenarios: int, widths: dict[str, int]) -> None:

@@ -1,38 +1,44 @@
 """From the multipliers of a search to those of the user's instance, and so to bounds and certificates."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
+from evfw_jax.bound.evidence import Evidence
 from evfw_jax.bound.verify import Checker
 from evfw_jax.device.units import cost_unit
 from evfw_jax.model.certificate import CertificateData, Division, Leaf
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.multipliers import Multipliers, renumbered, restricted
-from evfw_jax.model.objective import FirstStage, Fixed
+from evfw_jax.model.objective import Choices, FirstStage, Fixed
 from evfw_jax.model.terms import Terms
-from evfw_jax.model.transformation import Transformation
+from evfw_jax.model.transformation import Purchases, Transformation, thinned
 
-LeastPaid = Callable[[Multipliers, FirstStage], Float[np.ndarray, " scenario"] | float]
+SAMPLE = 256  # scenarios, from whose prices a unit is proposed
 
 
 class Proof(NamedTuple):
     """What multipliers prove without branching."""
 
     bound: float
-    multipliers: Multipliers
-    """Those of the user's instance."""
-    least_recourse: Callable[[FirstStage], Float[np.ndarray, " scenario"]]
-    """Bounds what each scenario of the search costs after a first stage, in the search's unit. It only steers."""
+    evidence: Evidence
+
+    @property
+    def multipliers(self) -> Multipliers:
+        """Those of the user's instance."""
+        return self.evidence.multipliers
 
 
 class Prover:
-    """Hands the checker what a search of `transformation` finds. `instance` and the resolved `terms` are the user's."""
+    """Hands the checker what a search of `transformation` finds, which lacks the `deleted` resources.
 
-    def __init__(self, instance: Instance, terms: Terms, transformation: Transformation) -> None:
+    `instance` and the resolved `terms` are the user's.
+    """
+
+    def __init__(self, instance: Instance, terms: Terms, transformation: Transformation, deleted: FirstStage) -> None:
+        self._deleted = deleted
         self._instance = instance
         self._terms = terms
         self._numbering = transformation.numbering
@@ -42,7 +48,7 @@ class Prover:
         """The checker's number for each resource of the search."""
         self._contracted = ~np.isin(np.arange(instance.resources), self.resources)
         self._unit = _common_unit(instance)
-        self.checker = Checker(instance, terms, self._contracted, self._unit)
+        self.checker = Checker(thinned(instance, deleted).instance, terms, self._contracted, self._unit)
 
     def lifted(self, multipliers: Multipliers) -> Multipliers:
         """Give multipliers of the search as those of the user's instance."""
@@ -61,19 +67,24 @@ class Prover:
         places = np.searchsorted(self.resources, [resource for resource, _ in fixed]).tolist()
         return tuple((place, is_bought) for place, (_, is_bought) in zip(places, fixed, strict=True))
 
-    def proof(self, multipliers: Multipliers, least_paid: LeastPaid = lambda *_: 0.0) -> Proof:
-        """Check multipliers of the search. `least_paid` is that of their relaxation."""
-        lifted = self.lifted(multipliers)
-        sums = self.checker.sums(lifted)
+    def lifted_plan(self, plan: Purchases) -> Purchases:
+        """Give a plan of the search with the checker's resources. Of the others, it buys none now."""
+        first_stage = np.zeros(self.checker.resources, bool)
+        needed = self.checker.inequalities.needed
+        chosen = np.zeros((len(plan[1]), len(first_stage)), bool) if needed is None else needed.copy()
+        first_stage[self.resources], chosen[:, self.resources] = plan
+        return first_stage, chosen
 
-        def least_recourse(first_stage: FirstStage) -> Float[np.ndarray, " scenario"]:
-            is_free = np.ones(self.checker.resources, bool)
-            is_free[self.resources] = first_stage
-            weighted = sums.net_rewards - sums.capped[:, is_free].sum(axis=1)
-            weighted += lifted.scale * least_paid(multipliers, first_stage)
-            return np.divide(weighted, lifted.scale, out=np.zeros(len(weighted)), where=lifted.scale > 0)
+    def proof(self, multipliers: Multipliers) -> Proof:
+        """Check multipliers of the search."""
+        evidence = Evidence(self.checker, self.lifted(multipliers))
+        return Proof(evidence.bound(()), evidence)
 
-        return Proof(self.checker.bound(sums), lifted, least_recourse)
+    def least_recourse(self, proof: Proof, first_stage: FirstStage) -> Float[np.ndarray, " scenario"]:
+        """Bound what each scenario of the search costs after a first stage."""
+        is_free = np.ones(self.checker.resources, bool)
+        is_free[self.resources] = first_stage
+        return proof.evidence.floors(Choices(is_free, np.zeros_like(is_free)))
 
     def certificate(
         self, root: Multipliers, leaves: tuple[Leaf, ...] | None = None, division: Division | None = None
@@ -84,6 +95,7 @@ class Prover:
             fingerprint=self._instance.fingerprint,
             terms=self._terms,
             contracted=self._contracted,
+            deleted=self._deleted,
             unit=self._unit,
             root=root,
             leaves=leaves or (Leaf((), root),),
@@ -91,12 +103,12 @@ class Prover:
         )
 
 
-def _common_unit(instance: Instance) -> float | None:
-    """With one scenario, propose a number of which all prices are whole multiples."""
-    if instance.scenarios > 1:
-        return None
-    prized = instance.structure.prized
-    prices = np.concatenate(
-        [instance.first_stage_cost, *instance.second_stage_cost, *(prized.prizes if prized else ())]
-    )
-    return cost_unit(prices[None, np.isfinite(prices)])
+def _common_unit(instance: Instance) -> float:
+    """Propose a number of which all later prices are whole multiples, and with one scenario today's too."""
+    prices = [instance.second_stage_cost[:SAMPLE].ravel()]
+    if prized := instance.structure.prized:
+        prices.append(prized.prizes[:SAMPLE].ravel())
+    if instance.scenarios == 1:
+        prices.append(instance.first_stage_cost)
+    listed = np.concatenate(prices)
+    return cost_unit(listed[None, np.isfinite(listed)])

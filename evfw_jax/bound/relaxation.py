@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -15,7 +15,7 @@ from evfw_jax.bound.ascent.budget import BudgetTerm
 from evfw_jax.bound.ascent.cooling import Phase
 from evfw_jax.bound.ascent.optimizer import OptimizerState
 from evfw_jax.bound.ascent.risk import RiskTerm
-from evfw_jax.bound.ascent.step import Blocks, Common, Design, State, ascend, begin
+from evfw_jax.bound.ascent.step import Blocks, Common, Design, Margins, State, ascend, begin
 from evfw_jax.bound.ascent.terms import Term
 from evfw_jax.bound.placement import Placement, handling_seconds
 from evfw_jax.bound.verify import weights_of
@@ -27,6 +27,19 @@ from evfw_jax.model.multipliers import SCALED, Multipliers
 
 WORTH_REGROWING = 4  # an ascent stops to regrow only if it has this many times as long left as the last one took
 STEP_WORK = 300  # what a step takes besides its resources
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A state on the host. It lacks the optimiser's, which takes as much memory again, and soon forgets."""
+
+    state: State
+    regrowths: int
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that it takes."""
+        return sum(array.nbytes for array in jax.tree.leaves(self.state))
 
 
 class Relaxation:
@@ -56,6 +69,7 @@ class Relaxation:
         self._clock = scenarios.devices.clock
         self._pace = Pace(self._clock)
         self.steps_taken = 0
+        self.step_work = STEP_WORK + scenarios.costs.size
         self.revision = object()
         """Another object whenever the variables have changed for good."""
         began = self._clock.seconds
@@ -86,6 +100,7 @@ class Relaxation:
         self._state: State = beginning(self._priced(self.first_stage_cost), self._blocks, first, seeds)
         self._setup_seconds = self._clock.seconds - began
         self._regrowth_seconds = 0.0  # of the last one
+        self._regrowths = 0
 
     def _in_own_scale(self, known: Multipliers) -> Multipliers:
         """Give the same multipliers in the search's unit, and without the scenarios' weights."""
@@ -105,6 +120,7 @@ class Relaxation:
             resource_scale=layout.resource_scale.astype(np.float32),
             variable_scale=np.broadcast_to(layout.variable_scale, layout.shape).astype(np.float32).ravel(),
             terms=tuple(term.constants(placement) for term in self.terms),
+            margins=Margins(*np.zeros((2, len(layout.resource_scale)), np.float32)),
         )
         self._common = placement.devices.put(common, WHOLE)
         probability = placement.by_slot(self._scenarios.objective.probability)
@@ -129,10 +145,12 @@ class Relaxation:
         now: Float[np.ndarray, " resource"] | None = None,
         later: Float[np.ndarray, "scenario resource"] | None = None,
         regrowths: int = 0,
+        margins: Margins | None = None,
     ) -> None:
         """Take so many steps while the temperature falls from `hot` to `cold`, with so many regrowths in between.
 
         `now` and `later` stand in for the prices. They only steer: the bound is always that of the true ones.
+        `margins` have a value for each resource.
         """
         self.revision = object()
         phases = regrowths + 1
@@ -142,12 +160,14 @@ class Relaxation:
                 self.regrow(phase.first_temperature(self.dual.tuning))
             with self._clock.limited_to(1 / (phases - number)):
                 common = self._priced(self.first_stage_cost if now is None else now)
+                if margins:
+                    common = common._replace(margins=Margins(*(self._placement.by_place(own, 0) for own in margins)))
                 blocks = self._blocks if later is None else self._blocks._replace(costs=self._put_costs(later))
                 for cooling in phase.calls(self.dual.tuning, self._pace, self._clock):
                     self._state = self.kernel(common, blocks, self._state, cooling)
                     taken = int(cooling.stop - cooling.start)
                     self.steps_taken += taken
-                    self._clock.work += taken * (STEP_WORK + self._scenarios.costs.size)
+                    self._clock.work += taken * self.step_work
                     self._keep_going()
 
     def regrow(self, temperature: float) -> None:
@@ -160,6 +180,7 @@ class Relaxation:
         if not self.dual.regrow or clock.expired or clock.remaining <= needed:
             return
         self.revision = object()
+        self._regrowths += 1
         began = clock.seconds
         moments = self._state.optimizer
         arrays = [placement.read_slabs(array) for array in (self._state.variables, *moments.own)]
@@ -169,14 +190,26 @@ class Relaxation:
         self._state = self._state._replace(variables=variables, optimizer=moments._replace(own=own))
         self._regrowth_seconds = clock.seconds - began
 
+    def snapshot(self) -> Snapshot:
+        """Copy the state of now."""
+        return Snapshot(jax.tree.map(np.array, self._state._replace(optimizer=OptimizerState([], []))), self._regrowths)
+
+    def resume(self, snapshot: Snapshot) -> bool:
+        """Go back to a state, unless its variables have other roles by now. Says whether it did."""
+        if snapshot.regrowths != self._regrowths:
+            return False
+        # A CPU's array may share the host's memory, and the kernel overwrites its state.
+        state = self._placement.devices.put(jax.tree.map(np.array, snapshot.state), SPLIT)
+        self._state = state._replace(optimizer=self._state.optimizer)
+        return True
+
     @contextlib.contextmanager
     def aside(self, terms: Sequence[Term] = (), held: Bool[np.ndarray, "..."] | None = None) -> Iterator[None]:
         """Allow ascents, and then go back to the state of now.
 
         Meanwhile `terms` take the place of the first ones, and the variables of a slab that are `held` stand still.
         """
-        # The optimiser's state goes on: it takes as much memory again, and soon forgets.
-        saved = jax.tree.map(np.array, self._state._replace(optimizer=OptimizerState([], [])))
+        saved = self.snapshot()
         common, revision = self._common, self.revision
         devices = self._placement.devices
         if terms:
@@ -188,7 +221,7 @@ class Relaxation:
         try:
             yield
         finally:
-            self._state = devices.put(saved, SPLIT)._replace(optimizer=self._state.optimizer)
+            self.resume(saved)
             self._common = common
             self.revision = revision
 
@@ -199,12 +232,6 @@ class Relaxation:
         for term, state in zip(self.terms, self._state.terms, strict=True):
             multipliers = term.added_to(multipliers, self._placement, state)
         return multipliers
-
-    def least_paid(
-        self, multipliers: Multipliers, first_stage: Bool[np.ndarray, " resource"]
-    ) -> Float[np.ndarray, " scenario"] | float:
-        """Give what the terms' multipliers add to each scenario's least cost after a first stage, before its scale."""
-        return sum((term.least_paid(multipliers, first_stage) for term in self.terms), 0.0)
 
     def bought(self) -> Float[np.ndarray, " resource"]:
         """Read how much of each resource the relaxation buys first."""

@@ -7,25 +7,24 @@ It works on the user's own instance, in float64 and without JAX. docs/certificat
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float
 
 from evfw_jax.bound.row_inequalities import RowInequalities
-from evfw_jax.errors import CheckError
 from evfw_jax.model.arrays import padded
-from evfw_jax.model.certificate import FROZEN, CertificateData, Division, Leaf
+from evfw_jax.model.coupled import CoupledObjective
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.knapsack import fractional_knapsack
 from evfw_jax.model.multipliers import Multipliers
-from evfw_jax.model.objective import Fixed, PerResource
+from evfw_jax.model.objective import Choices, Fixed, Objective, PerResource, weighted
 from evfw_jax.model.risk import Risk
 from evfw_jax.model.terms import LEEWAY, Terms
 
 MARGIN = 1e-13  # of the size of all terms: more than float64 loses in adding them
+DOMINANCE = 2e-13  # a saving of this share is only the rounding of the probabilities
 COSTS_AT_ONCE = 2**16  # scenarios times resources
 
 
@@ -40,7 +39,16 @@ class Sums(NamedTuple):
     net_rewards: Float[np.ndarray, " scenario"]
     """Each scenario's rewards less its overload."""
     capped: Float[np.ndarray, "scenario resource"]
-    """The loads up to the later prices. No bound rests on these last two."""
+    """The loads up to the later prices."""
+    weights: Float[np.ndarray, " scenario"]
+
+
+class Flips(NamedTuple):
+    """A leaf's bound is `value`, plus each resource's reduced cost for being bought now, or for not being."""
+
+    value: float
+    to_buy: PerResource
+    to_wait: PerResource
 
 
 def weights_of(
@@ -54,6 +62,13 @@ def weights_of(
     return probability * (1 - risk.weight + risk.weight * shares / risk.tail)
 
 
+def _divides(unit: float | None, prices: Float[np.ndarray, "..."]) -> bool:
+    if not unit:
+        return False
+    multiples = prices[np.isfinite(prices)] / unit
+    return bool((np.abs(multiples - np.rint(multiples)) <= MARGIN / 100 * multiples).all())
+
+
 class Checker:
     """Bounds one instance under resolved terms. Each prize is the later price of one more resource, its penalty.
 
@@ -63,7 +78,8 @@ class Checker:
     def __init__(
         self, instance: Instance, terms: Terms, contracted: Bool[np.ndarray, " resource"], unit: float | None
     ) -> None:
-        self._instance = instance
+        self.instance = instance
+        self._contracted = contracted
         self._risk = Risk(terms.risk, terms.risk_tail) if terms.risk else None
         self.inequalities = instance.structure.inequalities(contracted) or RowInequalities(instance)
         prized = instance.structure.prized
@@ -72,28 +88,60 @@ class Checker:
         # What must be bought now is paid for, and then free to all scenarios.
         self._bought, barred = (self._mask(mask) for mask in (terms.buy_now, terms.not_now))
         now = padded(instance.first_stage_cost, self.resources, np.inf)
-        self._spent = math.fsum(now[self._bought])
+        self.spent = math.fsum(now[self._bought])
         self._now = np.where(self._bought | barred, np.inf, now)
-        self._budget = math.inf if terms.budget is None else terms.budget * (1 + LEEWAY) - self._spent
-        self._unit = unit if unit and self._divides_the_optimum(unit) else None
+        self._budget = math.inf if terms.budget is None else terms.budget * (1 + LEEWAY) - self.spent
+        self._stated_unit = unit
+        self._unit = unit if instance.scenarios == 1 and self.later_unit and _divides(unit, self._now) else None
 
     def _mask(self, mask: Bool[np.ndarray, " some"] | None) -> Bool[np.ndarray, " resource"]:
         return np.zeros(self.resources, bool) if mask is None else padded(mask, self.resources)
 
     def _later(self, scenarios: range) -> Float[np.ndarray, "scenario resource"]:
         rows = slice(scenarios.start, scenarios.stop)
-        return np.where(self._bought, 0, np.hstack([self._instance.second_stage_cost[rows], self._prizes[rows]]))
+        return np.where(self._bought, 0, np.hstack([self.instance.second_stage_cost[rows], self._prizes[rows]]))
 
-    def _divides_the_optimum(self, unit: float) -> bool:
-        if self._instance.scenarios > 1:
-            return False
-        multiples = np.append(self._now, self._later(range(1))) / unit
-        return bool(np.allclose(multiples, np.rint(multiples), rtol=MARGIN / 100, atol=0))
+    @cached_property
+    def objective(self) -> Objective:
+        """What is minimised, but for what is `spent` on the parts that the terms buy."""
+        prices = self._now, self._later(range(self.instance.scenarios)), self.instance.probability
+        if self._budget == math.inf and self._risk is None:
+            return Objective(*prices)
+        return CoupledObjective(*prices, self._budget / (1 + LEEWAY), self._risk)
+
+    @cached_property
+    def later_unit(self) -> float | None:
+        """The stated unit, if all later prices are whole multiples of it."""
+        return self._stated_unit if _divides(self._stated_unit, self.objective.later) else None
+
+    @cached_property
+    def _obvious(self) -> Choices:
+        """What some optimum does: it never buys now what would cost no more later, and buys a bridge that would."""
+        objective, needed = self.objective, self.inequalities.needed
+        paid = objective.later
+        is_bridge = np.zeros(self.resources, bool)
+        if needed is not None:
+            is_bridge = self._mask(self._contracted)
+            paid = np.where(is_bridge & ~needed, 0, paid)
+        is_unsold = np.isinf(paid)
+        most = np.where(is_unsold.any(axis=0), np.inf, objective.most_charge(np.where(is_unsold, 0, paid)))
+        may_pay = self._now < (1 - DOMINANCE) * most
+        bought = may_pay & is_bridge & (not objective.is_coupled)
+        return Choices(bought, may_pay & ~bought)
+
+    def choices(self, fixed: Fixed) -> Choices:
+        """Complete a leaf's choices with those that some optimum makes anyway."""
+        bought, is_open = (mask.copy() for mask in self._obvious)
+        if fixed:
+            resources, is_bought = map(list, zip(*fixed, strict=True))
+            bought[resources] = is_bought
+            is_open[resources] = False
+        return Choices(bought, is_open)
 
     def sums(self, multipliers: Multipliers) -> Sums:
         """Combine the inequalities of all scenarios, some at a time."""
-        count = self._instance.scenarios
-        weights = weights_of(self._instance.probability, self._risk, multipliers.tail_shares)
+        count = self.instance.scenarios
+        weights = weights_of(self.instance.probability, self._risk, multipliers.tail_shares)
         origin = self.inequalities.origin(multipliers)
         total_rewards = np.zeros(1)
         overload = np.zeros(self.resources)
@@ -103,18 +151,18 @@ class Checker:
         for first in range(0, count, step):
             some = range(first, min(first + step, count))
             own = slice(some.start, some.stop)
-            later = self._later(some)
-            np.multiply(later, weights[own, None], out=later, where=later < np.inf)
+            later = weighted(self._later(some), weights[own])
             rewards, loads = self.inequalities.loads(multipliers.within(some), some, self._now, later, origin)
             capped[own] = np.minimum(loads, later)
             excess = loads - capped[own]
-            total_rewards = total_rewards + (rewards - MARGIN * np.abs(rewards)).sum(axis=0)
+            rewards = rewards - MARGIN * np.abs(rewards)
+            total_rewards = total_rewards + rewards.sum(axis=0)
             overload += excess.sum(axis=0)
-            net_rewards[own] = rewards.sum(axis=1) - excess.sum(axis=1)
+            net_rewards[own] = rewards.sum(axis=1) - excess.sum(axis=1) - MARGIN * loads.sum(axis=1)
         charge = capped.sum(axis=0)
         overload += MARGIN * (overload + charge)
         charge -= self.inequalities.credits(multipliers, origin)
-        return Sums(total_rewards, overload, charge, net_rewards, capped)
+        return Sums(total_rewards, overload, charge, net_rewards, capped, weights)
 
     def gains(self, sums: Sums, fixed: Fixed) -> PerResource:
         """Give the most that buying each resource now gains, if the first stage makes these choices."""
@@ -137,129 +185,25 @@ class Checker:
             gains = shares * gains
         return self.rounded(float(sums.rewards.sum() - sums.overload.sum() - gains.sum()))
 
+    def flips(self, sums: Sums, choices: Choices) -> Flips:
+        """Give a leaf's reduced costs. A budget raises today's prices by its multiplier."""
+        bought, is_open = choices
+        left = self._budget - math.fsum(self._now[bought])
+        is_open = is_open & (self._now <= left)
+        gains = np.where(bought | is_open, sums.charge - self._now, 0)
+        value = float(sums.rewards.sum() - sums.overload.sum() - gains[bought].sum())
+        if left < 0:
+            value = math.inf
+        elif multiplier := fractional_knapsack(np.where(is_open, gains, 0), self._now, left)[1]:
+            gains[is_open] -= multiplier * self._now[is_open]
+            value -= multiplier * left * (1 + MARGIN)
+        to_buy = np.where(is_open, np.maximum(-gains, 0) * (1 - MARGIN), np.where(bought, 0, np.inf))
+        to_wait = np.where(is_open, np.maximum(gains, 0), np.where(bought, np.inf, 0))
+        return Flips(value - float(to_wait[is_open].sum()), to_buy, to_wait)
+
     def rounded(self, value: float) -> float:
         """Turn a value of the formula into a bound: at least 0, a multiple of any unit, and with what is paid for."""
         value = value if value > 0 else 0.0
         if self._unit and value / self._unit < 2**53:
             value = max(value, math.ceil(value / self._unit * (1 - MARGIN)) * self._unit)
-        return self._spent + value
-
-
-class DistrictChecker:
-    """Splits the formula into a term for each district, and one for the frozen nodes at the `root`'s multipliers.
-
-    `of_node` has each node's district. Nodes that are contracted into one take the highest of theirs.
-    """
-
-    def __init__(self, checker: Checker, root: Multipliers, of_node: Int[np.ndarray, " node"], districts: int) -> None:
-        inequalities = checker.inequalities
-        assert inequalities.ends is not None
-        of_part = np.full(len(of_node), FROZEN)
-        np.maximum.at(of_part, inequalities.part_of_node, of_node)
-        low, high = np.sort(of_part[inequalities.ends], axis=1).T
-        if (is_between := (low != high) & (low != FROZEN)).any():
-            raise CheckError(f"the certificate has resource {is_between.argmax() + 1} in two districts")
-        self._checker = checker
-        self._root = root
-        self._terms = districts + 1
-        self._labels = np.append(of_part, high) % self._terms  # so that the frozen term comes last
-        self._is_frozen = of_part[inequalities.part_of_node] == FROZEN
-        self._held = {name: root[name].only(self._is_frozen[root[name].columns]) for name in inequalities.local}
-        *self.root_values, self.frozen = self.values(checker.sums(root), ())
-
-    def sums(self, multipliers: Multipliers) -> Sums:
-        """Combine these multipliers inside the districts with the root's everywhere else."""
-        tables = dict(self._root.tables)
-        for name, held in self._held.items():
-            own = multipliers[name]
-            if not np.array_equal(own.scenario, held.scenario):
-                raise CheckError(
-                    f"the certificate has a leaf of a district whose {name} have other rows than the root's"
-                )
-            tables[name] = own.only(~self._is_frozen[own.columns]).beside(held)
-        return self._checker.sums(Multipliers(self._root.scale, tables, self._root.tail_shares))
-
-    def values(self, sums: Sums, fixed: Fixed) -> list[float]:
-        """Give each district's term if the first stage makes the `fixed` choices, and then the frozen term."""
-        terms = np.append(sums.rewards, -sums.overload - self._checker.gains(sums, fixed))
-        return np.bincount(self._labels, terms, self._terms).tolist()
-
-
-class DistrictBound:
-    """The frozen term, and the least leaf of each district among those that agree with some choices.
-
-    Each of `trees` lists a district's leaves, as pairs of a value and of the choices that lead there.
-    """
-
-    def __init__(self, checker: Checker, frozen: float, trees: Sequence[Sequence[tuple[float, Fixed]]]) -> None:
-        self._checker = checker
-        self._frozen = frozen
-        self._values = np.array([value for tree in trees for value, _ in tree])
-        self._firsts = np.cumsum([0, *map(len, trees)])
-        self._making: dict[tuple[int, bool], list[int]] = defaultdict(list)
-        for number, (_, fixed) in enumerate(leaf for tree in trees for leaf in tree):
-            for choice in fixed:
-                self._making[choice].append(number)
-
-    def values(self, fixed: Fixed) -> list[Float[np.ndarray, " leaf"]]:
-        """Give the values of each district's leaves, with infinity for those that contradict these choices."""
-        values = self._values.copy()
-        for resource, is_bought in fixed:
-            values[self._making.get((resource, not is_bought), [])] = np.inf
-        return np.split(values, self._firsts[1:-1])
-
-    def __call__(self, fixed: Fixed) -> float:
-        """Bound the objective of all plans whose first stage makes these choices."""
-        return self._checker.rounded(self._frozen + sum(float(own.min()) for own in self.values(fixed)))
-
-
-def proven_bound(checker: Checker, certificate: CertificateData) -> float:
-    """Work out the bound of a certificate whose arrays fit the instance. It is the least bound of any leaf."""
-    _require_a_tree(certificate.leaves)
-    bounds = []
-    for multipliers, leaves in _by_multipliers(certificate.leaves).items():
-        if multipliers is not None:
-            sums = checker.sums(multipliers)
-            bounds += [checker.bound(sums, leaf.fixed) for leaf in leaves]
-        elif certificate.division:
-            bound = _district_bound(checker, certificate.root, certificate.division)
-            bounds += [bound(leaf.fixed) for leaf in leaves]
-        else:
-            raise CheckError("the certificate has a leaf that rests on districts, and no districts")
-    return min(bounds)
-
-
-def _district_bound(checker: Checker, root: Multipliers, division: Division) -> DistrictBound:
-    districts = DistrictChecker(checker, root, division.of_node, len(division.trees))
-    homes = defaultdict(list)
-    for district, tree in enumerate(division.trees):
-        _require_a_tree(tree)
-        for leaf in tree:
-            homes[leaf.multipliers or root].append((district, leaf.fixed))
-    trees: list[list[tuple[float, Fixed]]] = [[] for _ in division.trees]
-    for multipliers, leaves in homes.items():
-        sums = districts.sums(multipliers)
-        for district, fixed in leaves:
-            trees[district].append((districts.values(sums, fixed)[district], fixed))
-    return DistrictBound(checker, districts.frozen, trees)
-
-
-def _by_multipliers(leaves: Iterable[Leaf]) -> dict[Multipliers | None, list[Leaf]]:
-    groups = defaultdict(list)
-    for leaf in leaves:
-        groups[leaf.multipliers].append(leaf)
-    return groups
-
-
-def _require_a_tree(leaves: Iterable[Leaf]) -> None:
-    """Require that every first stage is in some leaf: merging siblings into their parents must leave just the root."""
-    paths: list[Fixed] = []
-    for path in sorted(leaf.fixed for leaf in leaves):
-        if len({resource for resource, _ in path}) < len(path):
-            raise CheckError("the certificate has a leaf that fixes a resource twice")
-        while path and paths and paths[-1] == (*path[:-1], (path[-1][0], not path[-1][1])):
-            paths.pop()
-            path = path[:-1]
-        paths.append(path)
-    if paths != [()]:
-        raise CheckError("the certificate's leaves do not hold every first stage")
+        return self.spent + value

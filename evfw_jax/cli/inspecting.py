@@ -15,7 +15,7 @@ from evfw_jax.files.names import shown
 from evfw_jax.formats.certificate_file import Certificate
 from evfw_jax.formats.solution_file import Solution
 from evfw_jax.model.check import masks_for
-from evfw_jax.model.solution import HIGHS, percent_below
+from evfw_jax.model.solution import percent_below
 from evfw_jax.model.terms import Terms
 
 
@@ -36,15 +36,25 @@ def check(options: Namespace) -> int:
         certificate = Certificate.load(options.certificate)
         with located(shown(options.certificate)):
             proven = check_bound(instance, solution, certificate)
+        on_highs = [leaf + 1 for leaf in certificate.leaves_on_highs]
     else:
         proven = None
     if options.json:
-        print(json.dumps({"feasible": True, **figures} | ({} if proven is None else {"proven_bound": proven})))
+        print(
+            json.dumps(
+                {"feasible": True, **figures}
+                | ({} if proven is None else {"proven_bound": proven, "leaves_on_highs": on_highs})
+            )
+        )
     else:
         print(", ".join(["feasible", *(f"{name} {number(figure)}" for name, figure in figures.items())]))
         if proven is not None:
             gap = max(percent_below(proven, solution.objective) or 0, 0)
             print(f"the certificate proves the lower bound {number(proven)} (gap {gap:.4f}%)")
+            if on_highs:
+                print(
+                    f"HiGHS solved again what fixing leaves in {len(on_highs)} of its {len(certificate.leaves)} leaves"
+                )
     if proven is None and solution.lower_bound is not None:
         sys.stdout.flush()
         say(f"the lower bound {number(solution.lower_bound)} was not checked: {_why_unchecked(solution)}")
@@ -52,8 +62,6 @@ def check(options: Namespace) -> int:
 
 
 def _why_unchecked(solution: Solution) -> str:
-    if solution.bound_source == HIGHS:
-        return "it is that of HiGHS, which gives no certificate"
     if solution.method == "evaluate":
         return "evfw evaluate gives no certificate"
     return "that takes --certificate FILE, as written by evfw solve --certificate FILE"

@@ -12,6 +12,7 @@ from evfw_jax.model.solution import HIGHS, SolutionData
 
 LISTED_PURCHASES, LISTED_SCENARIOS, LISTED_CUSTOMERS = 40, 10, 10
 STOP_REASONS = {
+    "optimal": "the optimum is proven, to one part in 10^9",
     "gap": "the wanted gap is proven",
     "time-limit": "the time limit is reached; to go on, give a longer one, or save with -o and pass that as --start",
     "stalled": "the last cycles gained little; with --time-limit SECONDS it searches on until then",

@@ -64,6 +64,7 @@ def build_parser() -> argparse.ArgumentParser:
     evaluate.add_argument("--foresight", action="store_true", help="also give the value of perfect information")
     _one_run(evaluate)
     _terms(evaluate, "terms (the risk is the solution's, unless one is given)")
+    _export(command("export", "solving", "write the extensive form for another solver", "file"))
     _batch(command("batch", "experiments", "solve many instances, and resume where it stopped"))
     _report(command("report", "experiments", "summarise a batch by instance or family"))
     _benchmark(command("benchmark", "benchmarking", "measure throughput and whole solves on this machine's devices"))
@@ -112,7 +113,7 @@ def _one_run(parser: argparse.ArgumentParser) -> None:
 
 
 def _search(parser: argparse.ArgumentParser) -> None:
-    gap = f"stop once this gap is proven (default: {DEFAULT_GAP}, and 0 for exact)"
+    gap = f"stop once this gap is proven (default: {DEFAULT_GAP}, and 0 for exact); at 0, go on until the optimum is"
     parser.add_argument("--gap", type=PERCENT, metavar="PERCENT", help=gap)
     parser.add_argument("--start", metavar="SOLUTION", help="an earlier solution; the result is never worse")
     _terms(parser, "terms (a budget and risk need guided or exact)")
@@ -145,6 +146,21 @@ def given_fields(options: argparse.Namespace, record: type) -> dict[str, Any]:
 def _plan(parser: argparse.ArgumentParser) -> None:
     add_plan_flags(parser)
     parser.set_defaults(parser=parser)
+
+
+def _export(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", required=True, metavar="MODEL", help="a .mps or .lp file, which may end in .gz"
+    )
+    parser.add_argument("--reduced", action="store_true", help="search first, and write what is left after fixing")
+    _json(parser)
+    _terms(parser, "terms")
+    search = parser.add_argument_group("the search of --reduced")
+    search.add_argument(
+        "--gap", type=PERCENT, metavar="PERCENT", help=f"a smaller one fixes more (default: {DEFAULT_GAP})"
+    )
+    search.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
+    _resources(search)
 
 
 def _batch(parser: argparse.ArgumentParser) -> None:

@@ -1,6 +1,7 @@
-"""`evfw solve` and `evfw evaluate`."""
+"""`evfw solve`, `evfw evaluate` and `evfw export`."""
 
 import contextlib
+import json
 import os
 import sys
 from argparse import Namespace
@@ -11,7 +12,7 @@ import evfw_jax
 from evfw_jax.bound.checking import require_same_question
 from evfw_jax.cli.inputs import checked_solution, given_instance, given_terms
 from evfw_jax.cli.main import DONE, INTERRUPTED
-from evfw_jax.cli.output import check_outputs, print_rows, summary
+from evfw_jax.cli.output import check_outputs, number, print_rows, summary
 from evfw_jax.cli.parser import given_fields
 from evfw_jax.cli.progress import live_progress, stop_requests
 from evfw_jax.errors import CheckError, InputError, located
@@ -93,6 +94,36 @@ def evaluate(options: Namespace) -> int:
             priced = evfw_jax.evaluate(instance, given, **checked, on_progress=show, should_stop=should_stop)
         _deliver(priced, summary(instance, priced), options)
         return INTERRUPTED if should_stop() else DONE
+
+
+def export(options: Namespace) -> int:
+    """Run `evfw export` with its parsed flags, and give the exit status."""
+    from evfw_jax.api import solve_with
+    from evfw_jax.formats.model_file import model_suffix
+    from evfw_jax.methods.exporting import require_a_formulation
+
+    terms = given_terms(options)
+    settings = replace(settings_from(options, "guided", options.seed, Terms.checked(**terms)), certifies=True)
+    model_suffix(options.output)
+    check_outputs(options.output)
+    require_a_formulation(instance := given_instance(options))
+    solution = None
+    if options.reduced:
+        with stop_requests() as should_stop, live_progress(options.quiet, settings.time_limit) as show:
+            solution = solve_with(instance, settings, None, show, should_stop)
+        if solution.stop_reason == "interrupted":
+            raise KeyboardInterrupt
+    written = evfw_jax.export(instance, options.output, reduced=solution, **terms)
+    facts = {name: getattr(written, name) for name in ("columns", "binaries", "rows", "nonzeros", "offset")}
+    if solution:
+        facts |= {"objective": solution.objective, "lower_bound": solution.lower_bound}
+    if options.json:
+        print(json.dumps(facts))
+    else:
+        print_rows(
+            {name.replace("_", " "): number(own) if isinstance(own, float) else own for name, own in facts.items()}
+        )
+    return DONE
 
 
 def _saver(options: Namespace) -> Callable[[SolutionData], None] | None:

@@ -11,6 +11,7 @@ from evfw_jax.errors import InputError
 from evfw_jax.experiments.folder import family_of, read_results
 from evfw_jax.files.names import PathLike, shown
 from evfw_jax.formats.sheets import Row
+from evfw_jax.model.solution import OPTIMALITY
 
 Identity = tuple[str, str]
 """An instance's name and content."""
@@ -82,6 +83,12 @@ def _has_risk(row: Row) -> bool:
 def objective(row: Row) -> float | None:
     """Read what a row's run minimised."""
     return row.number("objective" if _has_risk(row) else "cost")
+
+
+def is_optimal(row: Row) -> bool:
+    """Say whether a run proved its optimum. Its gap tells that for the runs of earlier releases too."""
+    gap = row.number("gap")
+    return gap is not None and gap <= 100 * OPTIMALITY
 
 
 def folded(name: str) -> str:

@@ -3,7 +3,7 @@
 from operator import methodcaller
 from statistics import fmean, stdev
 
-from evfw_jax.experiments.groups import average, cell, finished_runs, grouped, objective
+from evfw_jax.experiments.groups import average, cell, finished_runs, grouped, is_optimal, objective
 from evfw_jax.experiments.references import Reference
 from evfw_jax.files.names import PathLike
 from evfw_jax.formats.tables import Table
@@ -15,7 +15,7 @@ def summarise(results: PathLike, reference: PathLike | None = None, by: str | No
     groups = grouped(finished, by or ("family" if theirs.is_by_family else None))
     has_costs = any(group.is_single for group in groups)
     header = ["Instance" if by == "instance" else "Family", "Scenarios", "Method", "Instances", "Runs", "Saving %"]
-    header += ["Deviation", "Gap %", "Seconds", *["Cost", "Lower bound"] * has_costs]
+    header += ["Deviation", "Gap %", "Seconds", *["Cost", "Lower bound"] * has_costs, "Optimal"]
     extra = [theirs.cost_title] if theirs.cost_title else theirs.columns
     body, warnings = [], list[str]()
     for group, instances in groups.items():
@@ -32,6 +32,7 @@ def summarise(results: PathLike, reference: PathLike | None = None, by: str | No
                 f"{fmean(deviations):.2f}" if deviations else "",
                 *(cell(gap, ".3f"), cell(seconds, ".2f")),
                 *(cell(cost, ".10g") * group.is_single for cost in (average(runs, objective), bound) if has_costs),
+                str(sum(is_optimal(row) for seeds in runs for row in seeds)),
                 *([cell(average(runs, theirs.above), ".3f")] if theirs.cost_title else theirs.means(group, runs)),
             ]
         )

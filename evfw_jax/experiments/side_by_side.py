@@ -6,7 +6,18 @@ from operator import methodcaller
 from typing import NamedTuple
 
 from evfw_jax.errors import InputError
-from evfw_jax.experiments.groups import Group, Identity, Runs, Value, average, cell, finished_runs, grouped, objective
+from evfw_jax.experiments.groups import (
+    Group,
+    Identity,
+    Runs,
+    Value,
+    average,
+    cell,
+    finished_runs,
+    grouped,
+    is_optimal,
+    objective,
+)
 from evfw_jax.experiments.references import Reference
 from evfw_jax.files.names import PathLike
 from evfw_jax.formats.sheets import Row
@@ -29,6 +40,7 @@ FIGURES = {
     "saving": Figure("Saving %", methodcaller("number", "saving"), 2, more_is_better=True),
     "gap": Figure("Gap %", methodcaller("number", "gap"), 3),
     "seconds": Figure("Seconds", methodcaller("number", "seconds"), 2),
+    "optimal": Figure("Optimal %", lambda row: 100 * is_optimal(row), 1, more_is_better=True),
 }
 
 

@@ -19,8 +19,9 @@ from evfw_jax.files.reading import read_bytes
 from evfw_jax.files.writing import write_file
 from evfw_jax.formats.json_text import format_document, parse_document, typed
 from evfw_jax.limits import LIMITS, MAX_ARCHIVE_BYTES
-from evfw_jax.model.certificate import CertificateData, Division, Leaf
+from evfw_jax.model.certificate import Alone, CertificateData, Division, Leaf, Together
 from evfw_jax.model.multipliers import COLUMNS, Multipliers, Table
+from evfw_jax.model.objective import Fixed
 from evfw_jax.model.terms import Terms
 
 FORMAT, VERSION = "evfw-certificate", 1
@@ -49,9 +50,11 @@ def format_certificate(certificate: CertificateData) -> bytes:
     def listed(leaves: tuple[Leaf, ...]) -> list[dict[str, Any]]:
         return [
             {
-                "fixed": [resource + 1 if is_bought else -resource - 1 for resource, is_bought in leaf.fixed],
+                "fixed": _signed(leaf.fixed),
                 "multipliers": leaf.multipliers and numbers.setdefault(leaf.multipliers, len(numbers) + 1),
             }
+            | ({"unless": _signed(leaf.unless)} if leaf.unless else {})
+            | ({"solved": [_claim(part) for part in leaf.solved]} if leaf.solved else {})
             for leaf in leaves
         ]
 
@@ -64,6 +67,7 @@ def format_certificate(certificate: CertificateData) -> bytes:
         "resources": len(certificate.contracted),
         **{key: _numbers(value) if np.ndim(value) else value for key, value in certificate.terms.given().items()},
         "contracted": _numbers(certificate.contracted),
+        "deleted": _numbers(certificate.deleted),
         "unit": certificate.unit,
         "leaves": listed(certificate.leaves),
         "district_of_node": division and (division.of_node + 1).tolist(),
@@ -82,6 +86,17 @@ def format_certificate(certificate: CertificateData) -> bytes:
                 np.save(data := io.BytesIO(), array)
                 add(f"{number}/{name}.npy", data.getvalue())
     return content.getvalue()
+
+
+def _signed(choices: Fixed) -> list[int]:
+    return [resource + 1 if is_bought else -resource - 1 for resource, is_bought in choices]
+
+
+def _claim(part: Alone | Together) -> dict[str, Any]:
+    claim = part._asdict()
+    if isinstance(part, Alone):
+        claim |= {"scenarios": [scenario + 1 for scenario in part.scenarios], "values": list(part.values)}
+    return claim
 
 
 def _numbers(mask: Bool[np.ndarray, " n"]) -> list[int]:
@@ -143,6 +158,7 @@ class _Reader:
             fingerprint=typed(header.get("fingerprint"), str, "fingerprint"),
             terms=Terms.checked(budget, risk or 0, tail, buy_now, not_now),
             contracted=self._mask("contracted"),
+            deleted=self._mask("deleted"),
             unit=unit,
             root=self._multipliers(1),
             leaves=self._leaves(header.get("leaves"), "leaves"),
@@ -166,12 +182,32 @@ class _Reader:
     def _leaves(self, listed: Any, place: str) -> tuple[Leaf, ...]:
         leaves = []
         for leaf in typed(listed, list, place):
-            choices = typed(typed(leaf, dict, place).get("fixed"), list, f"{place}: fixed")
-            choices = [self._within(choice, f"{place}: fixed", -self._resources, self._resources) for choice in choices]
+            fixed = self._choices(typed(leaf, dict, place).get("fixed"), f"{place}: fixed")
+            unless = self._choices(leaf.get("unless", []), f"{place}: unless")
+            claims = typed(leaf.get("solved", []), list, f"{place}: solved")
+            solved = tuple(self._claim(typed(claim, dict, f"{place}: solved"), f"{place}: solved") for claim in claims)
             number = leaf.get("multipliers")
             multipliers = None if number is None else self._multipliers(typed(number, int, f"{place}: multipliers"))
-            leaves.append(Leaf(tuple((abs(choice) - 1, choice > 0) for choice in choices), multipliers))
+            leaves.append(Leaf(fixed, multipliers, unless, solved))
         return tuple(leaves)
+
+    def _choices(self, listed: Any, place: str) -> Fixed:
+        numbers = (
+            self._within(number, place, -self._resources, self._resources) for number in typed(listed, list, place)
+        )
+        return tuple((abs(number) - 1, number > 0) for number in numbers)
+
+    @staticmethod
+    def _claim(claim: dict[str, Any], place: str) -> Alone | Together:
+        def field(key: str, kind: type) -> Any:
+            return typed(claim.get(key), kind, f"{place}: {key}")
+
+        depth, rests_on_highs = field("depth", int), field("rests_on_highs", bool)
+        if "scenarios" not in claim:
+            return Together(depth, field("value", float), rests_on_highs)
+        scenarios = tuple(typed(number, int, f"{place}: scenarios") - 1 for number in field("scenarios", list))
+        values = tuple(typed(value, float, f"{place}: values") for value in field("values", list))
+        return Alone(depth, scenarios, values, rests_on_highs)
 
     def _multipliers(self, number: int) -> Multipliers:
         if number not in self._read:

@@ -12,7 +12,7 @@ from evfw_jax.methods.schedule import Schedule, Step
 from evfw_jax.model.capping import NEEDLESS
 from evfw_jax.model.params import Params
 from evfw_jax.model.structure import has_formulation
-from evfw_jax.model.transformation import reduced
+from evfw_jax.model.transformation import WORTH_REDUCING, needless, reduced, thinned
 from evfw_jax.steps.answer import Candidate
 from evfw_jax.steps.brkga import brkga_near
 from evfw_jax.steps.consensus import consensus
@@ -22,6 +22,7 @@ from evfw_jax.steps.local_search import search_anew, search_near
 from evfw_jax.steps.neighbours import expect_neighbours
 from evfw_jax.steps.opening import with_capped_prices
 from evfw_jax.steps.relaxed import RelaxedSteps
+from evfw_jax.steps.root_finishing import RootFinishing
 from evfw_jax.steps.run import Run
 from evfw_jax.steps.search import Search
 
@@ -51,13 +52,17 @@ class GuidedSteps:
     def listed(self) -> list[Step]:
         """List the steps in their order."""
         relaxed = self.relaxed
+        finishing = RootFinishing(self.search)
         steps = [Step("consensus", self._open, due=self.opening, once=True), *self.before_the_relaxation()]
+        if self.search.run.settings.method == "exact":  # a small instance then needs no kernel for an ascent
+            steps.insert(0, Step("finishing", finishing.attempt, once=True))
         if self._has_bound:
             steps += [
                 Step("relaxation", relaxed.ascend, longest_rest=math.inf, deepens=True, applies=relaxed.may_ascend),
                 Step("rounding", relaxed.round, finishes=True),
                 # Each rounded plan is improved anyway.
                 Step("improve", self._improve_best, due=self.late, applies=lambda: relaxed.relaxation is None),
+                Step("finishing", finishing.attempt, due=2, applies=finishing.is_due, persists=finishing.persists),
                 *self.after_the_rounding(),
             ]
         else:
@@ -80,10 +85,16 @@ class GuidedSteps:
 
     def after_the_rounding(self) -> list[Step]:
         """List the steps that go on from a rounded relaxation."""
-        return [
-            Step("diving", self.relaxed.dive, due=self.late, longest_rest=1, next_work=self.trial_work),
-            Step("branching", self.relaxed.branch, due=self.late, longest_rest=7, next_work=self.trial_work),
-        ]
+        relaxed = self.relaxed
+        steps = [Step("diving", relaxed.dive, due=self.late, longest_rest=1, applies=relaxed.is_exploring)]
+        if relaxed.may_buy_now:
+            steps += [
+                Step("branching", relaxed.branch, due=self.late, longest_rest=7, applies=relaxed.is_exploring),
+                Step("branching", relaxed.branch, due=2, deepens=True, applies=relaxed.is_closing),
+            ]
+        for step in steps:
+            step.next_work = self.trial_work
+        return steps
 
     def _open(self, effort: int) -> None:
         search = self.search
@@ -124,7 +135,7 @@ def solve_guided(search: Search, steps: Callable[[Search], list[Step]] | None = 
         search = with_capped_prices(search, NEEDLESS)
     if not run.stop_reason or search.instance.resources == 0:
         with run.step("reduce"):
-            search = search.followed_by(search.transformation.then(reduced(search.instance)))
+            search = _reduced(search)
             if search.instance.resources == 0 and has_bound:
                 search.offer_what_is_settled()
     if not run.stop_reason and available_cores() > 1:
@@ -133,6 +144,14 @@ def solve_guided(search: Search, steps: Callable[[Search], list[Step]] | None = 
     if has_bound and run.answer.bound is None and run.answer.cost and not any("bound" in n for n in run.notes):
         run.notes.append("no lower bound: there was no time for one")
     return stop_reason
+
+
+def _reduced(search: Search) -> Search:
+    run, transformation = search.run, search.transformation
+    if (deleted := needless(run.instance, run.bound_terms)).sum() > WORTH_REDUCING * len(deleted):
+        run.deleted = deleted
+        transformation = transformation.then(thinned(transformation.instance, deleted))
+    return search.followed_by(transformation.then(reduced(transformation.instance)))
 
 
 def _repeat_the_paper(search: Search) -> str:

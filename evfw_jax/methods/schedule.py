@@ -44,6 +44,8 @@ class Step:
     """What its next run will take, as far as that is known."""
     applies: Callable[[], bool] = lambda: True
     """While it does not, it waits, and keeps its effort."""
+    persists: Callable[[], bool] = lambda: False
+    """While it does, it will close the gap in the end, and the search never counts as stalled."""
     effort: int = field(default=1, init=False)
     rest: int = field(default=0, init=False)
     paid: bool = field(default=True, init=False)
@@ -112,14 +114,15 @@ class Schedule:
         """Say why the search should stop after this cycle, if it should."""
         run = self._run
         if run.answer.proven_optimal:  # a plan that costs nothing needs no bound
-            return "gap"
+            return "optimal"
         if all(step.due == math.inf for step in self._steps):
             return "stalled"
         stalled = run.cycle - self._paid_in_cycle >= max(run.settings.params.cycles_since_best, 1)
         deepening = (step for step in self._steps if step.deepens and step.applies())
         if self._allowed_work() < math.inf and not any(map(self._affords, deepening)):
             return "work-limit"
-        return "stalled" if stalled and run.settings.time_limit is None else None
+        goes_on = run.settings.time_limit is not None or any(step.persists() for step in self._steps)
+        return "stalled" if stalled and not goes_on else None
 
     def tail(self) -> list[Action]:
         """Give no further steps."""

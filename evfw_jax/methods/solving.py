@@ -30,6 +30,7 @@ from evfw_jax.steps.opening import with_first_plan
 from evfw_jax.steps.run import Run
 from evfw_jax.steps.search import Search
 
+LEAST_GAP = 1e-6  # in percent; at 0, a search would never give up
 WINDING_UP = 2  # once the time is up, a step ends and its plan is checked within so many times the first plan's time
 
 
@@ -102,7 +103,7 @@ def _meet_the_budget(search: Search, start: Purchases | None) -> None:
         return
     spent, costs = search.transformation.offset, [math.inf]
     later = np.where(np.isinf(instance.second_stage_cost), np.inf, 0)
-    settings = replace(run.settings, terms=Terms(), certifies=False, time_limit=run.clock.limit_for(1), gap=0.0)
+    settings = replace(run.settings, terms=Terms(), certifies=False, time_limit=run.clock.limit_for(1), gap=LEAST_GAP)
     found = find_plan(
         Instance(instance.problem, instance.first_stage_cost, later),
         settings,
@@ -121,18 +122,21 @@ def _check_optimizer(run: Run) -> None:
 
     with run.clock.compiling():
         check_optimizer(run.settings.optimizer)
-    if run.settings.method != "guided" or not has_formulation(run.instance.problem):
-        run.notes.append("the optimizer was not used: only guided has an ascent, and only with a formulation")
+    if run.settings.method not in ("guided", "exact") or not has_formulation(run.instance.problem):
+        run.notes.append(
+            "the optimizer was not used: only guided and exact have an ascent, and only with a formulation"
+        )
 
 
 def _perform(search: Search, steps: Callable[[Search], list[Step]] | None) -> str:
     """Run a method, whose code is imported only then, and return why it stopped."""
-    method = search.run.settings.method
-    if method == "exact":
-        from evfw_jax.methods.exact import solve_exactly
+    settings = search.run.settings
+    method = settings.method
+    if method == "exact" and not (search.instance.structure.has_own_dual or settings.certifies):
+        from evfw_jax.methods.exact import solve_plainly
 
-        return solve_exactly(search)
-    if method == "guided":
+        return solve_plainly(search)
+    if method in ("guided", "exact"):
         with search.run.clock.compiling():  # loading Optax is no more a search than compiling is
             from evfw_jax.methods.guided import solve_guided
         return solve_guided(search, steps)

@@ -46,11 +46,8 @@ class CoupledObjective(Objective):
         mean = np.einsum("...s,s->...", recourse, self.probability)
         return self.risk.weight * np.maximum(self.risk.tail_mean(recourse, self.probability) - mean, 0)
 
-    def may_pay_now(self) -> FirstStage:
-        return (self.now < (1 - 1e-9) * self._most_charge(self.later)) & (self.now <= self.allowance)
-
-    def _most_charge(self, paid: Float[np.ndarray, "scenario n"]) -> Float[np.ndarray, " n"]:
-        mean = np.einsum("s,sr->r", self.probability, paid)
+    def most_charge(self, paid: Float[np.ndarray, "scenario n"]) -> Float[np.ndarray, " n"]:
+        mean = super().most_charge(paid)
         if self.risk is None:
             return mean
         return mean + self.risk.weight * (np.minimum(paid.max(axis=0), mean / self.risk.tail) - mean)
@@ -68,7 +65,7 @@ class CoupledObjective(Objective):
     def refit(self, chosen: Chosen, near: FirstStage | None = None) -> Refit:
         """Find a good first stage for these sets, no worse than `near`. It is the best if few resources may pay."""
         paid = self.later * chosen
-        wanted = (self.now <= self._most_charge(paid) * (1 + TIE)) & (self.now <= self.allowance) & chosen.any(axis=0)
+        wanted = (self.now <= self.most_charge(paid) * (1 + TIE)) & (self.now <= self.allowance) & chosen.any(axis=0)
         choice = _Choice(self, self.now[wanted], paid[:, wanted], paid.sum(axis=1))
         weights = self.probability if self.risk is None else self._balanced(self.risk, choice)
         gain = np.einsum("s,sr->r", weights, choice.paid) - choice.price

@@ -1,10 +1,11 @@
 """One scenario as linear constraints, for the `exact` method and for a bound."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike
 from scipy import sparse
 
@@ -23,6 +24,10 @@ class Formulation:
     matrix: sparse.csr_array
     lower: Float[np.ndarray, " row"]
     upper: Float[np.ndarray, " row"]
+    whole_helpers = 0
+    """@private So many of the first helpers may be taken to be 0 or 1."""
+    helper_costs = np.zeros(0)
+    """@private What the first helpers cost, at the scenario's probability. None is above 0."""
 
     def __init__(self, matrix: Any, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:
         try:
@@ -44,6 +49,18 @@ class Formulation:
             found = f"{self.lower[row]:g} to {self.upper[row]:g} in row {row}"
             raise ProblemError(f"Formulation: expected limits that a number can meet, found {found}")
 
+    def helper_names(self) -> list[tuple[Any, ...]] | None:
+        """@private Give the words of each helper's name, if there are better ones than numbers."""
+        return None
+
+    def row_names(self) -> list[tuple[Any, ...]] | None:
+        """@private The same for the rows."""
+        return None
+
+    def cheapest(self, prices: Float[np.ndarray, " resource"]) -> Bool[np.ndarray, " resource"] | None:
+        """@private Find a cheapest feasible set, if there is one and a quicker way to it than HiGHS."""
+        return None
+
 
 class Covering(Formulation):
     """A formulation in which it never harms to have more, nor helps to have a resource twice.
@@ -59,6 +76,16 @@ def check_model_size(nonzeros: int) -> None:
     """Raise `InputError` if an extensive form with so many nonzeros is too large."""
     if nonzeros > MAX_NONZEROS:
         raise InputError(
-            f"the model is too large for the exact method: it has over {MAX_NONZEROS:,} nonzeros;"
-            " the guided method also proves a bound"
+            f"the extensive form is too large: it has over {MAX_NONZEROS:,} nonzeros;"
+            " the guided method proves a bound without it, and evfw export --reduced writes what that leaves"
         )
+
+
+def within_size(parts: Iterable[Formulation]) -> list[Formulation]:
+    """List the formulations of all scenarios, and raise `InputError` as soon as they are too large together."""
+    listed, nonzeros = [], 0
+    for part in parts:
+        listed.append(part)
+        nonzeros += part.matrix.nnz
+        check_model_size(nonzeros)
+    return listed

@@ -13,6 +13,9 @@ from jaxtyping import Bool, Float, Int
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+    from evfw_jax.model.formulation import Formulation
+    from evfw_jax.model.objective import Choices, Chosen
+
 COLUMNS = {
     "potentials": "node",
     "shares": "payer",
@@ -157,6 +160,14 @@ class Loads(NamedTuple):
     """At least 0."""
 
 
+class Credits(NamedTuple):
+    """What each scenario earns where a leaf has decided to buy."""
+
+    least: Float[np.ndarray, " scenario"] | float
+    most: Float[np.ndarray, " scenario"] | float
+    """With whichever of the open purchases."""
+
+
 class Inequalities(ABC):
     """A problem's part of the checker. It uses NumPy and SciPy, and trusts nothing about the multipliers' values."""
 
@@ -167,6 +178,8 @@ class Inequalities(ABC):
     part_of_node: Int[np.ndarray, " node"]
     local: tuple[str, ...] = ()
     """In such a network: the tables whose entries bear only on their node's part, and on the resources there."""
+    needed: Bool[np.ndarray, "scenario resource"] | None = None
+    """What each scenario must have of the contracted resources, and of any others that the search has settled."""
 
     @abstractmethod
     def loads(
@@ -189,6 +202,40 @@ class Inequalities(ABC):
     def credits(self, multipliers: Multipliers, origin: int) -> Float[np.ndarray, " resource"] | float:
         """Give what buying each resource now adds to the rewards of all scenarios together."""
         return 0.0
+
+    def own_credits(self, multipliers: Multipliers, choices: Choices) -> Credits:
+        """Give what a leaf's purchases add to each scenario's reward."""
+        return Credits(0.0, 0.0)
+
+    def rebates(
+        self, multipliers: Multipliers, choices: Choices, chosen: Chosen
+    ) -> Float[np.ndarray, " scenario"] | float:
+        """Give the credits that each of these sets would earn through a leaf's open purchases alone."""
+        return 0.0
+
+
+class Slack(NamedTuple):
+    """How far one scenario's set may lie above its bound."""
+
+    scenario: int
+    multipliers: Multipliers
+    """Those of this scenario alone."""
+    origin: int
+    """That of all scenarios."""
+    reduced_costs: Float[np.ndarray, " resource"]
+    """What using each resource costs beyond its load."""
+    gap: float
+    """The most that a set's reduced costs, and its loads in excess of the reward, may add up to."""
+    rebating: Choices | None = None
+    """The leaf whose `rebates` come off the price of a set, if any do."""
+
+
+class Narrowing(ABC):
+    """Inequalities that rule out more than the resources whose own reduced cost exceeds a gap."""
+
+    @abstractmethod
+    def remainder(self, slack: Slack, most: float) -> Formulation | None:
+        """Formulate the sets within this slack. If that takes more than `most` nonzeros, the result may be None."""
 
 
 def renumbered(tables: Tables, numbering: Numbering) -> Tables:

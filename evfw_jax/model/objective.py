@@ -5,9 +5,9 @@ marginal costs, the crossover and the bound all rest on that. `coupled` has the 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -22,6 +22,20 @@ Chosen = Bool[np.ndarray, "scenario resource"]
 PerResource = Float[np.ndarray, " resource"]
 Fixed = tuple[tuple[int, bool], ...]
 """Resources that must, or must not, be bought first."""
+
+
+def weighted(
+    later: Float[np.ndarray, "scenario resource"], weights: Float[np.ndarray, " scenario"]
+) -> Float[np.ndarray, "scenario resource"]:
+    """Multiply each scenario's prices by its weight. An infinite price stays infinite at the weight 0."""
+    return np.multiply(later, weights[:, None], out=later.copy(), where=later < np.inf)
+
+
+class Choices(NamedTuple):
+    """The first stages of a leaf. They do not buy what is in neither mask."""
+
+    bought: FirstStage
+    is_open: FirstStage
 
 
 class Refit(NamedTuple):
@@ -76,7 +90,7 @@ class Objective:
 
     def coefficients(self) -> Float[np.ndarray, " purchase"]:
         """List what each purchase adds to the value: today's, and then each scenario's."""
-        return np.append(self.now, self.probability[:, None] * self.later)
+        return np.append(self.now, weighted(self.later, self.probability))
 
     def charge(self, chosen: Chosen) -> PerResource:
         """Compute what the scenarios that use each resource would pay for it later."""
@@ -88,8 +102,18 @@ class Objective:
             return np.nan_to_num(self.charge(chosen) / self.now)
 
     def may_pay_now(self) -> FirstStage:
-        """Mark what costs less now than if every scenario bought it later."""
-        return self.now < (1 - 1e-9) * np.einsum("s,sr->r", self.probability, self.later)
+        """Mark what the budget allows, and costs less now than if every scenario bought it later."""
+        return (self.now < (1 - 1e-9) * self.most_charge(self.later)) & (self.now <= self.allowance)
+
+    def most_charge(self, paid: Float[np.ndarray, "scenario n"]) -> Float[np.ndarray, " n"]:
+        """Give the most that each column of later payments can add to the objective."""
+        return np.einsum("s,sr->r", self.probability, paid)
+
+    def fixing(self, bought: FirstStage, barred: FirstStage) -> Self:
+        """Give the prices at which what is `bought` is paid for and free to all scenarios, and neither is sold now."""
+        budget = max(self.budget - math.fsum(self.now[bought]), 0)
+        now = np.where(bought | barred, math.inf, self.now)
+        return replace(self, now=now, later=np.where(bought, 0, self.later), budget=budget)
 
     def best_first_stage(self, chosen: Chosen) -> FirstStage:
         """Buy now what these sets would pay at least as much for later."""

@@ -45,9 +45,15 @@ class Settings:
     """A GPU's form of the kernels, "xla" or "fused", if not the form that suits the devices."""
 
     def __post_init__(self) -> None:
-        if self.certifies and self.method != "guided":
-            reason = "its bound is that of HiGHS" if self.method == "exact" else "it proves no bound"
-            raise InputError(f"certificate: expected the method guided, found {self.method}; {reason}")
+        if self.certifies and self.method not in ("guided", "exact"):
+            raise InputError(
+                f"certificate: expected the method guided or exact, found {self.method}; it proves no bound"
+            )
+
+    @property
+    def wants_optimum(self) -> bool:
+        """Whether the search is to go on until no gap is left."""
+        return self.gap == 0
 
     @classmethod
     def checked(

@@ -10,6 +10,7 @@ from jaxtyping import Bool, Float, Int
 from evfw_jax.model.certificate import CertificateData
 from evfw_jax.model.terms import Terms
 
+OPTIMALITY = 1e-9  # of the objective: a plan this close to its bound is optimal
 MULTIPLIERS, HIGHS = "multipliers", "HiGHS"  # the sources of a bound
 
 
@@ -65,7 +66,10 @@ class SolutionData:
     params: dict[str, Any] = field(default_factory=dict, repr=False)
     """The paper's parameters, the time limit and the wanted gap."""
     stop_reason: str = ""
-    """"gap", "time-limit", "stalled", "converged", "interrupted" or "finished"; in a plan also "work-limit"."""
+    """"optimal", "gap", "time-limit", "stalled", "converged", "interrupted" or "finished"; in a plan also "work-limit".
+
+    "optimal" means that the bound lies within one part in 10^9 of the objective.
+    """
     seconds: dict[str, float] = field(default_factory=dict, repr=False)
     """The wall time of "compile", of "search" and their "total". "kernels" is the part of the search on the devices.
 
@@ -104,7 +108,7 @@ class SolutionData:
     tours: tuple[Int[np.ndarray, " stop"], ...] | None = field(default=None, repr=False)
     """Each scenario's stops in the order of their visits, by their numbers from 0."""
     bound_source: str | None = field(default=None, repr=False)
-    """Whose the lower bound is: "multipliers", for which there can be a certificate, or "HiGHS"."""
+    """Whose the lower bound is: "multipliers", or "HiGHS" if that solved any part of what they leave."""
     certificate: CertificateData | None = field(default=None, repr=False)
     """The proof of the lower bound, if `solve` was asked for one. It is saved in a file of its own."""
 

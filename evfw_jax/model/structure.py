@@ -146,6 +146,14 @@ class Structure:
         """Settle what the demands alone decide, and give every scenario all that is `free`."""
         return None
 
+    def needless(self, prices: Float[np.ndarray, " resource"]) -> Resources:
+        """Mark resources that a cheapest set of the first scenario can do without, all at once."""
+        return np.zeros(len(prices), bool)
+
+    def without(self, deleted: Resources) -> Problem:
+        """Give the problem in which these `needless` resources keep their numbers, and serve nothing."""
+        raise NotImplementedError
+
     def pieces(
         self,
         scenarios: Int[np.ndarray, " pair"],
@@ -160,6 +168,10 @@ class Structure:
 
     def violated(self, scenario: int, used: Float[np.ndarray, " resource"]) -> Formulation:
         """Find rows that every feasible set meets and these amounts do not. Only a problem that `separates` can."""
+        raise NotImplementedError
+
+    def compact_formulation(self, scenario: int) -> Formulation:
+        """Formulate a scenario with no row left out, for other solvers. Only a problem that `separates` needs to."""
         raise NotImplementedError
 
     def fused(self, shared: Any) -> Fused | None:

@@ -10,6 +10,7 @@ from evfw_jax.model.arrays import padded
 from evfw_jax.model.instance import Instance, stand_in
 from evfw_jax.model.multipliers import Numbering, composed
 from evfw_jax.model.objective import Chosen, FirstStage, Objective
+from evfw_jax.model.terms import Terms
 
 WORTH_REDUCING = 0.1  # to settle a smaller share of the resources is not worth a second set of kernels
 UNCHANGED: Numbering = {}
@@ -63,16 +64,33 @@ def with_penalties(instance: Instance) -> Transformation:
 
 def fixed(instance: Instance, bought: FirstStage, barred: FirstStage) -> Transformation:
     """Fix parts of the first stage. What is `bought` is paid for and free to all scenarios; neither is sold now."""
-    objective, is_open = instance.objective, ~(bought | barred)
-    spent = math.fsum(objective.now[bought])
-    now = np.where(is_open, objective.now, math.inf)
-    later = np.where(bought, 0, objective.later)
+    is_open = ~(bought | barred)
     return Transformation(
-        stand_in(instance.problem, objective, now=now, later=later, budget=max(objective.budget - spent, 0)),
+        stand_in(instance.problem, instance.objective.fixing(bought, barred)),
         lift=lambda plan: (plan[0] | bought, plan[1]),
         restrict=lambda plan: (plan[0] & is_open, plan[1]),
-        offset=spent,
+        offset=math.fsum(instance.objective.now[bought]),
     )
+
+
+def needless(instance: Instance, terms: Terms) -> FirstStage:
+    """Mark what an optimum can do without. We look for that only with one scenario, and without terms."""
+    if instance.scenarios > 1 or terms.given():
+        return np.zeros(instance.resources, bool)
+    return instance.structure.needless(np.minimum(instance.first_stage_cost, instance.second_stage_cost[0]))
+
+
+def thinned(instance: Instance, deleted: FirstStage) -> Transformation:
+    """Let the `needless` resources serve nothing, so that a reduction leaves them out."""
+    if not deleted.any():
+        return Transformation(instance)
+
+    def restrict(plan: Purchases) -> Purchases:
+        first_stage, chosen = plan
+        is_broken = ((chosen | first_stage) & deleted).any(axis=1, keepdims=True)
+        return first_stage & ~deleted, (chosen | is_broken) & ~deleted
+
+    return Transformation(stand_in(instance.structure.without(deleted), instance.objective), restrict=restrict)
 
 
 def reduced(instance: Instance, free: FirstStage | None = None) -> Transformation:

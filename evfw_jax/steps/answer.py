@@ -11,10 +11,10 @@ from evfw_jax.model.certificate import CertificateData
 from evfw_jax.model.instance import Instance, judged_by, plan_value
 from evfw_jax.model.objective import Chosen, FirstStage, Objective
 from evfw_jax.model.settings import DEFAULT_GAP, Settings
+from evfw_jax.model.solution import OPTIMALITY
 from evfw_jax.model.transformation import Purchases
 
 NEGLIGIBLE = 1e-5  # of the cost; no polish is worth so little
-ROUNDING = 1e-9  # relative differences below this are float64 noise
 MARGINS = 5e-13  # of the cost: about what the checker takes off a bound that is exact
 
 
@@ -96,7 +96,7 @@ class Answer:
     @property
     def stake(self) -> float:
         """The amount of which a gap is a share: the cost, or what `stake_of` gave for the last checked plan."""
-        return max(min(self.cost, self._stake), ROUNDING * self.cost)
+        return max(min(self.cost, self._stake), OPTIMALITY * self.cost)
 
     @property
     def unproven(self) -> float:
@@ -105,19 +105,24 @@ class Answer:
 
     def closes_gap(self, bound: float) -> bool:
         """Say whether this bound would leave no more than the wanted gap."""
-        return self.cost - bound <= max(self._wanted_gap / 100 * self.stake, ROUNDING * self.cost)
+        return self.cost - bound <= max(self._wanted_gap / 100 * self.stake, OPTIMALITY * self.cost)
 
     @property
     def gap_closed(self) -> bool:
         """Whether the best bound leaves no more than the wanted gap."""
         return self.bound is not None and self.closes_gap(self.bound)
 
+    def suffices(self, bound: float) -> bool:
+        """Say whether a step may stop. It goes on past the default gap, but who asks for a wider one wants speed."""
+        is_polished = self._wanted_gap > DEFAULT_GAP or self.cost - bound <= NEGLIGIBLE * self.stake
+        return self.closes_gap(bound) and is_polished
+
     @property
     def is_good_enough(self) -> bool:
-        """Whether to stop improving. Just past the default gap it goes on; who asks for a wider one wants speed."""
-        return self.gap_closed and (self._wanted_gap > DEFAULT_GAP or self.unproven <= NEGLIGIBLE * self.stake)
+        """Whether the best bound `suffices`."""
+        return self.bound is not None and self.suffices(self.bound)
 
     @property
     def proven_optimal(self) -> bool:
-        """Whether no gap is left, but for rounding."""
-        return self.unproven <= ROUNDING * self.cost
+        """Whether no gap is left, within the tolerance."""
+        return self.unproven <= OPTIMALITY * self.cost

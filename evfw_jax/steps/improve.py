@@ -96,7 +96,7 @@ def unsettled(search: Search, plan: Candidate) -> Int[np.ndarray, " some"] | Non
     objective, proof = search.objective, search.proof
     if proof is None or not search.regime.focuses:
         return None
-    excess = objective.recourse_costs(*plan[:2]) - search.scenarios.unit * proof.least_recourse(plan.first_stage)
+    excess = objective.recourse_costs(*plan[:2]) - search.prover.least_recourse(proof, plan.first_stage)
     excess *= search.prices(plan).probability
     order = np.argsort(-excess, kind="stable")[: int(PARAMS.most_unsettled * len(excess))]
     enough = np.cumsum(excess[order]) >= PARAMS.covered * (plan.cost - proof.bound)

@@ -30,6 +30,7 @@ class RelaxedParams(NamedTuple):
     small: int = 1000  # resources, whose paths are short
     quick: int = 10**5  # scenarios times resources, up to which a small instance has a rounded plan within a second
     reheating: float = 2  # a later ascent starts at this many times the relative gap, between warm and hot
+    arrived: float = 0.5  # an ascent that gains less than this share of the gap that it leaves is near its limit
     steered_passes: int = 3  # in its first passes, what the relaxation uses looks cheaper to a plan,
     steering: float = 0.3  # by this share
 
@@ -52,6 +53,8 @@ class RelaxedSteps:
         self.last_gain = math.inf
         """What the last ascent added to the bound of the one before."""
         self.is_small = search.instance.resources <= PARAMS.small
+        self.may_buy_now = bool(search.objective.may_pay_now().any())
+        """If not, there is nothing to branch on."""
         # With one scenario, only the dive can make a set of a relaxation that is fractional all over.
         self._dives = itertools.chain([COARSE], itertools.repeat(FINE if search.instance.scenarios == 1 else COARSE))
         self._unrounded = False
@@ -73,7 +76,25 @@ class RelaxedSteps:
         remaining = self._run.clock.remaining
         if remaining < math.inf and self._dual and TIME_SHARE * remaining < handling_seconds(self._dual):
             return False
-        return self.splitting is None or self.splitting.gain_at_stake <= self.last_gain
+        return self.splitting is None or (self.splitting.gain_at_stake <= self.last_gain and not self.is_closing())
+
+    def is_near(self) -> bool:
+        """Say whether the gap is so small that most purchases can be fixed."""
+        return bool(self.splitting and self.splitting.branching.is_near(self.search.answer.bound or 0))
+
+    def is_closing(self) -> bool:
+        """Say whether the rest of the gap is for one tree of branches to close, and not for ascents of the whole."""
+        search, splitting = self.search, self.splitting
+        if splitting is None or search.proof is None or splitting.has_short_visits or not self.may_buy_now:
+            return False
+        has_arrived = self.last_gain < PARAMS.arrived * (search.answer.cost - search.proof.bound)
+        if self._run.settings.wants_optimum:
+            return self.last_gain < math.inf and (has_arrived or self.is_small or self.is_near())
+        return has_arrived and self.is_near()
+
+    def is_exploring(self) -> bool:
+        """Say whether dives and branches are still to be tried for what they gain."""
+        return not (self.splitting and self.splitting.has_short_visits) and not self.is_closing()
 
     @cached_property
     def is_quick(self) -> bool:
@@ -96,7 +117,7 @@ class RelaxedSteps:
             length = effort / (2 if self.is_quick and not tuning.starts_near else 1)
             relaxation.ascend(int(length * tuning.steps), temperature, tuning.cold / length, regrowths=tuning.regrowths)
         before = search.proof
-        search.proof = search.prover.proof(relaxation.multipliers(), relaxation.least_paid)
+        search.proof = search.prover.proof(relaxation.multipliers())
         self.last_gain = max(search.proof.bound - before.bound, 0) if before else math.inf
         search.offer_proof(search.proof)
         if search.proof.bound < search.transformation.offset:  # where the rest is free, any load is an overload
@@ -147,7 +168,7 @@ class RelaxedSteps:
         if self.splitting:
             self.splitting.branch(effort, self.admit)
 
-    def admit(self, plan: Candidate) -> None:
+    def admit(self, plan: Candidate) -> Candidate:
         """Improve a plan that was made of the relaxation as it stands, and hand it to the pool."""
         assert self.relaxation
         search = self.search
@@ -156,7 +177,9 @@ class RelaxedSteps:
             plan = search.refit(chosen, plan.first_stage)
         if not self._run.clock.expired:
             steering = 1 - PARAMS.steering * self.relaxation.used()
-            self._pool.admit(improve(search, plan, PARAMS.steered_passes, steering=steering))
+            plan = improve(search, plan, PARAMS.steered_passes, steering=steering)
+            self._pool.admit(plan)
+        return plan
 
     @cached_property
     def _dual(self) -> Dual | None:

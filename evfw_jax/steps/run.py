@@ -34,6 +34,8 @@ class Run:
         terms = self.settings.terms
         self.bound_terms = terms if hold is None else replace(terms, buy_now=hold, not_now=~hold)
         """Those under which the run's bounds hold."""
+        self.deleted = np.zeros(instance.resources, bool)
+        """The needless resources that its searches, and so its bounds, leave out."""
         self.known: Multipliers | None = None
         """The multipliers of an earlier run, from which the first ascent starts."""
         self.answer = Answer(self.instance, settings)
@@ -76,5 +78,5 @@ class Run:
         if self.clock.interrupted:
             return "interrupted"
         if self.answer.gap_closed:
-            return "gap"
+            return "optimal" if self.answer.proven_optimal else "gap"
         return "time-limit" if self.clock.expired else None

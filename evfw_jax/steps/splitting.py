@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from evfw_jax.bound.branching import BoundedLeaf, Branches, Branching
 from evfw_jax.bound.placement import needed_bytes
 from evfw_jax.bound.relaxation import Relaxation
-from evfw_jax.model.solution import MULTIPLIERS
+from evfw_jax.bound.tree import BoundedLeaf
 from evfw_jax.steps.answer import Candidate
+from evfw_jax.steps.branches import Branches, Branching
 from evfw_jax.steps.rounding import rounded
 from evfw_jax.steps.search import Search
 
@@ -14,8 +14,9 @@ VISITS = 3  # for each unit of effort: a split and both its sides,
 SHORT_VISITS = 15  # or so many where they are short, and seldom make a plan
 LEAF_MEMORY = 2**27  # in bytes,
 CERTIFIED_LEAF_MEMORY = 2**30  # and where leaves keep their multipliers
-Admit = Callable[[Candidate], None]
-"""Takes a plan, while the relaxation is as it was for its rounding."""
+SNAPSHOT_MEMORY = 2**29
+Admit = Callable[[Candidate], Candidate]
+"""Improves a plan, while the relaxation is as it was for its rounding."""
 
 
 class Splitting:
@@ -26,10 +27,9 @@ class Splitting:
         self.relaxation = relaxation
         self.branches: Branches | None = None
         certifies = search.run.settings.certifies
-        memory = min(
-            search.run.memory - needed_bytes(relaxation.dual), CERTIFIED_LEAF_MEMORY if certifies else LEAF_MEMORY
-        )
-        self.branching = Branching(relaxation, search.prover, certifies, memory)
+        spare = search.run.memory - needed_bytes(relaxation.dual)
+        memory = min(spare, CERTIFIED_LEAF_MEMORY if certifies else LEAF_MEMORY)
+        self.branching = Branching(relaxation, search, certifies, memory, min((spare - memory) / 2, SNAPSHOT_MEMORY))
 
     @property
     def has_short_visits(self) -> bool:
@@ -59,18 +59,20 @@ class Splitting:
         search, answer = self.search, self.search.answer
         if self.branches is None or self.branches.is_spent:
             self.branches = self.new_branches()
-        for _ in range(effort * (SHORT_VISITS if self.branches.has_short_visits else VISITS)):
+        visits = effort * (SHORT_VISITS if self.branches.has_short_visits else VISITS)
+        while (visits := visits - self.branches.next_length) >= 0:
             if self.is_due_for_renewal():
                 self.branches = self.new_branches()
             if search.run.stop_reason or not self.branches.is_worth_a_visit(answer.closes_gap):
                 break
             self.branches.visit(answer.closes_gap, lambda: self._try_leaf(admit))
-            answer.offer_bound(self.branches.bound, MULTIPLIERS, self.branches.certificate)
+            answer.offer_bound(self.branches.bound, self.branches.trees[0].source, self.branches.certificate)
         if self.branches.is_full:
             search.run.notes.append("branching ended, since its leaves had used up their memory")
 
-    def _try_leaf(self, admit: Admit) -> None:
+    def _try_leaf(self, admit: Admit) -> Candidate:
         search = self.search
         plan = rounded(search, self.relaxation)
         if plan.cost <= search.best.cost * (1 + search.instance.structure.tuning.worth_improving):
-            admit(plan)
+            return admit(plan)
+        return plan

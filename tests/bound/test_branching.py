@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evfw_jax
-from evfw_jax.bound.branching import Branches
+from evfw_jax.steps.branches import Branches
 
 
 @pytest.mark.parametrize("build", BUILDERS.values(), ids=BUILDERS)

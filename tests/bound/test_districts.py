@@ -13,8 +13,8 @@ from plain_checker import plain_bound
 from potentials import seeds
 
 import evfw_jax
-from evfw_jax.bound.branching import BoundedLeaf, Tree
-from evfw_jax.bound.verify import DistrictChecker
+from evfw_jax.bound.districts import DistrictChecker
+from evfw_jax.bound.tree import BoundedLeaf, Tree
 from evfw_jax.formats.certificate_file import format_certificate
 from evfw_jax.model.certificate import FROZEN
 from evfw_jax.problems.steiner.dual.branches import DistrictBranches, JoinedBranches

@@ -67,7 +67,7 @@ def test_no_multipliers_prove_too_much_of_the_optimum_or_of_any_scenario(build, 
         assert proof.bound <= optimum * (1 + 1e-12)
         for number in random.integers(len(firsts), size=8):
             plan = firsts[number], np.ones_like(instance.second_stage_cost, bool)
-            least = unit * proof.least_recourse(search.transformation.restrict(plan)[0])
+            least = search.prover.least_recourse(proof, search.transformation.restrict(plan)[0])
             assert (least <= costs[number] - spent[number] + 1e-9 * (unit + costs[number])).all()
 
 

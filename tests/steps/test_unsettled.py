@@ -46,7 +46,7 @@ def test_no_set_costs_less_than_the_least_recourse(seed):
     first_stage = np.random.default_rng(seed).random(7) < 0.3
     masks = np.array(list(itertools.product([False, True], repeat=7)))
     search = proven(instance)
-    for scenario, least in enumerate(search.scenarios.unit * search.proof.least_recourse(first_stage)):
+    for scenario, least in enumerate(search.prover.least_recourse(search.proof, first_stage)):
         costs = (masks & ~first_stage) @ instance.second_stage_cost[scenario]
         assert (
             least

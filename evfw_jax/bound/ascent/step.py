@@ -63,6 +63,19 @@ class Blocks(NamedTuple):
     """Each block's range among the device's slabs, if it may have several."""
 
 
+class Margins(NamedTuple):
+    """A reward for first-stage reduced costs, so that the ascent picks the best multipliers that fix most.
+
+    Left alone, it keeps half of them near 0. So the fractional first stage buys a little of each resource whose reduced
+    cost is within the margin, or holds back a little of it, and the scenarios' variables give way where they can.
+    """
+
+    wanted: Float[Any, " place"]
+    """The reduced cost up to which the reward is paid."""
+    pull: Float[Any, " place"]
+    """The reward for each unit of it."""
+
+
 class Common(NamedTuple):
     """What all blocks read."""
 
@@ -71,6 +84,7 @@ class Common(NamedTuple):
     resource_scale: Float[Any, " place"]
     variable_scale: Float[Any, " variable"]
     terms: tuple[Any, ...]
+    margins: Margins
 
 
 class State(NamedTuple):
@@ -159,7 +173,11 @@ class _Step:
         for term in self._terms:
             excess = term.prices(excess)
             self._weights = term.weights(self._weights)
-        self._temperature, *by_place = stored((temperature, width, 1 / width, slope(excess, 1 / width)))
+        wanted, pull = common.margins
+        self._plainly_bought = slope(excess, 1 / width)
+        at_margins = slope(excess + wanted, 1 / width) + slope(excess - wanted, 1 / width)
+        bought = self._plainly_bought + pull * (at_margins - 2 * self._plainly_bought)
+        self._temperature, *by_place = stored((temperature, width, 1 / width, bought))
         self._width, self._inverse, self._bought = (jnp.expand_dims(own, self._slot_axis) for own in by_place)
 
     def taken(self, state: State) -> State:
@@ -176,7 +194,7 @@ class _Step:
             totals = totals[term.totals :]
         return state._replace(
             optimizer=after_step(self._optimizer, state.optimizer),
-            bought=optax.incremental_update(self._bought.ravel(), state.bought, self._smoothing),
+            bought=optax.incremental_update(self._plainly_bought, state.bought, self._smoothing),
             charge=charge[None],
             terms=tuple(terms),
         )

@@ -7,10 +7,9 @@ a step. By default none changes anything.
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
-import numpy as np
 import optax
 from jax import Array
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
 from evfw_jax.bound.placement import Placement
 from evfw_jax.model.multipliers import Multipliers
@@ -103,9 +102,3 @@ class Term(ABC):
     def added_to(self, multipliers: Multipliers, placement: Placement, state: Any) -> Multipliers:
         """Add the term's own multipliers, from its state."""
         return multipliers
-
-    def least_paid(
-        self, multipliers: Multipliers, first_stage: Bool[np.ndarray, " resource"]
-    ) -> Float[np.ndarray, " scenario"] | float:
-        """Give what those add to each scenario's least cost after this first stage, before its `scale`."""
-        return 0.0

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from evfw_jax.methods.result import solution_of
+from evfw_jax.model.solution import OPTIMALITY
 from evfw_jax.model.terms import Terms
 from evfw_jax.planning.search.break_even import BreakEven
 from evfw_jax.planning.search.deciding import LIKELY_CHANCE, TITLES, Decision
@@ -14,7 +15,6 @@ from evfw_jax.planning.search.outcomes import Outcomes, Strategy
 from evfw_jax.planning.search.pricing import FORESIGHT, LIKELY, PLAN, WAIT
 from evfw_jax.planning.search.what_if import BEST, Trial
 from evfw_jax.planning.town.assembly import Town
-from evfw_jax.steps.answer import ROUNDING
 
 
 def comparison_of(town: Town, decision: Decision, terms: Terms) -> pd.DataFrame:
@@ -65,7 +65,7 @@ def proof_of(fit: Fit) -> dict[str, Any]:
     solution = solution_of(found)
     objective = max(solution.objective - sunk, 0.0)
     bound = None if solution.lower_bound is None else min(max(solution.lower_bound - sunk, 0.0), objective)
-    amount = 0.0 if objective <= ROUNDING * sunk else None if bound is None else objective - bound
+    amount = 0.0 if objective <= OPTIMALITY * sunk else None if bound is None else objective - bound
     stake = fit.model.stake(found.first_stage, found.chosen, solution.objective)
     return {
         "sample_cost": max(solution.cost - sunk, 0.0),

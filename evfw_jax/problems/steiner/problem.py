@@ -183,6 +183,15 @@ class SteinerProblem(Problem, Structure):
         numbering = {"resource": kept, "node": nodes, "payer": nodes}
         return Reduction(SteinerProblem(ends, terminals), numbering, needed if free is None else needed | free)
 
+    def needless(self, prices: Float[np.ndarray, " edge"]) -> Bool[np.ndarray, " edge"]:
+        from evfw_jax.problems.steiner.long_edges import long_edges
+
+        return super().needless(prices) if self.prized else long_edges(self.edges, self.terminals[0], prices)
+
+    def without(self, deleted: Bool[np.ndarray, " edge"]) -> SteinerProblem:
+        loops = np.where(deleted[:, None], self.edges[:, :1], self.edges)
+        return SteinerProblem(loops, self.terminals, *self._other_arguments)
+
     def common_costs(self, objective: Objective) -> Float[np.ndarray, " edge"] | None:
         """Give costs at which all scenarios leave each chain open at the same edge, if there are enough chains."""
         from evfw_jax.problems.steiner.chains import opening_costs
@@ -203,13 +212,15 @@ class SteinerProblem(Problem, Structure):
     def inequalities(self, contracted: Bool[np.ndarray, " edge"]) -> Inequalities:
         from evfw_jax.problems.steiner.dual.proof import SteinerInequalities
 
-        customers = self.prized.customers if self.prized else np.zeros(0, int)
-        return SteinerInequalities(self.edges, self.terminals, customers, contracted)
+        prized = self.prized
+        customers = prized.customers if prized else np.zeros(0, int)
+        asks = (prized.prizes if prized else self.terminals)[:, customers] > 0
+        return SteinerInequalities(self.edges, self.terminals, customers, asks, contracted, self.node_labels)
 
     def formulation(self, scenario: int) -> Formulation:
         from evfw_jax.problems.steiner.flows import directed_flows
 
-        return directed_flows(self.edges, self.terminals[scenario], self.root)
+        return directed_flows(self.edges, self.terminals[scenario], self.root, self.node_labels)
 
     def sliced(self, scenarios: Int[np.ndarray, " some"]) -> SteinerProblem:
         return SteinerProblem(self.edges, self.terminals[scenarios], *self._other_arguments)

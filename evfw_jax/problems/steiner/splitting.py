@@ -1,7 +1,5 @@
 """Branching by districts, which double in size whenever most of them are settled."""
 
-import math
-
 from evfw_jax.bound.relaxation import Relaxation
 from evfw_jax.problems.steiner.dual.branches import DistrictBranches, JoinedBranches, NetworkBranches
 from evfw_jax.problems.steiner.dual.districts import divided, fits_one_district
@@ -13,13 +11,13 @@ FIRST_SIZE = 20  # the most fractional purchases in a district
 
 
 class DistrictSplitting(Splitting):
-    """The branches of a Steiner relaxation that has in-degree multipliers."""
+    """The branches of a Steiner relaxation that has in-degree multipliers, in districts of this `size` at first."""
 
     branches: NetworkBranches | None
 
-    def __init__(self, search: Search, relaxation: Relaxation) -> None:
+    def __init__(self, search: Search, relaxation: Relaxation, size: float = FIRST_SIZE) -> None:
         super().__init__(search, relaxation)
-        self._size = math.inf if search.is_coupled else FIRST_SIZE  # a budget or risk ties all districts together
+        self._size = size
 
     @property
     def has_short_visits(self) -> bool:

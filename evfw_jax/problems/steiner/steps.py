@@ -16,7 +16,7 @@ from evfw_jax.model.objective import Objective, PerResource
 from evfw_jax.problems.steiner.dual.districts import fractional
 from evfw_jax.problems.steiner.dual.in_degree import InDegreeTerm
 from evfw_jax.problems.steiner.dual.model import SteinerDual
-from evfw_jax.problems.steiner.splitting import DistrictSplitting
+from evfw_jax.problems.steiner.splitting import FIRST_SIZE, DistrictSplitting
 from evfw_jax.steps.answer import Candidate
 from evfw_jax.steps.evolution import PlanPool
 from evfw_jax.steps.improve import better_sets
@@ -51,6 +51,10 @@ class SteinerRelaxedSteps(RelaxedSteps):
     def __init__(self, search: Search, pool: PlanPool) -> None:
         super().__init__(search, pool)
         self._is_directed = _directions_matter(search.objective)
+        # They close little of a gap, but often most of what would be left for the branches.
+        self._is_directed |= (
+            search.run.settings.wants_optimum and self.is_small and self.may_buy_now and search.instance.scenarios > 1
+        )
         self._has_aligned = False
 
     def terms(self, dual: Dual, known: Multipliers | None) -> list[Term]:
@@ -59,7 +63,11 @@ class SteinerRelaxedSteps(RelaxedSteps):
         return [InDegreeTerm(dual.model)] if self._is_directed else []
 
     def splitting_of(self, relaxation: Relaxation) -> Splitting:
-        return (DistrictSplitting if self._is_directed else Splitting)(self.search, relaxation)
+        if not self._is_directed:
+            return Splitting(self.search, relaxation)
+        # A budget or risk ties all districts together, and only one tree can fix purchases and finish its leaves.
+        is_whole = self.search.is_coupled or (self.search.run.settings.wants_optimum and self.is_small)
+        return DistrictSplitting(self.search, relaxation, math.inf if is_whole else FIRST_SIZE)
 
     def ascend(self, effort: int) -> None:
         if self._is_stuck(effort):
@@ -84,7 +92,8 @@ class SteinerRelaxedSteps(RelaxedSteps):
         """Say whether the dual can be aligned, and a second ascent is done or could close little of the gap."""
         answer = self.search.answer
         is_time = self.last_gain < math.inf or answer.unproven > PARAMS.wide * answer.stake
-        return bool(self.relaxation and self._is_directed and is_time and not self.is_climbing())
+        is_needless = self.is_climbing() or (self.is_closing() and self.is_near())
+        return bool(self.relaxation and self._is_directed and is_time and not is_needless)
 
     def align(self, effort: int) -> None:
         """Round an aligned ascent. After the first, dive from each, so that they end elsewhere."""
@@ -136,8 +145,6 @@ class SteinerSteps(GuidedSteps):
             return bool(relaxed.splitting and relaxed.splitting.has_short_visits)
 
         usual = super().after_the_rounding()
-        for step in usual:
-            step.applies = lambda: not has_short_visits()
         alignment = Step("alignment", relaxed.align, longest_rest=math.inf, deepens=True, applies=relaxed.may_align)
         # An aligned plan is seldom beaten, so the rest of the gap is the bound's, and all goes to the districts.
         districts = Step("branching", relaxed.branch, due=self.late)

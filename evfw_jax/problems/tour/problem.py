@@ -189,6 +189,11 @@ class TourProblem(Problem, Structure, Touring):
 
         return degree_rows(self.edges, self.stops[scenario])
 
+    def compact_formulation(self, scenario: int) -> Formulation:
+        from evfw_jax.problems.tour.rows import flow_rows
+
+        return flow_rows(self.edges, self.stops[scenario])
+
     def violated(self, scenario: int, used: Float[np.ndarray, " leg"]) -> Formulation:
         from evfw_jax.problems.tour.rows import violated_rows
 

@@ -5,21 +5,23 @@ visit goes to the least leaf of every tree, and one ascent serves them all. In t
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from evfw_jax.bound.branching import BoundedLeaf, Branches, Branching, IsEnough, Tree, merits
-from evfw_jax.bound.verify import DistrictBound, DistrictChecker
+from evfw_jax.bound.districts import DistrictBound, DistrictChecker
+from evfw_jax.bound.tree import BoundedLeaf, Tree
 from evfw_jax.model.certificate import FROZEN, CertificateData, Division, Leaf
 from evfw_jax.model.multipliers import Multipliers
 from evfw_jax.model.objective import Fixed
 from evfw_jax.problems.steiner.dual.districts import Districts
 from evfw_jax.problems.steiner.dual.in_degree import InDegreeTerm
 from evfw_jax.problems.steiner.dual.model import SteinerDual
+from evfw_jax.steps.branches import Branches, Branching, merits
+from evfw_jax.steps.finishing import IsEnough
+from evfw_jax.steps.pursuit import Hope
 
 
 class VisitParams(NamedTuple):
@@ -106,7 +108,7 @@ class DistrictBranches(NetworkBranches):
     def is_worth_a_visit(self, is_enough: IsEnough) -> bool:
         return not (self.is_full or self.is_spent)
 
-    def visit(self, is_enough: IsEnough, on_hope: Callable[[], object] = lambda: None) -> None:
+    def visit(self, is_enough: IsEnough, on_hope: Hope = lambda: None) -> None:
         """Ascend in the least leaf of every tree at once, and split each unless the bound is enough with it."""
         branching, relaxation = self._branching, self._branching.relaxation
         bounds = [tree.bound for tree in self.trees]
@@ -143,7 +145,7 @@ class DistrictBranches(NetworkBranches):
 
     def division(self) -> Division:
         """Give the districts with their leaves as they are now."""
-        trees = tuple(tuple(Leaf(leaf.fixed, leaf.multipliers) for leaf in tree.leaves) for tree in self.trees)
+        trees = tuple(tuple(leaf.certified for leaf in tree.leaves) for tree in self.trees)
         return Division(self._of_node, trees)
 
     def certificate(self) -> CertificateData:

@@ -24,7 +24,6 @@ from evfw_jax.device.ops.scatters import added_along_edges
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.model.arrays import bucket, padded
 from evfw_jax.model.multipliers import Multipliers, Table, restricted
-from evfw_jax.problems.steiner.connectivity import components
 from evfw_jax.problems.steiner.dual.model import Model
 from evfw_jax.problems.steiner.dual.proof import commonest
 
@@ -160,16 +159,3 @@ class InDegreeTerm(Term):
         values = placement.by_scenario(placement.turned(np.asarray(state.values).reshape(shape)))
         table = Table.of_dense(values[:, : core.nodes], np.arange(len(values)), core.names)
         return replace(multipliers, tables=multipliers.tables | {"in_degree": table})
-
-    def least_paid(
-        self, multipliers: Multipliers, first_stage: Bool[np.ndarray, " resource"]
-    ) -> Float[np.ndarray, " scenario"]:
-        """Add up each scenario's multipliers at all nodes but one of each component of this first stage."""
-        core, values = self.model.core, self._on_core(multipliers)
-        [component] = components(core.ends, core.nodes, first_stage[None, core.edges])
-        order = np.argsort(component, kind="stable")
-        starts = np.flatnonzero(np.diff(component[order], prepend=-1))
-        # A component is not directed away from a dead end, if it has any other node.
-        is_dead_end = np.bincount(core.ends.ravel(), minlength=core.nodes) == 1
-        least = np.minimum.reduceat(np.where(is_dead_end, np.inf, values)[:, order], starts, axis=1)
-        return values.sum(axis=1) - np.minimum(least, np.maximum.reduceat(values[:, order], starts, axis=1)).sum(axis=1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -39,9 +40,10 @@ def penalty_problem(
     root: int,
     homes: Int[np.ndarray, " customer"],
     asks: Asks,
+    labels: Sequence[Hashable] | None = None,
 ) -> Problem:
     """Make the problem in which the customers at `homes` have a prize where they ask for it, or a plain one if none."""
-    network = SteinerProblem(edges, terminals, root)
+    network = SteinerProblem(edges, terminals, root, node_labels=labels)
     return PenaltyProblem(network, root, homes, asks & ~terminals[:, homes]) if len(homes) else network
 
 
@@ -55,6 +57,7 @@ class PenaltyProblem(Problem, Structure):
     def __init__(self, network: SteinerProblem, root: int, homes: Int[np.ndarray, " customer"], asks: Asks) -> None:
         self.edges, self.terminals, self.nodes = network.edges, network.terminals, network.nodes
         self.root, self.homes, self.asks = root, homes, asks
+        self._labels = network.node_labels
         self._is_reachable = network.reachable_from(root)
         self._connectivity = Connectivity(self.edges, self.nodes)
 
@@ -173,7 +176,8 @@ class PenaltyProblem(Problem, Structure):
         return steiner_dual(self._core, costs, devices, backend)
 
     def formulation(self, scenario: int) -> Formulation:
-        return directed_flows(self.edges, self.terminals[scenario], self.root, self.homes, self.asks[scenario])
+        terminals, asks = self.terminals[scenario], self.asks[scenario]
+        return directed_flows(self.edges, terminals, self.root, self._labels, self.homes, asks)
 
     def sizes(self) -> dict[str, int]:
         return {"scenarios": len(self.terminals), "resources": len(self.edges) + len(self.homes)}

@@ -52,7 +52,7 @@ class PrizeProblem(SteinerProblem, Prized):
         from evfw_jax.problems.steiner.prizes.penalties import penalty_problem
 
         asks = self.prizes[:, self.customers] > 0
-        problem = penalty_problem(self.edges, self.terminals, self.root, self.customers, asks)
+        problem = penalty_problem(self.edges, self.terminals, self.root, self.customers, asks, self.node_labels)
         return problem, {"payer": np.append(np.arange(self.nodes), self.customers)}
 
     def guided_steps(self) -> Any:

@@ -1,0 +1,1 @@
+"""Mixed-integer programs: the extensive form, and HiGHS."""
