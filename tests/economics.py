@@ -3,9 +3,8 @@
 import functools
 import itertools
 
-import networkx as nx
 import numpy as np
-from helpers import BUILDERS, connected_edges, graph_of, prices, serves
+from helpers import BUILDERS, connected_edges, parts_of, prices, serves
 
 import evfw_jax
 
@@ -43,8 +42,8 @@ def random_terms(instance, random):
 
 
 def served_nodes(problem, scenario, mask):
-    joined = nx.node_connected_component(graph_of(problem, mask), problem.root)
-    return sorted(node for node in joined if problem.prizes[scenario, node] > 0)
+    parts, prizes = parts_of(problem, mask), problem.prizes[scenario].tolist()
+    return [node for node, part in enumerate(parts) if part == parts[problem.root] and prizes[node] > 0]
 
 
 def forgone(problem, scenario, mask):

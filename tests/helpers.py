@@ -13,6 +13,7 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
+from vertex_cover import VertexCover
 
 import evfw_jax
 from evfw_jax.bound.relaxation import Relaxation
@@ -140,12 +141,19 @@ def _tours(problem, scenario):
     return tours_through(problem.edges, problem.stops[scenario])
 
 
+def parts_of(problem, mask):
+    """Each node's component."""
+    parts = list(range(problem.nodes))
+    for one, other in problem.edges[mask].tolist():
+        parts = [parts[one] if part == parts[other] else part for part in parts]
+    return parts
+
+
 def serves(problem, scenario, mask):
+    if isinstance(problem, VertexCover):
+        return problem.is_feasible(scenario, mask)
     if problem.name == "steiner":
-        parts = nx.utils.UnionFind()
-        for ends in problem.edges[mask].tolist():
-            parts.union(*ends)
-        return len({parts[terminal] for terminal in np.flatnonzero(problem.terminals[scenario]).tolist()}) <= 1
+        return len(set(itertools.compress(parts_of(problem, mask), problem.terminals[scenario].tolist()))) <= 1
     if problem.name == "tour":
         return any(mask[legs].all() for legs in _tours(problem, scenario))
     wanted = np.flatnonzero(problem.demand[scenario])

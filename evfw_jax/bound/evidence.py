@@ -55,7 +55,7 @@ class Evidence:
 
     def floors(self, choices: Choices) -> PerScenario:
         """Give the least that the multipliers alone allow each scenario at those `prices`. It may be below 0."""
-        credits = self.checker.inequalities.own_credits(self.multipliers, choices).least
+        credits = self.checker.inequalities.own_credits(self.multipliers, choices, self.sums.capped).least
         return (self._uncredited(choices) + credits) * self.unweighting
 
     def rebates(self, choices: Choices, chosen: Chosen) -> PerScenario:
@@ -92,8 +92,9 @@ class Evidence:
         sums, choices = self.sums, self.checker.choices(fixed)
         values = np.full(len(sums.weights), -np.inf)
         values[list(alone.scenarios)] = np.array(alone.values) * sums.weights[list(alone.scenarios)] * (1 - MARGIN)
-        credits = self.checker.inequalities.own_credits(self.multipliers, choices).most
-        lift = values - self._uncredited(choices) - credits - 3 * MARGIN * sums.capped.sum(axis=1)
+        credits = self.checker.inequalities.own_credits(self.multipliers, choices, self.sums.capped).most
+        size = sums.capped.sum(axis=1) + np.abs(sums.net_rewards) + credits
+        lift = values - self._uncredited(choices) - credits - MARGIN * size
         return np.where(self.unweighting > 0, lift, 0)
 
     def _lifted_sums(self, fixed: Fixed, solved: Solved) -> Sums:

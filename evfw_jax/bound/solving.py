@@ -20,7 +20,7 @@ HEADROOM = 1 + 2 * COUPLED_TOLERANCE  # a claim is checked at a cutoff this much
 
 class Outcome(NamedTuple):
     bound: float
-    """Up to the cutoff."""
+    """Up to the cutoff. Rebates can take it below 0."""
     found: Found | None
     """The cheapest plan that was found."""
     work: float
@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
     used_highs: bool = False
 
 
-TOO_LARGE = Outcome(0.0, None, PARAMS.start, is_solved=False)
+TOO_LARGE = Outcome(-math.inf, None, PARAMS.start, is_solved=False)
 
 
 def solve_alone(
@@ -37,7 +37,7 @@ def solve_alone(
 ) -> Outcome:
     """Seek a set below the `cutoff`, at the evidence's `prices`. `floor` is this scenario's among its `floors`."""
     if cutoff <= 0:
-        return Outcome(0.0, None, 0, is_solved=True)
+        return Outcome(-math.inf, None, 0, is_solved=True)
     unit = evidence.unit(choices)
     if unit and cutoff > unit / MARGIN / 1000:
         unit = 0  # float64 could not tell the multiples apart

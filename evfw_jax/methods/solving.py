@@ -22,7 +22,7 @@ from evfw_jax.model.instance import Instance, obstacle_to
 from evfw_jax.model.multipliers import Multipliers
 from evfw_jax.model.objective import FirstStage
 from evfw_jax.model.settings import Settings
-from evfw_jax.model.solution import MULTIPLIERS, Progress, SolutionData
+from evfw_jax.model.solution import HIGHS, MULTIPLIERS, Progress, SolutionData
 from evfw_jax.model.structure import has_formulation
 from evfw_jax.model.terms import Terms
 from evfw_jax.model.transformation import Purchases
@@ -81,7 +81,8 @@ def find_plan(
 
 def _go_on_from(run: Run, certificate: CertificateData) -> None:
     require_same_question(run.instance, run.bound_terms, certificate)
-    run.answer.offer_bound(verify(run.instance, certificate), MULTIPLIERS, lambda: certificate)
+    source = HIGHS if certificate.leaves_on_highs else MULTIPLIERS
+    run.answer.offer_bound(verify(run.instance, certificate), source, lambda: certificate)
     run.known = certificate.root if certificate.root.tables else None
 
 

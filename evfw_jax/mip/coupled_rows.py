@@ -14,6 +14,7 @@ from scipy import sparse
 from evfw_jax.model.objective import Objective
 
 BUDGET_ROW = 2.0**22  # the budget is scaled to this, far above HiGHS's absolute tolerances
+RANGE = 2.0**13  # of risk's columns, so that neither the tolerance on values nor that on reduced costs shows in a bound
 SMALLEST = 1e-8  # HiGHS takes no smaller coefficient. Leaving one out only loosens these rows.
 
 
@@ -74,13 +75,14 @@ def coupled(
         paid, border, excess = objective.later[scenario, resource[later]], np.ones(scenarios), 1.0
         new_costs = np.append([1], probability / risk.tail)
     else:
-        # A row is a scenario's cost times its probability. The new columns are shares of the most that they can be.
-        paid, border, excess = program.costs[later], probability * known / max(risk), known
-        new_costs = np.append(known / max(risk), np.full(scenarios, known / risk.tail))
+        # A row is a scenario's cost times its probability.
+        excess = known / RANGE
+        paid, border = program.costs[later], probability * excess / max(risk)
+        new_costs = excess * np.append(1 / max(risk), np.full(scenarios, 1 / risk.tail))
     by_scenario = sparse.csr_array((paid, (scenario, later)), (scenarios, len(program.costs)))
     rows = sparse.hstack([by_scenario, -border[:, None], -excess * sparse.eye_array(scenarios)], format="csr")
     program.costs[later] *= 1 - risk.weight
-    program = program.with_columns(risk.weight * new_costs, np.inf if known is None else 1)
+    program = program.with_columns(risk.weight * new_costs, np.inf if known is None else RANGE)
     return program.with_rows(rows if known is None else _without_dust(rows[border >= SMALLEST]), 0)
 
 

@@ -91,7 +91,7 @@ class Solve:
         if is_lean:
             self._options |= LEAN | (FOR_FLOWS if any(part.whole_helpers for part in form.parts) else {})
         self._root_work = root_work(form.program.matrix.nnz)
-        self._least = 0.0
+        self._floor = self._least = float(np.minimum(form.program.costs, 0).sum()) * form.unit
         self.work = 0.0
         self.is_solved = False
         """Whether the last plan that was found is optimal, or none is cheaper than the cutoff."""
@@ -100,7 +100,7 @@ class Solve:
     @property
     def bound(self) -> float:
         """No plan is cheaper than this, even if HiGHS has used up its tolerances."""
-        return max(min(self._least, self._cutoff) - self._form.tolerance, 0.0)
+        return max(min(self._least, self._cutoff) - self._form.tolerance, self._floor)
 
     def steps(self) -> Iterator[Found | None]:
         """Solve, and yield each plan, or None when the bound has changed. Closing the iterator ends HiGHS."""

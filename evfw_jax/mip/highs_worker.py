@@ -73,6 +73,8 @@ class _Solver:
             _require(highs.addRows(*rows), "the constraints, whose coefficients must lie between 1e-9 and 1e15 in size")
         whole = np.flatnonzero(self._model["whole"] & order["is_integer"]).astype(np.int32)
         if len(whole):
+            # HiGHS would complete its last solution in a program of its own, and report that one's bounds as ours.
+            highs.clearSolver()
             _require(highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8)), "the binaries")
             _require(highs.setOptionValue("objective_bound", order["cutoff"]), "the cutoff")
         # Without integrality, HiGHS counts the time of all its runs against the limit.

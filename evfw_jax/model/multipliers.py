@@ -203,8 +203,10 @@ class Inequalities(ABC):
         """Give what buying each resource now adds to the rewards of all scenarios together."""
         return 0.0
 
-    def own_credits(self, multipliers: Multipliers, choices: Choices) -> Credits:
-        """Give what a leaf's purchases add to each scenario's reward."""
+    def own_credits(
+        self, multipliers: Multipliers, choices: Choices, loads: Float[np.ndarray, "scenario resource"]
+    ) -> Credits:
+        """Give what a leaf's purchases add to each scenario's reward. `loads` are capped at the later prices."""
         return Credits(0.0, 0.0)
 
     def rebates(

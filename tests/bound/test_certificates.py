@@ -6,58 +6,24 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from economics import SMALL, optimum, random_prizes, random_terms
-from helpers import Ascent, fresh_search, medium_steiner, random_steiner, serves, triangle_cover
+from economics import optimum, random_terms
+from helpers import Ascent, fresh_search, medium_steiner, random_steiner, triangle_cover
 from hypothesis import given, settings
+from kinds import KINDS, every_kind
 from meshes import dear_grid
 from plain_checker import plain_bound
 from potentials import awkward, seeds
-from vertex_cover import VertexCover
 
 import evfw_jax
 from evfw_jax import CheckError, InputError
 from evfw_jax.bound.relaxation import Relaxation
 from evfw_jax.bound.verify import Checker
 from evfw_jax.formats.certificate_file import format_certificate, parse_certificate
-from evfw_jax.model.certificate import Division, Leaf
+from evfw_jax.model.certificate import Alone, Division, Leaf, Together
 from evfw_jax.model.multipliers import Multipliers, Table
 from evfw_jax.steps.relaxed import dual_for
 
 pytestmark = pytest.mark.usefixtures("few_shapes")
-
-
-def own_problem(seed):
-    random = np.random.default_rng(seed)
-    prices = random.integers(1, 9, 6)
-    edges = [np.array([random.choice(6, 2, replace=False) for _ in range(4)]) for _ in range(3)]
-    return evfw_jax.Instance(VertexCover(edges, 6), prices, np.outer([1.5, 2, 3], prices))
-
-
-def lost_customers(seed):
-    """Random edges leave some customers out of reach, and many bridges."""
-    whole = random_prizes(seed)
-    ends, prices = (
-        np.random.default_rng(seed).integers(7, size=(8, 2)),
-        (whole.first_stage_cost, whole.second_stage_cost),
-    )
-    return evfw_jax.steiner_instance(ends, *prices, None, source=0, prizes=whole.problem.prizes)
-
-
-KINDS = SMALL | {
-    "one scenario": functools.partial(random_steiner, nodes=6, edges=8, scenarios=1),
-    "slabs": lambda seed: awkward(seed, [1, 2, 3, 5, 8], 5, 6, 33),
-    "lost customers": lost_customers,
-    "own problem": own_problem,
-}
-every_kind = pytest.mark.parametrize("build", KINDS.values(), ids=KINDS)
-
-
-@pytest.fixture(autouse=True)
-def any_problem_serves(monkeypatch):
-    def serves_any(problem, *arguments):
-        return problem.is_feasible(*arguments) if isinstance(problem, VertexCover) else serves(problem, *arguments)
-
-    monkeypatch.setattr("economics.serves", serves_any)
 
 
 def solved(build, seed):
@@ -105,7 +71,7 @@ def forged_multipliers(good, widths, random):
 
 
 def forged(certificate, widths, random):
-    """Change one thing at random: mostly the multipliers, and else the contraction, the unit, the tree or districts."""
+    """Change one thing at random: mostly the multipliers, and else the reductions, the unit, the tree or districts."""
     resources, root, kind = len(certificate.contracted), certificate.root, random.integers(12)
     fresh = forged_multipliers(root, widths, random)
     choice = int(random.integers(resources))
@@ -120,6 +86,11 @@ def forged(certificate, widths, random):
         of_node = random.choice([-1, -1, 0, 1], widths["potentials"])
         division = Division(of_node, (halves, (Leaf((), forged_multipliers(root, widths, random)),)))
         return replace(certificate, leaves=(Leaf((), None),), division=division)
+    if kind == 4:
+        unless = ((choice, bool(random.integers(2))),)
+        return replace(certificate, leaves=(Leaf((), fresh, unless), Leaf(unless, root)))
+    if kind == 5:
+        return replace(certificate, deleted=random.random(resources) < 0.1)
     return replace(certificate, root=fresh, leaves=(Leaf((), fresh),))
 
 
@@ -154,10 +125,46 @@ def test_no_forgery_proves_more_than_the_optimum(build, seed):
 )
 def test_leaves_that_are_no_tree_prove_nothing(choices, message):
     certificate = evfw_jax.solve(triangle_cover(), cores=1, certificate=True).certificate
-    assert len(certificate.leaves) > 1 and evfw_jax.verify(triangle_cover(), certificate) == pytest.approx(2, rel=1e-3)
+    assert evfw_jax.verify(triangle_cover(), certificate) == pytest.approx(2, rel=1e-3)
     leaves = tuple(Leaf(tuple(fixed), certificate.root) for fixed in choices)
     with pytest.raises(CheckError, match=message):
         evfw_jax.verify(triangle_cover(), replace(certificate, leaves=leaves))
+
+
+def test_a_fixing_without_the_leaf_that_it_leaves_proves_nothing():
+    certificate = evfw_jax.solve(triangle_cover(), cores=1, certificate=True).certificate
+    unless, root = ((0, True), (1, False)), certificate.root
+    for rest in ((), (Leaf(((0, True), (1, True)), root),), (Leaf((*unless, (2, True)), root),)):
+        with pytest.raises(CheckError, match="do not hold every first stage"):
+            evfw_jax.verify(triangle_cover(), replace(certificate, leaves=(Leaf((), root, unless), *rest)))
+
+
+@every_kind
+def test_what_a_certificate_says_was_solved_is_solved_again(build):
+    instance, _, solution = solved(build, 2)
+    certificate, best, everyone = solution.certificate, optimum(instance), tuple(range(instance.scenarios))
+    claims = Together(0, 2 * best + 1, True), Alone(0, everyone, (3 * best + 1,) * len(everyone), True)
+    bounds = [
+        evfw_jax.verify(instance, replace(certificate, leaves=(Leaf((), certificate.root, (), (claim,)),)))
+        for claim in claims
+    ]
+    assert bounds[0] == pytest.approx(best, rel=1e-9) and max(bounds) <= best * (1 + 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("claim", "error", "message"),
+    [
+        (Together(0, 2.0, False), CheckError, "rests on HiGHS, and does not say so"),
+        (Together(1, 2.0, True), InputError, "no deeper than their leaf"),
+        (Together(0, np.inf, True), InputError, "finite values"),
+        (Alone(0, (0, 2), (1.0, 1.0), True), InputError, "each solved scenario, from 1 to 2"),
+        (Alone(0, (0, 1), (1.0,), True), InputError, "one value for each"),
+    ],
+)
+def test_an_unsound_claim_is_refused(claim, error, message):
+    certificate = evfw_jax.solve(triangle_cover(), cores=1, certificate=True).certificate
+    with pytest.raises(error, match=message):
+        evfw_jax.verify(triangle_cover(), replace(certificate, leaves=(Leaf((), certificate.root, (), (claim,)),)))
 
 
 def test_a_higher_claim_another_instance_and_other_terms_fail():
@@ -208,11 +215,9 @@ def test_a_certificate_changes_no_result_and_other_methods_give_none():
     instance = medium_steiner()
     plain, certified = (evfw_jax.solve(instance, cores=1, certificate=wanted) for wanted in (False, True))
     assert (plain.cost, plain.lower_bound, plain.certificate) == (certified.cost, certified.lower_bound, None)
-    exact = evfw_jax.solve(random_steiner(2), "exact", cores=1)
-    assert (plain.bound_source, exact.bound_source) == ("multipliers", "HiGHS")
-    for method, reason in (("exact", "that of HiGHS"), ("paper", "no bound")):
-        with pytest.raises(InputError, match=f"certificate: expected the method guided.*{reason}"):
-            evfw_jax.solve(instance, method, certificate=True)
+    assert plain.bound_source == ("HiGHS" if certified.certificate.leaves_on_highs else "multipliers")
+    with pytest.raises(InputError, match=r"certificate: expected the method guided or exact.*no bound"):
+        evfw_jax.solve(instance, "paper", certificate=True)
     with pytest.raises(InputError, match="True, False or a Certificate, found str"):
         evfw_jax.solve(instance, certificate="proof.npz")
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from economics import enumerated, objective_of, random_prizes
-from helpers import checked_loads, linear_relaxation
+from helpers import by_plain_form, checked_loads, linear_relaxation
 from hypothesis import given, settings
 from meshes import dear_grid, directed, rings, rings_optimum
 from potentials import COSTS, awkward, seeds
@@ -63,7 +63,7 @@ def test_no_multipliers_prove_too_much_of_the_optimum_or_of_any_scenario(build, 
         values = np.maximum(values + spread * random.normal(0.5, size=values.shape), 0)
         values[np.arange(len(values)), core.roots] = 0
         table = Table.of_dense(values, np.arange(len(values)), core.names)
-        proof = search.prover.proof(Multipliers(good.scale, good.tables | {"in_degree": table}), relaxation.least_paid)
+        proof = search.prover.proof(Multipliers(good.scale, good.tables | {"in_degree": table}))
         assert proof.bound <= optimum * (1 + 1e-12)
         for number in random.integers(len(firsts), size=8):
             plan = firsts[number], np.ones_like(instance.second_stage_cost, bool)
@@ -80,7 +80,7 @@ def test_the_bound_nears_the_stronger_relaxation_and_an_aligned_ascent_rounds_to
     with relaxation.aside([InDegreeTerm(relaxation.dual.model, alignment=1)]):
         relaxation.ascend(600, 0.05, 0.0001)
         cost = rounded(relaxation.search, relaxation).cost
-    optimum = evfw_jax.solve(instance, "exact", cores=1).cost
+    optimum = by_plain_form(instance).cost
     assert stronger <= optimum * (1 + 1e-9) and cost == pytest.approx(optimum, rel=1e-9)
 
 

@@ -7,11 +7,10 @@ import jax.numpy as jnp
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import FORMS, Ascent, checked_loads, fresh_search, graph_of, linear_relaxation, serves
+from helpers import FORMS, Ascent, by_plain_form, checked_loads, fresh_search, graph_of, linear_relaxation, serves
 from hypothesis import given, settings
 from potentials import COSTS, awkward, nodes_moved_by, seeds
 
-import evfw_jax
 from evfw_jax.device.forms import tracing
 from evfw_jax.model.dual import Given
 from evfw_jax.problems.steiner.dual.model import TOP
@@ -108,6 +107,6 @@ def test_the_bound_nears_the_linear_relaxation_from_below_and_the_use_serves_eac
 
 def test_under_a_budget_and_risk_the_bound_nears_the_optimum_of_highs():
     instance, terms = awkward(2, SPREAD, 6, 8, 40), {"budget": 10, "risk": 0.5}
-    relaxation, optimum = relaxed(instance, **terms), evfw_jax.solve(instance, "exact", **terms)
+    relaxation, optimum = relaxed(instance, **terms), by_plain_form(instance, **terms)
     relaxation.ascend(600, 0.125, 0.0001)
     assert max(0.98 * optimum.objective, optimum.cost) <= relaxation.bound() <= optimum.objective * (1 + 1e-7)

@@ -6,7 +6,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import FORMS, checked_loads, linear_relaxation, optimum_by_enumeration, relaxation_of, serves
+from helpers import (
+    FORMS,
+    by_plain_form,
+    checked_loads,
+    linear_relaxation,
+    optimum_by_enumeration,
+    relaxation_of,
+    serves,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from potentials import COSTS, awkward, nodes_moved_by, seeds
@@ -61,7 +69,7 @@ def test_the_bound_nears_the_linear_relaxation_from_below(seed, values):
 @given(seeds, st.sampled_from([[0, 1, 2, 3], list(range(1, 30)), [1, 30, 1000]]))
 def test_with_more_terminals_than_layers_the_bound_stays_below_highs(seed, values):
     instance = awkward(seed, values, 40, 60)
-    relaxation, optimum = relaxation_of(instance), evfw_jax.solve(instance, "exact", cores=1).cost
+    relaxation, optimum = relaxation_of(instance), by_plain_form(instance).cost
     relaxation.ascend(600, 0.3, 0.0003)
     assert 0.98 * optimum <= relaxation.bound() <= optimum * (1 + 1e-9)
 

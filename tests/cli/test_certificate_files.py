@@ -45,10 +45,21 @@ def test_a_certificate_for_another_instance_or_other_terms_fails(solved, evfw):
     assert "other terms" in evfw("solve", FIGURE1, "--start", "s.json", "--certificate", "budget.npz").refusal()
 
 
-def test_a_bound_of_highs_says_whose_it_is(evfw, tmp_path):
-    assert "from HiGHS" in evfw("solve", FIGURE1, "--method", "exact", "--cores", 1, "-o", tmp_path / "s.json").out
-    assert "not checked: it is that of HiGHS" in evfw("check", FIGURE1, tmp_path / "s.json").err
-    assert "HiGHS" in evfw("solve", FIGURE1, "--method", "exact", "--certificate", tmp_path / "c.npz").refusal()
+def test_a_bound_of_highs_says_whose_it_is_and_is_checked(evfw, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    solved = evfw("solve", FIGURE1, "--method", "exact", "--cores", 1, "-o", "s.json", "--certificate", "c.npz").out
+    assert "from HiGHS" in solved and "the optimum is proven" in solved
+    assert "not checked: that takes --certificate" in evfw("check", FIGURE1, "s.json").err
+    assert (
+        "HiGHS solved again what fixing leaves in 1 of"
+        in evfw("check", FIGURE1, "s.json", "--certificate", "c.npz").out
+    )
+    checked = json.loads(evfw("check", FIGURE1, "s.json", "--certificate", "c.npz", "--json").out)
+    leaves = json.loads(np.load("c.npz")["header.json"])["leaves"]
+    [number] = checked["leaves_on_highs"]
+    assert leaves[number - 1]["solved"][0]["rests_on_highs"] and checked["proven_bound"] == pytest.approx(
+        47.1197, abs=5e-5
+    )
 
 
 @pytest.mark.parametrize(

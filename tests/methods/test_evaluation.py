@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import BUILDERS, medium_steiner, serves
+from helpers import BUILDERS, by_plain_form, medium_steiner, serves
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -42,7 +42,7 @@ def test_a_first_stage_is_completed_as_highs_completes_it():
     instance = medium_steiner()
     bought = np.arange(instance.resources) % 5 == 0
     prices = np.where(bought, 0, np.inf), instance.second_stage_cost, instance.probability
-    rest = evfw_jax.solve(evfw_jax.Instance(instance.problem, *prices), "exact").cost
+    rest = by_plain_form(evfw_jax.Instance(instance.problem, *prices)).cost
     priced = evfw_jax.evaluate(instance, holding(bought), cores=1)
     assert priced.lower_bound <= instance.first_stage_cost[bought].sum() + rest == approx(priced.cost, rel=1e-4)
 

@@ -1,7 +1,17 @@
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import CASES, FIGURE1, OPTIMA, medium_steiner, random_steiner, same_solution, triangle_cover, with_only
+from helpers import (
+    CASES,
+    FIGURE1,
+    OPTIMA,
+    by_plain_form,
+    medium_steiner,
+    random_steiner,
+    same_solution,
+    triangle_cover,
+    with_only,
+)
 
 import evfw_jax
 from evfw_jax.steps import relaxed
@@ -14,7 +24,7 @@ def test_the_optimum_of_every_awkward_case(name, method, proven):
     instance = evfw_jax.read(CASES / f"{name}.stp")
     solution = evfw_jax.solve(instance, method, cores=1)
     assert evfw_jax.check(instance, solution) == pytest.approx(OPTIMA[name], rel=1e-10)
-    assert solution.stop_reason == "gap" and solution.lower_bound >= (1 - 1.0001e-4) * OPTIMA[name]
+    assert solution.stop_reason in ("gap", "optimal") and solution.lower_bound >= (1 - 1.0001e-4) * OPTIMA[name]
     # What users see is capped at the cost, and so could never show a bound that is too high.
     assert max(proven) <= OPTIMA[name] * (1 + 1e-10)
 
@@ -22,7 +32,7 @@ def test_the_optimum_of_every_awkward_case(name, method, proven):
 def test_figure1_is_proven():
     solution = evfw_jax.solve(evfw_jax.read(FIGURE1))
     assert solution.cost == pytest.approx(47.1197, abs=5e-5)
-    assert solution.stop_reason == "gap" and solution.gap <= 0.01
+    assert solution.stop_reason in ("gap", "optimal") and solution.gap <= 0.01
 
 
 @pytest.mark.parametrize("factor", [1000, 1 / 1024, 0.1])
@@ -40,20 +50,20 @@ def test_the_currency_changes_nothing(factor):
 def test_branching_proves_more_than_the_relaxation():
     solution = evfw_jax.solve(triangle_cover())
     assert next(entry.lower_bound for entry in solution.history if entry.step == "relaxation") <= 1.5
-    assert (solution.cost, solution.stop_reason) == (2, "gap")
+    assert (solution.cost, solution.stop_reason) == (2, "optimal")
 
 
 @pytest.mark.parametrize(("costs", "bound"), [([10, 10, 10], 20), ([10, 10, 13], 17), ([1, 1, 2**0.5], 1 + 0.5**0.5)])
 def test_one_scenarios_bound_rounds_up_to_a_multiple_of_its_prices(costs, bound):
     instance = evfw_jax.set_cover_instance([[0, 1], [1, 2], [0, 2]], costs, [costs], [[1, 1, 1]])
-    assert evfw_jax.solve(instance).lower_bound == pytest.approx(bound, rel=1e-3)
+    assert with_only(["relaxation"], instance).lower_bound == pytest.approx(bound, rel=1e-3)
 
 
 def test_a_gap_that_cannot_close_is_a_stall_and_a_wide_one_stops_early():
     instance = triangle_cover([np.inf] * 3, 1)
-    stalled, content = evfw_jax.solve(instance), evfw_jax.solve(instance, gap=30)
+    stalled, content = (with_only(["relaxation", "rounding", "evolution"], instance, gap=gap) for gap in (None, 30))
     assert (stalled.stop_reason, stalled.cost, stalled.lower_bound) == ("stalled", 2, pytest.approx(1.5, rel=1e-3))
-    assert content.stop_reason == "gap" and len(content.history) < len(stalled.history)
+    assert content.stop_reason in ("gap", "optimal") and len(content.history) < len(stalled.history)
 
 
 @pytest.mark.parametrize("method", ["guided", "paper", "buy-none", "exact"])
@@ -69,12 +79,6 @@ def test_without_memory_for_the_bound_it_says_so_and_goes_on():
     solution = evfw_jax.solve(instance, cores=1, memory=0.6001)
     assert solution.lower_bound is None and "--memory" in solution.notes[0]
     assert evfw_jax.check(instance, solution) < solution.buy_none
-
-
-def test_exact_refuses_a_model_that_is_too_large(monkeypatch):
-    monkeypatch.setattr("evfw_jax.model.formulation.MAX_NONZEROS", 1000)
-    with pytest.raises(evfw_jax.InputError, match="too large for the exact method"):
-        evfw_jax.solve(medium_steiner(), "exact", cores=1)
 
 
 @pytest.mark.parametrize("method", ["guided", "paper", "exact"])
@@ -128,9 +132,9 @@ def test_a_tree_is_solved_by_its_formula_without_a_search():
 def test_a_reduced_search_answers_for_the_whole_network(proven):
     instance = random_steiner(5, nodes=40, edges=48, scenarios=4, lowest=5, share=0.3)
     assert 0 < len(instance.problem.reduction().numbering["resource"]) < 40
-    solution, exact = (evfw_jax.solve(instance, method, cores=1) for method in ("guided", "exact"))
+    solution, exact = evfw_jax.solve(instance, cores=1), by_plain_form(instance)
     assert evfw_jax.check(instance, solution) == pytest.approx(exact.cost) and solution.buy_none == exact.buy_none
-    assert solution.stop_reason == "gap" and max(proven) <= exact.cost * (1 + 1e-9)
+    assert solution.stop_reason in ("gap", "optimal") and max(proven) <= exact.cost * (1 + 1e-9)
 
 
 def test_a_run_without_a_time_limit_repeats():

@@ -68,5 +68,7 @@ def test_a_real_network_is_proven_to_half_a_percent(data, file, proven):
     [known] = [float(row["prototype_cost"]) for row in rows_of(data / "large.csv") if row["name"] == instance.name]
     solution = evfw_jax.solve(instance, gap=0.5, cores=2)
     assert (
-        solution.stop_reason == "gap" and max(proven) <= known and evfw_jax.check(instance, solution) <= 1.005 * known
+        solution.stop_reason in ("gap", "optimal")
+        and max(proven) <= known
+        and evfw_jax.check(instance, solution) <= 1.005 * known
     )

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from economics import SMALL, assert_true_figures, enumerated, objective_of, optimum, random_prizes, random_terms
-from helpers import FIGURE1, medium_steiner, relaxation_of
+from helpers import FIGURE1, by_plain_form, medium_steiner, relaxation_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -179,7 +179,7 @@ def test_fixing_what_cannot_be_is_refused():
 
 def test_a_start_is_kept_if_it_meets_the_terms_and_mended_if_not():
     instance, terms = evfw_jax.steiner_instance(*FORK, source=0), {"budget": 5, "risk": 0.5}
-    best, free = (evfw_jax.solve(instance, "exact", cores=1, **each) for each in (terms, {}))
+    best, free = (by_plain_form(instance, **each) for each in (terms, {}))
     assert (
         evfw_jax.solve(instance, "buy-none", start=best, cores=1, **terms).objective == best.objective < best.buy_none
     )

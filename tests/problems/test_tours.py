@@ -9,7 +9,16 @@ import jax.numpy as jnp
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import FORMS, checked_loads, graph_of, optimum_by_enumeration, relaxation_of, search_of, tours_through
+from helpers import (
+    FORMS,
+    by_plain_form,
+    checked_loads,
+    graph_of,
+    optimum_by_enumeration,
+    relaxation_of,
+    search_of,
+    tours_through,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist, squareform
@@ -198,7 +207,7 @@ def test_far_clusters_with_more_legs_than_the_dual_lists_get_the_optimum_of_high
     instance = evfw_jax.tour_instance(stops, coordinates=places, markup=random.uniform(1.5, 3, len(stops)))
     assert instance.first_stage_cost == pytest.approx(pdist(places))
     assert len(relaxation_of(instance).dual.constants.listed) < instance.resources
-    solution, exact = evfw_jax.solve(instance, gap=0.3, cores=1), evfw_jax.solve(instance, "exact", cores=1)
+    solution, exact = evfw_jax.solve(instance, gap=0.3, cores=1), by_plain_form(instance)
     assert solution.lower_bound <= exact.cost <= solution.cost * (1 + 1e-12) and solution.gap <= 0.3
 
 

@@ -61,7 +61,7 @@ def test_no_command_needs_more_than_it_did():
     needed = {
         name: " ".join(action.dest for action in command._actions if action.required and action.dest != "paths")
         for name, command in subcommands().items()
-        if name != "benchmark"
+        if name not in ("benchmark", "export")
     }
     one, two = "file", "file solution"
     assert needed == {"plan": "streets", "solve": one, "info": one, "check": two, "evaluate": two, "batch": "out"} | {

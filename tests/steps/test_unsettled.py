@@ -36,7 +36,8 @@ def test_the_unsettled_scenarios_are_those_with_a_better_set():
 def test_all_scenarios_take_part_if_all_hold_some_of_the_gap():
     search = search_of(stars())
     assert unsettled(search, search.best) is None
-    search.proof = relaxation_of(search.instance).proof()._replace(bound=0, least_recourse=lambda _: np.zeros(80))
+    search.proof = relaxation_of(search.instance).proof()._replace(bound=0)
+    search.prover.least_recourse = lambda *_: np.zeros(80)
     assert unsettled(search, search.best) is None
 
 

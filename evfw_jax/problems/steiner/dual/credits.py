@@ -15,12 +15,14 @@ from evfw_jax.problems.steiner.connectivity import components
 def own_credits(
     edges: Int[np.ndarray, "edge 2"],
     in_degree: Float[np.ndarray, "scenario node"],
+    loads: Float[np.ndarray, "scenario resource"],
     is_dead_end: Bool[np.ndarray, " node"],
     choices: Choices,
 ) -> Credits:
     """Add up each scenario's multipliers over the components of what is bought, but for one node of each.
 
-    An open edge may head for that node too. No component is directed away from a dead end, if it has another node.
+    An open edge may head for that node too. No component is directed away from a dead end, which the origin never is.
+    An open edge that a scenario does not use costs it its capped load, and that may be less than the credit it earns.
     """
     nodes = len(is_dead_end)
     [component] = components(edges, nodes, choices.bought[None, : len(edges)])
@@ -31,7 +33,10 @@ def own_credits(
     spared = np.minimum(least, np.maximum.reduceat(values, starts, axis=1))
     credits = (np.add.reduceat(values, starts, axis=1) - spared).sum(axis=1)
     is_joinable = _touched(edges, nodes, choices.is_open) & _touched(edges, nodes, choices.bought)
-    return Credits(credits, credits + spared @ np.logical_or.reduceat(is_joinable[order], starts))
+    undecided = np.flatnonzero(choices.is_open[: len(edges)])
+    earned = (in_degree * rebated(edges, nodes, choices))[:, edges[undecided]].max(axis=2)
+    unpaid = np.maximum(earned - loads[:, undecided], 0).sum(axis=1)
+    return Credits(credits, credits + spared @ np.logical_or.reduceat(is_joinable[order], starts) + unpaid)
 
 
 def rebated(edges: Int[np.ndarray, "edge 2"], nodes: int, choices: Choices) -> Bool[np.ndarray, " node"]:

@@ -108,12 +108,15 @@ class SteinerInequalities(Inequalities, Narrowing):
             -1, self._nodes
         )
 
-    def own_credits(self, multipliers: Multipliers, choices: Choices) -> Credits:
+    def own_credits(
+        self, multipliers: Multipliers, choices: Choices, loads: Float[np.ndarray, "scenario resource"]
+    ) -> Credits:
         if len(multipliers["in_degree"].values) == 0:
-            return super().own_credits(multipliers, choices)
+            return super().own_credits(multipliers, choices, loads)
         in_degree = self._dense_in_degree(multipliers, range(len(self._terminals)))
         is_dead_end = np.isin(np.arange(self._nodes), self._edges[self._leaves_a_dead_end])
-        return own_credits(self._edges, in_degree, is_dead_end, choices)
+        is_dead_end[self.origin(multipliers)] = False
+        return own_credits(self._edges, in_degree, loads, is_dead_end, choices)
 
     def rebates(self, multipliers: Multipliers, choices: Choices, chosen: Chosen) -> Float[np.ndarray, " scenario"]:
         in_degree = self._dense_in_degree(multipliers, range(len(self._terminals)))
