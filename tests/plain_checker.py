@@ -236,7 +236,7 @@ class Plain:
         if leaf.get("unless"):
             return max([*values, min(self.flipped(base, gain, fixed, -choice) for choice in leaf["unless"])])
         bought, undecided = self.choices(fixed)
-        if (fixed or solved) and not undecided:
+        if not undecided:
             values.append(
                 self.settled(bought, self.floors(fixed) + lifts, [p for p in solved if p["depth"] == len(fixed)])
             )
@@ -317,5 +317,5 @@ class Plain:
 
 
 def plain_bound(instance, data):
-    """The bound that the bytes of a certificate's file prove. It takes for granted that they are sound, and what they say was solved."""
+    """The bound that a certificate's bytes prove, if they are sound and all that they call solved is so."""
     return Plain(instance, data).bound()

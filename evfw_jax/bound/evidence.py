@@ -34,7 +34,7 @@ class Evidence:
             least = min((waiting if is_bought else buying)[resource] for resource, is_bought in unless)
             return max([checker.rounded(float(least)), *values])
         values += [checker.bound(self._lifted_sums(fixed, solved), fixed)]
-        if (fixed or solved) and not (choices := checker.choices(fixed)).is_open.any():
+        if not (choices := checker.choices(fixed)).is_open.any():
             values.append(self.settled_bound(choices, self.least(fixed, solved)))
         return max(values)
 

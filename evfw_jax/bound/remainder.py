@@ -37,22 +37,24 @@ def remainder_of_all(evidence: Evidence, choices: Choices, cutoff: float, most: 
     objective = checker.objective
     value, to_buy, to_wait = checker.flips(sums, choices)
     gap = cutoff - value + SAFETY * (cutoff + float(sums.capped.sum()))
-    if_bought_later = to_wait + weighted(objective.later, sums.weights) - sums.capped
-    reduced_costs = np.minimum(to_buy, if_bought_later)
     origin = checker.inequalities.origin(evidence.multipliers)
     parts: list[Formulation] = []
     nonzeros = 0
-    scenarios = len(reduced_costs)
+    scenarios = len(sums.weights)
+    later = []
     for scenario in range(scenarios):
+        rows = slice(scenario, scenario + 1)
+        [if_bought_later] = to_wait + weighted(objective.later[rows], sums.weights[rows]) - sums.capped[rows]
+        later.append(np.where(if_bought_later <= gap, objective.later[scenario], np.inf))
         # The first few are a sample, and may be larger than the rest.
         allowed = most * min((scenario + 3) / scenarios, 1) - nonzeros
         own = evidence.multipliers.within(range(scenario, scenario + 1))
-        if (part := _narrowed(checker, Slack(scenario, own, origin, reduced_costs[scenario], gap), allowed)) is None:
+        if (part := _narrowed(checker, Slack(scenario, own, origin, np.minimum(to_buy, if_bought_later), gap), allowed)) is None:
             return None
         parts.append(part)
         nonzeros += part.matrix.nnz
     bought = choices.bought | (choices.is_open & (to_wait > gap))
-    narrowed = replace(objective, later=np.where(if_bought_later <= gap, objective.later, np.inf))
+    narrowed = replace(objective, later=np.array(later))
     return Remainder(narrowed.fixing(bought, to_buy > gap), parts, bought, math.fsum(objective.now[bought]))
 
 

@@ -86,12 +86,14 @@ def _by_highs(
     limits: Limits,
     is_enough: Callable[[Outcome], bool] = lambda _: False,
 ) -> Outcome:
-    structure = evidence.checker.instance.structure
+    problem, structure = evidence.checker.instance.problem, evidence.checker.instance.structure
     violated = (lambda own, used: structure.violated(scenarios[own], used)) if structure.separates else None
     solve = Solve(ExtensiveForm(remainder.objective, remainder.parts, scaling), cutoff, limits, violated)
     outcome = TOO_LARGE
     for found in solve.steps():
         work = max(solve.work, PARAMS.start)
+        if found and not (structure.has_own_dual or all(map(problem.is_feasible, scenarios, found.chosen))):
+            found = None  # a user's formulation may be a mere relaxation
         outcome = Outcome(solve.bound, found or outcome.found, work, solve.is_solved, solve.used_highs)
         if is_enough(outcome):
             break

@@ -65,8 +65,8 @@ def weights_of(
 def _divides(unit: float | None, prices: Float[np.ndarray, "..."]) -> bool:
     if not unit:
         return False
-    multiples = prices[np.isfinite(prices)] / unit
-    return bool((np.abs(multiples - np.rint(multiples)) <= MARGIN / 100 * multiples).all())
+    parts = (part[np.isfinite(part)] / unit for part in np.array_split(prices.ravel(), prices.size // COSTS_AT_ONCE + 1))
+    return all((np.abs(multiples - np.rint(multiples)) <= MARGIN / 100 * multiples).all() for multiples in parts)
 
 
 class Checker:
@@ -99,6 +99,8 @@ class Checker:
 
     def _later(self, scenarios: range) -> Float[np.ndarray, "scenario resource"]:
         rows = slice(scenarios.start, scenarios.stop)
+        if self._prizes.size == 0 and not self._bought.any():
+            return self.instance.second_stage_cost[rows]
         return np.where(self._bought, 0, np.hstack([self.instance.second_stage_cost[rows], self._prizes[rows]]))
 
     @cached_property
@@ -118,13 +120,12 @@ class Checker:
     def _obvious(self) -> Choices:
         """What some optimum does: it never buys now what would cost no more later, and buys a bridge that would."""
         objective, needed = self.objective, self.inequalities.needed
-        paid = objective.later
-        is_bridge = np.zeros(self.resources, bool)
-        if needed is not None:
-            is_bridge = self._mask(self._contracted)
-            paid = np.where(is_bridge & ~needed, 0, paid)
-        is_unsold = np.isinf(paid)
-        most = np.where(is_unsold.any(axis=0), np.inf, objective.most_charge(np.where(is_unsold, 0, paid)))
+        is_bridge = self._mask(None if needed is None else self._contracted)
+        with np.errstate(invalid="ignore"):
+            most = objective.most_charge(objective.later)
+            if needed is not None:
+                most[is_bridge] = objective.most_charge(np.where(needed[:, is_bridge], objective.later[:, is_bridge], 0))
+        most[np.isnan(most)] = np.inf  # an infinite price at the probability 0
         may_pay = self._now < (1 - DOMINANCE) * most
         bought = may_pay & is_bridge & (not objective.is_coupled)
         return Choices(bought, may_pay & ~bought)

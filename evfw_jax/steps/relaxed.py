@@ -87,6 +87,8 @@ class RelaxedSteps:
         search, splitting = self.search, self.splitting
         if splitting is None or search.proof is None or splitting.has_short_visits or not self.may_buy_now:
             return False
+        if splitting.is_exhausted:
+            return False
         has_arrived = self.last_gain < PARAMS.arrived * (search.answer.cost - search.proof.bound)
         if self._run.settings.wants_optimum:
             return self.last_gain < math.inf and (has_arrived or self.is_small or self.is_near())

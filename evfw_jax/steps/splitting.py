@@ -37,6 +37,12 @@ class Splitting:
         return False
 
     @property
+    def is_exhausted(self) -> bool:
+        """Whether the branches can gain no more, and none are to follow them."""
+        branches = self.branches
+        return bool(branches and not branches.is_spent and not branches.is_worth_a_visit(self.search.answer.closes_gap))
+
+    @property
     def gain_at_stake(self) -> float:
         """What branches that go on gaining have gained, if an ascent of the whole would end them."""
         return self.branches.gain_at_stake if self.branches else 0

@@ -2,7 +2,7 @@
 
 python -m scripts.benchmarks.quality                   the 120 DIMACS instances with 5, 20 and 100 scenarios
 python -m scripts.benchmarks.quality --scenarios 1000 --only K100 lin10
-python -m scripts.benchmarks.quality --optima          the deterministic SteinLib, PACE and OR-Library files
+python -m scripts.benchmarks.quality --optima          the deterministic SteinLib, PACE, prize and OR-Library files
 python -m scripts.benchmarks.quality --against-highs   scp41 with 200 scenarios, or the OR-Library files of --only
 """
 
@@ -11,18 +11,20 @@ import math
 import sys
 from collections import defaultdict
 from statistics import mean
+from typing import Any
 
 import evfw_jax
 from evfw_jax import Instance, Solution
 from scripts.common.data import data_folder, dimacs_files, print_table, table
+from scripts.common.solving import by_plain_form
 
 PRINTED = 1e-4  # the listed costs have four decimals
-OPTIMA = {"steinlib": None, "pace2018": None, "orlib-scp": "set-cover", "orlib-uflp": "facility-location"}
+OPTIMA = {"steinlib": None, "pace2018": None, "pcst": None, "orlib-scp": "set-cover", "orlib-uflp": "facility-location"}
 COLUMNS = ["Mean gap %", "Worst gap %", "Mean search s"]
 
 
-def solved(instance: Instance, known_cost: float, time_limit: float | None = None) -> Solution:
-    solution = evfw_jax.solve(instance, time_limit=time_limit)
+def solved(instance: Instance, known_cost: float, **options: Any) -> Solution:
+    solution = evfw_jax.solve(instance, **options)
     cost, seconds = evfw_jax.check(instance, solution), solution.seconds["search"]
     if (solution.lower_bound or 0) > known_cost + max(PRINTED, 1e-9 * known_cost):
         sys.exit(f"{instance.name}: the bound {solution.lower_bound} exceeds the known cost {known_cost}")
@@ -55,24 +57,26 @@ def dimacs(scenario_counts: list[int], only: list[str]) -> None:
     print_table(["Family", "Scenarios", *COLUMNS, "Saving %", "EvFW", "MH"], [*rows, ["All", "", *overall, "", "", ""]])
 
 
-def optima(only: list[str], time_limit: float | None) -> None:
+def optima(only: list[str], folders: list[str], **options: Any) -> None:
     rows: list[list[object]] = []
-    for folder, problem in OPTIMA.items():
+    for folder in folders:
+        problem = OPTIMA[folder]
         solutions, missed = [], []
         for row in table(data_folder() / folder / "optima.csv"):
             if not only or row["name"] in only:
-                instance = evfw_jax.read(next((data_folder() / folder).glob(row["name"] + ".*")), problem)
-                solutions.append(solved(instance, float(row["optimum"]), time_limit))
+                instance = evfw_jax.read(next((data_folder() / folder).glob(row["name"] + ".[a-z]*")), problem)
+                solutions.append(solved(instance, float(row["optimum"]), **options))
                 if solutions[-1].cost > float(row["optimum"]) * (1 + 1e-8):
                     missed.append(f"{row['name']}: {solutions[-1].cost:.10g} for {row['optimum']}")
         if solutions:
             found = f"{len(solutions) - len(missed)} of {len(solutions)}"
-            rows.append([folder, found, *summary(solutions), "; ".join(missed)])
-    print_table(["Set", "Optima found", *COLUMNS, "Missed"], rows)
+            proven = sum(solution.stop_reason == "optimal" for solution in solutions)
+            rows.append([folder, found, proven, *summary(solutions), "; ".join(missed)])
+    print_table(["Set", "Optima found", "Proven", *COLUMNS, "Missed"], rows)
 
 
 def against_highs(only: list[str], time_limit: float) -> None:
-    """Deterministic files as they are, and scp41 with generated scenarios, to a gap of 0.05%."""
+    """Deterministic files to a gap of 0, and scp41 with generated scenarios, to a gap of 0.05%."""
     from evfw_jax.generate.instances import generate
     from evfw_jax.generate.recipe import Recipe
 
@@ -88,8 +92,8 @@ def against_highs(only: list[str], time_limit: float) -> None:
     rows: list[list[object]] = []
     for instance, listed, gap in cases:
         rows.append([instance.name, listed])
-        for method in ("guided", "exact"):
-            solution = evfw_jax.solve(instance, method, time_limit=time_limit, gap=gap)
+        ours = evfw_jax.solve(instance, time_limit=time_limit, gap=gap or 0)
+        for solution in (ours, by_plain_form(instance, time_limit, gap)):
             cost, found = (
                 evfw_jax.check(instance, solution),
                 next(h for h in solution.history if h.cost <= solution.cost),
@@ -107,11 +111,14 @@ if __name__ == "__main__":
     parser.add_argument("--scenarios", type=int, nargs="+", default=[5, 20, 100])
     parser.add_argument("--only", nargs="+", default=[], metavar="GRAPH")
     parser.add_argument("--time-limit", type=float, help="for --optima and --against-highs")
+    parser.add_argument("--sets", nargs="+", choices=OPTIMA, default=list(OPTIMA), help="for --optima")
+    parser.add_argument("--gap", type=float, help="for --optima")
+    parser.add_argument("--cores", type=int, help="for --optima")
     for flag in ("--optima", "--against-highs"):
         parser.add_argument(flag, action="store_true")
     options = parser.parse_args()
     if options.optima:
-        optima(options.only, options.time_limit)
+        optima(options.only, options.sets, time_limit=options.time_limit, gap=options.gap, cores=options.cores)
     elif options.against_highs:
         against_highs(options.only, options.time_limit or 60)
     else:

@@ -47,7 +47,7 @@ def limits(scratch: Path) -> None:
     for path in large_networks():
         solutions = []
         for limit in LIMITS:
-            if not solutions or solutions[-1].stop_reason != "gap":
+            if not solutions or solutions[-1].stop_reason not in ("gap", "optimal"):
                 solution, memory = solved_apart(scratch, path, "--time-limit", limit)
                 (scratch / "solution.json").rename(scratch / f"{solution.instance}.{limit}.json")
             solutions.append(solution)

@@ -9,8 +9,11 @@ import evfw_jax
 from evfw_jax import Instance, Solution
 from evfw_jax.bound.relaxation import Relaxation
 from evfw_jax.device.scenarios import Scenarios
+from evfw_jax.methods.exact import solve_plainly
+from evfw_jax.methods.result import finding_of, solution_of
 from evfw_jax.model.settings import Settings
-from evfw_jax.model.transformation import Transformation
+from evfw_jax.model.transformation import Transformation, with_penalties
+from evfw_jax.steps.opening import with_first_plan
 from evfw_jax.steps.run import Run
 from evfw_jax.steps.search import Search
 from scripts.common.measuring import megabytes
@@ -43,6 +46,13 @@ def solved_apart(scratch: Path, file: Path, *flags: object) -> tuple[Solution, f
 
 def search_of(instance: Instance, device: str = "auto", cores: int | None = None) -> Search:
     return Search(Run(instance, Settings.checked(device=device, cores=cores)), Transformation(instance))
+
+
+def by_plain_form(instance: Instance, time_limit: float | None = None, gap: float | None = None) -> Solution:
+    """What HiGHS makes of the whole extensive form, with no multipliers and nothing fixed."""
+    run = Run(instance, Settings.checked("exact", time_limit=time_limit, gap=gap))
+    search = with_first_plan(Search(run, with_penalties(instance)))
+    return Solution.of(solution_of(finding_of(run, solve_plainly(search))))
 
 
 def relaxation_of(scenarios: Scenarios, optimizer: object = None) -> Relaxation:

@@ -63,7 +63,7 @@ def usable_flows(
         commodity, arc = np.nonzero((lengths <= gap) & ~is_source[:, heads] & (tails != targets.nodes[some, None]))
         ends = commodity * nodes + np.array([tails[arc], heads[arc]])
         sinks = np.arange(len(potentials)) * nodes + targets.nodes[some]
-        is_kept = _shortest_through(ends, lengths[commodity, arc], is_source.ravel(), sinks, gap) <= gap
+        is_kept = _shortest_through(ends, lengths[commodity, arc], is_source.ravel(), sinks, max(gap, 0)) <= gap
         found.append((first + commodity[is_kept], arc[is_kept]))
         flows += int(is_kept.sum())
         if flows * count > most * min(first + step, count):
