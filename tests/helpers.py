@@ -274,7 +274,7 @@ def by_plain_form(instance, **terms):
     """The oracle: HiGHS solves the whole extensive form, with no multipliers and nothing fixed."""
     run = Run(instance, Settings.checked("exact", cores=1, terms=Terms.checked(**terms)))
     search = with_first_plan(Search(run, searched(run.instance, run.settings.terms, None)))
-    solution = solution_of(finding_of(run, solve_plainly(search)))
+    solution = evfw_jax.Solution.of(solution_of(finding_of(run, solve_plainly(search))))
     assert solution.stop_reason == "optimal"
     return solution
 

@@ -65,7 +65,9 @@ def weights_of(
 def _divides(unit: float | None, prices: Float[np.ndarray, "..."]) -> bool:
     if not unit:
         return False
-    parts = (part[np.isfinite(part)] / unit for part in np.array_split(prices.ravel(), prices.size // COSTS_AT_ONCE + 1))
+    parts = (
+        part[np.isfinite(part)] / unit for part in np.array_split(prices.ravel(), prices.size // COSTS_AT_ONCE + 1)
+    )
     return all((np.abs(multiples - np.rint(multiples)) <= MARGIN / 100 * multiples).all() for multiples in parts)
 
 
@@ -124,7 +126,9 @@ class Checker:
         with np.errstate(invalid="ignore"):
             most = objective.most_charge(objective.later)
             if needed is not None:
-                most[is_bridge] = objective.most_charge(np.where(needed[:, is_bridge], objective.later[:, is_bridge], 0))
+                most[is_bridge] = objective.most_charge(
+                    np.where(needed[:, is_bridge], objective.later[:, is_bridge], 0)
+                )
         most[np.isnan(most)] = np.inf  # an infinite price at the probability 0
         may_pay = self._now < (1 - DOMINANCE) * most
         bought = may_pay & is_bridge & (not objective.is_coupled)

@@ -34,13 +34,17 @@ class Figure(NamedTuple):
     more_is_better: bool = False
 
 
+def _percent_optimal(row: Row) -> float | None:
+    return None if row.number("gap") is None else 100 * is_optimal(row)
+
+
 FIGURES = {
     "cost": Figure("Cost", objective, None),
     "bound": Figure("Lower bound", methodcaller("number", "lower_bound"), None, more_is_better=True),
     "saving": Figure("Saving %", methodcaller("number", "saving"), 2, more_is_better=True),
     "gap": Figure("Gap %", methodcaller("number", "gap"), 3),
     "seconds": Figure("Seconds", methodcaller("number", "seconds"), 2),
-    "optimal": Figure("Optimal %", lambda row: 100 * is_optimal(row), 1, more_is_better=True),
+    "optimal": Figure("Optimal %", _percent_optimal, 1, more_is_better=True),
 }
 
 

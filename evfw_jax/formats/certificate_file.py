@@ -67,7 +67,7 @@ def format_certificate(certificate: CertificateData) -> bytes:
         "resources": len(certificate.contracted),
         **{key: _numbers(value) if np.ndim(value) else value for key, value in certificate.terms.given().items()},
         "contracted": _numbers(certificate.contracted),
-        "deleted": _numbers(certificate.deleted),
+        **({"deleted": _numbers(certificate.deleted)} if certificate.deleted.any() else {}),
         "unit": certificate.unit,
         "leaves": listed(certificate.leaves),
         "district_of_node": division and (division.of_node + 1).tolist(),

@@ -52,7 +52,7 @@ class GuidedSteps:
     def listed(self) -> list[Step]:
         """List the steps in their order."""
         relaxed = self.relaxed
-        finishing = RootFinishing(self.search)
+        finishing = RootFinishing(self.search, relaxed)
         steps = [Step("consensus", self._open, due=self.opening, once=True), *self.before_the_relaxation()]
         if self.search.run.settings.method == "exact":  # a small instance then needs no kernel for an ascent
             steps.insert(0, Step("finishing", finishing.attempt, once=True))

@@ -32,9 +32,9 @@ class WorkParams(NamedTuple):
     start: int = 20_000
     nonzero: int = 50  # for the presolve and the first linear program,
     large: int = 50_000  # and twice that at so many nonzeros
-    cut_round: float = 0.4  # as a share of that, for each further round of cuts at the root,
+    cut_round: float = 0.6  # as a share of that, for each further round of cuts at the root,
     node: float = 0.05  # and for each node
-    sure_rounds: int = 8  # a solve that has begun is given at least so many
+    sure_rounds: int = 2  # a solve that has begun is given at least so many
 
 
 PARAMS = WorkParams()

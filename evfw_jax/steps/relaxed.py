@@ -78,9 +78,9 @@ class RelaxedSteps:
             return False
         return self.splitting is None or (self.splitting.gain_at_stake <= self.last_gain and not self.is_closing())
 
-    def is_near(self) -> bool:
-        """Say whether the gap is so small that most purchases can be fixed."""
-        return bool(self.splitting and self.splitting.branching.is_near(self.search.answer.bound or 0))
+    def is_near(self, bound: float | None = None) -> bool:
+        """Say whether a bound, by default the best, leaves so small a gap that most purchases can be fixed."""
+        return bool(self.splitting and self.splitting.branching.is_near(bound or self.search.answer.bound or 0))
 
     def is_closing(self) -> bool:
         """Say whether the rest of the gap is for one tree of branches to close, and not for ascents of the whole."""

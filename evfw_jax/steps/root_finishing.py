@@ -10,14 +10,24 @@ from evfw_jax.bound.tree import BoundedLeaf, Tree
 from evfw_jax.model.multipliers import Multipliers
 from evfw_jax.steps.alone import Allowance
 from evfw_jax.steps.finishing import Finisher
+from evfw_jax.steps.relaxed import RelaxedSteps
 from evfw_jax.steps.search import Search
 
 
+class Shares(NamedTuple):
+    """Of the other steps' work, which the attempts may take."""
+
+    far: float
+    """While the gap is too wide to fix much. Branching then gains more."""
+    near: float
+    unrivalled: float
+    """If there is no relaxation, or no purchase to branch on."""
+
+
 class RootParams(NamedTuple):
-    first_work: int = 10**6  # the attempts together may take this,
-    share: float = 0.25  # and this share of the other steps' work,
-    share_for_optimum: float = 1  # or this one if a gap of 0 is wanted,
-    share_unrivalled: float = 4  # or this one if there is then no purchase to branch on
+    first_work: int = 5 * 10**5  # the attempts together may take this,
+    shares: Shares = Shares(0, 0.25, 0.25)  # and these,
+    shares_for_optimum: Shares = Shares(0.25, 1, 4)  # or these if a gap of 0 is wanted
     growth: float = 3  # an attempt waits until it may take so many times as much as the last
 
 
@@ -25,19 +35,22 @@ PARAMS = RootParams()
 
 
 class RootFinishing:
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, relaxed: RelaxedSteps) -> None:
         self._search = search
+        self._relaxed = relaxed
         self._wants_optimum = search.run.settings.wants_optimum
-        self._share = PARAMS.share
-        if self._wants_optimum:
-            self._share = PARAMS.share_for_optimum if search.objective.may_pay_now().any() else PARAMS.share_unrivalled
         self._work = 0
         self._last_work = 0
         self._is_spent = False
 
     @property
     def _allowed_work(self) -> float:
-        return PARAMS.first_work + self._share * (self._search.run.clock.work - self._work) - self._work
+        far, near, unrivalled = PARAMS.shares_for_optimum if self._wants_optimum else PARAMS.shares
+        proof = self._search.proof
+        share = near if proof and self._relaxed.is_near(proof.bound) else far
+        if proof is None or not self._relaxed.may_buy_now:
+            share = unrivalled
+        return PARAMS.first_work + share * (self._search.run.clock.work - self._work) - self._work
 
     @property
     def _can_succeed(self) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from economics import enumerated, meets, objective_of, random_terms
 from helpers import Ascent, fresh_search
-from hypothesis import assume, given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 from kinds import KINDS, every_kind
 from plain_checker import plain_bound
@@ -62,7 +62,8 @@ class Case:
         self.terms = terms = random_terms(instance, random) if seed % 2 and style != "huge" else {}
         firsts, spent, costs = enumerated(instance)
         is_allowed = meets(firsts, spent, **terms)
-        assume(is_allowed.any())
+        if not is_allowed.any():
+            reject()
         self.firsts, self.values = firsts[is_allowed], objective_of(costs[is_allowed], instance.probability, **terms)
         self.optimum = self.values.min()
 

@@ -17,7 +17,8 @@ def test_another_optimizer_proves_the_optimum_and_one_that_stands_still_does_not
     optimizers = optax.lion(1.0, weight_decay=0), optax.set_to_zero()
     moving, still = (evfw_jax.solve(instance, optimizer=optimizer, cores=1) for optimizer in optimizers)
     optimum = optimum_by_enumeration(instance)
-    assert still.lower_bound < 0.9 * optimum and 0.995 * optimum < moving.lower_bound <= optimum * (1 + 1e-12)
+    moved, stood = (next(h.lower_bound for h in own.history if h.step == "relaxation") for own in (moving, still))
+    assert stood < 0.9 * optimum < moved and 0.995 * optimum < moving.lower_bound <= optimum * (1 + 1e-12)
 
 
 @pytest.mark.parametrize("rate", [1e30, np.nan, -1.0])

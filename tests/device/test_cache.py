@@ -6,7 +6,7 @@ import chex
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import FIGURE1, random_steiner, run_apart, triangle_cover
+from helpers import FIGURE1, random_steiner, run_apart, triangle_cover, with_only
 
 import evfw_jax
 from evfw_jax import Params
@@ -56,8 +56,8 @@ def test_a_solve_traces_a_users_decoder_once_for_each_kernel():
 def test_ascents_dives_and_branches_share_one_trace_of_the_dual(monkeypatch):
     chex.clear_trace_counter()
     monkeypatch.setattr(dual, "gradient", chex.assert_max_traces(lambda *arrays, f=dual.gradient: f(*arrays), n=1))
-    steps = {entry.step for entry in evfw_jax.solve(triangle_cover(), cores=1).history}
-    assert {"relaxation", "diving", "branching"} <= steps
+    names = {"relaxation", "diving", "branching"}
+    assert names <= {entry.step for entry in with_only(names, triangle_cover()).history}
 
 
 def test_an_expected_kernel_is_compiled_with_the_next_one_and_not_again(compilations):

@@ -56,10 +56,10 @@ def test_side_by_side_means_are_over_the_same_instances_and_terms_and_the_best_i
     header, _, plain, with_budget = result.out.splitlines()[:4]
     assert re.findall(r"\| ([^|]+): (\w+)", header) == [
         *(("Saving %", "guided"), ("Saving %", "paper"), ("Gap %", "guided")),
-        *(("Seconds", "guided"), ("Seconds", "paper")),
+        *(("Seconds", "guided"), ("Seconds", "paper"), ("Optimal %", "guided")),
     ]
-    assert plain == "| K | 5 | 2 | **6.50** | **6.50** | 0.100 | 16.00 | **1.00** |"
-    assert with_budget == "| K budget=10 | 5 | 1 |  | 1.00 |  |  | 2.00 |"
+    assert plain == "| K | 5 | 2 | **6.50** | **6.50** | 0.100 | 16.00 | **1.00** | 50.0 |"
+    assert with_budget == "| K budget=10 | 5 | 1 |  | 1.00 |  |  | 2.00 |  |"
     assert "left out 1 that not all" in result.err and "left out 1 that not all" in result.out
 
 

@@ -25,11 +25,18 @@ def report(evfw, tmp_path):
 
 def test_instances_count_equally_and_options_get_their_own_rows(report):
     assert report().out.splitlines()[1:] == [
-        "K,5,guided,2,3,6.50,1.41,0.100,6.00",
-        "K,5,paper population=50,1,1,7.00,,,10.00",
-        "K,100,guided,1,1,1.00,,0.000,10.00",
+        "K,5,guided,2,3,6.50,1.41,0.100,6.00,1",
+        "K,5,paper population=50,1,1,7.00,,,10.00,0",
+        "K,100,guided,1,1,1.00,,0.000,10.00,1",
     ]
     assert "1 failed runs are left out" in report(style="table").out
+
+
+def test_only_a_gap_within_the_tolerance_counts_as_optimal(report):
+    gaps = "0", "9e-08", "1.1e-07", ""
+    runs = "".join(f"K1-5s,K,5,guided,{seed},ok,101,4,{gap},1,,r{seed},1\n" for seed, gap in enumerate(gaps))
+    [row] = csv.DictReader(report(HEADER + runs).out.splitlines())
+    assert (row["Runs"], row["Optimal"]) == ("4", "2")
 
 
 def test_references_by_instance_and_by_family(report):
@@ -55,7 +62,7 @@ def test_names_stay_text(report, style, expected):
 
 def test_a_reference_is_never_silently_misread_or_ignored(report):
     assert "one reading" in report(reference="family;scenarios;x\nK;1.000;5\n").refusal()
-    assert ",6.00,1234.50\n" in report(reference="family;scenarios;x\nK;5;1.234,50\n").out
+    assert ",6.00,1,1234.50\n" in report(reference="family;scenarios;x\nK;5;1.234,50\n").out
     assert "one column with cost" in report(reference="name,cost,cost\nK1-5s,1,2\n").refusal()
     assert "line 3: expected one row" in report(reference="name,cost\nK1-5s,1\nk1-5s,2\n").refusal()
     assert "lacks values for 3 rows" in report(style="table", reference="Name,Best known\nother,1\n").out
@@ -77,8 +84,8 @@ def test_other_instances_get_rows_of_their_own_with_costs_unless_families_are_as
     by = {
         way: evfw("report", tmp_path, "--format", "csv", "--by", way).out.splitlines() for way in ("family", "instance")
     }
-    assert by["family"][-1] == "village,5,guided,2,3,7.00,1.41,0.000,1.00"
-    assert by["instance"][1] == "K1-5s,5,guided,1,2,5.00,1.41,0.200,2.00,102,"
+    assert by["family"][-1] == "village,5,guided,2,3,7.00,1.41,0.000,1.00,3"
+    assert by["instance"][1] == "K1-5s,5,guided,1,2,5.00,1.41,0.200,2.00,102,,0"
 
 
 def test_figures_whose_points_a_spreadsheet_took_for_separators_are_refused(report):

@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from economics import optimum, random_terms
-from helpers import FIGURE1, by_plain_form, medium_steiner, triangle_cover
+from helpers import FIGURE1, ROOT, by_plain_form, triangle_cover
 from kinds import every_kind
 from vertex_cover import VertexCover
 
@@ -45,7 +45,7 @@ def test_the_whole_model_and_the_reduced_one_have_the_optimum(build, seed, tmp_p
 
 
 def test_fixing_leaves_little_of_a_mid_sized_model(tmp_path):
-    instance = medium_steiner(2)
+    instance = evfw_jax.read(ROOT / "instances/grid8x6-10s.stp")
     solution = evfw_jax.solve(instance, gap=0, certificate=True, cores=1)
     whole = evfw_jax.export(instance, tmp_path / "whole.mps")
     reduced = evfw_jax.export(instance, tmp_path / "reduced.mps", reduced=solution)

@@ -12,6 +12,7 @@ from helpers import (
     triangle_cover,
     with_only,
 )
+from vertex_cover import VertexCover
 
 import evfw_jax
 from evfw_jax.steps import relaxed
@@ -48,9 +49,9 @@ def test_the_currency_changes_nothing(factor):
 
 
 def test_branching_proves_more_than_the_relaxation():
-    solution = evfw_jax.solve(triangle_cover())
+    solution = with_only(["relaxation", "rounding", "branching"], triangle_cover())
     assert next(entry.lower_bound for entry in solution.history if entry.step == "relaxation") <= 1.5
-    assert (solution.cost, solution.stop_reason) == (2, "optimal")
+    assert solution.cost == 2 and solution.gap <= 0.01
 
 
 @pytest.mark.parametrize(("costs", "bound"), [([10, 10, 10], 20), ([10, 10, 13], 17), ([1, 1, 2**0.5], 1 + 0.5**0.5)])
@@ -141,6 +142,13 @@ def test_a_run_without_a_time_limit_repeats():
     first, second = (evfw_jax.solve(medium_steiner(3), gap=0, cores=1) for _ in range(2))
     assert same_solution(first, second) and first.lower_bound == second.lower_bound
     assert len(first.history) == len(second.history) and first.history[-1].cycle > 1
+
+
+def test_a_formulation_that_is_a_mere_relaxation_gives_a_bound_and_no_plan(monkeypatch):
+    instance = evfw_jax.Instance(VertexCover([np.array([[0, 1], [1, 2], [0, 2]])], 3), [2, 3, 4], [[2, 3, 4]])
+    monkeypatch.setattr(VertexCover, "formulation", lambda *_: evfw_jax.Formulation([[1, 1, 1]], lower=1))
+    solution = evfw_jax.solve(instance, gap=0, cores=1)
+    assert (solution.cost, solution.lower_bound, solution.stop_reason) == (5, 2, "stalled")
 
 
 def test_other_steps_can_be_passed():

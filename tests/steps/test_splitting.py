@@ -28,7 +28,7 @@ def split(monkeypatch):
         search.proof = relaxation.proof()
         if spare is not None:
             search.run.memory = needed_bytes(relaxation.dual) + spare
-        return search, relaxation, DistrictSplitting(search, relaxation)
+        return search, relaxation, DistrictSplitting(search, relaxation, search.is_coupled)
 
     return start
 
@@ -38,7 +38,7 @@ def test_districts_grow_until_one_tree_proves_the_optimum_and_finds_it(split):
     (search, _, steps), optimum = split(instance), rings_optimum(instance)
     assert steps.has_short_visits
     for _ in range(3):  # the districts, their joined tree, and one from the root
-        steps.branch(20, plans.append)
+        steps.branch(20, lambda plan: plans.append(plan) or plan)
         assert evfw_jax.verify(instance, search.answer.certificate) == pytest.approx(search.answer.bound)
     assert min(plan.cost for plan in plans) == pytest.approx(optimum)
     assert not steps.has_short_visits and 0.999 * optimum < search.answer.bound <= optimum * (1 + 1e-12)
@@ -47,14 +47,14 @@ def test_districts_grow_until_one_tree_proves_the_optimum_and_finds_it(split):
 def test_a_budget_and_risk_get_one_tree(split):
     instance, terms = rings(1, prized=True), {"budget": 55, "risk": 0.5, "risk_tail": 0.4}
     search, relaxation, steps = split(instance, **terms)
-    steps.branch(5, lambda plan: None)
+    steps.branch(5, lambda plan: plan)
     assert not steps.has_short_visits
     assert 1.005 * relaxation.bound() < search.answer.bound <= rings_optimum(instance, **terms) * (1 + 1e-12)
 
 
 def test_the_leaves_get_only_the_memory_that_the_dual_leaves(split):
     search, relaxation, steps = split(rings(2), spare=500)
-    steps.branch(1, lambda plan: None)
+    steps.branch(1, lambda plan: plan)
     assert search.answer.bound == pytest.approx(relaxation.bound(), rel=1e-12)
     assert search.run.notes == ["branching ended, since its leaves had used up their memory"]
 

@@ -1,4 +1,4 @@
-"""Edges that no cheapest tree has, by the bottleneck Steiner distance of Duin and Volgenant (Networks 19, 1989).
+"""Edges that no cheapest tree has, by the test of the bottleneck Steiner distance.
 
 An edge is long if a walk joins its ends whose pieces between terminals are each shorter than the edge. Taking the edge
 out of a tree leaves two parts, and one of those pieces joins them again for less. We look only at walks from each

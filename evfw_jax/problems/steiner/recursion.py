@@ -1,4 +1,4 @@
-"""A cheapest Steiner tree for few terminals, by the recursion of Dreyfus and Wagner (Networks 1, 1971).
+"""A cheapest Steiner tree for few terminals, by the recursion of Dreyfus and Wagner (1971).
 
 The cheapest tree that joins a subset of the terminals to a node is a shortest path to a fork, where two trees for the
 halves of that subset meet. All subsets of one size are computed as a batch, for all nodes at once.

@@ -1,5 +1,7 @@
 """Branching by districts, which double in size whenever most of them are settled."""
 
+import math
+
 from evfw_jax.bound.relaxation import Relaxation
 from evfw_jax.problems.steiner.dual.branches import DistrictBranches, JoinedBranches, NetworkBranches
 from evfw_jax.problems.steiner.dual.districts import divided, fits_one_district
@@ -11,13 +13,13 @@ FIRST_SIZE = 20  # the most fractional purchases in a district
 
 
 class DistrictSplitting(Splitting):
-    """The branches of a Steiner relaxation that has in-degree multipliers, in districts of this `size` at first."""
+    """The branches of a Steiner relaxation that has in-degree multipliers. With `is_whole`, they are one tree."""
 
     branches: NetworkBranches | None
 
-    def __init__(self, search: Search, relaxation: Relaxation, size: float = FIRST_SIZE) -> None:
+    def __init__(self, search: Search, relaxation: Relaxation, is_whole: bool) -> None:
         super().__init__(search, relaxation)
-        self._size = size
+        self._size = math.inf if is_whole else FIRST_SIZE
 
     @property
     def has_short_visits(self) -> bool:

@@ -16,7 +16,7 @@ from evfw_jax.model.objective import Objective, PerResource
 from evfw_jax.problems.steiner.dual.districts import fractional
 from evfw_jax.problems.steiner.dual.in_degree import InDegreeTerm
 from evfw_jax.problems.steiner.dual.model import SteinerDual
-from evfw_jax.problems.steiner.splitting import FIRST_SIZE, DistrictSplitting
+from evfw_jax.problems.steiner.splitting import DistrictSplitting
 from evfw_jax.steps.answer import Candidate
 from evfw_jax.steps.evolution import PlanPool
 from evfw_jax.steps.improve import better_sets
@@ -67,7 +67,7 @@ class SteinerRelaxedSteps(RelaxedSteps):
             return Splitting(self.search, relaxation)
         # A budget or risk ties all districts together, and only one tree can fix purchases and finish its leaves.
         is_whole = self.search.is_coupled or (self.search.run.settings.wants_optimum and self.is_small)
-        return DistrictSplitting(self.search, relaxation, math.inf if is_whole else FIRST_SIZE)
+        return DistrictSplitting(self.search, relaxation, is_whole)
 
     def ascend(self, effort: int) -> None:
         if self._is_stuck(effort):

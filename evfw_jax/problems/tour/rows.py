@@ -17,7 +17,7 @@ def degree_rows(edges: Ends, stops: Bool[np.ndarray, " node"]) -> Formulation:
 
 
 def flow_rows(edges: Ends, stops: Bool[np.ndarray, " node"]) -> Formulation:
-    """Rule out subtours by a flow from the first stop to all others, as Gavish and Graves do (MIT report OR 078, 1978).
+    """Rule out subtours by a flow from the first stop to all others.
 
     That needs no further rows, but its relaxation is much weaker than that of the cuts.
     """
