@@ -16,6 +16,8 @@ PerScenario = Float[np.ndarray, " scenario"]
 
 
 class Evidence:
+    """The `multipliers` are those of the `checker`'s instance. A leaf is given by its choices, and what it solved."""
+
     def __init__(self, checker: Checker, multipliers: Multipliers) -> None:
         self.checker = checker
         self.multipliers = multipliers
@@ -98,11 +100,8 @@ class Evidence:
         return np.where(self.unweighting > 0, lift, 0)
 
     def _lifted_sums(self, fixed: Fixed, solved: Solved) -> Sums:
-        return (
-            self.sums._replace(rewards=np.append(self.sums.rewards, self._lift(fixed, solved).sum()))
-            if solved
-            else self.sums
-        )
+        lift = self._lift(fixed, solved).sum()
+        return self.sums._replace(rewards=np.append(self.sums.rewards, lift)) if lift else self.sums
 
 
 def rounded_up(values: PerScenario, unit: float) -> PerScenario:

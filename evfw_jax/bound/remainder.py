@@ -49,9 +49,8 @@ def remainder_of_all(evidence: Evidence, choices: Choices, cutoff: float, most: 
         # The first few are a sample, and may be larger than the rest.
         allowed = most * min((scenario + 3) / scenarios, 1) - nonzeros
         own = evidence.multipliers.within(range(scenario, scenario + 1))
-        if (
-            part := _narrowed(checker, Slack(scenario, own, origin, np.minimum(to_buy, if_bought_later), gap), allowed)
-        ) is None:
+        slack = Slack(scenario, own, origin, np.minimum(to_buy, if_bought_later), gap)
+        if (part := _narrowed(checker, slack, allowed)) is None:
             return None
         parts.append(part)
         nonzeros += part.matrix.nnz

@@ -10,7 +10,7 @@ from evfw_jax.bound.evidence import Evidence, rounded_up
 from evfw_jax.bound.remainder import Remainder, remainder_of_all, remainder_of_one
 from evfw_jax.bound.verify import MARGIN
 from evfw_jax.mip.extensive_form import COUPLED_TOLERANCE, ExtensiveForm, Scaling
-from evfw_jax.mip.highs import PARAMS, Found, Limits, Solve, most_nonzeros
+from evfw_jax.mip.highs import PARAMS, Found, HighsError, Limits, Solve, most_nonzeros
 from evfw_jax.model.certificate import Alone, Together
 from evfw_jax.model.objective import Choices, Fixed
 
@@ -90,13 +90,16 @@ def _by_highs(
     violated = (lambda own, used: structure.violated(scenarios[own], used)) if structure.separates else None
     solve = Solve(ExtensiveForm(remainder.objective, remainder.parts, scaling), cutoff, limits, violated)
     outcome = TOO_LARGE
-    for found in solve.steps():
-        work = max(solve.work, PARAMS.start)
-        if found and not (structure.has_own_dual or all(map(problem.is_feasible, scenarios, found.chosen))):
-            found = None  # a user's formulation may be a mere relaxation
-        outcome = Outcome(solve.bound, found or outcome.found, work, solve.is_solved, solve.used_highs)
-        if is_enough(outcome):
-            break
+    try:
+        for found in solve.steps():
+            work = max(solve.work, PARAMS.start)
+            if found and not (structure.has_own_dual or all(map(problem.is_feasible, scenarios, found.chosen))):
+                found = None  # a user's formulation may be a mere relaxation
+            outcome = Outcome(solve.bound, found or outcome.found, work, solve.is_solved, solve.used_highs)
+            if is_enough(outcome):
+                break
+    except HighsError:  # the multipliers' bound stands without it
+        return outcome._replace(bound=-math.inf, is_solved=True)
     return outcome
 
 

@@ -63,6 +63,10 @@ def most_nonzeros(work: float) -> float:
     return min(PARAMS.large * (math.sqrt(0.25 + share) - 0.5), MAX_NONZEROS)
 
 
+class HighsError(ProblemError):
+    """HiGHS refused a model, or failed on it."""
+
+
 class Limits(NamedTuple):
     work: float = math.inf
     seconds: Callable[[], float] = lambda: math.inf
@@ -159,7 +163,7 @@ class Solve:
             except queue.Empty:
                 continue
             if kind == "status" and value not in (*SOLVED, "Time limit reached"):
-                raise ProblemError(f"HiGHS could not solve the extensive form: {value}")
+                raise HighsError(f"HiGHS could not solve the extensive form: {value}")
             if kind == "bound":
                 bound, nodes = value
                 self._least = max(self._least, bound * unit)

@@ -18,14 +18,10 @@ Order = dict[str, Any]
 Send = Callable[[str, Any], None]
 
 
-class _RefusedError(Exception):
-    pass
-
-
 def _require(status: highspy.HighsStatus, what: str) -> None:
     """End unless HiGHS took this. A warning means that it changed the model, as by dropping tiny coefficients."""
     if status != highspy.HighsStatus.kOk:
-        raise _RefusedError(f"it did not take {what}")
+        raise ValueError(f"it did not take {what}")
 
 
 def serve(orders: "queue.Queue[Order | None]", send: Send, is_dismissed: Callable[[], bool]) -> None:
@@ -41,8 +37,8 @@ def serve(orders: "queue.Queue[Order | None]", send: Send, is_dismissed: Callabl
             solver = _Solver(model, send, is_dismissed)
             while order := orders.get():
                 solver.solve(order)
-        except (_RefusedError, MemoryError) as error:
-            send("status", str(error) or "out of memory")
+        except Exception as error:  # whatever it is, someone waits for a status
+            send("status", str(error) or type(error).__name__)
 
 
 class _Solver:

@@ -35,6 +35,8 @@ PARAMS = RootParams()
 
 
 class RootFinishing:
+    """The attempts of one search, whose relaxation is that of `relaxed`."""
+
     def __init__(self, search: Search, relaxed: RelaxedSteps) -> None:
         self._search = search
         self._relaxed = relaxed

@@ -10,13 +10,15 @@ import evfw_jax
 
 
 @pytest.mark.parametrize("factor", [1e16, 1e-12])
-def test_constraints_that_highs_refuses_or_changes_are_an_error(factor, monkeypatch):
+def test_constraints_that_highs_refuses_or_changes_are_an_error_only_where_all_rests_on_it(factor, monkeypatch):
     instance = triangle_cover()
     whole = instance.problem.formulation(0)
     scaled = replace(whole, matrix=whole.matrix * factor, lower=whole.lower * factor)
     monkeypatch.setattr(type(instance.problem), "formulation", lambda *_: scaled)
     with pytest.raises(evfw_jax.ProblemError, match="did not take the constraints"):
         by_plain_form(instance)
+    without_highs = evfw_jax.solve(instance, "exact", cores=1)
+    assert without_highs.cost == 2 >= without_highs.lower_bound > 1.99
 
 
 @pytest.mark.parametrize("most_in_a_thread", [0, 10**6], ids=["process", "thread"])
