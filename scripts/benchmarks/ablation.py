@@ -29,7 +29,7 @@ from scripts.benchmarks.economics import rows_with_terms
 from scripts.benchmarks.towns import MESHED, meshed_instance
 from scripts.common.data import data_folder, dimacs_files, large_networks, print_table
 
-STEPS = ("consensus", "coordination", "alignment", "diving", "branching", "evolution")
+STEPS = ("consensus", "coordination", "alignment", "diving", "branching", "finishing", "evolution")
 Case = tuple[Instance, dict[str, Any]]
 """An instance, and the options with which it is solved."""
 

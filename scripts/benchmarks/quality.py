@@ -76,7 +76,7 @@ def optima(only: list[str], folders: list[str], **options: Any) -> None:
 
 
 def against_highs(only: list[str], time_limit: float) -> None:
-    """Deterministic files to a gap of 0, and scp41 with generated scenarios, to a gap of 0.05%."""
+    """Deterministic files as they are, and scp41 with generated scenarios, to a gap of 0.05%."""
     from evfw_jax.generate.instances import generate
     from evfw_jax.generate.recipe import Recipe
 
@@ -92,7 +92,7 @@ def against_highs(only: list[str], time_limit: float) -> None:
     rows: list[list[object]] = []
     for instance, listed, gap in cases:
         rows.append([instance.name, listed])
-        ours = evfw_jax.solve(instance, time_limit=time_limit, gap=gap or 0)
+        ours = evfw_jax.solve(instance, time_limit=time_limit, gap=gap)
         for solution in (ours, by_plain_form(instance, time_limit, gap)):
             cost, found = (
                 evfw_jax.check(instance, solution),
