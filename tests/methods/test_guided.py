@@ -60,11 +60,16 @@ def test_one_scenarios_bound_rounds_up_to_a_multiple_of_its_prices(costs, bound)
     assert with_only(["relaxation"], instance).lower_bound == pytest.approx(bound, rel=1e-3)
 
 
-def test_a_gap_that_cannot_close_is_a_stall_and_a_wide_one_stops_early():
-    instance = triangle_cover([np.inf] * 3, 1)
-    stalled, content = (with_only(["relaxation", "rounding", "evolution"], instance, gap=gap) for gap in (None, 30))
-    assert (stalled.stop_reason, stalled.cost, stalled.lower_bound) == ("stalled", 2, pytest.approx(1.5, rel=1e-3))
-    assert content.stop_reason in ("gap", "optimal") and len(content.history) < len(stalled.history)
+def unprovable(monkeypatch):
+    """A cover that costs 5, with a formulation that is a mere relaxation and proves 2."""
+    monkeypatch.setattr(VertexCover, "formulation", lambda *_: evfw_jax.Formulation([[1, 1, 1]], lower=1))
+    return evfw_jax.Instance(VertexCover([np.array([[0, 1], [1, 2], [0, 2]])], 3), [2, 3, 4], [[2, 3, 4]])
+
+
+def test_a_gap_that_cannot_close_is_a_stall_and_a_wide_one_stops_early(monkeypatch):
+    stalled, content = (evfw_jax.solve(unprovable(monkeypatch), gap=gap, cores=1) for gap in (None, 70))
+    assert (stalled.stop_reason, stalled.cost, stalled.lower_bound) == ("stalled", 5, 2)
+    assert content.stop_reason == "gap" and len(content.history) < len(stalled.history)
 
 
 @pytest.mark.parametrize("method", ["guided", "paper", "buy-none", "exact"])
@@ -104,10 +109,10 @@ def test_a_good_plan_comes_before_any_work_on_the_bound(monkeypatch):
     assert evfw_jax.solve(medium_steiner(), time_limit=0, cores=1).cost < solution.buy_none
 
 
-def test_a_time_limit_is_used_where_the_gap_cannot_close():
+def test_a_time_limit_is_used_where_the_gap_cannot_close(monkeypatch):
     cycles = [0]
     watch = {"on_progress": lambda now: cycles.append(now.cycle), "should_stop": lambda: cycles[-1] > 6}
-    instance = triangle_cover([np.inf] * 3, 1)
+    instance = unprovable(monkeypatch)
     assert evfw_jax.solve(instance).history[-1].cycle < 6
     assert evfw_jax.solve(instance, time_limit=10**6, **watch).stop_reason == "interrupted"
 
@@ -145,9 +150,7 @@ def test_a_run_without_a_time_limit_repeats():
 
 
 def test_a_formulation_that_is_a_mere_relaxation_gives_a_bound_and_no_plan(monkeypatch):
-    instance = evfw_jax.Instance(VertexCover([np.array([[0, 1], [1, 2], [0, 2]])], 3), [2, 3, 4], [[2, 3, 4]])
-    monkeypatch.setattr(VertexCover, "formulation", lambda *_: evfw_jax.Formulation([[1, 1, 1]], lower=1))
-    solution = evfw_jax.solve(instance, gap=0, cores=1)
+    solution = evfw_jax.solve(unprovable(monkeypatch), gap=0, cores=1)
     assert (solution.cost, solution.lower_bound, solution.stop_reason) == (5, 2, "stalled")
 
 

@@ -6,6 +6,7 @@ from meshes import dear_grid, directed, rings, rings_optimum
 
 import evfw_jax
 from evfw_jax.bound.placement import needed_bytes
+from evfw_jax.bound.tree import LEAF_BYTES
 from evfw_jax.problems.steiner import splitting
 from evfw_jax.problems.steiner import steps as steiner_steps
 from evfw_jax.problems.steiner.dual import branches
@@ -53,7 +54,7 @@ def test_a_budget_and_risk_get_one_tree(split):
 
 
 def test_the_leaves_get_only_the_memory_that_the_dual_leaves(split):
-    search, relaxation, steps = split(rings(2), spare=500)
+    search, relaxation, steps = split(rings(2), spare=2.5 * LEAF_BYTES)
     steps.branch(1, lambda plan: plan)
     assert search.answer.bound == pytest.approx(relaxation.bound(), rel=1e-12)
     assert search.run.notes == ["branching ended, since its leaves had used up their memory"]
