@@ -199,9 +199,11 @@ class Relaxation:
         if snapshot.regrowths != self._regrowths:
             return False
         # A CPU's array may share the host's memory, and the kernel overwrites its state.
-        state = self._placement.devices.put(jax.tree.map(np.array, snapshot.state), SPLIT)
-        self._state = state._replace(optimizer=self._state.optimizer)
+        self._put_state(jax.tree.map(np.array, snapshot.state))
         return True
+
+    def _put_state(self, state: State) -> None:
+        self._state = self._placement.devices.put(state, SPLIT)._replace(optimizer=self._state.optimizer)
 
     @contextlib.contextmanager
     def aside(self, terms: Sequence[Term] = (), held: Bool[np.ndarray, "..."] | None = None) -> Iterator[None]:
@@ -221,7 +223,7 @@ class Relaxation:
         try:
             yield
         finally:
-            self.resume(saved)
+            self._put_state(saved.state)
             self._common = common
             self.revision = revision
 

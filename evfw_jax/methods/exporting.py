@@ -15,7 +15,7 @@ from evfw_jax.model.arrays import padded
 from evfw_jax.model.formulation import MAX_NONZEROS, within_size
 from evfw_jax.model.instance import Instance, under
 from evfw_jax.model.labels import resolved
-from evfw_jax.model.objective import Choices, Fixed
+from evfw_jax.model.objective import Choices, FirstStage, Fixed
 from evfw_jax.model.solution import SolutionData
 from evfw_jax.model.structure import formulations, has_formulation
 from evfw_jax.model.terms import Terms
@@ -35,8 +35,7 @@ def whole_program(instance: Instance, terms: Terms) -> Remainder:
     parts = formulations(inner.problem, inner.scenarios, inner.resources)
     if inner.structure.separates:
         parts = map(inner.structure.compact_formulation, range(inner.scenarios))
-    bought = padded(np.zeros(0, bool) if terms.buy_now is None else terms.buy_now, inner.resources)
-    return Remainder(inner.objective, within_size(parts), bought, transformation.offset)
+    return Remainder(inner.objective, within_size(parts), _paid_for(terms, inner.resources), transformation.offset)
 
 
 def reduced_program(instance: Instance, solution: SolutionData) -> Remainder:
@@ -47,7 +46,7 @@ def reduced_program(instance: Instance, solution: SolutionData) -> Remainder:
     cutoff = solution.objective - checker.spent
     evidence, fixed = _strongest(checker, solution)
     choices = checker.choices(fixed)
-    paid_for = padded(np.zeros(0, bool) if solution.buy_now is None else solution.buy_now, checker.resources)
+    paid_for = _paid_for(certificate.terms, checker.resources)
     chosen = solution.second_stage | solution.first_stage
     costs = instance.recourse_costs((choices.bought | paid_for)[: instance.resources], chosen)
     if choices.is_open.any() or not np.isfinite(costs).all():
@@ -64,6 +63,11 @@ def reduced_program(instance: Instance, solution: SolutionData) -> Remainder:
         parts = [restricted_to(instance.structure.compact_formulation(own), mask) for own, mask in enumerate(is_usable)]
         remainder = remainder._replace(parts=parts)
     return remainder._replace(bought=remainder.bought | paid_for, offset=checker.spent + remainder.offset)
+
+
+def _paid_for(terms: Terms, resources: int) -> FirstStage:
+    """Mark what resolved terms buy now, among so many resources with the penalties."""
+    return np.zeros(resources, bool) if terms.buy_now is None else padded(terms.buy_now, resources)
 
 
 def _strongest(checker: Checker, solution: SolutionData) -> tuple[Evidence, Fixed]:

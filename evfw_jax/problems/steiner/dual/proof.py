@@ -102,24 +102,26 @@ class SteinerInequalities(Inequalities, Narrowing):
         total[origin] = np.inf
         return np.where(self.ends[:, 0] == self.ends[:, 1], 0, total[self.ends].min(axis=1))
 
-    def _dense_in_degree(self, multipliers: Multipliers, scenarios: range) -> Float[np.ndarray, "scenario node"]:
-        scenario, node, amounts = self._in_degree(multipliers, self._roots(multipliers, scenarios))
-        return np.bincount(scenario * self._nodes + node, amounts, len(scenarios) * self._nodes).reshape(
-            -1, self._nodes
-        )
+    def _dense_in_degree(
+        self, multipliers: Multipliers, roots: Int[np.ndarray, " scenario"]
+    ) -> Float[np.ndarray, "scenario node"]:
+        scenario, node, amounts = self._in_degree(multipliers, roots)
+        return np.bincount(scenario * self._nodes + node, amounts, len(roots) * self._nodes).reshape(-1, self._nodes)
 
     def own_credits(
         self, multipliers: Multipliers, choices: Choices, loads: Float[np.ndarray, "scenario resource"]
     ) -> Credits:
         if len(multipliers["in_degree"].values) == 0:
             return super().own_credits(multipliers, choices, loads)
-        in_degree = self._dense_in_degree(multipliers, range(len(self._terminals)))
+        roots = self._roots(multipliers, range(len(self._terminals)))
+        in_degree = self._dense_in_degree(multipliers, roots)
         is_dead_end = np.isin(np.arange(self._nodes), self._edges[self._leaves_a_dead_end])
-        is_dead_end[self.origin(multipliers)] = False
+        is_dead_end[commonest(roots)] = False
         return own_credits(self._edges, in_degree, loads, is_dead_end, choices)
 
     def rebates(self, multipliers: Multipliers, choices: Choices, chosen: Chosen) -> Float[np.ndarray, " scenario"]:
-        in_degree = self._dense_in_degree(multipliers, range(len(self._terminals)))
+        roots = self._roots(multipliers, range(len(self._terminals)))
+        in_degree = self._dense_in_degree(multipliers, roots)
         is_entered = chosen[:, : len(self._edges)] @ abs(self._incidence.T) > 0
         return np.asarray((in_degree * is_entered) @ rebated(self._edges, self._nodes, choices))
 
@@ -159,7 +161,7 @@ class SteinerInequalities(Inequalities, Narrowing):
     def remainder(self, slack: Slack, most: float) -> Formulation | None:
         scenario, multipliers, origin, reduced_costs, gap, rebating = slack
         terminals = self._terminals[scenario]
-        roots = self._roots(multipliers, range(scenario, scenario + 1))
+        roots = stated_roots = self._roots(multipliers, range(scenario, scenario + 1))
         if not terminals[roots[0]]:  # nobody pays then
             multipliers = Multipliers(multipliers.scale)
             roots = terminals.argmax(keepdims=True)
@@ -180,7 +182,7 @@ class SteinerInequalities(Inequalities, Narrowing):
         bridges = np.flatnonzero(self.needed[scenario, : len(self._edges)])
         part = Flows(self._edges, len(self.ends), flows, bridges, self._labels)
         if rebating:
-            [in_degree] = self._dense_in_degree(slack.multipliers, range(scenario, scenario + 1))
+            [in_degree] = self._dense_in_degree(slack.multipliers, stated_roots)
             part.rebate(in_degree * rebated(self._edges, self._nodes, rebating))
         return part
 
@@ -198,11 +200,9 @@ class SteinerInequalities(Inequalities, Narrowing):
         count = len(roots)
         by_arc = self._rises(potentials, multipliers["potentials"].scenario, count)
         by_arc = by_arc * np.maximum(multipliers.scale, 0)[:, None, None]
-        scenario, entered, in_degree = self._in_degree(multipliers, roots)
-        if len(in_degree):
-            at_node = np.bincount(scenario * self._nodes + entered, in_degree, count * self._nodes)
+        if len(multipliers["in_degree"].values):
             is_real = self._edges[:, :1] != self._edges[:, 1:]
-            by_arc += at_node.reshape(count, -1)[:, self._edges[:, ::-1]] * is_real
+            by_arc += self._dense_in_degree(multipliers, roots)[:, self._edges[:, ::-1]] * is_real
         # No tree leaves a dead end, unless it starts there.
         by_arc[self._leaves_a_dead_end & (self._edges != roots[:, None, None]) & (self._edges != origin)] = 0
         return by_arc
