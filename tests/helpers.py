@@ -19,10 +19,9 @@ import evfw_jax
 from evfw_jax.bound.relaxation import Relaxation
 from evfw_jax.bound.tree import BoundedLeaf
 from evfw_jax.cli.parser import build_parser
-from evfw_jax.methods.exact import solve_plainly
 from evfw_jax.methods.fixing import searched
 from evfw_jax.methods.guided import guided_steps
-from evfw_jax.methods.result import finding_of, solution_of
+from evfw_jax.methods.result import solution_of
 from evfw_jax.methods.solving import find_plan
 from evfw_jax.model.arrays import padded
 from evfw_jax.model.multipliers import Multipliers
@@ -34,6 +33,7 @@ from evfw_jax.steps.branches import Branching
 from evfw_jax.steps.opening import with_first_plan
 from evfw_jax.steps.run import Run
 from evfw_jax.steps.search import Search
+from scripts.common import solving
 
 ROOT = Path(__file__).parents[1]
 CASES, SAMPLES, FIGURE1 = ROOT / "tests/cases", ROOT / "tests/samples", ROOT / "instances/figure1.stp"
@@ -272,9 +272,7 @@ def with_only(names, instance, **options):
 
 def by_plain_form(instance, **terms):
     """The oracle: HiGHS solves the whole extensive form, with no multipliers and nothing fixed."""
-    run = Run(instance, Settings.checked("exact", cores=1, terms=Terms.checked(**terms)))
-    search = with_first_plan(Search(run, searched(run.instance, run.settings.terms, None)))
-    solution = evfw_jax.Solution.of(solution_of(finding_of(run, solve_plainly(search))))
+    solution = solving.by_plain_form(instance, cores=1, terms=Terms.checked(**terms))
     assert solution.stop_reason == "optimal"
     return solution
 

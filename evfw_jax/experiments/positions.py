@@ -8,7 +8,7 @@ from jaxtyping import Complex, Float, Int
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from evfw_jax.problems.steiner.graph import adjacency
+from evfw_jax.problems.steiner.connectivity import adjacency
 
 Places = Float[np.ndarray, "node 2"]
 Points = Complex[np.ndarray, "..."]

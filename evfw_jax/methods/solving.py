@@ -123,24 +123,28 @@ def _check_optimizer(run: Run) -> None:
 
     with run.clock.compiling():
         check_optimizer(run.settings.optimizer)
-    if run.settings.method not in ("guided", "exact") or not has_formulation(run.instance.problem):
-        run.notes.append(
-            "the optimizer was not used: only guided and exact have an ascent, and only with a formulation"
-        )
+    if not (_is_guided(run) and has_formulation(run.instance.problem)):
+        run.notes.append("the optimizer was not used: this method has no ascent for this problem")
+
+
+def _is_guided(run: Run) -> bool:
+    """Say whether a run takes the guided method's steps. `exact` does if it has a dual to use, or needs one."""
+    if run.settings.method == "exact":
+        return run.instance.structure.has_own_dual or run.settings.certifies
+    return run.settings.method == "guided"
 
 
 def _perform(search: Search, steps: Callable[[Search], list[Step]] | None) -> str:
     """Run a method, whose code is imported only then, and return why it stopped."""
-    settings = search.run.settings
-    method = settings.method
-    if method == "exact" and not (search.instance.structure.has_own_dual or settings.certifies):
-        from evfw_jax.methods.exact import solve_plainly
-
-        return solve_plainly(search)
-    if method in ("guided", "exact"):
+    method = search.run.settings.method
+    if _is_guided(search.run):
         with search.run.clock.compiling():  # loading Optax is no more a search than compiling is
             from evfw_jax.methods.guided import solve_guided
         return solve_guided(search, steps)
+    if method == "exact":
+        from evfw_jax.methods.exact import solve_plainly
+
+        return solve_plainly(search)
     return "finished" if method == "buy-none" else run_cycles(search.run, PaperSteps(search))
 
 

@@ -93,7 +93,7 @@ def against_highs(only: list[str], time_limit: float) -> None:
     for instance, listed, gap in cases:
         rows.append([instance.name, listed])
         ours = evfw_jax.solve(instance, time_limit=time_limit, gap=gap)
-        for solution in (ours, by_plain_form(instance, time_limit, gap)):
+        for solution in (ours, by_plain_form(instance, time_limit=time_limit, gap=gap)):
             cost, found = (
                 evfw_jax.check(instance, solution),
                 next(h for h in solution.history if h.cost <= solution.cost),

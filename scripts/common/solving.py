@@ -4,15 +4,17 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
 import evfw_jax
 from evfw_jax import Instance, Solution
 from evfw_jax.bound.relaxation import Relaxation
 from evfw_jax.device.scenarios import Scenarios
 from evfw_jax.methods.exact import solve_plainly
+from evfw_jax.methods.fixing import searched
 from evfw_jax.methods.result import finding_of, solution_of
 from evfw_jax.model.settings import Settings
-from evfw_jax.model.transformation import Transformation, with_penalties
+from evfw_jax.model.transformation import Transformation
 from evfw_jax.steps.opening import with_first_plan
 from evfw_jax.steps.run import Run
 from evfw_jax.steps.search import Search
@@ -48,10 +50,10 @@ def search_of(instance: Instance, device: str = "auto", cores: int | None = None
     return Search(Run(instance, Settings.checked(device=device, cores=cores)), Transformation(instance))
 
 
-def by_plain_form(instance: Instance, time_limit: float | None = None, gap: float | None = None) -> Solution:
+def by_plain_form(instance: Instance, **settings: Any) -> Solution:
     """What HiGHS makes of the whole extensive form, with no multipliers and nothing fixed."""
-    run = Run(instance, Settings.checked("exact", time_limit=time_limit, gap=gap))
-    search = with_first_plan(Search(run, with_penalties(instance)))
+    run = Run(instance, Settings.checked("exact", **settings))
+    search = with_first_plan(Search(run, searched(run.instance, run.settings.terms, None)))
     return Solution.of(solution_of(finding_of(run, solve_plainly(search))))
 
 

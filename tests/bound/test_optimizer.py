@@ -7,6 +7,7 @@ import numpy as np
 import optax
 import pytest
 from helpers import ROOT, medium_steiner, optimum_by_enumeration, random_steiner, relaxation_of
+from kinds import own_problem
 
 import evfw_jax
 from evfw_jax.device import slots
@@ -74,6 +75,7 @@ def test_what_is_no_elementwise_optimizer_is_refused(optimizer, message):
         evfw_jax.solve(random_steiner(2), optimizer=optimizer, cores=1)
 
 
-def test_an_optimizer_that_is_not_used_is_named():
-    [note] = evfw_jax.solve(random_steiner(2), "buy-none", optimizer=optax.sgd(jnp.float32(1)), cores=1).notes
+@pytest.mark.parametrize(("build", "method"), [(random_steiner, "buy-none"), (own_problem, "exact")])
+def test_an_optimizer_that_is_not_used_is_named(build, method):
+    [note] = evfw_jax.solve(build(2), method, optimizer=optax.sgd(jnp.float32(1)), cores=1).notes
     assert "optimizer was not used" in note

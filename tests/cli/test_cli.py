@@ -27,6 +27,7 @@ from helpers import (
 )
 
 import evfw_jax
+from evfw_jax.steps.root_finishing import RootFinishing
 
 
 def test_solve_prints_a_summary_and_saves_what_check_accepts(evfw, tmp_path):
@@ -200,8 +201,9 @@ def test_kill_9_leaves_a_plan_to_start_from(evfw, tmp_path):
     assert solution.stop_reason == "interrupted" and resumed["cost"] == solution.cost
 
 
-def test_a_stall_says_what_to_try(evfw, tmp_path):
-    evfw_jax.write(triangle_cover([np.inf] * 3, 1), tmp_path / "a.json")
+def test_a_stall_says_what_to_try(evfw, tmp_path, monkeypatch):
+    monkeypatch.setattr(RootFinishing, "is_due", lambda _: False)  # HiGHS would close so small a gap
+    evfw_jax.write(triangle_cover([np.inf] * 3, np.sqrt([2, 3, 5])), tmp_path / "a.json")
     assert re.search("stopped .*gained little.*--time-limit", evfw("solve", tmp_path / "a.json").out)
 
 

@@ -15,8 +15,7 @@ from evfw_jax.planning.town.assembly import Town
 from evfw_jax.planning.town.demand import Asked, Chances, PerCustomer
 from evfw_jax.planning.town.tolls import tolls_for
 from evfw_jax.planning.town.ways import AtNodes, Flows, Pairs, Routes, carried, feeds, shortest_ways
-from evfw_jax.problems.steiner.connectivity import Bridges, components
-from evfw_jax.problems.steiner.graph import adjacency
+from evfw_jax.problems.steiner.connectivity import Bridges, adjacency, components
 from evfw_jax.problems.steiner.prizes.problem import PrizeProblem
 from evfw_jax.problems.steiner.problem import SteinerProblem
 

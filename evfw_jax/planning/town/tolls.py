@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.sparse.csgraph import dijkstra
 
-from evfw_jax.problems.steiner.graph import adjacency
+from evfw_jax.problems.steiner.connectivity import adjacency
 
 MARKUP = 1.05  # on the way round, so that no tie leads through a house
 HOUSES_PER_SEARCH = 200

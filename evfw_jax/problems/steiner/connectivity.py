@@ -6,9 +6,18 @@ the tree are found by pointer doubling, so that no loop in Python runs over node
 """
 
 import numpy as np
-from jaxtyping import Bool, Int, Shaped
+from jaxtyping import Bool, Float, Int, Shaped
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, depth_first_order
+
+
+def adjacency(ends: Int[np.ndarray, "edge 2"], lengths: Float[np.ndarray, " edge"], nodes: int) -> csr_array:
+    """A sparse matrix of the shortest edge between each two nodes, for SciPy's undirected algorithms."""
+    order = np.argsort(lengths, kind="stable")
+    low, high = np.sort(ends[order], axis=1).T
+    _, first = np.unique(low * nodes + high, return_index=True)
+    places = (low[first].astype(np.int32), high[first].astype(np.int32))
+    return csr_array((np.maximum(lengths[order][first], 1e-300), places), shape=(nodes, nodes))
 
 
 def bicomponents(ends: Int[np.ndarray, "edge 2"], nodes: int) -> Int[np.ndarray, " edge"]:

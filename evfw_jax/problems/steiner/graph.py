@@ -7,11 +7,11 @@ import jax
 import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
-from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra, reverse_cuthill_mckee
 
 from evfw_jax.model.arrays import bucket, padded
 from evfw_jax.problems.steiner.arc_table import ArcTable, arc_table
+from evfw_jax.problems.steiner.connectivity import adjacency
 from evfw_jax.problems.steiner.elimination import Elimination, eliminated
 
 PRIM_CELLS = 32  # Prim keeps the tree's cells in one 32-bit mask
@@ -78,15 +78,6 @@ def word_bits(wide: bool) -> int:
 def _length_bits(nodes: int, edges: int, wide: bool) -> int:
     """Count a length's bits. Its word also has an edge number, or a cell and one bit of headroom."""
     return word_bits(wide) - max((edges - 1).bit_length(), (nodes - 1).bit_length() + 1)
-
-
-def adjacency(ends: Int[np.ndarray, "edge 2"], lengths: Float[np.ndarray, " edge"], nodes: int) -> csr_array:
-    """A sparse matrix of the shortest edge between each two nodes, for SciPy's undirected algorithms."""
-    order = np.argsort(lengths, kind="stable")
-    low, high = np.sort(ends[order], axis=1).T
-    _, first = np.unique(low * nodes + high, return_index=True)
-    places = (low[first].astype(np.int32), high[first].astype(np.int32))
-    return csr_array((np.maximum(lengths[order][first], 1e-300), places), shape=(nodes, nodes))
 
 
 def sweep_order(ends: Int[np.ndarray, "edge 2"], nodes: int) -> Int[np.ndarray, " node"]:

@@ -7,10 +7,9 @@ end's nearest terminal, and compare with a few thresholds in place of each edge'
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
-from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from evfw_jax.problems.steiner.connectivity import components
+from evfw_jax.problems.steiner.connectivity import adjacency, components
 
 THRESHOLDS = 32
 
@@ -23,9 +22,7 @@ def long_edges(
     is_sold = np.isfinite(prices)
     if not (terminals.any() and is_sold.any()):
         return np.zeros(len(edges), bool)
-    order = np.argsort(edges[:, 0], kind="stable")
-    starts = np.searchsorted(edges[order, 0], np.arange(nodes + 1))
-    graph = csr_array((prices[order], edges[order, 1], starts), (nodes, nodes))  # parallel edges stay apart
+    graph = adjacency(edges, prices, nodes)
     sources = np.flatnonzero(terminals)
     distance, _, nearest = dijkstra(graph, False, sources, return_predecessors=True, min_only=True)
     bases = np.maximum(nearest[edges], 0)

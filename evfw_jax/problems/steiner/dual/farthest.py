@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.sparse.csgraph import dijkstra
 
-from evfw_jax.problems.steiner.graph import adjacency
+from evfw_jax.problems.steiner.connectivity import adjacency
 
 
 def distances(
