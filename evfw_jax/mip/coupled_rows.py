@@ -12,10 +12,12 @@ from jaxtyping import Float, Int
 from scipy import sparse
 
 from evfw_jax.model.objective import Objective
+from evfw_jax.model.risk import Risk
 
 BUDGET_ROW = 2.0**22  # the budget is scaled to this, far above HiGHS's absolute tolerances
 RANGE = 2.0**13  # of risk's columns, so that neither the tolerance on values nor that on reduced costs shows in a bound
 SMALLEST = 1e-8  # HiGHS takes no smaller coefficient. Leaving one out only loosens these rows.
+DISTINCT = 1e-3  # a coefficient far above its tolerances
 
 
 class Program(NamedTuple):
@@ -35,11 +37,11 @@ class Program(NamedTuple):
             upper=np.append(self.upper, [upper] * rows.shape[0]),
         )
 
-    def with_columns(self, costs: Float[np.ndarray, " new"], most: float) -> "Program":
-        """Add columns with these costs and this upper limit."""
+    def with_columns(self, costs: Float[np.ndarray, " new"], most: Float[np.ndarray, " new"] | float) -> "Program":
+        """Add columns with these costs and upper limits."""
         return self._replace(
             costs=np.append(self.costs, costs),
-            most=np.append(self.most, [most] * len(costs)),
+            most=np.append(self.most, np.full(len(costs), most)),
             matrix=sparse.hstack([self.matrix, sparse.csr_array((self.matrix.shape[0], len(costs)))], format="csr"),
         )
 
@@ -70,20 +72,37 @@ def coupled(
 
     later = np.flatnonzero(stage > 0)
     scenario = stage[later] - 1
-    probability, scenarios = objective.probability, len(objective.probability)
-    if known is None:
-        paid, border, excess = objective.later[scenario, resource[later]], np.ones(scenarios), 1.0
-        new_costs = np.append([1], probability / risk.tail)
-    else:
-        # A row is a scenario's cost times its probability.
-        excess = known / RANGE
-        paid, border = program.costs[later], probability * excess / max(risk)
-        new_costs = excess * np.append(1 / max(risk), np.full(scenarios, 1 / risk.tail))
-    by_scenario = sparse.csr_array((paid, (scenario, later)), (scenarios, len(program.costs)))
-    rows = sparse.hstack([by_scenario, -border[:, None], -excess * sparse.eye_array(scenarios)], format="csr")
+    paid = objective.later[scenario, resource[later]] if known is None else program.costs[later]
+    by_scenario = sparse.csr_array((paid, (scenario, later)), (len(objective.probability), len(program.costs)))
     program.costs[later] *= 1 - risk.weight
-    program = program.with_columns(risk.weight * new_costs, np.inf if known is None else RANGE)
-    return program.with_rows(rows if known is None else _without_dust(rows[border >= SMALLEST]), 0)
+    if known is None:
+        program = program.with_columns(risk.weight * np.append([1], objective.probability / risk.tail), np.inf)
+        return program.with_rows(_tail_rows(by_scenario, np.ones(len(objective.probability)), 1), 0)
+    return _with_scaled_tail(program, by_scenario, objective.probability, risk, known / RANGE)
+
+
+def _with_scaled_tail(
+    program: Program, paid: sparse.csr_array, probability: Float[np.ndarray, " scenario"], risk: Risk, unit: float
+) -> Program:
+    """Add risk's columns in this `unit`. A row of `paid` is a scenario's cost times its probability.
+
+    An unlikely scenario's whole row would lie within HiGHS's tolerances, and make its bound too high. So such a row is
+    magnified, and its excess with it. The faintest scenarios get no row: their excess may be negative, and is linear.
+    """
+    border = probability * unit / max(risk)
+    is_faint = border < SMALLEST
+    factor = DISTINCT / np.clip(border, SMALLEST, DISTINCT)
+    in_tail = risk.weight / risk.tail
+    program = program._replace(costs=program.costs + in_tail * (is_faint @ paid))
+    of_border = risk.weight * unit / max(risk) - in_tail * border[is_faint].sum()
+    program = program.with_columns(np.append(of_border, in_tail * unit / factor), RANGE * np.append(1, factor))
+    rows = _tail_rows(sparse.diags_array(factor) @ paid, border * factor, unit)
+    return program.with_rows(_without_dust(rows[~is_faint]), 0)
+
+
+def _tail_rows(paid: sparse.csr_array, border: Float[np.ndarray, " scenario"], excess: float) -> sparse.csr_array:
+    """Lay out what each scenario has paid, less the border and its own excess with these coefficients."""
+    return sparse.hstack([paid, -border[:, None], -excess * sparse.eye_array(len(border))], format="csr")
 
 
 def _without_dust(rows: sparse.csr_array) -> sparse.csr_array:

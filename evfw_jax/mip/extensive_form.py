@@ -16,7 +16,7 @@ from evfw_jax.model.objective import FirstStage, Objective
 OBJECTIVE = 2**22  # a known cost is scaled to this at least, far above HiGHS's absolute tolerances
 COLUMN_TOLERANCE, PRUNING_TOLERANCE = 1e-7, 1e-6  # HiGHS's defaults, for a reduced cost and for cutting a branch off
 TOLERANCE = 1e-10  # of the known cost: the most that those may add up to, and what is taken off each bound of HiGHS
-COUPLED_TOLERANCE = 4e-10  # rows of prices span many magnitudes, and have made its bound 1e-11 of the cost too high
+COUPLED_TOLERANCE = 4e-10  # rows of prices span many magnitudes, and have made its bound 3e-11 of the cost too high
 Amounts = Float[np.ndarray, "scenario resource"]
 
 

@@ -163,6 +163,7 @@ def test_what_is_solved_in_a_leaf_holds_in_all_below_it_and_is_exact_where_nothi
         ("one scenario", 0, "fractions"),  # the origin is a dead end
         ("lost customers", 983, "fractions"),  # an open edge earns more than its load
         ("facility-location", 488, "huge"),  # a floor lies far below 0
+        ("own problem", 4887, "faint"),  # a row of risk lies within the tolerances of HiGHS
     ],
 )
 def test_it_holds_in_these_corners(kind, seed, style):

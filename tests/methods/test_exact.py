@@ -2,11 +2,16 @@ import queue
 from dataclasses import replace
 
 import highspy
+import numpy as np
 import pytest
-from helpers import FIGURE1, by_plain_form, optimum_by_enumeration, triangle_cover
+from economics import enumerated, objective_of
+from helpers import FIGURE1, by_plain_form, fresh_search, optimum_by_enumeration, triangle_cover
 from kinds import own_problem
 
 import evfw_jax
+from evfw_jax.mip.extensive_form import ExtensiveForm, Scaling
+from evfw_jax.mip.highs import Limits, Solve
+from evfw_jax.model.structure import formulations
 
 
 @pytest.mark.parametrize("factor", [1e16, 1e-12])
@@ -47,3 +52,18 @@ def test_a_problem_with_only_a_formulation_gets_the_plain_form_unless_that_is_to
     monkeypatch.setattr("evfw_jax.model.formulation.MAX_NONZEROS", 10)
     with pytest.raises(evfw_jax.InputError, match="the extensive form is too large"):
         evfw_jax.solve(instance, "exact", cores=1)
+
+
+@pytest.mark.parametrize("exponent", np.arange(7, 14, 0.5))
+def test_under_risk_an_unlikely_scenario_neither_lifts_the_bound_nor_is_lost(exponent):
+    for seed in range(8):
+        base = own_problem(seed)
+        later = base.second_stage_cost * np.array([[10 ** (exponent - 2) if seed % 2 else 1], [1], [1]])
+        instance = evfw_jax.Instance(base.problem, base.first_stage_cost, later, [10**-exponent, 0.5, 0.5])
+        terms = {"risk": 1 if seed < 4 else 0.3, "risk_tail": 0.05}
+        optimum = objective_of(enumerated(instance)[2], instance.probability, **terms).min()
+        form = ExtensiveForm(
+            fresh_search(instance, **terms).objective, list(formulations(base.problem, 3, 6)), Scaling(optimum)
+        )
+        solve = Solve(form, np.inf, Limits())
+        assert any(list(solve.steps())) and optimum * (1 - 1e-9) <= solve.bound <= optimum
