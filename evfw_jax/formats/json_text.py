@@ -10,7 +10,14 @@ from evfw_jax.files.lines import spells_infinity
 from evfw_jax.files.names import quoted
 
 _NUMBER = re.compile(r"[-+]?([0-9]{1,40}(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_KINDS = {float: "a finite number", int: "a whole number", str: "text", list: "a list", dict: "an object"}
+_KINDS = {
+    float: "a finite number",
+    int: "a whole number",
+    str: "text",
+    list: "a list",
+    dict: "an object",
+    bool: "true or false",
+}
 
 
 def parse_json(text: str, source: str, kind: str) -> Any:

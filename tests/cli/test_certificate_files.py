@@ -1,5 +1,6 @@
 """`--certificate` on the command line, and damaged files."""
 
+import contextlib
 import io
 import json
 import subprocess
@@ -14,6 +15,7 @@ from helpers import FIGURE1, SAMPLES
 import evfw_jax
 from evfw_jax.cli.parser import build_parser
 from evfw_jax.cli.solving import solve
+from evfw_jax.formats.certificate_file import parse_certificate
 
 INSTANCE, SOLUTION, PROOF = (SAMPLES / f"certified-v1.{suffix}" for suffix in ("stp", "json", "npz"))
 
@@ -161,3 +163,32 @@ def test_no_flipped_byte_gives_a_traceback_or_another_bound(evfw, tmp_path):
         )
         status, out, err = evfw("check", INSTANCE, SOLUTION, "--certificate", path)
         assert out == expected if status == 0 else err.count("\n") == 1
+
+
+def with_one_change(value):
+    """Copies of a JSON value in which one part is missing or replaced."""
+    yield from (None, 0, -1, 99, 1e308, -1e308, "x", [1, -1], {}, True)
+    if isinstance(value, dict):
+        for key, part in value.items():
+            yield {other: value[other] for other in value if other != key}
+            yield from (value | {key: changed} for changed in with_one_change(part))
+    elif isinstance(value, list):
+        for place, part in enumerate(value):
+            yield from ([*value[:place], changed, *value[place + 1 :]] for changed in with_one_change(part))
+
+
+@pytest.mark.parametrize(
+    ("how", "file", "optimum"), [("alone", "set-cover-v1.json", 5.5), ("together", "certified-v1.stp", 110)]
+)
+def test_no_edit_of_a_leaf_gives_a_traceback_or_too_high_a_bound(how, file, optimum):
+    instance, bounds = evfw_jax.read(SAMPLES / file), []
+    with zipfile.ZipFile(SAMPLES / f"solved-{how}-v1.npz") as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    header = json.loads(members.pop("header.json"))
+    for leaves in with_one_change(header["leaves"]):
+        with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+            for name, data in (members | {"header.json": json.dumps(header | {"leaves": leaves})}).items():
+                archive.writestr(name, data)
+        with contextlib.suppress(evfw_jax.InputError, evfw_jax.CheckError):
+            bounds.append(evfw_jax.verify(instance, parse_certificate(content.getvalue(), "file")))
+    assert optimum * (1 - 1e-9) <= max(bounds) <= optimum

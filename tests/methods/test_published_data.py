@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from helpers import ROOT, rows_of
+from helpers import ROOT, by_plain_form, rows_of
 
 import evfw_jax
 
@@ -24,6 +24,14 @@ def test_guided_proves_the_best_known_cost(data, file):
     solution = evfw_jax.solve(instance, cores=2)
     assert best * (1 - 3e-4) <= solution.lower_bound <= best + 1e-4
     assert evfw_jax.check(instance, solution) <= best * (1 + 2e-4)
+
+
+@pytest.mark.parametrize("file", ["K/K100.2-5s.stp", "K/K100.2-20s.stp"])
+def test_fixing_ends_at_the_plain_forms_optimum(data, file):
+    instance = evfw_jax.read(data / "dimacs" / file)
+    solution, optimum = evfw_jax.solve(instance, gap=0, cores=2), by_plain_form(instance).cost
+    assert solution.stop_reason == "optimal" and solution.cost == pytest.approx(optimum, rel=1e-12)
+    assert optimum * (1 - 1e-9) <= solution.lower_bound <= optimum
 
 
 @pytest.mark.parametrize("name", ["C10-B", "P400.1"])

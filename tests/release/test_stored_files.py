@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import towns
-from helpers import FIGURE1, SAMPLES, rows_of, same_solution
+from helpers import FIGURE1, SAMPLES, by_plain_form, rows_of, same_solution
 from plain_checker import plain_bound
 
 import evfw_jax
@@ -122,6 +122,19 @@ def test_certificate_version_1_opens_whole():
     assert evfw_jax.check(instance, solution, certificate=certificate) == solution.cost
     assert evfw_jax.verify(instance, certificate) == pytest.approx(plain_bound(instance, path.read_bytes()), rel=1e-10)
     assert len(certificate.leaves) > 1 < len(certificate.division.trees) and certificate.contracted.any()
+    assert_is_whole(certificate, path)
+
+
+@pytest.mark.parametrize(("how", "file"), [("alone", "set-cover-v1.json"), ("together", "certified-v1.stp")])
+def test_a_certificate_with_fixings_and_solved_leaves_opens_whole(how, file):
+    instance, path = evfw_jax.read(SAMPLES / file), SAMPLES / f"solved-{how}-v1.npz"
+    certificate = evfw_jax.Certificate.load(path)
+    assert any(leaf.unless for leaf in certificate.leaves) and any(leaf.solved for leaf in certificate.leaves)
+    assert evfw_jax.verify(instance, certificate) == pytest.approx(by_plain_form(instance).cost, rel=1e-9)
+    assert_is_whole(certificate, path)
+
+
+def assert_is_whole(certificate, path):
     with np.load(path) as old, np.load(io.BytesIO(format_certificate(certificate))) as new:
         assert json.loads(old["header.json"]) == json.loads(new["header.json"])
         assert all(np.array_equal(old[name], new[name]) for name in old)
