@@ -19,12 +19,14 @@ import evfw_jax
 from evfw_jax.bound.evidence import Evidence
 from evfw_jax.bound.remainder import remainder_of_all
 from evfw_jax.bound.solving import solve_alone, solve_together
+from evfw_jax.bound.verify import Checker
 from evfw_jax.formats.certificate_file import format_certificate, parse_certificate
 from evfw_jax.mip.extensive_form import ExtensiveForm, Scaling
 from evfw_jax.mip.highs import Limits, Solve
 from evfw_jax.model.arrays import padded
 from evfw_jax.model.certificate import Alone
-from evfw_jax.model.multipliers import Table
+from evfw_jax.model.multipliers import Multipliers, Table
+from evfw_jax.model.terms import Terms
 from evfw_jax.steps.relaxed import dual_for
 
 pytestmark = pytest.mark.usefixtures("few_shapes")
@@ -168,6 +170,13 @@ def test_what_is_solved_in_a_leaf_holds_in_all_below_it_and_is_exact_where_nothi
 )
 def test_it_holds_in_these_corners(kind, seed, style):
     holds_in_a_leaf(KINDS[kind], seed, style)
+
+
+def test_under_a_budget_a_contracted_bridge_is_not_taken_as_bought():
+    """Both edges of the path are cheaper now, and only one fits."""
+    path = evfw_jax.steiner_instance([[0, 1], [1, 2]], [2, 2], [[5, 5]], [[True, False, True]])
+    checker = Checker(path, Terms.checked(budget=2), np.ones(2, bool), None)
+    assert 3.9 < Evidence(checker, Multipliers(path.probability)).bound(()) <= 2 + 5
 
 
 @every_kind
