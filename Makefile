@@ -1,6 +1,7 @@
 PYTHON ?= python3
 NEWEST_PYTHON ?= python3.13
 BIN := .venv/bin
+ON_ALL_CORES := -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test test-quick test-newest lint api gpu-check gpu-kit gpu-test
 
@@ -8,7 +9,7 @@ demo: .venv/installed
 	$(BIN)/evfw plan instances/village/study.toml -o plan.html
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest $(ON_ALL_CORES)
 
 # The most telling tests: each method and bound against enumeration, stored files, and the planner's figures.
 QUICK := tests/problems/test_contract.py tests/cli/test_certificate_files.py tests/release/test_stored_files.py \
@@ -17,11 +18,11 @@ QUICK := tests/problems/test_contract.py tests/cli/test_certificate_files.py tes
 	tests/formats tests/files tests/model
 
 test-quick: .venv/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 $(QUICK)
+	$(BIN)/pytest $(ON_ALL_CORES) $(QUICK)
 
 # Python 3.11 cannot have the newest JAX.
 test-newest: build/newest/installed
-	build/newest/bin/pytest -n auto --maxprocesses 4 tests/device tests/problems/test_decoders.py tests/problems/test_fused.py
+	build/newest/bin/pytest $(ON_ALL_CORES) tests/device tests/problems/test_decoders.py tests/problems/test_fused.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
