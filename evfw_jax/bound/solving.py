@@ -42,7 +42,7 @@ def solve_alone(
     if unit and cutoff > unit / MARGIN / 1000:
         unit = 0  # float64 could not tell the multiples apart
     cutoff = float(rounded_up(np.array(cutoff), unit))
-    most = most_nonzeros(limits.work)
+    most = most_nonzeros(limits.work, evidence.checker.instance.structure.separates)
     if (remainder := remainder_of_one(evidence, choices, scenario, floor, cutoff - unit, most)) is None:
         return TOO_LARGE
     [prices] = remainder.objective.later
@@ -62,7 +62,8 @@ def solve_together(
     is_enough: Callable[[Outcome], bool] = lambda _: False,
 ) -> Outcome:
     """Seek a plan of a leaf below the `cutoff`. Neither that nor the bound counts what the checker has `spent`."""
-    if (remainder := remainder_of_all(evidence, choices, cutoff, most_nonzeros(limits.work))) is None:
+    most = most_nonzeros(limits.work, evidence.checker.instance.structure.separates)
+    if (remainder := remainder_of_all(evidence, choices, cutoff, most)) is None:
         return TOO_LARGE
     objective = evidence.checker.objective
     if (left := cutoff - remainder.offset) <= 0 or remainder.offset > objective.allowance:

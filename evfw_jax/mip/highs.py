@@ -35,6 +35,7 @@ class WorkParams(NamedTuple):
     row: int = 5  # of which at most so many count for a row, since a wide model's basis stays small
     cut_round: float = 0.6  # as a share of that, for each further round of cuts at the root,
     node: float = 0.05  # and for each node
+    separated: float = 5  # times as much where rows are left out, since those that come in are dense
     sure_rounds: int = 2  # a solve that has begun is given at least so many
 
 
@@ -53,14 +54,18 @@ FOR_FLOWS = {"presolve": "off", "mip_detect_symmetry": False}
 """Further ones where helpers are whole, as arcs are. The presolve merges rows from which the best cuts would come."""
 
 
-def root_work(nonzeros: int, rows: int) -> float:
-    """Estimate the work up to the end of the root node, for a model of this size."""
-    return PARAMS.start + PARAMS.nonzero * nonzeros * (1 + min(nonzeros, PARAMS.row * rows) / PARAMS.large)
+def _per_nonzero(separates: bool) -> float:
+    return PARAMS.nonzero * (PARAMS.separated if separates else 1)
 
 
-def most_nonzeros(work: float) -> float:
+def root_work(nonzeros: int, rows: int, separates: bool) -> float:
+    """Estimate the work up to the end of the root node, for a model of this size that `separates` rows or not."""
+    return PARAMS.start + _per_nonzero(separates) * nonzeros * (1 + min(nonzeros, PARAMS.row * rows) / PARAMS.large)
+
+
+def most_nonzeros(work: float, separates: bool) -> float:
     """Give the size of model whose `root_work` is within this work, however many rows it has."""
-    share = max(work - PARAMS.start, 0) / (PARAMS.nonzero * PARAMS.large)
+    share = max(work - PARAMS.start, 0) / (_per_nonzero(separates) * PARAMS.large)
     return min(PARAMS.large * (math.sqrt(0.25 + share) - 0.5), MAX_NONZEROS)
 
 
@@ -95,7 +100,7 @@ class Solve:
         self._options: dict[str, Any] = {"threads": limits.threads, "random_seed": limits.seed % 2**31}
         if is_lean:
             self._options |= LEAN | (FOR_FLOWS if any(part.whole_helpers for part in form.parts) else {})
-        self._root_work = root_work(form.program.matrix.nnz, len(form.program.lower))
+        self._root_work = root_work(form.program.matrix.nnz, len(form.program.lower), violated is not None)
         self._floor = self._least = float(np.minimum(form.program.costs, 0).sum()) * form.unit
         self.work = 0.0
         self.is_solved = False
