@@ -25,7 +25,7 @@ def published(time_limit: float) -> None:
     folder, rows, excesses, gaps = data_folder() / "tours", [], [], []
     for row in table(folder / "reference.csv"):
         instance, best = evfw_jax.read(folder / f"{row['name']}.stp"), float(row["best_known"])
-        solution, paper = solved(instance, best, time_limit), ""
+        solution, paper = solved(instance, best, time_limit=time_limit), ""
         excesses.append(100 * (solution.cost / best - 1))
         gaps.append(solution.gap)
         if row["their_cost"]:
@@ -41,7 +41,7 @@ def published(time_limit: float) -> None:
 def generated(time_limit: float) -> None:
     rows: list[list[object]] = []
     for name, recipe in RECIPES.items():
-        solution = solved(generate(random_base(f"tour:{NODES}", 1), recipe), float("inf"), time_limit)
+        solution = solved(generate(random_base(f"tour:{NODES}", 1), recipe), float("inf"), time_limit=time_limit)
         rows.append([name, f"{solution.gap:.3f}", f"{solution.seconds['search']:.0f}"])
     print_table([f"{NODES} random points, 10 scenarios", "Gap %", "Seconds"], rows)
 
