@@ -107,10 +107,10 @@ def test_checking_loads_no_jax():
     subprocess.run([sys.executable, "-c", program], check=True)
 
 
-def rewritten(name, change):
-    """The sample's bytes, with one member changed or, for None, left out."""
+def rewritten(name, change, sample=PROOF):
+    """A sample's bytes, with one member changed or, for None, left out."""
     content = io.BytesIO()
-    with zipfile.ZipFile(PROOF) as old, zipfile.ZipFile(content, "w") as new:
+    with zipfile.ZipFile(sample) as old, zipfile.ZipFile(content, "w") as new:
         for member in old.namelist():
             data = old.read(member)
             if member == name == "header.json" and change:
@@ -181,14 +181,12 @@ def with_one_change(value):
     ("how", "file", "optimum"), [("alone", "set-cover-v1.json", 5.5), ("together", "certified-v1.stp", 110)]
 )
 def test_no_edit_of_a_leaf_gives_a_traceback_or_too_high_a_bound(how, file, optimum):
-    instance, bounds = evfw_jax.read(SAMPLES / file), []
-    with zipfile.ZipFile(SAMPLES / f"solved-{how}-v1.npz") as archive:
-        members = {name: archive.read(name) for name in archive.namelist()}
-    header = json.loads(members.pop("header.json"))
+    instance, sample = evfw_jax.read(SAMPLES / file), SAMPLES / f"solved-{how}-v1.npz"
+    with zipfile.ZipFile(sample) as archive:
+        header = json.loads(archive.read("header.json"))
+    bounds = []
     for leaves in with_one_change(header["leaves"]):
-        with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
-            for name, data in (members | {"header.json": json.dumps(header | {"leaves": leaves})}).items():
-                archive.writestr(name, data)
+        edited = rewritten("header.json", {"leaves": leaves}, sample)
         with contextlib.suppress(evfw_jax.InputError, evfw_jax.CheckError):
-            bounds.append(evfw_jax.verify(instance, parse_certificate(content.getvalue(), "file")))
+            bounds.append(evfw_jax.verify(instance, parse_certificate(edited, "file")))
     assert optimum * (1 - 1e-9) <= max(bounds) <= optimum
