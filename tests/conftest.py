@@ -8,7 +8,6 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from evfw_jax.cli.main import main
-from evfw_jax.device.tiling import choose_tiling
 from evfw_jax.model.arrays import bucket
 from evfw_jax.steps.answer import Answer
 
@@ -36,13 +35,15 @@ def kernel_cache(tmp_path_factory):
 def few_shapes():
     """Pad all small instances alike, so that they share kernels."""
 
-    def for_many_scenarios(backend, devices, count, *others):
-        return choose_tiling(backend, devices, max(count, 28) if devices == 1 else count, *others)
-
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(bucket, "__defaults__", (32,))
-        patch.setattr("evfw_jax.device.scenarios.choose_tiling", for_many_scenarios)
         yield
+
+
+@pytest.fixture
+def packed(monkeypatch):
+    """Give a Steiner dual the packed layout, however many scenarios it has."""
+    monkeypatch.setattr("evfw_jax.problems.steiner.dual.assembly.fills_slabs", lambda core: False)
 
 
 @pytest.fixture

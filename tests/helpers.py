@@ -231,7 +231,7 @@ class Ascent(Relaxation):
 
     def arrays(self):
         """The roles and the variables of all slabs."""
-        return self._roles, self._placement.read_slabs(self._state.variables)
+        return self._roles, self.on_devices.variables()
 
     def branching(self, memory=np.inf):
         return Branching(self, self.search, True, memory)

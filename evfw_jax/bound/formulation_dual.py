@@ -70,9 +70,9 @@ def reward(given: Given, roles: Any, multipliers: ByRow) -> Float[Array, " slot"
     return (given.by_block.least * multipliers).sum(axis=1) - jnp.maximum(helpers, 0).sum(axis=1)
 
 
-def loads(given: Given, roles: Any, multipliers: ByRow, temperature: Any, so_far: Sides) -> Sides:
-    """Add the loads of the resources, which may be negative."""
-    return [so_far[0] + _column_loads(given, multipliers)[0]]
+def loads(given: Given, roles: Any, multipliers: ByRow, temperature: Any) -> Sides:
+    """Give the loads of the resources, which may be negative."""
+    return [_column_loads(given, multipliers)[0]]
 
 
 def gradient(

@@ -1,16 +1,18 @@
 """Where a dual lies on the devices, and the way from the instance's order to there and back."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Float, Int, Shaped
 
 from evfw_jax.device.kernel import SPLIT, DeviceGroup
-from evfw_jax.model.arrays import bucket, padded
+from evfw_jax.model.arrays import padded
 from evfw_jax.model.dual import Dual, Layout
 
+CPU_CHUNK = 2**20  # array elements on a device in one call; a step then takes some thirty times as long as the call
 VARIABLE_BYTES = 40  # with its moments and role, its copies on the host, and its entry in a table
 HOST_BYTES_PER_SECOND = 1e9  # of `needed_bytes`, at which a dual goes to the devices and is read back for its proof
 
@@ -22,7 +24,7 @@ def needed_bytes(dual: Dual) -> int:
     slabs = blocks if layout.slabs is None else int(layout.slabs.sum())
     by_block = 3 * sum(table[0].nbytes for table in jax.tree.leaves(dual.constants.given.by_block))
     by_block += 48 * slots * len(layout.resource_scale)
-    return VARIABLE_BYTES * math.prod(layout.shape) * bucket(slabs, 1) + bucket(blocks, 1) * by_block + 64 * layout.work
+    return VARIABLE_BYTES * math.prod(layout.shape) * slabs + blocks * by_block + 64 * layout.work
 
 
 def handling_seconds(dual: Dual) -> float:
@@ -30,62 +32,128 @@ def handling_seconds(dual: Dual) -> float:
     return needed_bytes(dual) / HOST_BYTES_PER_SECOND
 
 
+class _Room(NamedTuple):
+    """What a device has room for in one chunk."""
+
+    blocks: int
+    slabs: int
+
+
+def _room(layout: Layout, backend: str) -> _Room:
+    """Give a GPU one block at a time, which is as large as it can use, and a CPU several."""
+    if backend != "cpu":
+        return _Room(1, 1)
+    by_slot = layout.members.shape[1] * len(layout.resource_scale)
+    slabs = max(CPU_CHUNK // max(math.prod(layout.shape), layout.work, by_slot), 1)
+    return _Room(slabs if layout.slabs is None else -(-slabs // 2), slabs)
+
+
+def _in_chunks(
+    rounds: Int[np.ndarray, "round device"], sizes: Int[np.ndarray, " block"], room: _Room
+) -> list[Int[np.ndarray, "round device"]]:
+    """Cut the rounds of blocks, which have so many slabs, into chunks. Gives none if a block is too large."""
+    chunks = []
+    while len(rounds):
+        fitting = np.count_nonzero(np.cumsum(sizes[rounds[: room.blocks]], axis=0).max(axis=1) <= room.slabs)
+        if fitting == 0:
+            return []
+        chunks.append(rounds[:fitting])
+        rounds = rounds[fitting:]
+    return chunks
+
+
 class Placement:
     """Deals a layout's blocks like cards, back and forth, so that blocks in order of size give devices equal work.
 
-    Each device has an equal part of every array, in which -1 pads. `listed` has the resource at each place.
+    The rounds of that deal fill one chunk after another. A chunk has the same room whatever the number of scenarios,
+    unless all are to be `in_one_chunk`. The host's arrays have all chunks along their first axis, and in each an equal
+    part for each device, in which -1 pads. `listed` has the resource at each place.
     """
 
-    def __init__(self, layout: Layout, listed: Int[np.ndarray, " place"], resources: int, devices: DeviceGroup) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        listed: Int[np.ndarray, " place"],
+        resources: int,
+        devices: DeviceGroup,
+        in_one_chunk: bool = False,
+    ) -> None:
         self.layout = layout
         self.listed = listed
         self._resources = resources
         count = len(layout.members)
         self.devices = devices = devices.first(count)
-        rounds = padded(np.arange(count), bucket(-(-count // len(devices)), 1) * len(devices), -1)
-        rounds = rounds.reshape(-1, len(devices))
+        rounds = padded(np.arange(count), -(-count // len(devices)) * len(devices), -1).reshape(-1, len(devices))
         rounds[1::2] = rounds[1::2, ::-1]
-        blocks = rounds.T
         sizes = np.append(np.ones(count, int) if layout.slabs is None else layout.slabs, [0])
-        firsts = np.cumsum(sizes) - sizes
+        room = _room(layout, devices.backend)
+        while not (chunks := _in_chunks(rounds, sizes, room)) or (in_one_chunk and len(chunks) > 1):
+            room = _Room(2 * room.blocks, 2 * room.slabs)
+        self.chunks = len(chunks)
+
+        blocks = np.concatenate([padded(own.T, room.blocks, -1) for own in chunks])
         stops = np.cumsum(sizes[blocks], axis=1)
-        slabs = np.full((len(devices), bucket(int(stops.max()), 1)), -1)
-        for own, row in zip(blocks, slabs, strict=True):
+        firsts = np.cumsum(sizes) - sizes
+        self._slabs = np.full((len(blocks), room.slabs), -1)
+        for own, row in zip(blocks, self._slabs, strict=True):
             numbers = np.concatenate([firsts[block] + np.arange(sizes[block]) for block in own])
             row[: len(numbers)] = numbers
+        self._slabs = self._slabs.reshape(self.chunks, -1)
         self._blocks = blocks.ravel()
-        self._slabs = slabs.ravel()
         self.members: Int[np.ndarray, "block slot"] = np.where(
             self._blocks[:, None] >= 0, layout.members[self._blocks], -1
         )
         self.filled: Int[np.ndarray, " device"] = (blocks >= 0).sum(axis=1, dtype=np.int32)
         ranges = np.stack([stops - sizes[blocks], stops], axis=2).reshape(-1, 2).astype(np.int32)
         self.ranges: Int[np.ndarray, "block 2"] | None = None if layout.slabs is None else ranges
-        """Where each block's slabs begin and end in its device's part."""
+        """Where each block's slabs begin and end in its device's part of a chunk."""
+        self.most_slabs = int(stops.max())
+        """No device has more in a chunk."""
 
-    def put_slabs(self, array: Shaped[np.ndarray, "slab ..."]) -> Any:
+    def put(self, arrays: Any) -> list[Any]:
+        """Put a pytree of the host on the devices, chunk by chunk."""
+
+        def of_chunk(chunk: int) -> Any:
+            return jax.tree.map(lambda array: array.reshape(self.chunks, -1, *array.shape[1:])[chunk], arrays)
+
+        return [self.devices.put(of_chunk(chunk), SPLIT) for chunk in range(self.chunks)]
+
+    @staticmethod
+    def read(chunks: Sequence[Any]) -> Any:
+        """Undo `put`."""
+        return jax.tree.map(lambda *arrays: np.concatenate(arrays), *chunks)
+
+    def put_slabs(self, array: Shaped[np.ndarray, "slab ..."]) -> list[Any]:
         """Put roles or variables on the devices, each slab flat."""
-        return self.devices.put(array.reshape(len(array), -1)[self._slabs], SPLIT)
+        flat = array.reshape(len(array), -1)
+        chunks = []
+        for numbers in self._slabs:
+            dealt = np.zeros((len(numbers), flat.shape[1]), flat.dtype)
+            dealt[numbers >= 0] = flat[numbers[numbers >= 0]]
+            chunks.append(self.devices.put(dealt, SPLIT))
+        return chunks
 
-    def read_slabs(self, array: Any) -> Shaped[np.ndarray, "slab ..."]:
+    def read_slabs(self, chunks: Sequence[Any]) -> Shaped[np.ndarray, "slab ..."]:
         """Undo `put_slabs`."""
-        slabs = np.empty((self._slabs.max() + 1, math.prod(self.layout.shape)), array.dtype)
-        for shard in array.addressable_shards:
-            numbers = self._slabs[shard.index[0]]
-            real = np.count_nonzero(numbers >= 0)
-            slabs[numbers[:real]] = np.asarray(shard.data)[:real]
+        slabs = np.empty((self._slabs.max() + 1, math.prod(self.layout.shape)), chunks[0].dtype)
+        for in_chunk, array in zip(self._slabs, chunks, strict=True):
+            for shard in array.addressable_shards:
+                numbers = in_chunk[shard.index[0]]
+                real = np.count_nonzero(numbers >= 0)
+                slabs[numbers[:real]] = np.asarray(shard.data)[:real]
         return slabs.reshape(-1, *self.layout.shape)
 
-    def put_blocks(self, arrays: Any) -> Any:
-        """Put a pytree on the devices, whose first axes are the layout's blocks."""
-        return self.devices.put(jax.tree.map(lambda array: array[self._blocks], arrays), SPLIT)
+    def by_block(self, arrays: Any) -> Any:
+        """Deal a pytree whose first axes are the layout's blocks."""
+        return jax.tree.map(lambda array: array[self._blocks], arrays)
 
     def by_slot(
         self, values: Float[np.ndarray, "scenario ..."], fill: float = 0
     ) -> Float[np.ndarray, "block slot ..."]:
         """Give each slot its scenario's values in float32, and an empty one `fill`."""
-        dealt = values[self.members].astype(np.float32, copy=False)
-        dealt[self.members < 0] = fill
+        is_real = self.members >= 0
+        dealt = np.full((*self.members.shape, *values.shape[1:]), fill, np.float32)
+        dealt[is_real] = values[self.members[is_real]]
         return dealt
 
     def by_scenario(self, values: Float[np.ndarray, "block slot ..."]) -> Float[np.ndarray, "scenario ..."]:
@@ -102,7 +170,3 @@ class Placement:
         places = np.full(self._resources, -1)
         places[self.listed[self.listed >= 0]] = np.flatnonzero(self.listed >= 0)
         return padded(values, len(self.listed) + 1, fill).take(places, axis=-1)
-
-    def turned(self, values: Float[np.ndarray, "block a b"]) -> Float[np.ndarray, "block c d"]:
-        """Turn [block, slot, place] into what the kernel has, or back."""
-        return values if self.layout.slabs is None else values.swapaxes(1, 2)

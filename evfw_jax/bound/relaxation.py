@@ -1,10 +1,10 @@
-"""A dual's variables on the devices: ascending them, and reading their multipliers and the fractional solution."""
+"""Ascending a dual, and reading its multipliers and the fractional solution."""
 
 import contextlib
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -13,17 +13,17 @@ from jaxtyping import Bool, Float
 
 from evfw_jax.bound.ascent.budget import BudgetTerm
 from evfw_jax.bound.ascent.cooling import Phase
-from evfw_jax.bound.ascent.optimizer import OptimizerState
 from evfw_jax.bound.ascent.risk import RiskTerm
-from evfw_jax.bound.ascent.step import Blocks, Common, Design, Margins, State, ascend, begin
+from evfw_jax.bound.ascent.step import Margins
 from evfw_jax.bound.ascent.terms import Term
-from evfw_jax.bound.placement import Placement, handling_seconds
+from evfw_jax.bound.device_dual import DeviceDual, Saved, Start
+from evfw_jax.bound.placement import handling_seconds
 from evfw_jax.bound.verify import weights_of
 from evfw_jax.device.clock import Pace
-from evfw_jax.device.kernel import SPLIT, WHOLE, Kernel
 from evfw_jax.device.scenarios import Scenarios
-from evfw_jax.model.dual import Constants, Dual, KeepGoing, Situation
+from evfw_jax.model.dual import Dual, KeepGoing, Situation
 from evfw_jax.model.multipliers import SCALED, Multipliers
+from evfw_jax.model.objective import Objective
 
 WORTH_REGROWING = 4  # an ascent stops to regrow only if it has this many times as long left as the last one took
 STEP_WORK = 300  # what a step takes besides its resources
@@ -31,9 +31,9 @@ STEP_WORK = 300  # what a step takes besides its resources
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """A state on the host. It lacks the optimiser's, which takes as much memory again, and soon forgets."""
+    """A state to go back to, as long as the variables have the roles that they had after so many `regrowths`."""
 
-    state: State
+    state: Saved
     regrowths: int
 
     @property
@@ -86,18 +86,10 @@ class Relaxation:
         known = known and self._in_own_scale(known)
         with self._clock.sparing(handling_seconds(dual)):
             self._roles, variables = dual.start(known.tables if known else None, keep_going)
-        layout = dual.layout
-        self._placement = Placement(layout, dual.constants.listed, scenarios.instance.resources, scenarios.devices)
-        self._put_constants(dual.constants)
-        devices = self._placement.devices
-        steps = tuple(term.step for term in self.terms)
-        design: Any = Design(dual.smoothed, layout.shape, layout.has_signed_loads, dual.tuning, steps, optimizer)
-        self.kernel = Kernel(devices, ascend, (design,), (WHOLE, SPLIT, SPLIT, WHOLE), SPLIT, donated=(2,))
-        # On its own, so that an expected kernel is compiled beside the ascent and not beside this trifle.
-        beginning = Kernel(replace(devices, expected=[]), begin, (design,), (WHOLE, *[SPLIT] * 3), SPLIT, donated=(2,))
-        first = None if variables is None else self._placement.put_slabs(variables.astype(np.float32, copy=False))
-        seeds = devices.put(tuple(term.seed(self._placement, known) for term in self.terms), SPLIT)
-        self._state: State = beginning(self._priced(self.first_stage_cost), self._blocks, first, seeds)
+        prices = Objective(self.first_stage_cost, scenarios.costs, scenarios.objective.probability)
+        start = Start(self._roles, variables, known)
+        self.on_devices = DeviceDual(dual, prices, scenarios.all_devices, start, self.terms, optimizer)
+        self._aside: dict[str, Any] = {}
         self._setup_seconds = self._clock.seconds - began
         self._regrowth_seconds = 0.0  # of the last one
         self._regrowths = 0
@@ -109,32 +101,6 @@ class Relaxation:
         factors = np.divide(known.scale, scale, out=np.ones(len(scale)), where=scale > 0)
         tables = {name: table.times(factors) if name in SCALED else table for name, table in known.tables.items()}
         return Multipliers(scale, tables, known.tail_shares)
-
-    def _put_constants(self, constants: Constants) -> None:
-        """Put the roles and all else that the kernel only reads on the devices."""
-        placement, layout = self._placement, self.dual.layout
-        placement.listed = constants.listed
-        common = Common(
-            shared=constants.given.shared,
-            first_stage_cost=None,
-            resource_scale=layout.resource_scale.astype(np.float32),
-            variable_scale=np.broadcast_to(layout.variable_scale, layout.shape).astype(np.float32).ravel(),
-            terms=tuple(term.constants(placement) for term in self.terms),
-            margins=Margins(*np.zeros((2, len(layout.resource_scale)), np.float32)),
-        )
-        self._common = placement.devices.put(common, WHOLE)
-        probability = placement.by_slot(self._scenarios.objective.probability)
-        probability, filled, ranges = placement.devices.put((probability, placement.filled, placement.ranges), SPLIT)
-        roles = placement.put_slabs(self._roles)
-        by_block = placement.put_blocks(constants.given.by_block)
-        self._blocks = Blocks(self._put_costs(self._scenarios.costs), probability, roles, by_block, filled, ranges)
-
-    def _put_costs(self, costs: Float[np.ndarray, "scenario resource"]) -> Any:
-        placement = self._placement
-        return placement.devices.put(placement.turned(placement.by_slot(placement.by_place(costs, 1), 1)), SPLIT)
-
-    def _priced(self, now: Float[np.ndarray, " resource"]) -> Common:
-        return self._common._replace(first_stage_cost=self._placement.by_place(now, np.inf))
 
     def ascend(
         self,
@@ -159,12 +125,9 @@ class Relaxation:
             if number and self._clock.remaining > WORTH_REGROWING * self._regrowth_seconds:
                 self.regrow(phase.first_temperature(self.dual.tuning))
             with self._clock.limited_to(1 / (phases - number)):
-                common = self._priced(self.first_stage_cost if now is None else now)
-                if margins:
-                    common = common._replace(margins=Margins(*(self._placement.by_place(own, 0) for own in margins)))
-                blocks = self._blocks if later is None else self._blocks._replace(costs=self._put_costs(later))
+                steering = self.on_devices.steering(now, later, margins, **self._aside)
                 for cooling in phase.calls(self.dual.tuning, self._pace, self._clock):
-                    self._state = self.kernel(common, blocks, self._state, cooling)
+                    self.on_devices.take(steering, cooling)
                     taken = int(cooling.stop - cooling.start)
                     self.steps_taken += taken
                     self._clock.work += taken * self.step_work
@@ -175,35 +138,29 @@ class Relaxation:
 
         Without that an ascent gains little, so it is left out only if there is no time for it.
         """
-        clock, placement = self._clock, self._placement
+        clock, on_devices = self._clock, self.on_devices
         needed = self._regrowth_seconds or self._setup_seconds  # setting up does much the same, and more
         if not self.dual.regrow or clock.expired or clock.remaining <= needed:
             return
         self.revision = object()
         self._regrowths += 1
         began = clock.seconds
-        moments = self._state.optimizer
-        arrays = [placement.read_slabs(array) for array in (self._state.variables, *moments.own)]
+        variables, *moments = arrays = [on_devices.variables(), *on_devices.moments()]
         situation = Situation(temperature, self.used, self._scenarios.objective, self._keep_going)
-        self._put_constants(self.dual.regrow(self._roles, arrays, situation))
-        variables, *own = map(placement.put_slabs, arrays)
-        self._state = self._state._replace(variables=variables, optimizer=moments._replace(own=own))
+        on_devices.put_constants(self.dual.regrow(self._roles, arrays, situation), self._roles)
+        on_devices.put_variables(variables, moments)
         self._regrowth_seconds = clock.seconds - began
 
     def snapshot(self) -> Snapshot:
         """Copy the state of now."""
-        return Snapshot(jax.tree.map(np.array, self._state._replace(optimizer=OptimizerState([], []))), self._regrowths)
+        return Snapshot(self.on_devices.saved(), self._regrowths)
 
     def resume(self, snapshot: Snapshot) -> bool:
         """Go back to a state, unless its variables have other roles by now. Says whether it did."""
         if snapshot.regrowths != self._regrowths:
             return False
-        # A CPU's array may share the host's memory, and the kernel overwrites its state.
-        self._put_state(jax.tree.map(np.array, snapshot.state))
+        self.on_devices.restore(snapshot.state)
         return True
-
-    def _put_state(self, state: State) -> None:
-        self._state = self._placement.devices.put(state, SPLIT)._replace(optimizer=self._state.optimizer)
 
     @contextlib.contextmanager
     def aside(self, terms: Sequence[Term] = (), held: Bool[np.ndarray, "..."] | None = None) -> Iterator[None]:
@@ -211,33 +168,27 @@ class Relaxation:
 
         Meanwhile `terms` take the place of the first ones, and the variables of a slab that are `held` stand still.
         """
-        saved = self.snapshot()
-        common, revision = self._common, self.revision
-        devices = self._placement.devices
-        if terms:
-            replaced = devices.put([term.constants(self._placement) for term in terms], WHOLE)
-            self._common = self._common._replace(terms=(*replaced, *common.terms[len(terms) :]))
-        if held is not None:
-            scale = np.asarray(common.variable_scale) * ~np.broadcast_to(held, self.dual.layout.shape).ravel()
-            self._common = self._common._replace(variable_scale=devices.put(scale, WHOLE))
+        saved = self.on_devices.saved()
+        before = self._aside, self.revision
+        if terms or held is not None:
+            self._aside = {"terms": terms, "held": held}
         try:
             yield
         finally:
-            self._put_state(saved.state)
-            self._common = common
-            self.revision = revision
+            self.on_devices.restore(saved)
+            self._aside, self.revision = before
 
     def multipliers(self) -> Multipliers:
         """Read the multipliers, in the numbering of the instance that is searched."""
-        tables = self.dual.tables(self._roles, self._placement.read_slabs(self._state.variables))
+        tables = self.dual.tables(self._roles, self.on_devices.variables())
         multipliers = Multipliers(self._scenarios.unit * self._scenarios.objective.probability, tables)
-        for term, state in zip(self.terms, self._state.terms, strict=True):
-            multipliers = term.added_to(multipliers, self._placement, state)
+        for term, state in zip(self.terms, self.on_devices.of_terms(), strict=True):
+            multipliers = term.added_to(multipliers, self.on_devices.placement, state)
         return multipliers
 
     def bought(self) -> Float[np.ndarray, " resource"]:
         """Read how much of each resource the relaxation buys first."""
-        return self._placement.by_resource(np.asarray(self._state.bought)[0], 0)
+        return self.on_devices.bought()
 
     def fractionality(self) -> Float[np.ndarray, " resource"]:
         """Say how far each purchase is from 0 and 1."""
@@ -246,6 +197,4 @@ class Relaxation:
 
     def used(self) -> Float[np.ndarray, "scenario resource"]:
         """Read how much each scenario has of each resource, bought first or later."""
-        placement = self._placement
-        by_place = placement.by_scenario(placement.turned(np.asarray(self._state.used)))
-        return placement.by_resource(by_place, self.dual.layout.unlisted_use)
+        return self.on_devices.placement.by_resource(self.on_devices.used(), self.dual.layout.unlisted_use)

@@ -40,8 +40,8 @@ class DeviceGroup:
     use_cache: bool
     kernels: dict[Hashable, Executable] = dataclasses.field(default_factory=dict)
     expected: list[tuple["Kernel", tuple[Any, ...]]] = dataclasses.field(default_factory=list)
-    decoded_in: set[Form] = dataclasses.field(default_factory=set)
-    """The forms that decoders have taken. Like the other collections, it is shared with all groups made from this."""
+    forms_taken: set[Form] = dataclasses.field(default_factory=set)
+    """Those of decoders and ascents. Like the other collections, it is shared with all groups made from this."""
     failures: list[str] = dataclasses.field(default_factory=list)
     """What a fused kernel did in its self-check, if it failed."""
 
@@ -82,11 +82,20 @@ class Kernel:
         self._compiled: Compiled | None = None
 
     def __call__(self, *arrays: Any) -> Any:
+        return self.awaited(self.launched(*arrays))
+
+    def launched(self, *arrays: Any) -> Any:
+        """Start a call, and give its results before they are ready. Further calls can take them."""
         if self._compiled is None:
             with self._devices.clock.compiling(), _lock:
                 self._compiled = self._find(arrays)
         with self._devices.clock.waiting():
-            return jax.block_until_ready(self._compiled(*arrays))
+            return self._compiled(*arrays)
+
+    def awaited(self, results: Any) -> Any:
+        """Wait for what was `launched`."""
+        with self._devices.clock.waiting():
+            return jax.block_until_ready(results)
 
     def expect(self, *arrays: Any) -> None:
         """Announce a call, so that this kernel is compiled beside the next one that its devices need."""

@@ -26,9 +26,10 @@ def with_row(arrays: Any, index: Int[Array, ""], new: Any) -> Any:
     return jax.tree.map(write, arrays, new)
 
 
-def with_last_row(array: Shaped[Array, "row ..."], new: Shaped[Array, "..."]) -> Shaped[Array, "row ..."]:
-    """Replace the last row, in place. Given a constant index, XLA may write the whole array anew."""
-    return with_row(array, lax.optimization_barrier(jnp.int32(len(array) - 1)), new)
+def with_added(array: Shaped[Array, "row ..."], index: Int[Array, ""], row: Shaped[Array, "1 ..."]) -> Array:
+    """Add to one row. It keeps its first axis: with a reshape in between, XLA may copy the array in a loop's turn."""
+    total = lax.dynamic_slice_in_dim(array, index, 1, allow_negative_indices=False) + row
+    return lax.dynamic_update_slice_in_dim(array, total, index, 0, allow_negative_indices=False)
 
 
 def filled_up(vector: Shaped[Array, " n"], length: int) -> Shaped[Array, " length"]:

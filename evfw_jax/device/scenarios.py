@@ -19,7 +19,6 @@ from evfw_jax.model.arrays import padded
 from evfw_jax.model.instance import Instance
 from evfw_jax.model.objective import Objective
 from evfw_jax.model.problem import Tensors
-from evfw_jax.model.settings import Padding
 
 
 class Chunk(NamedTuple):
@@ -31,23 +30,30 @@ class Chunk(NamedTuple):
 
 
 class Scenarios:
+    """Deals the scenarios of an `instance` to these `devices`.
+
+    The chunks have room for a `population` in each scenario, within so many bytes of `memory`. `in_class` asks for
+    kernels that other instances share, which are slower by their padding.
+    """
+
     def __init__(
-        self, instance: Instance, devices: DeviceGroup, population: int, memory: int, padding: Padding | None = None
+        self, instance: Instance, devices: DeviceGroup, population: int, memory: int, in_class: bool = False
     ) -> None:
         self.instance, problem, backend = instance, instance.problem, devices.backend
-        padding = padding if backend == "cpu" else None
         self.unit = cost_unit(instance.second_stage_cost)
         self.costs: Float[np.ndarray, "scenario resource"] = self.in_unit(instance.second_stage_cost)
         self.objective = Objective(self.in_unit(instance.first_stage_cost), self.costs, instance.probability)
-        tensors = padding and instance.structure.padded_tensors(self.costs, padding.resources)
+        tensors = instance.structure.tensors_in_class(self.costs, backend) if in_class else None
         tensors = _checked(tensors or problem.tensors(self.costs, backend), instance)
         self.width = tensors.width or max(instance.resources, 1)
-        sizes = len(devices), (padding or instance).scenarios, self.width, population, memory
+        sizes = len(devices), instance.scenarios, self.width, population, memory
         self.tiling = choose_tiling(backend, *sizes, instance.structure.tuning.is_vectorised)
         fused = trusted_fusion(problem, devices, tensors, self.costs)
         form: Form = devices.form if fused or backend == "cpu" else "xla"
         self.devices = replace(devices.first(self.tiling.devices), form=form)
-        self.devices.decoded_in.add(form)
+        self.devices.forms_taken.add(form)
+        self.all_devices = devices
+        """Those of the run, in its form."""
         self.priced_decode = fused.priced_decode if fused else None
         self.shared, self._demands = self.devices.put(tensors.shared, WHOLE), tensors.demands
         effort = np.zeros(instance.scenarios) if tensors.effort is None else tensors.effort
@@ -83,7 +89,10 @@ class Scenarios:
         self, array: Shaped[np.ndarray, "scenario resource"], chunk: int
     ) -> Shaped[np.ndarray, "slot resource"]:
         """Take one chunk's rows, padded. A kernel that reads them only once takes them quickest from the host."""
-        return padded(array[self.members[chunk]], self.width)
+        members = self.members[chunk]
+        rows = np.zeros((len(members), self.width), array.dtype)
+        rows[members >= 0, : array.shape[1]] = array[members[members >= 0]]
+        return rows
 
     def rows(self, array: Shaped[np.ndarray, "scenario resource"], chunk: int) -> Shaped[Array, "slot resource"]:
         """Put the rows of one chunk's scenarios on the devices."""

@@ -1,5 +1,6 @@
-"""A problem's fused kernels are used only once they have given the XLA form's results on a small batch."""
+"""Fused kernels are used only once they have given the XLA form's results on some of the instance's own cases."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -22,18 +23,40 @@ def trusted_fusion(
     problem: Problem, devices: DeviceGroup, tensors: Tensors, costs: Float[np.ndarray, "scenario resource"]
 ) -> Fused | None:
     """Give the problem's fused kernels if these devices should use them. A failure goes into `devices.failures`."""
-    if devices.form not in FUSED_FORMS or devices.failures:
+    if devices.form not in FUSED_FORMS:
         return None
-    try:
+    trusted = None
+
+    def is_right() -> bool:
+        nonlocal trusted
         with devices.clock.compiling():  # it loads Pallas
-            fused = structure_of(problem).fused(tensors.shared)
-        if fused is None or _agrees(fused, devices.first(1), (tensors.shared, *_batch(tensors, costs))):
-            return fused
-        devices.failures.append("gave other results than the XLA form")
+            trusted = structure_of(problem).fused(tensors.shared)
+        if trusted is None:
+            return True
+        arrays, probe = (tensors.shared, *_batch(tensors, costs)), trusted.probe
+        specs = (WHOLE,) * len(arrays)
+        return agrees_with_xla(devices.first(1), lambda own: Kernel(own, probe, (), specs, WHOLE)(*arrays), ROUNDING)
+
+    return trusted if passes(devices, is_right) else None
+
+
+def passes(devices: DeviceGroup, is_right: Callable[[], bool]) -> bool:
+    """Run a self-check, unless one has failed before. A failure goes into `devices.failures`."""
+    try:
+        if not devices.failures and not is_right():
+            devices.failures.append("gave other results than the XLA form")
     except Exception as error:  # Pallas is experimental, and its errors are of many kinds
         cause = str(error).strip().partition("\n")[0][:200]
         devices.failures.append(f"did not compile or run ({type(error).__name__}: {cause})")
-    return None
+    return not devices.failures
+
+
+def agrees_with_xla(
+    devices: DeviceGroup, results: Callable[[DeviceGroup], Any], relative: float, absolute: float = 0
+) -> bool:
+    """Compare the `results` in the form of the devices with those in the XLA form, within these tolerances."""
+    ours, theirs = (jax.tree.leaves(results(group)) for group in (devices, replace(devices, form="xla")))
+    return all(np.allclose(one, other, relative, absolute) for one, other in zip(ours, theirs, strict=True))
 
 
 def _batch(tensors: Tensors, costs: Float[np.ndarray, "scenario resource"]) -> tuple[Any, ...]:
@@ -49,12 +72,3 @@ def _batch(tensors: Tensors, costs: Float[np.ndarray, "scenario resource"]) -> t
     seen[0::3] = true[0::3]
     seen[1::3] *= random.random(seen[1::3].shape) > FREE_SHARE
     return jax.tree.map(lambda leaf: leaf[scenarios], tensors.demands), seen, true
-
-
-def _agrees(fused: Fused, devices: DeviceGroup, arrays: tuple[Any, ...]) -> bool:
-    """Run the probe in the form of the devices and in the XLA form, and compare all results."""
-    ours, theirs = (
-        jax.tree.leaves(Kernel(group, fused.probe, (), (WHOLE,) * len(arrays), WHOLE)(*arrays))
-        for group in (devices, replace(devices, form="xla"))
-    )
-    return all(np.allclose(one, other, rtol=ROUNDING, atol=0) for one, other in zip(ours, theirs, strict=True))

@@ -26,6 +26,7 @@ from evfw_jax.steps.root_finishing import RootFinishing
 from evfw_jax.steps.run import Run
 from evfw_jax.steps.search import Search
 
+CLOSING = 10  # the patience with a tree of branches, whose bound stands still until its last open leaf rises
 TRIAL_SWEEPS = 500  # about what a first dive, split or generation takes, with its passes
 
 
@@ -90,7 +91,7 @@ class GuidedSteps:
         if relaxed.may_buy_now:
             steps += [
                 Step("branching", relaxed.branch, due=self.late, longest_rest=7, applies=relaxed.is_exploring),
-                Step("branching", relaxed.branch, due=2, deepens=True, applies=relaxed.is_closing),
+                Step("branching", relaxed.branch, due=2, deepens=True, applies=relaxed.is_closing, patience=CLOSING),
             ]
         for step in steps:
             step.next_work = self.trial_work

@@ -49,7 +49,7 @@ def finding_of(run: Run, stop_reason: str) -> Finding:
     if not_taken := sorted({option for kernel in run.devices.kernels.values() for option in kernel.not_taken}):
         notes.append(f"this JAX does not take {', '.join(not_taken)}, which costs time and changes no guarantee")
     notes += [f"a fused kernel {failure}, so the solve went on in the XLA form" for failure in run.devices.failures]
-    kernels = " and ".join(sorted(run.devices.decoded_in))
+    kernels = " and ".join(sorted(run.devices.forms_taken))
     found = *run.answer.plan()[:2], run.answer.bound, run.buy_none, stop_reason, tuple(run.history), notes
     seconds = run.clock.seconds, run.clock.compile_seconds, run.clock.kernel_seconds
     proof = run.answer.bound_source, run.answer.certificate

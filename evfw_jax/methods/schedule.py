@@ -46,6 +46,8 @@ class Step:
     """While it does not, it waits, and keeps its effort."""
     persists: Callable[[], bool] = lambda: False
     """While it does, it will close the gap in the end, and the search never counts as stalled."""
+    patience: float = 1
+    """It may take so many times the work that the gap is worth, for a step that gains nothing until it gains all."""
     effort: int = field(default=1, init=False)
     rest: int = field(default=0, init=False)
     paid: bool = field(default=True, init=False)
@@ -94,7 +96,8 @@ class Schedule:
             return False
         if step.paid and self._trust:
             return step.next_work <= self._trust * self._worth()
-        return (0 if step.paid else step.next_work) <= self._worth() - (self._run.clock.work - self._paid_at_work)
+        unpaid = self._run.clock.work - self._paid_at_work
+        return (0 if step.paid else step.next_work) <= step.patience * self._worth() - unpaid
 
     def _allowed_work(self) -> float:
         run = self._run

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 from jaxtyping import Float, Int, Shaped
@@ -43,6 +43,7 @@ class Tuning(NamedTuple):
     stride: tuple[float, float] = 2.1, 1.05  # the length of a step at these two momenta, in temperatures
     decay: float = 0.93  # of the mean square; a short memory lets idle variables speed up again
     eps: float = 1e-4  # a gradient of this size is as good as none
+    next_gain: float = 1  # an ascent gains at most about this share of what the one before it did
     regrowths: int = 0  # in the course of one ascent
     starts_near: bool = False  # whether the start is so good that the first ascent is quick, and needs no warm-up
 
@@ -66,8 +67,7 @@ class Layout(NamedTuple):
     work: int
     """Array elements that one step of one slab passes over."""
     slabs: Int[np.ndarray, " block"] | None = None
-    """How many each block has, if that is not one. Such a layout fills vectors with slots, so its loads and slopes
-    are [place, slot], where others have [slot, place]."""
+    """How many each block has, if that is not one. Such a layout needs a `Climber`."""
     has_signed_loads: bool = False
     """Whether a load may be negative. A scenario then leaves that resource idle even if it has it."""
     unlisted_use: float = 0
@@ -100,15 +100,49 @@ class Smoothed(NamedTuple):
     reward: Callable[..., Float[Array, " slot"]]
     """`reward(given, roles, variables)`"""
     loads: Callable[..., Sequence[Float[Array, "..."]]]
-    """`loads(given, roles, variables, temperature, so_far)` adds the slab's loads to the pair of arrays `so_far`. It
-    returns the first, or both if the load is the larger of two candidates."""
+    """`loads(given, roles, variables, temperature)` gives one array, or two if the load is the larger of those."""
     gradient: Callable[..., Float[Array, "..."]]
     """`gradient(given, roles, variables, temperature, slopes)`: of the reward less `slopes` times the loads."""
     spread: Callable[..., Float[Array, "..."]] = unspread
     """`spread(given, moves, variables, temperature)`, where one variable's move stands for that of several others."""
-    fill: Callable[..., tuple[Float[Array, "..."], Float[Array, "place 2 slot"]]] | None = None
-    """`fill(given, roles, reduced_costs)` makes the first variables if `start` gives none. Their loads stay within the
-    reduced costs that the slabs before have left, and it returns what it leaves of those."""
+
+
+class Mover(Protocol):
+    """An optimiser in one step of the ascent. It is a pytree of scalars."""
+
+    def moves(
+        self, gradient: Array, variables: Array, roles: Array, scale: Array, moments: Sequence[Array]
+    ) -> tuple[Array, list[Array]]:
+        """Give the moves of some variables up the gradient, and their new moments. A role of 0 means no move."""
+
+    def native(self, compute: Callable[[], Any], *inputs: Array) -> Any:
+        """Run loops that call `moves`, as machine code if the optimiser allows. Only it might read the `inputs`."""
+
+
+class Slabs(NamedTuple):
+    """The slabs that one call of the kernel has on a device, each flat."""
+
+    roles: Shaped[Array, "slab variable"]
+    arrays: list[Float[Array, "slab variable"]]
+    """The variables, and then each of the optimiser's moments."""
+    scale: Float[Array, "..."]
+    """The layout's `variable_scale`."""
+    first: Int[Array, ""]
+    """This and `stop` are the range of one block's slabs."""
+    stop: Int[Array, ""]
+
+
+class Climber(NamedTuple):
+    """In place of `Smoothed`, for a dual that is quicker if it moves its variables itself."""
+
+    reward: Callable[..., Float[Array, " slot"]]
+    """`reward(given, roles, variables)`, of one slab."""
+    climb: Callable[..., tuple[list[Array], list[Array]]]
+    """`climb(given, slabs, mover, temperature, slopes)` moves a block's variables up the gradient, and keeps them at 0
+    or above. It returns the new `slabs.arrays`, and the block's loads there."""
+    fill: Callable[..., Float[Array, "slab variable"]] | None = None
+    """`fill(given, slabs, prices)` makes a block's first variables if `start` gives none, with loads within these
+    prices. It returns those of all slabs."""
 
 
 class Situation(NamedTuple):
@@ -128,7 +162,7 @@ class Dual:
 
     layout: Layout
     constants: Constants
-    smoothed: Smoothed
+    smoothed: Smoothed | Climber
     tuning: Tuning = PLAIN
     start: Callable[[Tables | None, KeepGoing], tuple[Roles, Variables | None]]
     """`start(known, keep_going)` gives the first roles and variables, from known multipliers if there are any. It may
@@ -138,3 +172,5 @@ class Dual:
     regrow: Callable[[Roles, list[Variables], Situation], Constants] | None = None
     """`regrow(roles, arrays, situation)` fits the roles to the variables, which are the first of `arrays`. It works in
     place, and rearranges all the arrays alike."""
+    is_fusable: bool = False
+    """Whether its `climb` has a fused form, which a GPU's registers can hold."""

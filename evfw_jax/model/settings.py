@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from evfw_jax.errors import InputError
 from evfw_jax.model.params import MAX_SEED, Params, real_number, whole_number
@@ -11,13 +11,6 @@ from evfw_jax.model.terms import Terms
 
 DEVICES = ("auto", "cpu", "gpu")
 DEFAULT_GAP = 0.01
-
-
-class Padding(NamedTuple):
-    """Sizes for which to shape a CPU's kernels in place of an instance's own, so that several searches share them."""
-
-    scenarios: int
-    resources: int
 
 
 @dataclass(frozen=True)
@@ -36,7 +29,6 @@ class Settings:
     """The most work for `guided` without a time limit, in visits of every resource in every scenario."""
     stake_of: Callable[[Any], float] | None = None
     """Gives for a priced plan the amount of which the wanted gap is a share, if that is not its whole cost."""
-    padding: Padding | None = None
     certifies: bool = False
     """Whether the solution gets a certificate, for which the leaves of branches must keep their multipliers."""
     optimizer: Any = None

@@ -178,8 +178,8 @@ class Structure:
         """Offer fused kernels, if a GPU's `shared` tensors fit them."""
         return None
 
-    def padded_tensors(self, costs: Costs, resources: int) -> Tensors | None:
-        """Give a CPU's tensors padded to at least so many resources, in shapes that depend on little else."""
+    def tensors_in_class(self, costs: Costs, backend: str) -> Tensors | None:
+        """Give `tensors` padded so far that a few shapes, and so a few kernels, serve all small instances."""
         return None
 
     def plain_decoder(self) -> PlainDecoder | None:

@@ -21,6 +21,8 @@ class Regime(NamedTuple):
     """Idle passes in a row. The draws of many scenarios are not idle by chance."""
     ascends_at_root: bool
     """Whether branching begins with an ascent. With many scenarios that is dear, and seldom proves more."""
+    explores_when_aligned: bool
+    """Whether dives and single branches follow an aligned plan. With many scenarios they are dear, and seldom gain."""
     trust: int | None
     """If each step is dear, one that paid or is new may take this many times what the gap is worth, whatever failed."""
 
@@ -33,6 +35,7 @@ FEW = Regime(
     focuses=False,
     most_patience=math.inf,
     ascends_at_root=True,
+    explores_when_aligned=True,
     trust=None,
 )
 MANY = Regime(
@@ -43,6 +46,7 @@ MANY = Regime(
     focuses=True,
     most_patience=1,
     ascends_at_root=False,
+    explores_when_aligned=False,
     trust=5,
 )
 

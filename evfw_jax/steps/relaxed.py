@@ -30,7 +30,8 @@ class RelaxedParams(NamedTuple):
     small: int = 1000  # resources, whose paths are short
     quick: int = 10**5  # scenarios times resources, up to which a small instance has a rounded plan within a second
     reheating: float = 2  # a later ascent starts at this many times the relative gap, between warm and hot
-    arrived: float = 0.5  # an ascent that gains less than this share of the gap that it leaves is near its limit
+    arrived: float = 0.5  # if an ascent would gain less than this share of the gap, the bound is near its limit
+    second_gain: float = 0.8  # the share of the gap that a second ascent usually closes
     steered_passes: int = 3  # in its first passes, what the relaxation uses looks cheaper to a plan,
     steering: float = 0.3  # by this share
 
@@ -68,8 +69,18 @@ class RelaxedSteps:
         return Splitting(self.search, relaxation)
 
     def begin_again(self) -> None:
-        """Let the next ascent build a new relaxation."""
-        self.relaxation = self.splitting = self.search.proof = None
+        """Let the next ascent build a new relaxation, from the multipliers of the last."""
+        assert self.search.proof
+        self._run.known = self.search.proof.multipliers
+        self.relaxation = self.splitting = None
+
+    @property
+    def next_gain(self) -> float:
+        """What another ascent is likely to add to the bound."""
+        assert self._dual
+        if self.last_gain == math.inf:
+            return PARAMS.second_gain * self.search.answer.unproven
+        return self._dual.tuning.next_gain * self.last_gain
 
     def may_ascend(self) -> bool:
         """Say whether an ascent has the time, and is likely to gain more than the branches that it would end."""
@@ -89,7 +100,9 @@ class RelaxedSteps:
             return False
         if splitting.is_exhausted:
             return False
-        has_arrived = self.last_gain < PARAMS.arrived * (search.answer.cost - search.proof.bound)
+        has_arrived = self.last_gain < math.inf and self.next_gain < PARAMS.arrived * (
+            search.answer.cost - search.proof.bound
+        )
         if self._run.settings.wants_optimum:
             return self.last_gain < math.inf and (has_arrived or self.is_small or self.is_near())
         return has_arrived and self.is_near()

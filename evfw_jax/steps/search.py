@@ -42,7 +42,9 @@ class Search:
     def scenarios(self) -> Scenarios:
         """The instance's tensors on the devices."""
         run = self.run
-        return Scenarios(self.instance, run.devices, run.settings.params.population, run.memory, run.settings.padding)
+        # The paper's methods decode nearly all the time, so for them a kernel of the instance's own size pays.
+        in_class = not run.settings.method.startswith("paper")
+        return Scenarios(self.instance, run.devices, run.settings.params.population, run.memory, in_class)
 
     @cached_property
     def recourse(self) -> Recourse:

@@ -13,16 +13,18 @@ from evfw_jax import Instance, read
 from evfw_jax.device.forms import Form
 from evfw_jax.model.instance import under
 from evfw_jax.model.terms import Terms
-from evfw_jax.problems.steiner.fused import fits
 from scripts.common.data import dimacs_files, print_table
-from scripts.gpu import instances
+from scripts.gpu import fused_ascent, instances
 from scripts.gpu.cards import A100, H100, Card
 from scripts.gpu.emulator import Fault
 from scripts.gpu.fused_kernels import KINDS, case_of, hub_cases, limit_cases, verdict_on
 from scripts.gpu.instances import MANY, drawn
 from scripts.gpu.kernel_costs import Cost, cost_of, dealt, jobs, measured_turns
+from scripts.gpu.traffic import Counts
 
 MOST_BYTES = {"fused": 20e3, "xla": 400e3}  # for a decoding of the large instance's recourse costs
+MOST_BYTES_A_STEP = 0.5e9  # of its fused ascent
+MOST_ERROR = 1e-5
 SETUPS: tuple[tuple[Card, int, Form], ...] = (H100, 1, "fused"), (A100, 2, "xla")
 COLUMNS = "Launches", "Waits", "MB moved", "kB a lane", "Atomics", "Registers", "Spilled bytes", "MB held", "Budget"
 
@@ -36,7 +38,7 @@ def check_fused_kernels() -> Iterator[str]:
         cases += [case_of(read(file), lanes) for file in dimacs_files(5)]
     rows: list[list[object]] = []
     for case in cases:
-        if not fits(case.graph):
+        if not case.graph.fits:
             yield f"{case.name} does not fit the fused kernel"
             continue
         try:
@@ -48,6 +50,23 @@ def check_fused_kernels() -> Iterator[str]:
         if assembly.spilled_bytes or atomics or wrong:
             yield f"{case.name}: {assembly.spilled_bytes} spilled bytes, {atomics} atomics, {wrong} wrong lanes"
     print_table(["Fused kernels on", "Registers", "Spilled bytes", "Atomics", "Lanes as on the CPU"], rows)
+
+
+def check_fused_ascent() -> Iterator[str]:
+    """Run the fused ascent in the emulator, in both layouts and with prizes, and yield what is wrong."""
+    some = [(instances.large(), 5), (instances.large(), 1), (instances.small(), 5), (instances.BY_NAME["prizes"](), 2)]
+    cases = [(f"{own.name}, {count} of its scenarios", fused_ascent.dual_of(own, count)) for own, count in some]
+    rows: list[list[object]] = []
+    for name, dual in *cases, *fused_ascent.limit_cases():
+        try:
+            assembly, atomics, error = fused_ascent.verdict_on(dual)
+        except Fault as fault:
+            yield f"the ascent on {name}: {fault}"
+            continue
+        rows.append([name, *assembly, atomics, f"{error:.1e}"])
+        if assembly.spilled_bytes or atomics or not error < MOST_ERROR or not dual.is_fusable:
+            yield f"the ascent on {name}: {assembly.spilled_bytes} spilled bytes, {atomics} atomics, error {error:g}"
+    print_table(["Fused ascent on", "Registers", "Spilled bytes", "Atomics", "Error against the XLA form"], rows)
 
 
 def check_kernels(instance: Instance, counts: bool = True, has_targets: bool = False) -> Iterator[str]:
@@ -62,7 +81,7 @@ def check_kernels(instance: Instance, counts: bool = True, has_targets: bool = F
         for job in jobs(scenarios):
             cost = cost_of(job, scenarios, card, turns.get(job.name))
             rows.append([job.name, card.name, cost.form, *_figures(cost)])
-            faults = [*_faults(cost), *(_missed_targets(cost, form) if has_targets and job.name == "recourse" else ())]
+            faults = [*_faults(cost), *(_missed_targets(cost, form) if has_targets else ())]
             yield from (f"{instance.name}, {job.name} on the {card.name}: {fault}" for fault in faults)
     print_table([instance.name, "Card", "Form", *COLUMNS], rows)
 
@@ -86,12 +105,25 @@ def _faults(cost: Cost) -> Iterator[str]:
 
 def _missed_targets(cost: Cost, form: Form) -> Iterator[str]:
     assert cost.counts
+    if cost.job.name == "ascent":
+        yield from _missed_by_the_ascent(cost.counts, cost.form, form)
+    if cost.job.name != "recourse":
+        return
     if cost.form != form:
         yield f"not in the {form} form"
     if cost.counts["bytes"] / cost.lanes > MOST_BYTES[form]:
         yield f"more than {MOST_BYTES[form] / 1e3:g} kB for a decoding"
     if form == "fused" and (cost.counts["atomics"] or cost.counts["waits"]):
         yield "atomics or waits"
+
+
+def _missed_by_the_ascent(counts: Counts, taken: Form, form: Form) -> Iterator[str]:
+    if taken != form:
+        yield f"not in the {form} form"
+    if counts["atomics"]:
+        yield "atomics"
+    if form == "fused" and counts["bytes"] > MOST_BYTES_A_STEP:
+        yield f"more than {MOST_BYTES_A_STEP / 1e9:g} GB for a step"
 
 
 def _coupled(instance: Instance) -> Instance:
@@ -116,6 +148,7 @@ def check_memory() -> Iterator[str]:
 
 PARTS = {
     "fused": check_fused_kernels,
+    "ascent": check_fused_ascent,
     "targets": lambda: check_kernels(instances.large(), has_targets=True),
     "problems": check_all_problems,
     "memory": check_memory,
@@ -124,7 +157,7 @@ PARTS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} or a file (default: all four)")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} or a file (default: all five)")
     parts: Iterable[str] = parser.parse_args().parts or PARTS
     jax.config.update("jax_num_cpu_devices", max(number for _, number, _ in SETUPS))
     faults = [fault for part in parts for fault in (PARTS[part]() if part in PARTS else check_kernels(read(part)))]

@@ -1,10 +1,9 @@
-"""The fused kernels on their own: compiled for an H100, assembled, and run in the emulator beside the CPU's form."""
+"""The fused decoder on its own: compiled for an H100, assembled, and run in the emulator beside the CPU's form."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
-from unittest import mock
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -19,12 +18,10 @@ from evfw_jax.model.arrays import padded
 from evfw_jax.problems.steiner import fused
 from evfw_jax.problems.steiner.decoder import PROBED_HOPS, probe
 from evfw_jax.problems.steiner.graph import Graph, device_graph, with_table
-from scripts.gpu import emulator
-from scripts.gpu.cards import H100, Assembly, assembled, atomic_instructions, built
+from scripts.gpu.cards import Assembly, assembled, atomic_instructions
+from scripts.gpu.launching import emulating
 
 KINDS = "true costs", "equal costs", "free edges", "barred edges", "one terminal", "many terminals"
-# A kernel takes its parameters in the order of their first use. These are their places among its inputs and results.
-PARAMETERS = {"_decode": (4, 3, 5, 0, 1, 2, 7, 6, 8), "_find_distances": (1, 2, 0, 3)}
 
 
 class Case(NamedTuple):
@@ -94,7 +91,7 @@ def limit_cases(lanes: int) -> Iterator[Case]:
 
     for reach, is_wide in itertools.product((1, 2, 4, 12), (False, True)):
         rings = (ring(nodes, reach, is_wide) for nodes in itertools.count(THREADS // 2, THREADS // 2))
-        yield from list(itertools.takewhile(lambda case: fused.fits(case.graph), rings))[-1:]
+        yield from list(itertools.takewhile(lambda case: case.graph.fits, rings))[-1:]
 
 
 def verdict_on(case: Case) -> Verdict:
@@ -105,28 +102,10 @@ def verdict_on(case: Case) -> Verdict:
             many_cells = replace(graph, most_cells=max(graph.nodes, graph.most_cells)), *case[2:]
             lowered = jax.jit(lambda *arrays: probe(*arrays)).lower(*many_cells)
         trees, prices, hops = map(np.asarray, compiled_for("cpu", lowered).call(*many_cells))
-        start = np.where(case.terminals, 0, PROBED_HOPS).astype(np.uint8)
-        (our_trees, our_prices), decoder = _emulated(fused.priced_trees, *case[1:])
-        our_hops, sweeper = _emulated(fused.distances, graph, start, (~trees).astype(np.uint8))
+    start = np.where(case.terminals, 0, PROBED_HOPS).astype(np.uint8)
+    with emulating() as texts:
+        our_trees, our_prices = map(np.asarray, fused.priced_trees(*case[1:]))
+        our_hops = np.asarray(fused.distances(graph, start, (~trees).astype(np.uint8)))
     is_right = (our_trees == trees).all(axis=1) & (our_hops == hops.T).all(axis=1)
     is_right &= np.isclose(our_prices, prices, rtol=1e-12, atol=0)
-    return Verdict(assembled([decoder, sweeper]), atomic_instructions(decoder + sweeper), int((~is_right).sum()))
-
-
-def _emulated(function: Callable[..., Any], *arrays: Any) -> tuple[Any, str]:
-    """Call a fused form with the emulator in place of the GPU. Give its result, and its kernel's PTX."""
-    [card] = H100.devices()
-    sharding = jax.sharding.SingleDeviceSharding(card)
-    shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=sharding), arrays)
-    with tracing("fused"):
-        [ptx] = built(jax.jit(lambda *arrays: function(*arrays)).lower(*shapes)).fused_ptx
-
-    def launch(body: Any, common: Sequence[Any], by_lane: Sequence[Any], results: Sequence[Any], _: Any) -> Any:
-        lanes = len(by_lane[0])
-        outputs = [np.full((lanes, *result.shape), 77, result.dtype) for result in results]
-        buffers = [*map(np.array, (*common, *by_lane)), *outputs]
-        emulator.run(emulator.parsed(ptx), [buffers[place] for place in PARAMETERS[body.func.__name__]], lanes)
-        return outputs
-
-    with mock.patch.object(fused, "block_by_lane", launch):
-        return jax.tree.map(np.asarray, function(*arrays)), ptx
+    return Verdict(assembled(texts), atomic_instructions("".join(texts)), int((~is_right).sum()))

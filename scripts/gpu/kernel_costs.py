@@ -12,6 +12,7 @@ import jax
 import numpy as np
 
 from evfw_jax import Instance, Params
+from evfw_jax.bound import device_dual
 from evfw_jax.bound.formulation_dual import formulation_dual
 from evfw_jax.bound.placement import needed_bytes
 from evfw_jax.device import self_check
@@ -57,10 +58,20 @@ class Cost(NamedTuple):
     """Those of fewer than 32 bits, whose atomic operations are loops."""
 
 
+@contextlib.contextmanager
+def _trusting() -> Iterator[None]:
+    """Let fused kernels skip their self-checks, since they cannot run here."""
+    with (
+        mock.patch.object(self_check, "agrees_with_xla", return_value=True),
+        mock.patch.object(device_dual, "agrees_with_xla", return_value=True),
+    ):
+        yield
+
+
 def dealt(instance: Instance, form: Form, cards: int) -> Scenarios:
-    """Deal the scenarios as for so many cards. Fused kernels cannot run here, so they skip their self-check."""
+    """Deal the scenarios as for so many cards."""
     devices = DeviceGroup(jax.devices("cpu")[:cards], form, Clock(), use_cache=False)
-    with mock.patch.object(self_check, "_agrees", return_value=True):
+    with _trusting():
         scenarios = Scenarios(with_penalties(instance).instance, devices, Params().population, BUDGET)
     if devices.failures:
         raise RuntimeError(f"a fused kernel {devices.failures[0]}")
@@ -138,5 +149,5 @@ def _recorded() -> Iterator[list[tuple[Kernel, tuple[Any, ...]]]]:
         )
         return jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), plain.lowered(arrays).out_info)
 
-    with mock.patch.object(Kernel, "__call__", call):
+    with mock.patch.object(Kernel, "launched", call), _trusting():
         yield calls

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import jax
 import numpy as np
 import optax
@@ -5,8 +7,9 @@ import pytest
 from helpers import BUILDERS, checked_loads, medium_steiner, relaxation_of, search_of, triangle_cover
 
 import evfw_jax
-from evfw_jax.bound.ascent.step import INITIAL_SCALE
+from evfw_jax.bound.ascent.optimizer import INITIAL_SCALE
 from evfw_jax.device import slots
+from evfw_jax.device.ops import scatters
 from evfw_jax.model.arrays import padded
 from evfw_jax.problems.steiner.dual.packed import kernels
 
@@ -21,8 +24,7 @@ def given_of(dual):
 
 
 def loads_of(dual, roles, variables, temperature):
-    nothing = np.zeros((dual.layout.members.shape[1], len(temperature)), np.float32)
-    return dual.smoothed.loads(given_of(dual), roles, variables, temperature, [nothing, nothing])
+    return dual.smoothed.loads(given_of(dual), roles, variables, temperature)
 
 
 def plain_gradient(instance, dual, roles):
@@ -37,8 +39,13 @@ def plain_gradient(instance, dual, roles):
         sides = loads_of(dual, roles, at, temperature)
         return (rewards * at).sum() - sum((slope * side).sum() for slope, side in zip(slopes, sides, strict=False))
 
-    gradient = jax.jit(jax.grad(value))
-    return lambda *point: np.asarray(gradient(np.zeros(roles.shape), *point))
+    # Loops of unknown length have only forward derivatives, and a sum in fixed point has none.
+    def gradient(*point):
+        with mock.patch.object(scatters, "scattered_sum", lambda array, index, values: array.at[index].add(values)):
+            return jax.jacfwd(value)(np.zeros(roles.shape, np.float32), *point)
+
+    compiled = jax.jit(gradient)
+    return lambda *point: np.asarray(compiled(*point))
 
 
 def plain_rmsprop(tuning):
@@ -101,7 +108,8 @@ DECAY = optax.chain(optax.add_decayed_weights(0.05), optax.sgd(optax.linear_sche
     ("optimizer", "plain"), [(None, plain_rmsprop), (DECAY, plain_decay)], ids=["default", "decay"]
 )
 @pytest.mark.parametrize("build", BUILDERS.values(), ids=BUILDERS)
-def test_the_kernel_takes_the_steps_of_a_plain_ascent(build, optimizer, plain):
+def test_the_kernel_takes_the_steps_of_a_plain_ascent(build, optimizer, plain, monkeypatch):
+    monkeypatch.setattr(slots, "CPU_SLOTS", 4)
     instance = build(2)
     relaxation = relaxation_of(instance, optimizer=optimizer)
     start = relaxation.arrays()[1][0].copy()
@@ -139,7 +147,7 @@ def test_cold_loads_are_the_checkers(build):
 
 
 @pytest.mark.parametrize("name", ["loads", "gradient", "spread"])
-def test_a_dual_whose_function_has_the_wrong_shape_or_type_gets_an_error(name, monkeypatch):
+def test_a_dual_whose_function_has_the_wrong_shape_or_type_gets_an_error(name, monkeypatch, packed):
     instance = medium_steiner()
     right = getattr(kernels, name)
     monkeypatch.setattr(kernels, name, lambda *arrays: jax.tree.map(lambda array: array.astype("f2"), right(*arrays)))
@@ -155,8 +163,8 @@ def test_one_scenario_ascends_whether_or_not_its_variables_fill_several_runs(ele
     assert 0.99 * costs.sum() < relaxation.bound() <= costs.sum()
 
 
-def test_several_devices_ascend_to_the_bound_of_one(monkeypatch):
-    monkeypatch.setattr(slots, "PARALLEL_WORK", 0)
+def test_several_devices_ascend_to_the_bound_of_one(monkeypatch, packed):
+    monkeypatch.setattr(slots, "CPU_BLOCK_WORK", 0)
     bounds = []
     for cores in (1, 3):
         relaxation = relaxation_of(medium_steiner(), cores)
@@ -164,7 +172,7 @@ def test_several_devices_ascend_to_the_bound_of_one(monkeypatch):
         relaxation.regrow(0.1)
         relaxation.ascend(500, 0.1, 0.0003)
         bounds.append(relaxation.bound())
-    assert len(relaxation.dual.layout.members) == 3
+    assert len(relaxation.on_devices.placement.devices) == 3
     assert bounds[1] == pytest.approx(bounds[0], rel=1e-3)
 
 

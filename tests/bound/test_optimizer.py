@@ -29,11 +29,10 @@ def test_an_optimizer_that_diverges_or_descends_costs_only_the_bound(rate):
     assert 0 <= solution.lower_bound <= optimum == pytest.approx(evfw_jax.check(instance, solution))
 
 
-def test_runs_blocks_and_devices_change_no_step(monkeypatch):
+def test_runs_blocks_and_devices_change_no_step(monkeypatch, packed):
     """A count that moved on with each run or block, and not with each step, would end this schedule early."""
     optimizer, results = optax.adam(optax.linear_schedule(2, 0, 10), eps=0.1), []
-    for cores, backend, work in ((1, "gpu", 2**16), (1, "cpu", 2**16), (1, "cpu", 2**12), (3, "cpu", 2**12)):
-        monkeypatch.setattr(slots, "PARALLEL_WORK", 0)
+    for cores, backend, work in ((1, "gpu", 2**16), (1, "cpu", 2**17), (1, "cpu", 2**12), (3, "cpu", 2**12)):
         monkeypatch.setattr(slots, "CPU_BLOCK_WORK", work)
         relaxation = relaxation_of(medium_steiner(), cores, optimizer, backend)
         relaxation.ascend(10, 0.3, 0.1)
@@ -46,15 +45,19 @@ def test_unusual_optimizers_do_not_make_xla_abort():
     program = """
 import jax.numpy as jnp, optax
 from helpers import medium_steiner, relaxation_of
+from potentials import awkward
 for optimizer in (
     optax.inject_hyperparams(optax.adam)(2.0, mu_dtype=None),
     optax.adam(lambda count: jnp.array([3.0, 2.0, 1.0])[count // 50]),
     optax.noisy_sgd(1.0, key=0),
 ):
-    relaxation = relaxation_of(medium_steiner(), optimizer=optimizer)
-    before = relaxation.bound()
-    relaxation.ascend(150, 0.2, 0.001)
-    assert relaxation.bound() > before
+    for instance, is_in_slabs in ((medium_steiner(), True), (awkward(3, [1, 2, 5], 40, 60), False)):
+        relaxation = relaxation_of(instance, optimizer=optimizer)
+        assert (relaxation.dual.layout.slabs is not None) == is_in_slabs
+        relaxation.ascend(3, 0.2, 0.2)
+        before = relaxation.bound()
+        relaxation.ascend(150, 0.2, 0.001)
+        assert relaxation.bound() > before
 """
     subprocess.run([sys.executable, "-c", program], cwd=ROOT / "tests", check=True)
 

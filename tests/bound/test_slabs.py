@@ -6,15 +6,17 @@ import jax
 import jax.numpy as jnp
 import networkx as nx
 import numpy as np
+import optax
 import pytest
-from helpers import FORMS, Ascent, by_plain_form, checked_loads, fresh_search, graph_of, linear_relaxation, serves
+from helpers import Ascent, by_plain_form, checked_loads, fresh_search, graph_of, linear_relaxation, serves
 from hypothesis import given, settings
 from potentials import COSTS, awkward, nodes_moved_by, seeds
 
+from evfw_jax.bound.ascent.optimizer import OptaxMover, Recipe
 from evfw_jax.device.forms import tracing
-from evfw_jax.model.dual import Given
+from evfw_jax.model.dual import Slabs
 from evfw_jax.problems.steiner.dual.model import TOP
-from evfw_jax.problems.steiner.dual.params import PARAMS, TERMINALS
+from evfw_jax.problems.steiner.dual.params import PARAMS, SLAB_TUNING, TERMINALS
 
 BACKENDS = pytest.mark.parametrize("backend", ["cpu", "gpu"])
 SPREAD = [1, 2, 3, 5, 8, 30, 100]
@@ -22,7 +24,7 @@ SPREAD = [1, 2, 3, 5, 8, 30, 100]
 
 def relaxed(instance, backend="cpu", cores=1, **terms):
     relaxation = Ascent(fresh_search(instance, cores, backend, **terms), backend=backend)
-    assert relaxation.dual.layout.slabs is not None
+    assert relaxation.dual.tuning is SLAB_TUNING
     return relaxation
 
 
@@ -34,7 +36,7 @@ def test_every_tree_carries_the_reward_of_any_heights(backend, seed, values):
     dual = instance.problem.dual(instance.second_stage_cost.astype(np.float32), 1, backend)
     masks = np.array(list(itertools.product([False, True], repeat=6)))
     assert sorted(dual.layout.members[dual.layout.members >= 0]) == list(range(34))
-    heights = random.choice([-1, 0, 0, 1, 2.5], (dual.layout.slabs.sum(), *dual.layout.shape)).astype(np.float32)
+    heights = random.choice([-1, 0, 0, 1, 2.5], dual.start(None, None)[0].shape).astype(np.float32)
     for scenario, (reward, load) in enumerate(zip(*checked_loads(instance, dual.tables(None, heights)), strict=True)):
         feasible = masks[[serves(instance.problem, scenario, mask) for mask in masks]]
         assert (feasible @ load).min() >= reward - 1e-12
@@ -58,41 +60,56 @@ def test_the_first_cones_keep_to_the_prices_and_a_lone_one_is_as_high_as_the_sho
     assert lone > 1
 
 
-@BACKENDS
-def test_the_kernels_match_automatic_differentiation(backend):
-    instance, random = awkward(3, [1, 2, 30, 1000], 20, 32, 32), np.random.default_rng(1)
-    dual = instance.problem.dual(instance.second_stage_cost.astype(np.float32), 1, backend)
-    roles, network, (height, _, slots) = dual.start(None, None)[0][-1], dual.constants.given.shared, dual.layout.shape
-    heights, moves = np.float32(random.random((2, *dual.layout.shape)) * (roles > 0))
-    temperature, slopes = np.float32(random.uniform(0.1, 1, 32)), list(random.random((2, 32, slots), np.float32))
-    tails, heads = network.graph.ends
+def by_potential(dual, array):
+    """[potential, row] of the first block, with empty ones, and the slot of each."""
+    if dual.layout.slabs is None:
+        return array[0], np.searchsorted(dual.constants.given.by_block[0, :, 1], np.arange(len(array[0])), "right") % 16
+    listed = np.moveaxis(array[: dual.layout.slabs[0]], 1, -1).reshape(-1, array.shape[1])
+    return listed, np.arange(len(listed)) % dual.layout.members.shape[1]
+
+
+@pytest.mark.parametrize("form", ["cpu", "xla", "interpreted"])
+def test_a_climb_follows_automatic_differentiation(form):
+    """With half of each step as momentum, and the heights' own gradient through clusters and the offset."""
+    instance, random = awkward(3, [1, 2, 30, 1000], 20, 32, 14), np.random.default_rng(1)
+    dual = instance.problem.dual(instance.second_stage_cost.astype(np.float32), 1, "cpu" if form == "cpu" else "gpu")
+    layout, model, all_roles = dual.layout, dual.model, dual.start(None, None)[0]
+    all_arrays = np.float32(random.random((2, *all_roles.shape)) * (all_roles > 0))
+    temperature = np.float32(random.uniform(0.1, 1, len(layout.resource_scale)))
+    slopes = random.random((2, layout.members.shape[1], len(temperature)), np.float32)
+    (roles, slot), (heights, _), (trace, _) = (by_potential(dual, array) for array in (all_roles, *all_arrays))
+    (tails, heads), offset, scale = model.core.ends.T, len(model.row_scale), layout.variable_scale.ravel()
+    nodes, edges = model.core.nodes, len(tails)
 
     def plain_loads(heights):
-        rises, width = heights[heads] - heights[tails], TERMINALS.ramp * temperature[:, None, None]
+        rises, width = heights[:, heads] - heights[:, tails], TERMINALS.ramp * temperature[:edges]
         ramps = (jnp.where(x > width, x - width / 2, jnp.maximum(x, 0) ** 2 / (2 * width)) for x in (rises, -rises))
-        return jnp.stack([ramp.sum(axis=1) for ramp in ramps])
+        return jnp.stack([jax.ops.segment_sum(ramp, slot, slopes.shape[1]) for ramp in ramps])
 
-    def plain_spread(moves, stride=1):
+    def spread(moves, stride=1):
         on_offset = np.minimum(heights / (PARAMS.offset_rim * temperature.min()), 1)
-        by_clusters = jnp.einsum("ab,bls->als", nodes_moved_by(dual, height), moves)
-        return (by_clusters + stride * moves[-1] * on_offset)[:20]
+        return (moves @ nodes_moved_by(dual, len(scale)).T + stride * moves[:, [offset]] * on_offset)[:, :nodes]
 
     def value(moves):
-        at = heights[:20] + plain_spread(moves)
-        return (at * (roles[:20] == TOP)).sum() - (np.array(slopes) * plain_loads(at)).sum()
+        at = heights[:, :nodes] + spread(moves)
+        return (at * (roles[:, :nodes] == TOP)).sum() - (slopes[..., :edges] * plain_loads(at)).sum()
 
-    def kernel(function, *arrays):
-        with tracing(FORMS[backend]):
-            return np.asarray(jax.jit(lambda *arrays: function(*arrays))(Given(network), *arrays))
+    gradient = np.asarray(jax.jit(jax.grad(value))(0 * heights))
+    trace = (roles > 0) * (trace / 2 - gradient)
+    stride = (heights[:, [offset]] / model.median + PARAMS.least_offset) ** 0.25
+    expected = np.maximum(heights[:, :nodes] + spread(-0.01 * scale * trace, stride), 0)
 
-    loads = kernel(dual.smoothed.loads, roles, heights, temperature, slopes)
-    assert loads == pytest.approx(np.asarray(plain_loads(heights)) + slopes, abs=1e-4)
-    gradient = kernel(dual.smoothed.gradient, roles, heights, temperature, slopes)
-    assert gradient == pytest.approx(np.asarray(jax.jit(jax.grad(value))(0 * moves)), abs=1e-3)
-    stride = (heights[-1] / network.median + PARAMS.least_offset) ** 0.25
-    spread = kernel(dual.smoothed.spread, moves, heights, temperature)[:20]
-    assert spread == pytest.approx(np.asarray(plain_spread(moves, stride)), abs=1e-4)
-    assert np.abs(gradient[-1]).max() > 0.1 < np.abs(gradient[20:-1]).max()
+    flat = [array.reshape(len(array), -1) for array in (all_roles, *all_arrays)]
+    stop = 1 if layout.slabs is None else layout.slabs[0]
+    slabs = Slabs(flat[0], flat[1:], np.float32(layout.variable_scale), np.int32(0), np.int32(stop))
+    given = dual.constants.given._replace(by_block=jax.tree.map(lambda own: own[0], dual.constants.given.by_block))
+    mover = OptaxMover(Recipe(dual.tuning, optax.sgd(1.0, momentum=0.5)), *np.float32([0.01, 0, 0]))
+    with tracing(form):
+        arrays, loads = jax.jit(lambda *own: dual.smoothed.climb(*own))(given, slabs, mover, temperature, list(slopes))
+    found, moments = (by_potential(dual, np.asarray(array).reshape(all_roles.shape))[0] for array in arrays)
+    assert found[:, :nodes] == pytest.approx(expected, abs=1e-3) and moments == pytest.approx(trace, abs=1e-3)
+    assert np.asarray(loads)[..., :edges] == pytest.approx(np.asarray(plain_loads(expected)), abs=1e-3)
+    assert np.abs(gradient[:, offset]).max() > 0.1 < np.abs(gradient[:, nodes:offset]).max()
 
 
 @pytest.mark.parametrize(("backend", "cores"), [("cpu", 1), ("cpu", 2), ("gpu", 1)])

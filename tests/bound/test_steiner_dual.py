@@ -7,7 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from helpers import (
-    FORMS,
     by_plain_form,
     checked_loads,
     linear_relaxation,
@@ -20,6 +19,7 @@ from hypothesis import strategies as st
 from potentials import COSTS, awkward, nodes_moved_by, seeds
 
 import evfw_jax
+from evfw_jax.device import slots
 from evfw_jax.device.forms import tracing
 from evfw_jax.model.dual import Situation
 from evfw_jax.problems.steiner.dual.clusters import single_linkage
@@ -86,10 +86,10 @@ def test_memory_does_not_grow_with_the_terminals_even_around_a_hub():
     assert 0 < reward <= load[:1999].sum() * (1 + 1e-12)  # the spokes are a tree
 
 
-@pytest.mark.parametrize("backend", ["cpu", "gpu"])
-def test_the_kernels_match_plain_numpy(backend):
+def test_a_cpus_kernels_match_plain_numpy(monkeypatch):
+    monkeypatch.setattr(slots, "CPU_SLOTS", 4)
     instance, random = awkward(3, [1, 2, 30, 1000], 40, 60), np.random.default_rng(1)
-    dual = dual_of(instance, backend=backend)
+    dual = dual_of(instance)
     [roles], network = dual.start(None, lambda: True)[0], dual.constants.given.shared
     heights = np.float32(random.random(dual.layout.shape) * (roles > 0))
     temperature, slopes = np.float32(random.uniform(0.2, 1, 64)), random.random((2, 4, 64), np.float32)
@@ -105,10 +105,10 @@ def test_the_kernels_match_plain_numpy(backend):
     assert moved_by.sum() > len(roles) + 40
 
     def kernel(function, *arrays):
-        with tracing(FORMS[backend]):
+        with tracing("cpu"):
             return jax.jit(lambda *arrays: function(*arrays))(dual.constants.given, *arrays)
 
-    assert np.stack(kernel(dual.smoothed.loads, roles, heights, temperature, list(0 * slopes))) == pytest.approx(
+    assert np.stack(kernel(dual.smoothed.loads, roles, heights, temperature)) == pytest.approx(
         np.asarray(plain_loads(heights)), abs=1e-4
     )
     assert (roles > 0) * np.asarray(
@@ -129,7 +129,7 @@ def test_clusters_are_the_components_of_cheap_edges():
         [0, 1, 2, 3],
         [0, 1, 2, 3, 4],
     ]
-    nesting, innermost = nesting_of(clusters, 16, 1, "cpu"), np.full(16, -1)
+    nesting, innermost = nesting_of(clusters, 16, 1), np.full(16, -1)
     innermost[nesting.inner[: nesting.real]] = nesting.outer[: nesting.real] - 6
     assert (clusters.scale.tolist(), innermost[:6].tolist()) == ([5, 5, 50, 900], [0, 0, 1, 1, 3, -1])
     assert {*zip(*clusters.nesting(), strict=True)} == {

@@ -114,7 +114,7 @@ def test_running_out_of_memory_names_the_option(error, evfw, monkeypatch):
     def fail(*_):
         raise error
 
-    monkeypatch.setattr("evfw_jax.device.kernel.Kernel.__call__", fail)
+    monkeypatch.setattr("evfw_jax.device.kernel.Kernel.launched", fail)
     assert "--memory" in evfw("solve", FIGURE1).refusal()
 
 

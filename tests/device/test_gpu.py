@@ -62,11 +62,11 @@ def test_gpu_tiles_are_wide_and_follow_the_memory():
 
 @settings(max_examples=100)
 @given(st.integers(1, 4), st.integers(1, 10**5), st.integers(8, 10**5), st.integers(2, 100), st.integers(1, 80))
-def test_a_gpus_call_is_one_tile_with_little_padding(devices, scenarios, width, population, gigabytes):
+def test_a_gpus_call_is_one_tile_of_one_of_a_few_sizes(devices, scenarios, width, population, gigabytes):
     tiling = choose_tiling("gpu", devices, scenarios, width, population, gigabytes * 10**9)
     per_device = -(-scenarios // tiling.devices)
     assert tiling.population_group == tiling.chunk and tiling.lanes == tiling.chunk * tiling.windows[-1]
-    assert tiling.chunk <= 1.25 * per_device + 1 and tiling.windows[0] == 1
+    assert tiling.chunk < 4 * per_device and tiling.chunk.bit_count() == 1 and tiling.windows[0] == 1
 
 
 def test_costs_are_perturbed_as_with_exact_products():

@@ -34,7 +34,7 @@ def test_every_kernel_has_its_native_loops_and_barriers_and_no_pass_that_we_swit
     search, relaxation = search_of(build(2)), relaxation_of(build(2))
     improved_sets(search, brkga_near(search, search.best).chosen, search.objective)
     relaxation.ascend(1, 1, 0.1)
-    kernels = search.run.devices.kernels | relaxation.kernel._devices.kernels
+    kernels = search.run.devices.kernels | relaxation.on_devices.kernel._devices.kernels
     assert {key[0].__name__: compiled.not_taken for key, compiled in kernels.items()} == dict.fromkeys(
         ["_recourse", "_generations", "_draw", "begin", "ascend"], ()
     )
@@ -56,7 +56,7 @@ def operations_in(call, folder):
 def test_native_loops_run_as_one_operation_each(tmp_path):
     search, relaxation = search_of(medium_steiner()), relaxation_of(medium_steiner())
     names = operations_in(lambda: (search.recourse.decode_plainly(), relaxation.ascend(1, 1, 0.1)), tmp_path)
-    assert 20 < len(names) < 300 and any("update_runs" in name for name in names)
+    assert 20 < len(names) < 300 and any("move_rows" in name for name in names)
 
 
 @pytest.mark.parametrize(
@@ -67,10 +67,10 @@ def test_loops_over_large_arrays_are_native_too(base, prize, tmp_path):
     assert 10 < len(operations_in(neighbour_draws(search.scenarios).call, tmp_path)) < 1000
 
 
-def test_the_optimizers_loop_copies_no_state():
+def test_the_optimizers_loop_copies_no_state(packed):
     relaxation = relaxation_of(medium_steiner())
     relaxation.ascend(1, 1, 0.1)
-    text = relaxation.kernel._compiled.as_text()
+    text = relaxation.on_devices.kernel._compiled.as_text()
     [body] = re.findall(r"(?ms)^%\S*update_runs.*?body=%([\w.]+)", text)
 
     def computation(name):
@@ -79,6 +79,16 @@ def test_the_optimizers_loop_copies_no_state():
 
     instructions = computation(body)
     assert "dynamic-update-slice" in instructions and not re.search(r"f32\[\d\d+,128\]\S* copy\(", instructions)
+
+
+def test_no_loop_over_the_slabs_or_their_rows_copies_the_state():
+    relaxation = relaxation_of(medium_steiner())
+    relaxation.ascend(1, 1, 0.1)
+    text = relaxation.on_devices.kernel._compiled.as_text()
+    slabs, size = relaxation.on_devices._states[0].variables.shape
+    rows = relaxation.dual.layout.shape[0]
+    assert f"f32[{slabs * rows},64]" in text
+    assert not re.search(rf"f32\[({slabs},{size}|{slabs * rows},64|{rows},8,8)\]\S* copy\(", text)
 
 
 @pytest.mark.parametrize(

@@ -59,14 +59,14 @@ def test_each_term_alone_changes_the_optimum(names):
 FORK = [(0, 1), (1, 2), (1, 3)], [4, 3, 5], [[8, 6, 10]] * 2, [[0, 0, 1, 0], [0, 0, 0, 1]], [0.8, 0.2]
 
 
-def test_several_devices_weigh_the_scenarios_as_one_does(monkeypatch):
-    monkeypatch.setattr(slots, "PARALLEL_WORK", 0)
+def test_several_devices_weigh_the_scenarios_as_one_does(monkeypatch, packed):
+    monkeypatch.setattr(slots, "CPU_BLOCK_WORK", 0)
     bounds = []
     for cores, risk in ((1, 1e-6), (1, 0.8), (3, 0.8)):
         relaxation = relaxation_of(medium_steiner(), cores, budget=40, risk=risk)
         relaxation.ascend(1500, 0.2, 0.0003)
         bounds.append(relaxation.bound())
-    assert len(relaxation.dual.layout.members) == 3
+    assert len(relaxation.on_devices.placement.devices) == 3
     assert 1.1 * bounds[0] < bounds[2] == pytest.approx(bounds[1], rel=2e-3)
 
 

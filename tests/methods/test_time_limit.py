@@ -8,6 +8,7 @@ from helpers import BUILDERS, medium_steiner, relaxation_of
 from towns import ROAD, plan, points
 
 import evfw_jax
+from evfw_jax.bound.device_dual import DeviceDual
 from evfw_jax.bound.relaxation import Relaxation
 from evfw_jax.device import clock
 from evfw_jax.device.kernel import Kernel
@@ -37,9 +38,9 @@ def takes(monkeypatch, time, owner, name, seconds):
 @pytest.mark.parametrize("limit", [2, 6, 12, 30])
 def test_no_ascent_begins_whose_setting_up_would_overrun_the_limit(monkeypatch, time, limit):
     monkeypatch.setattr("evfw_jax.steps.relaxed.handling_seconds", lambda _: 5)
-    takes(monkeypatch, time, Relaxation, "_put_constants", lambda *_: 4)
+    takes(monkeypatch, time, DeviceDual, "put_constants", lambda *_: 4)
     takes(monkeypatch, time, Relaxation, "multipliers", lambda *_: 1)
-    takes(monkeypatch, time, Kernel, "__call__", lambda *_: 0.1)
+    takes(monkeypatch, time, Kernel, "launched", lambda *_: 0.1)
     solution = evfw_jax.solve(medium_steiner(), time_limit=limit, gap=0, cores=1)
     assert solution.seconds["search"] <= 1.2 * limit
     assert (
@@ -53,7 +54,7 @@ def test_no_ascent_begins_whose_setting_up_would_overrun_the_limit(monkeypatch, 
 def test_a_regrowth_before_an_ascent_need_only_fit_and_one_within_it_must_be_short(
     monkeypatch, time, left, before, within
 ):
-    takes(monkeypatch, time, Relaxation, "_put_constants", lambda *_: 4)
+    takes(monkeypatch, time, DeviceDual, "put_constants", lambda *_: 4)
     relaxation, began = relaxation_of(BUILDERS["tour"](2)), time.now
     own = relaxation.search.run.clock
     with own._until(own.seconds + left):
@@ -65,7 +66,7 @@ def test_a_regrowth_before_an_ascent_need_only_fit_and_one_within_it_must_be_sho
 
 @pytest.mark.parametrize(("left", "regrowing"), [(3, 0), (10, 4), (30, 8)])
 def test_an_ascents_first_regrowth_need_only_fit(monkeypatch, time, left, regrowing):
-    takes(monkeypatch, time, Relaxation, "_put_constants", lambda *_: 4)
+    takes(monkeypatch, time, DeviceDual, "put_constants", lambda *_: 4)
     relaxation, began = relaxation_of(BUILDERS["tour"](2)), time.now
     own = relaxation.search.run.clock
     with own._until(own.seconds + left):

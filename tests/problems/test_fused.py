@@ -146,4 +146,7 @@ def test_every_dimacs_graph_fits(data):
     assert len(files) == 40
     for file in files:
         instance = evfw_jax.read(file)
-        assert fused.fits(instance.problem.tensors(instance.second_stage_cost.astype(np.float32), "gpu").shared), file
+        costs = instance.second_stage_cost.astype(np.float32)
+        assert instance.problem.tensors(costs, "gpu").shared.fits, file
+        assert instance.problem.tensors_in_class(costs, "gpu").shared.fits, file
+        assert instance.problem.dual(costs, 1, "gpu").is_fusable, file

@@ -154,10 +154,10 @@ def test_the_bound_on_a_town_is_that_of_the_linear_relaxation():
 
     dual, ([roles], [variables]) = relaxation.dual, relaxation.arrays()
     (given, listed), (reward, load) = dual.constants, checked_loads(instance, relaxation.proof().multipliers.tables)
-    cold, nothing = np.full(len(listed), 1e-4, np.float32), np.zeros((4, len(listed)), np.float32)
-    smoothed = np.max(jax.jit(dual.smoothed.loads)(given, roles, variables, cold, [nothing] * 2), axis=0)
+    cold = np.full(len(listed), 1e-4, np.float32)
+    smoothed = np.max(jax.jit(dual.smoothed.loads)(given, roles, variables, cold), axis=0)[:4]
     assert smoothed[:, listed >= 0] == pytest.approx(load[:, listed[listed >= 0]], abs=0.01)
-    assert jax.jit(dual.smoothed.reward)(given, roles, variables) == pytest.approx(reward, rel=1e-5)
+    assert jax.jit(dual.smoothed.reward)(given, roles, variables)[:4] == pytest.approx(reward, rel=1e-5)
 
 
 def test_a_gpus_kernels_give_the_same_with_prizes_a_budget_and_risk():

@@ -4,8 +4,11 @@ The leaves of its state that are shaped like the variables are kept for all bloc
 common to all, and move on once in each step of the ascent.
 """
 
+import functools
 import math
 import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -19,7 +22,9 @@ from evfw_jax.device.compiler import loop, native, stored
 from evfw_jax.device.forms import Primitive
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.errors import InputError
+from evfw_jax.model.dual import Tuning
 
+INITIAL_SCALE = 0.3  # of RMSProp's mean square, so that the first steps do not wreck a good start
 SHORTEST_RUN, LONGEST_RUN = 32, 128  # variables that a CPU takes through the whole update at a time
 LONGEST_UPDATE = 1e6  # a longer one, or NaN, is dropped, so that an optimiser which diverges only weakens the bound
 _PROBE = np.linspace(1, 2, 7, dtype=np.float32)
@@ -33,6 +38,71 @@ class OptimizerState(NamedTuple):
     common: list[Shaped[Array, "device ..."]]
 
 
+class Recipe(NamedTuple):
+    """Which optimiser to use."""
+
+    tuning: Tuning
+    users: optax.GradientTransformation | None
+    """In place of RMSProp."""
+
+    def optimizer(self, momentum: Any = 0.9, stride: Any = 1) -> optax.GradientTransformation:
+        """Make it. The momentum and the length of a step, in temperatures, apply only to our own."""
+        rate = stride * (1 - momentum)  # Optax's momentum is a sum, and not a mean
+        decay, eps = self.tuning.decay, self.tuning.eps
+        return self.users or optax.rmsprop(rate, decay, eps, INITIAL_SCALE, eps_in_sqrt=False, momentum=momentum)
+
+    @property
+    def is_plain_arithmetic(self) -> bool:
+        """Whether its update can lie in a native loop or a fused kernel."""
+        if self.users is None:
+            return True
+        with jax.enable_x64(False):
+            jaxpr = jax.make_jaxpr(self.users.update)(_PROBE, jax.eval_shape(self.users.init, _PROBE), _PROBE)
+        return not re.search(_NOT_NATIVE, str(jaxpr))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class OptaxMover:
+    """The `Mover` that duals and terms get."""
+
+    recipe: Recipe = field(metadata={"static": True})
+    heat: Float[Array, ""]
+    momentum: Float[Array, ""]
+    stride: Float[Array, ""]
+    common: Sequence[Array] = ()
+    """The common leaves of the state that it moves."""
+
+    @property
+    def optimizer(self) -> optax.GradientTransformation:
+        """As it is in this step."""
+        return self.recipe.optimizer(self.momentum, self.stride)
+
+    def of(self, state: OptimizerState) -> "OptaxMover":
+        """Give the mover for the variables that have this state."""
+        return replace(self, common=stored([leaf[0] for leaf in state.common]))
+
+    def moves(
+        self, gradient: Array, variables: Array, roles: Array, scale: Array, moments: Sequence[Array]
+    ) -> tuple[Array, list[Array]]:
+        """Give the moves of some variables up the gradient, and their new moments. A role of 0 means no move."""
+        descent = jnp.where(roles != 0, -gradient, 0)
+        update, moments, _ = _update(self.optimizer, descent, moments, self.common, in_scale(variables, scale))
+        return jnp.where((roles != 0) & (abs(update) < LONGEST_UPDATE), self.heat * scale * update, 0), moments
+
+    def native(self, compute: Callable[[], Any], *inputs: Array) -> Any:
+        """Run loops that call `moves`. `inputs` are those that only the optimiser might read."""
+        if not self.recipe.is_plain_arithmetic:
+            return compute()
+
+        # XLA aborts on an argument of a native call that nothing reads, and an optimiser need not. This reads them all.
+        @functools.wraps(compute)
+        def reading_all() -> tuple[Any, Any]:
+            return compute(), sum(jnp.float32(array.ravel()[0]) for array in (*inputs, *jax.tree.leaves(self)))
+
+        return stored(native(reading_all))[0]
+
+
 def _split(optimizer: optax.GradientTransformation, state: optax.OptState) -> tuple[list[Array], list[Array]]:
     pairs = list(zip(*map(jax.tree.leaves, (state, jax.eval_shape(optimizer.init, _PROBE))), strict=True))
     own = [leaf.astype(jnp.float32) for leaf, like in pairs if like.shape == _PROBE.shape]
@@ -40,7 +110,11 @@ def _split(optimizer: optax.GradientTransformation, state: optax.OptState) -> tu
 
 
 def _update(
-    optimizer: optax.GradientTransformation, gradient: Values, own: list[Values], common: list[Array], params: Values
+    optimizer: optax.GradientTransformation,
+    gradient: Values,
+    own: Sequence[Values],
+    common: Sequence[Array],
+    params: Values,
 ) -> tuple[Any, list[Values], list[Array]]:
     """Call `optimizer.update` on the state that these leaves make up, and split the new one."""
     with jax.enable_x64(False):
@@ -68,22 +142,22 @@ def after_step(optimizer: optax.GradientTransformation, state: OptimizerState) -
 
 
 def moved(
-    optimizer: optax.GradientTransformation,
-    state: OptimizerState,
+    mover: OptaxMover,
+    moments: list[Float[Array, "block variable"]],
     block: Int[Array, ""],
     gradient: Values,
     variables: Values,
     roles: Shaped[Array, "..."],
     scale: Values,
-    heat: Float[Array, ""],
-) -> tuple[OptimizerState, Values]:
-    """Give the new state, and this block's moves up the gradient. A variable whose role is 0 does not move.
+) -> tuple[list[Float[Array, "block variable"]], Values]:
+    """Give the new moments of all blocks, and this block's moves up the gradient.
 
     Updating the whole block at once makes a CPU's step take 2 to 3 times as long, so it goes in runs. A run's results
     wait in the loop's carry, and the next turn writes them: written at once, they make XLA copy the whole state.
     """
-    run = _run_length(optimizer, len(gradient))
-    runs, (gradient, heat, common) = len(gradient) // run, stored((gradient, heat, [leaf[0] for leaf in state.common]))
+    run = _run_length(mover.recipe, len(gradient))
+    runs = len(gradient) // run
+    gradient = stored(gradient)
     # Reshaped inside the loop, these would be read one element at a time.
     inputs = stored([array.reshape(-1, run) for array in (variables, roles, scale)])
 
@@ -95,45 +169,41 @@ def moved(
 
     def updated(index: Array, arrays: list[Array]) -> list[Values]:
         (variables, roles, scale), (slope, *own) = rows(inputs, index), read(index, arrays)
-        update, own, _ = _update(optimizer, jnp.where(roles != 0, -slope, 0), own, common, in_scale(variables, scale))
-        return [jnp.where((roles != 0) & (abs(update) < LONGEST_UPDATE), heat * scale * update, 0), *own]
+        moves, own = mover.moves(slope, variables, roles, scale, own)
+        return [moves, *own]
 
     def turn(index: Array, carry: tuple[list[Array], list[Values]]) -> tuple[list[Array], list[Values]]:
         arrays = written(jnp.maximum(index - 1, 0), *carry)
         return arrays, updated(jnp.minimum(index, runs - 1), arrays)
 
-    def update_runs() -> tuple[list[Array], Any]:
-        # XLA aborts on an argument of a native call that nothing reads, and an optimiser need not. This reads them all.
-        anything = sum(jnp.float32(array.ravel()[0]) for array in (*inputs, *common, block, heat))
-        return loop(0, runs + 1, turn, (arrays, read(jnp.int32(0), arrays)))[0], anything
+    def update_runs() -> list[Array]:
+        return loop(0, runs + 1, turn, (arrays, read(jnp.int32(0), arrays)))[0]
 
-    first, arrays = jnp.int32(0), [array.reshape(-1, run) for array in (gradient, *state.own)]
-    moves, *own = stored(native(update_runs))[0] if runs > 1 else written(first, arrays, updated(first, arrays))
-    return state._replace(own=[leaf.reshape(-1, len(gradient)) for leaf in own]), stored(moves.ravel())
+    first = jnp.int32(0)
+    arrays = [array.reshape(-1, run) for array in (gradient, *moments)]
+    if runs > 1:
+        moves, *own = mover.native(update_runs, *inputs, block)
+    else:
+        moves, *own = written(first, arrays, updated(first, arrays))
+    return [leaf.reshape(-1, len(gradient)) for leaf in own], stored(moves.ravel())
 
 
 @Primitive
-def _run_length(optimizer: optax.GradientTransformation, variables: int) -> int:
+def _run_length(recipe: Recipe, variables: int) -> int:
     """Choose how many of a block's variables go through the update at a time."""
     return variables
 
 
 @_run_length.cpu
-def _short_run(optimizer: optax.GradientTransformation, variables: int) -> int:
+def _short_run(recipe: Recipe, variables: int) -> int:
     run = math.gcd(variables, LONGEST_RUN)
     pays = run >= SHORTEST_RUN and variables > LONGEST_RUN
-    return run if pays and _is_plain_arithmetic(optimizer) else variables
+    return run if pays and recipe.is_plain_arithmetic else variables
 
 
-def in_scale(variables: Float[Array, "... variable"], scale: Values) -> Float[Array, "... variable"]:
+def in_scale(variables: Float[Array, "*shape"], scale: Float[Array, "..."]) -> Float[Array, "*shape"]:
     """Give variables in units of their scale, as an optimiser sees them."""
     return variables / jnp.where(scale > 0, scale, 1)
-
-
-def _is_plain_arithmetic(optimizer: optax.GradientTransformation) -> bool:
-    with jax.enable_x64(False):
-        jaxpr = jax.make_jaxpr(optimizer.update)(_PROBE, jax.eval_shape(optimizer.init, _PROBE), _PROBE)
-    return not re.search(_NOT_NATIVE, str(jaxpr))
 
 
 def check_optimizer(optimizer: Any) -> None:

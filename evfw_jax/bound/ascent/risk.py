@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
-from evfw_jax.bound.ascent.terms import BySlot, Sides, Term, TermStep, Visit
+from evfw_jax.bound.ascent.terms import Sides, Term, TermStep, Visit
 from evfw_jax.bound.placement import Placement
 from evfw_jax.bound.verify import weights_of
 from evfw_jax.device.kernel import AXIS
@@ -32,19 +32,20 @@ class RiskStep(TermStep):
 
     def weights(self, weights: ByBlock) -> ByBlock:
         risk, probability = self.constants
-        self._shares = risk.moved(self.state.shares[0], self.state.costs[0], probability, SHARE_RATE * self.moment.heat)
+        rate = SHARE_RATE * self.moment.mover.heat
+        self._shares = risk.moved(self.state.shares[0], self.state.costs[0], probability, rate)
         by_device = risk.weights(self._shares, probability).reshape(-1, *weights.shape)
         return lax.dynamic_index_in_dim(by_device, lax.axis_index(AXIS), keepdims=False)
 
-    def carry(self, bought: BySlot, weights: ByBlock) -> ByBlock:
+    def carry(self, bought: Float[Array, " place"], weights: ByBlock) -> ByBlock:
         return jnp.zeros_like(weights)
 
     def visited(self, carry: ByBlock, visit: Visit) -> tuple[ByBlock, Visit, Sides]:
         assert visit.rewards is not None
-        costs = visit.rewards - visit.net_load.sum(axis=1 - self.moment.slot_axis)
+        costs = visit.rewards - visit.net_load.sum(axis=1)
         return with_row(carry, visit.block, costs), visit, []
 
-    def update(self, carry: ByBlock, totals: list[Float[Array, " place"]]) -> _Tail:
+    def update(self, carry: ByBlock) -> _Tail:
         return _Tail(self._shares[None], lax.all_gather(carry.ravel(), AXIS, tiled=True)[None])
 
 
@@ -52,6 +53,7 @@ class RiskTerm(Term):
     """Weighs scenarios of this `probability` by this `risk`. `unit` is that of the search's costs."""
 
     step = RiskStep
+    joins_scenarios = True
 
     def __init__(self, risk: Risk, probability: Float[np.ndarray, " scenario"], unit: float) -> None:
         self._risk = risk
@@ -69,5 +71,5 @@ class RiskTerm(Term):
         return _Tail(on_each_device, np.zeros_like(on_each_device))
 
     def added_to(self, multipliers: Multipliers, placement: Placement, state: _Tail) -> Multipliers:
-        shares = placement.by_scenario(np.asarray(state.shares)[0].reshape(placement.members.shape))
+        shares = placement.by_scenario(state.shares[0].reshape(placement.members.shape))
         return Multipliers(self._unit * weights_of(self._probability, self._risk, shares), multipliers.tables, shares)

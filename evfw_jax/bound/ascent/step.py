@@ -9,9 +9,11 @@ the rest a scenario buys later.
 
 Only `charge` joins the scenarios. So a step visits each block of scenarios once: it moves the block's variables, given
 the charge of the step before, and adds their new loads to the next charge. All else is added by `terms`.
+
+A call has a chunk of blocks, of a size that does not depend on the number of scenarios. If that is all of them, it
+takes many steps. Otherwise it takes one, and hands its totals on to the call for the next chunk.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -19,48 +21,45 @@ import optax
 from jax import Array, lax
 from jaxtyping import Float, Int, Shaped
 
+from evfw_jax.bound.ascent.climbing import climbed
 from evfw_jax.bound.ascent.cooling import Cooling
-from evfw_jax.bound.ascent.optimizer import OptimizerState, after_step, first_state, in_scale, moved
+from evfw_jax.bound.ascent.optimizer import OptaxMover, OptimizerState, Recipe, after_step, first_state, in_scale
 from evfw_jax.bound.ascent.smoothing import slope, soft_positive
 from evfw_jax.bound.ascent.terms import BySlot, Moment, Sides, TermStep, Visit
-from evfw_jax.device.compiler import stored
-from evfw_jax.device.contracts import checked_result
+from evfw_jax.device.compiler import loop, stored
 from evfw_jax.device.kernel import AXIS
+from evfw_jax.device.ops.loops import for_tiles
 from evfw_jax.device.rows import rows, with_row
-from evfw_jax.model.dual import Given, Smoothed, Tuning
+from evfw_jax.model.dual import Climber, Given, Slabs, Smoothed
 
-INITIAL_SCALE = 0.3  # of RMSProp's mean square, so that the first steps do not wreck a good start
-Rewards = Float[Array, " slot"] | None
+Totals = Float[Any, "total place"]
+"""The charge, and then the terms' totals."""
 
 
 class Design(NamedTuple):
     """All that is fixed when the kernel is compiled. As a tuple, it has a name in the cache on disk."""
 
-    smoothed: Smoothed
+    smoothed: Smoothed | Climber
     shape: tuple[int, ...]
     has_signed_loads: bool
-    tuning: Tuning
+    recipe: Recipe
     terms: tuple[type[TermStep], ...]
-    optimizer: optax.GradientTransformation | None
-    """A user's, in place of RMSProp."""
-
-    def optimizer_for(self, momentum: Any, stride: Any) -> optax.GradientTransformation:
-        """Give the optimiser. The momentum and the length of a step, in temperatures, apply only to our own."""
-        rate = stride * (1 - momentum)  # Optax's momentum is a sum, and not a mean
-        decay, eps = self.tuning.decay, self.tuning.eps
-        return self.optimizer or optax.rmsprop(rate, decay, eps, INITIAL_SCALE, eps_in_sqrt=False, momentum=momentum)
 
 
 class Blocks(NamedTuple):
-    """Blocks of scenarios. On each device the first `filled` are real."""
+    """A chunk's blocks of scenarios. On each device the first `filled` are real."""
 
-    costs: Float[Any, "block ..."]
+    costs: Float[Any, "block slot place"]
     probability: Float[Any, "block slot"]
     roles: Shaped[Any, "slab variable"]
     by_block: Any
     filled: Int[Any, " device"]
     slabs: Int[Any, "block 2"] | None
     """Each block's range among the device's slabs, if it may have several."""
+
+    def range_of(self, block: Int[Array, ""]) -> tuple[Int[Array, ""], Int[Array, ""]]:
+        """Give a block's first slab, and the one after its last."""
+        return (block, block + 1) if self.slabs is None else tuple(rows(self.slabs, block))
 
 
 class Margins(NamedTuple):
@@ -82,24 +81,23 @@ class Common(NamedTuple):
     shared: Any
     first_stage_cost: Float[Any, " place"]
     resource_scale: Float[Any, " place"]
-    variable_scale: Float[Any, " variable"]
+    variable_scale: Float[Any, "..."]
     terms: tuple[Any, ...]
     margins: Margins
 
 
 class State(NamedTuple):
-    """A slab's variables are flat here: XLA vectorises one long loop better than many short rows."""
+    """That of a chunk. A slab's variables are flat here: XLA vectorises one long loop better than many short rows."""
 
     variables: Float[Any, "slab variable"]
     optimizer: OptimizerState
-    used: Float[Any, "block ..."]
+    used: Float[Any, "block slot place"]
     """This and `bought` are averages over the last steps."""
-    later: Float[Any, "block ..."]
+    later: Float[Any, "block slot place"]
     """How much a scenario buys later of what is not bought first."""
-    lead: Float[Any, "block ..."]
+    lead: Float[Any, "block slot place"]
     """The share of the first of two candidates for the load."""
     bought: Float[Any, "device place"]
-    charge: Float[Any, "device place"]
     terms: tuple[Any, ...]
 
 
@@ -108,35 +106,52 @@ def begin(
 ) -> State:
     """Make the first state from the terms' seeds, and from these variables or those that the dual's `fill` gives."""
 
-    def fill_block(number: Array, variables: Array) -> Array:
-        def fill_slab(slab: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            assert design.smoothed.fill
-            roles = stored(rows(blocks.roles, slab)).reshape(design.shape)
-            own, reduced_costs = design.smoothed.fill(Given(common.shared), roles, carry[1])
-            return with_row(carry[0], slab, stored(own).ravel()), reduced_costs
-
-        prices = jnp.minimum(rows(blocks.costs, number), common.first_stage_cost[:, None])
-        first, stop = rows(blocks.slabs, number)
-        return lax.fori_loop(first, stop, fill_slab, (variables, jnp.stack([prices] * 2, axis=1)))[0]
+    def fill(block: Array, variables: Array) -> Array:
+        assert isinstance(design.smoothed, Climber) and design.smoothed.fill
+        slabs = Slabs(blocks.roles, [variables], common.variable_scale, *blocks.range_of(block))
+        given = Given(common.shared, rows(blocks.by_block, block))
+        return design.smoothed.fill(given, slabs, jnp.minimum(rows(blocks.costs, block), common.first_stage_cost))
 
     if variables is None:
-        zeros = jnp.zeros(blocks.roles.shape, jnp.float32)
-        variables = lax.fori_loop(jnp.int32(0), blocks.filled[0], fill_block, zeros)
-    optimizer = design.optimizer_for(0.9, 1)
-    moments = first_state(optimizer, in_scale(variables, common.variable_scale))
+        variables = for_tiles(blocks.filled[0], len(blocks.costs), fill, jnp.zeros(blocks.roles.shape, jnp.float32))
+    optimizer = design.recipe.optimizer()
+    scaled = in_scale(variables.reshape(-1, *design.shape), common.variable_scale)
+    moments = first_state(optimizer, scaled.reshape(variables.shape))
     terms = tuple(kind.init(optimizer, *own) for kind, *own in zip(design.terms, common.terms, seeds, strict=True))
     by_slot = jnp.zeros_like(blocks.costs)
-    by_place = jnp.zeros_like(common.resource_scale)[None]
-    return State(variables, moments, by_slot, by_slot, by_slot + 0.5, by_place, by_place, terms)
+    return State(
+        variables, moments, by_slot, by_slot, by_slot + 0.5, jnp.zeros_like(common.resource_scale)[None], terms
+    )
 
 
-def ascend(design: Design, common: Common, blocks: Blocks, state: State, cooling: Cooling) -> State:
-    """Take the steps from `cooling.start` to `cooling.stop`."""
+def ascend(
+    design: Design, common: Common, blocks: Blocks, state: State, last: Totals, so_far: Totals, cooling: Cooling
+) -> tuple[State, Totals]:
+    """Take the steps from `cooling.start` to `cooling.stop`, after one whose totals were `last`.
 
-    def step(index: Array, state: State) -> State:
-        return _Step(design, common, blocks, cooling, index, state).taken(state)
+    `so_far` has what earlier chunks add to the totals.
+    """
 
-    return lax.fori_loop(cooling.start, cooling.stop, step, state)
+    def step(index: Array, carry: tuple[State, Totals]) -> tuple[State, Totals]:
+        state, totals = _Step(design, common, blocks, cooling, index, *carry).taken(carry[0])
+        return state, so_far + totals
+
+    return lax.fori_loop(cooling.start, cooling.stop, step, (state, last))
+
+
+def probe(design: Design, common: Common, blocks: Blocks, state: State) -> list[Array]:
+    """Climb once in the first block at arbitrary slopes, and give figures near 1 that depend on all results."""
+    first = jnp.int32(0)
+    tuning = design.recipe.tuning
+    mover = OptaxMover(design.recipe, *map(jnp.float32, (tuning.hot, 0.9, 1))).of(state.optimizer)
+    places = jnp.arange(blocks.costs[0].size, dtype=jnp.int32).reshape(blocks.costs[0].shape)
+    slopes = [(places * factor % 31 / 64).astype(jnp.float32) for factor in (7, 11)]
+    slabs = Slabs(blocks.roles, [state.variables, *state.optimizer.own], common.variable_scale, *blocks.range_of(first))
+    given = Given(common.shared, rows(blocks.by_block, first))
+    temperature = mover.heat * common.resource_scale
+    arrays, sides = climbed(design.smoothed, design.shape, given, slabs, mover, temperature, slopes)
+    totals = [abs(array * (blocks.roles != 0)).reshape(-1, design.shape[-1]).sum(axis=0) for array in arrays]
+    return [*totals, *(side / common.resource_scale for side in sides)]
 
 
 class _Carry(NamedTuple):
@@ -152,23 +167,26 @@ class _Step:
     """One step, while it is traced. Making it finds the temperature, the fractional first stage and the weights."""
 
     def __init__(
-        self, design: Design, common: Common, blocks: Blocks, cooling: Cooling, index: Array, state: State
+        self, design: Design, common: Common, blocks: Blocks, cooling: Cooling, index: Array, state: State, last: Totals
     ) -> None:
+        tuning = design.recipe.tuning
         self._design = design
         self._common = common
         self._blocks = blocks
         self._smoothing = cooling.smoothing
-        self._optimizer = design.optimizer_for(cooling.momentum, cooling.stride)
-        self._slot_axis = 0 if blocks.slabs is None else 1
-        self._heat = cooling.heat(index, design.tuning.holding)
-        temperature = self._heat * common.resource_scale
-        width = 2 * design.tuning.knee * temperature
-        moment = Moment(self._heat, width, self._optimizer, self._slot_axis)
-        own = zip(design.terms, common.terms, state.terms, strict=True)
-        self._terms = [kind(constants, term_state, moment) for kind, constants, term_state in own]
+        heat = stored(cooling.heat(index, tuning.holding))
+        self._mover = OptaxMover(design.recipe, heat, cooling.momentum, cooling.stride).of(state.optimizer)
+        temperature = heat * common.resource_scale
+        width = 2 * tuning.knee * temperature
+        moment = Moment(width, self._mover)
+        charge, totals = last[0], last[1:]
+        self._terms = []
+        for kind, constants, term_state in zip(design.terms, common.terms, state.terms, strict=True):
+            self._terms.append(kind(constants, term_state, moment, totals[: kind.totals]))
+            totals = totals[kind.totals :]
         self._reads_rewards = any(term.reads_rewards for term in self._terms)
 
-        excess = state.charge[0] - common.first_stage_cost + design.tuning.centring * (state.bought[0] - 0.5) * width
+        excess = charge - common.first_stage_cost + tuning.centring * (state.bought[0] - 0.5) * width
         self._weights = blocks.probability
         for term in self._terms:
             excess = term.prices(excess)
@@ -177,33 +195,28 @@ class _Step:
         self._plainly_bought = slope(excess, 1 / width)
         at_margins = slope(excess + wanted, 1 / width) + slope(excess - wanted, 1 / width)
         bought = self._plainly_bought + pull * (at_margins - 2 * self._plainly_bought)
-        self._temperature, *by_place = stored((temperature, width, 1 / width, bought))
-        self._width, self._inverse, self._bought = (jnp.expand_dims(own, self._slot_axis) for own in by_place)
+        self._temperature, self._width, self._inverse, self._bought = stored((temperature, width, 1 / width, bought))
 
-    def taken(self, state: State) -> State:
-        """Visit all blocks, and add up their charge over all devices."""
+    def taken(self, state: State) -> tuple[State, Totals]:
+        """Visit all blocks, and add up their totals over all devices."""
         sums = [jnp.zeros_like(state.used[0])] * (1 + sum(term.totals for term in self._terms))
         first = _Carry(
             state._replace(terms=()), sums, [term.carry(self._bought, self._weights) for term in self._terms]
         )
-        state, sums, carries = lax.fori_loop(jnp.int32(0), self._blocks.filled[0], self._visited, first)
-        charge, *totals = lax.psum([total.sum(axis=self._slot_axis) for total in sums], AXIS)
-        terms = []
-        for term, carry in zip(self._terms, carries, strict=True):
-            terms.append(term.update(carry, totals[: term.totals]))
-            totals = totals[term.totals :]
-        return state._replace(
-            optimizer=after_step(self._optimizer, state.optimizer),
+        state, sums, carries = for_tiles(self._blocks.filled[0], len(state.used), self._visited, first)
+        state = state._replace(
+            optimizer=after_step(self._mover.optimizer, state.optimizer),
             bought=optax.incremental_update(self._plainly_bought, state.bought, self._smoothing),
-            charge=charge[None],
-            terms=tuple(terms),
+            terms=tuple(term.update(carry) for term, carry in zip(self._terms, carries, strict=True)),
         )
+        return state, lax.psum(jnp.stack([total.sum(axis=0) for total in sums]), AXIS)
 
     def _visited(self, block: Array, carry: _Carry) -> _Carry:
         """Move one block's variables and those of the terms, and add the new loads to the sums."""
         state, sums, carries = carry
         state, slopes = self._slopes(block, state)
-        state, sides, rewards = self._climbed(block, state, slopes)
+        state, sides = self._climbed(block, state, slopes)
+        rewards = self._rewards(block, state) if self._reads_rewards else None
         for number, term in enumerate(self._terms):
             carries[number], sides = term.loads(carries[number], block, slopes, sides)
         sides = stored(sides)
@@ -217,8 +230,7 @@ class _Step:
         for number, term in enumerate(self._terms):
             carries[number], visit, totals = term.visited(carries[number], visit)
             addends += totals
-        weight = jnp.expand_dims(weight, 1 - self._slot_axis)
-        sums = [total + weight * addend for total, addend in zip(sums, addends, strict=True)]
+        sums = [total + weight[:, None] * addend for total, addend in zip(sums, addends, strict=True)]
         return _Carry(state._replace(later=later, lead=lead), sums, carries)
 
     def _slopes(self, block: Array, state: State) -> tuple[State, Sides]:
@@ -241,36 +253,22 @@ class _Step:
         ahead = first - others[0]
         return others[0] + soft_positive(ahead, self._width, self._inverse), slope(ahead, self._inverse)
 
-    def _climbed(self, block: Array, state: State, slopes: Sides) -> tuple[State, Sides, Rewards]:
-        """Move all slabs of a block, and give its new loads and rewards."""
-        given = Given(self._common.shared, rows(self._blocks.by_block, block))
-        no_rewards = jnp.zeros_like(self._weights[0]) if self._reads_rewards else None
-        nothing = state, [jnp.zeros_like(side) for side in slopes], no_rewards
-        if self._blocks.slabs is None:
-            return self._slab_climbed(given, slopes, block, nothing)
-        slopes = stored(slopes)
-        first, stop = rows(self._blocks.slabs, block)
-        return lax.fori_loop(first, stop, lambda slab, so_far: self._slab_climbed(given, slopes, slab, so_far), nothing)
+    def _given(self, block: Array) -> Given:
+        return Given(self._common.shared, rows(self._blocks.by_block, block))
 
-    def _slab_climbed(
-        self, given: Given, slopes: Sides, slab: Array, so_far: tuple[State, Sides, Rewards]
-    ) -> tuple[State, Sides, Rewards]:
-        state, sides, rewards = so_far
-        smoothed, shape = self._design.smoothed, self._design.shape
-        roles, before = stored(rows((self._blocks.roles, state.variables), slab))
-        roles = roles.reshape(shape)
-        point = before.reshape(shape), self._temperature
-        rising = self._called(smoothed.gradient, given, roles, *point, slopes)
-        scale = self._common.variable_scale
-        moments, moves = moved(self._optimizer, state.optimizer, slab, rising, before, roles, scale, self._heat)
-        # Nothing reads the old values past this point, so XLA overwrites them in place.
-        state = stored(state._replace(optimizer=moments))
-        moves = stored(self._called(smoothed.spread, given, moves.reshape(shape), *point))
-        after = stored(optax.projections.projection_non_negative(optax.apply_updates(before, moves)))
-        state = state._replace(variables=with_row(state.variables, slab, after))
-        found = smoothed.loads(given, roles, after.reshape(shape), self._temperature, sides)
-        sides = [checked_result(smoothed.loads, side, "float32", slopes[0].shape, jnp.float32) for side in found]
-        return state, sides, None if rewards is None else rewards + smoothed.reward(given, roles, after.reshape(shape))
+    def _climbed(self, block: Array, state: State, slopes: Sides) -> tuple[State, Sides]:
+        """Move all slabs of a block, and give its new loads."""
+        design, blocks = self._design, self._blocks
+        arrays = [state.variables, *state.optimizer.own]
+        slabs = Slabs(blocks.roles, arrays, self._common.variable_scale, *blocks.range_of(block))
+        arguments = self._given(block), slabs, self._mover, self._temperature, slopes
+        (variables, *moments), sides = climbed(design.smoothed, design.shape, *arguments)
+        return state._replace(variables=variables, optimizer=state.optimizer._replace(own=moments)), sides
 
-    def _called(self, function: Callable[..., Array], *arrays: Any) -> Float[Array, " variable"]:
-        return checked_result(function, function(*arrays), "float32", self._design.shape, jnp.float32).ravel()
+    def _rewards(self, block: Array, state: State) -> Float[Array, " slot"]:
+        def add(slab: Array, rewards: Array) -> Array:
+            own = (array.reshape(self._design.shape) for array in rows((self._blocks.roles, state.variables), slab))
+            return rewards + self._design.smoothed.reward(self._given(block), *own)
+
+        nothing = jnp.zeros_like(self._weights[0])
+        return add(block, nothing) if self._blocks.slabs is None else loop(*self._blocks.range_of(block), add, nothing)

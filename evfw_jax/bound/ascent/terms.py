@@ -11,11 +11,11 @@ import optax
 from jax import Array
 from jaxtyping import Float, Int
 
+from evfw_jax.bound.ascent.optimizer import OptaxMover
 from evfw_jax.bound.placement import Placement
 from evfw_jax.model.multipliers import Multipliers
 
-BySlot = Float[Array, "..."]
-"""A value for each slot and listed resource of a block."""
+BySlot = Float[Array, "slot place"]
 Sides = list[BySlot]
 """Loads or slopes, for each of the candidates for the load."""
 
@@ -23,11 +23,9 @@ Sides = list[BySlot]
 class Moment(NamedTuple):
     """What all terms know of a step."""
 
-    heat: Float[Array, ""]
     width: Float[Array, " place"]
     """Over which each maximum is rounded off."""
-    optimizer: optax.GradientTransformation
-    slot_axis: int
+    mover: OptaxMover
 
 
 class Visit(NamedTuple):
@@ -43,16 +41,17 @@ class Visit(NamedTuple):
 
 
 class TermStep:
-    """A term during one step. Its `carry` goes from block to block."""
+    """A term during one step. Its `carry` goes from block to block, and `last_totals` are those of the step before."""
 
     reads_rewards = False
     totals = 0
     """How many arrays `visited` gives, to be weighted and added up over all scenarios."""
 
-    def __init__(self, constants: Any, state: Any, moment: Moment) -> None:
+    def __init__(self, constants: Any, state: Any, moment: Moment, last_totals: Float[Array, "total place"]) -> None:
         self.constants = constants
         self.state = state
         self.moment = moment
+        self.last_totals = last_totals
 
     @staticmethod
     def init(optimizer: optax.GradientTransformation, constants: Any, seed: Any) -> Any:
@@ -67,7 +66,7 @@ class TermStep:
         """Change the scenarios' weights."""
         return weights
 
-    def carry(self, bought: BySlot, weights: Float[Array, "block slot"]) -> Any:
+    def carry(self, bought: Float[Array, " place"], weights: Float[Array, "block slot"]) -> Any:
         """Give the first carry, once the fractional first stage is known."""
         return ()
 
@@ -83,22 +82,24 @@ class TermStep:
         """Take note of a block. Returns the carry, the visit as later terms should see it, and the `totals`."""
         return carry, visit, []
 
-    def update(self, carry: Any, totals: list[Float[Array, " place"]]) -> Any:
+    def update(self, carry: Any) -> Any:
         """Give the state after the step."""
         return self.state
 
 
 class Term(ABC):
     step: type[TermStep]
+    joins_scenarios = False
+    """Whether it needs more of all scenarios than their totals, so that one call of the kernel must have them all."""
 
     @abstractmethod
     def constants(self, placement: Placement) -> Any:
         """Give the arrays that every device reads whole."""
 
     def seed(self, placement: Placement, known: Multipliers | None) -> Any:
-        """Give the arrays of the first state, whose first axis is split among the devices."""
+        """Give the arrays of the first state, whose first axis is split among the chunks and the devices."""
         return ()
 
     def added_to(self, multipliers: Multipliers, placement: Placement, state: Any) -> Multipliers:
-        """Add the term's own multipliers, from its state."""
+        """Add the term's own multipliers, from its state on the host."""
         return multipliers

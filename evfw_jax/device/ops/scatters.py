@@ -1,15 +1,16 @@
 """Merging values into rows that an index names.
 
-A GPU scatters all values at once, with atomic operations. XLA's scatter for a CPU calls several kernels for each
-value, so there a native loop does it.
+A GPU scatters all values at once, with atomic operations, and adds in fixed point so that their order cannot matter.
+XLA's scatter for a CPU calls several kernels for each value, so there a native loop does it.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
+import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jaxtyping import Bool, Float, Int, Shaped
 
 from evfw_jax.device.compiler import loop, native_loop, stored
@@ -27,6 +28,17 @@ def _scattered_min(array: Array, index: Any, offers: Array) -> Array:
     """Lower the entries at `index`, in at least 32 bits: on fewer, a GPU's atomic minimum is a loop."""
     kind = jnp.uint32 if array.dtype.itemsize < 4 else array.dtype
     return array.astype(kind).at[index].min(offers.astype(kind), mode="drop").astype(array.dtype)
+
+
+def scattered_sum(array: Array, index: Any, values: Array) -> Array:
+    """Add finite values to the entries at `index`, with the same result in every run. One beyond the end is dropped."""
+    if array.dtype.kind != "f":
+        return array.at[index].add(values, mode="drop")
+    with jax.enable_x64(True):
+        exponent = jnp.frexp(abs(values).max(initial=0))[1] + len(values).bit_length() - 62
+        unit = jnp.ldexp(jnp.float64(1), exponent)
+        whole = jnp.zeros(array.shape, jnp.int64).at[index].add(jnp.rint(values / unit).astype(jnp.int64), mode="drop")
+        return array + (whole * unit).astype(array.dtype)
 
 
 @Primitive
@@ -91,7 +103,7 @@ def added_at(
     start: Shaped[Array, " target"], targets: Int[Array, "*entries"], values: Shaped[Array, "*entries"]
 ) -> Shaped[Array, " target"]:
     """Add single values to their targets."""
-    return start.at[targets.ravel()].add(values.ravel(), mode="promise_in_bounds")
+    return scattered_sum(start, targets.ravel(), values.ravel())
 
 
 @added_at.cpu
@@ -106,20 +118,11 @@ def _added_one_by_one(
     return native_loop(0, len(targets), visit, start)
 
 
-@Primitive
 def added_along_edges(
     start: ByRow, ends: Sequence[Int[Array, " edge"]], amounts: Callable[[Index], Sequence[Array]]
 ) -> ByRow:
-    """Add to the rows at the ends of every edge. `amounts(edge)` has what to add for each side of `ends`."""
-    for side, amount in zip(ends, amounts(lax.iota(jnp.int32, len(ends[0]))), strict=True):
-        start = start.at[side].add(amount, mode="promise_in_bounds")
-    return start
+    """Add to the rows at the ends of every edge, on a CPU. `amounts(edge)` has what to add for each side of `ends`."""
 
-
-@added_along_edges.cpu
-def _added_edge_by_edge(
-    start: ByRow, ends: Sequence[Int[Array, " edge"]], amounts: Callable[[Index], Sequence[Array]]
-) -> ByRow:
     def add(edge: Int[Array, ""], sums: ByRow) -> ByRow:
         for row, amount in zip(rows(ends, edge), amounts(edge), strict=True):
             sums = with_row(sums, row, rows(sums, row) + amount)
@@ -140,7 +143,7 @@ def merged_rows(
     """For the first `count` pairs, merge the source's row of `values` into the target's row of `start`."""
     places = jnp.where(jnp.arange(len(targets)) < count, targets, len(start))
     offers = rows(values, sources)
-    return start.at[places].add(offers, mode="drop") if merge == "add" else _scattered_min(start, places, offers)
+    return (scattered_sum if merge == "add" else _scattered_min)(start, places, offers)
 
 
 @merged_rows.cpu

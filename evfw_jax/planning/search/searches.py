@@ -10,7 +10,7 @@ import numpy as np
 from evfw_jax.device.clock import Clock
 from evfw_jax.methods.result import Finding
 from evfw_jax.methods.solving import find_plan
-from evfw_jax.model.settings import Padding, Settings
+from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import Progress
 from evfw_jax.model.terms import Terms
 from evfw_jax.planning.search.routing import steps_for_sample, steps_with_proof
@@ -21,8 +21,6 @@ from evfw_jax.steps.answer import Candidate
 # Without a time limit, a small town may take three ascents and the steps after each, and a large one two.
 WORK, MOST_SWEEPS, FEWEST_SWEEPS, FEWEST_PRIZED_SWEEPS = 6e8, 6000, 1500, 2300
 SIDE_GAP = 0.1  # of the wanted gap, for the strategies that the plan is compared with
-# The searches of a town with no more resources all share kernels, whatever they reduce it to.
-PADDING = Padding(scenarios=128, resources=1024)
 
 
 class Searches:
@@ -74,8 +72,6 @@ class Searches:
                 self._on_progress(dataclasses.replace(figures, step=step or progress.step, seconds=seconds))
 
         limits: dict[str, Any] = {"time_limit": self.clock.limit_for(share), "gap": gap, "sweeps": _sweeps(model)}
-        resources = model.instance.resources
-        limits["padding"] = Padding(PADDING.scenarios, resources if resources <= PADDING.resources else 0)
         settings = dataclasses.replace(self.settings, terms=terms or Terms(), stake_of=stake_of, **limits)
         found = find_plan(model.instance, settings, report, self._should_stop, **options)
         self.clock.compile_seconds += found.compile_seconds

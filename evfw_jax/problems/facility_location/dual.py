@@ -26,11 +26,11 @@ def reward(given: Given, caps: ByClient, multipliers: ByClient) -> Float[Array, 
     return jnp.where(caps > 0, multipliers, 0).sum(axis=1)
 
 
-def loads(given: Given, caps: ByClient, multipliers: ByClient, temperature: Temperature, so_far: Sides) -> Sides:
-    """Add what the multipliers leave for each facility. The links' costs are shared."""
+def loads(given: Given, caps: ByClient, multipliers: ByClient, temperature: Temperature) -> Sides:
+    """Add up what the multipliers leave for each facility. The links' costs are shared."""
     rest = stored(jnp.where(caps > 0, multipliers, 0))[..., None] - jnp.minimum(given.shared, caps[..., None])
     bend = jnp.clip(rest, 0, temperature)
-    return [so_far[0] + (bend * (rest - 0.5 * bend)).sum(axis=1) / temperature]
+    return [(bend * (rest - 0.5 * bend)).sum(axis=1) / temperature]
 
 
 def gradient(given: Given, caps: ByClient, multipliers: ByClient, temperature: Temperature, slopes: Sides) -> ByClient:

@@ -24,9 +24,9 @@ def reward(given: Given, demand: Demand, multipliers: Values) -> Float[Array, " 
     return jnp.where(demand, multipliers, 0).sum(axis=0)
 
 
-def loads(given: Given, demand: Demand, multipliers: Values, temperature: Any, so_far: Sides) -> Sides:
-    """Add the multipliers of each set's elements."""
-    return [so_far[0] + transposed(given.shared.by_set("add", jnp.where(demand, multipliers, 0)))]
+def loads(given: Given, demand: Demand, multipliers: Values, temperature: Any) -> Sides:
+    """Add up the multipliers of each set's elements."""
+    return [transposed(given.shared.by_set("add", jnp.where(demand, multipliers, 0)))]
 
 
 def gradient(given: Given, demand: Demand, multipliers: Values, temperature: Any, slopes: Sides) -> Values:

@@ -15,6 +15,7 @@ from jaxtyping import Int
 from evfw_jax.model.arrays import bucket, padded
 
 MOST_SLOTS = 24  # a thread visits a row's slots one after another
+SHARED_SLOTS, SHARED_RELAYS = 8, 64  # a shared table has so many slots, and a multiple of so many relays
 RELAYED_WORK = 2  # relays make a pass about this many times as long
 
 
@@ -31,8 +32,11 @@ class ArcTable:
     """The most relays between an arc and its head."""
 
 
-def arc_table(arcs: Int[np.ndarray, "arc 3"], nodes: int, edges: int) -> ArcTable:
-    """Lay out arcs, given as rows of (tail, head, edge), with the number of slots that makes a pass shortest."""
+def arc_table(arcs: Int[np.ndarray, "arc 3"], nodes: int, edges: int, is_shared: bool = False) -> ArcTable:
+    """Lay out arcs, given as rows of (tail, head, edge), with the number of slots that makes a pass shortest.
+
+    A table that `is_shared` has one of few shapes.
+    """
     arcs = arcs[np.argsort(arcs[:, 1], kind="stable")].astype(np.int32)
     degrees = np.bincount(arcs[:, 1], minlength=nodes)
 
@@ -40,8 +44,10 @@ def arc_table(arcs: Int[np.ndarray, "arc 3"], nodes: int, edges: int) -> ArcTabl
         relays = _relays_by_level(degrees, slots)
         return slots * (nodes + len(relays) * int(np.sum(relays))) * (RELAYED_WORK if relays else 1)
 
-    slots = min(range(2, MOST_SLOTS + 1), key=work)
-    return _laid_out(arcs, _relays_by_level(degrees, slots), slots, nodes, edges)
+    slots = SHARED_SLOTS if is_shared else min(range(2, MOST_SLOTS + 1), key=work)
+    levels = _relays_by_level(degrees, slots)
+    relays = bucket(int(np.sum(levels)), SHARED_RELAYS if is_shared else 8) if levels else 0
+    return _laid_out(arcs, levels, (slots, nodes + relays), nodes, edges)
 
 
 def _relays_by_level(degrees: Int[np.ndarray, " node"], slots: int) -> list[Int[np.ndarray, " node"]]:
@@ -56,10 +62,14 @@ def _relays_by_level(degrees: Int[np.ndarray, " node"], slots: int) -> list[Int[
 
 
 def _laid_out(
-    arcs: Int[np.ndarray, "arc 3"], levels: list[Int[np.ndarray, " node"]], slots: int, nodes: int, edges: int
+    arcs: Int[np.ndarray, "arc 3"],
+    levels: list[Int[np.ndarray, " node"]],
+    shape: tuple[int, int],
+    nodes: int,
+    edges: int,
 ) -> ArcTable:
     """Fill the relays of each level with their nodes' first entries, and the nodes' rows with the rest."""
-    height = nodes + (bucket(int(np.sum(levels))) if levels else 0)
+    slots, height = shape
     source = np.tile(np.arange(height, dtype=np.int32), (slots, 1))
     edge = np.full_like(source, edges)
     heads = np.arange(nodes, dtype=np.int32)

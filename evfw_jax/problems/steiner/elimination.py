@@ -76,8 +76,13 @@ def _part_by_part(later: dict[int, set[int]]) -> list[int]:
     return order[::-1]
 
 
-def eliminated(ends: Int[np.ndarray, "edge 2"], nodes: int, most_triangles: float) -> Elimination | None:
-    """Eliminate all nodes, each time the one that does least harm. None if that takes too many triangles."""
+def eliminated(
+    ends: Int[np.ndarray, "edge 2"], nodes: int, most_triangles: float, is_shared: bool = False
+) -> Elimination | None:
+    """Eliminate all nodes, each time the one that does least harm. None if that takes too many triangles.
+
+    One that `is_shared` has room for most graphs with as many edges.
+    """
     if (later := _neighbours_when_eliminated(ends, nodes, most_triangles)) is None:
         return None
     order = np.array(_part_by_part(later))
@@ -92,10 +97,11 @@ def eliminated(ends: Int[np.ndarray, "edge 2"], nodes: int, most_triangles: floa
     # Coarse sizes, so that similar instances share a kernel.
     arcs = padded(
         np.stack([order[tails], order[heads], before, firsts], axis=1),
-        bucket(max(len(keys) + 1, 2 * len(ends)), len(ends)),
+        bucket(max(len(keys) + 1, (3 if is_shared else 2) * len(ends)), len(ends)),
         axis=0,
     )
-    across, turns = padded(across, 1 << max(len(across), len(arcs)).bit_length()), np.sort(turn[ends], axis=1)
+    across = padded(across, 1 << max(len(across), (8 if is_shared else 1) * len(arcs)).bit_length())
+    turns = np.sort(turn[ends], axis=1)
     arc = np.where(ends[:, 0] == ends[:, 1], len(arcs) - 1, np.searchsorted(keys, turns @ [nodes, 1]))
     arcs, across, edges = (table.astype(np.uint32) for table in (arcs, across, np.column_stack([order[turns], arc])))
     return Elimination(arcs, across, edges, np.array(len(keys), np.int32))

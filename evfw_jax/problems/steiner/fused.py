@@ -15,25 +15,13 @@ from jax import Array, lax
 from jaxtyping import Bool, Float, Int, UInt
 
 from evfw_jax.device.ops.blocks import Ref, Vector, block_by_lane, exchanged, for_threads, loaded, numbered
-from evfw_jax.device.tiling import THREADS
 from evfw_jax.problems.steiner.graph import Graph
 from evfw_jax.problems.steiner.words import cell_of, edge_of, link_keys, no_key, steps_of, unreached
 
-# Of a thread's 255 registers, those for its rows and edges; and what each of those takes, as ptxas reports it.
-REGISTERS, ROW_WORDS, SLOT_WORDS, EDGE_WORDS, WIDE_WORD = 240, 4, 3, 5, 1.6
 HALF_BITS = 16  # two numbers of rows or edges share 32 bits
 PASSES_A_TURN = 2  # asking whether any thread has a change takes about as long as a pass
 ByRow = UInt[Array, " row"]
 ByEdge = UInt[Array, " edge"]
-
-
-def fits(graph: Graph) -> bool:
-    """Say whether a thread's registers hold its share of this graph. `make gpu-check` compiles graphs at this limit."""
-    assert graph.table
-    slots, rows = graph.table.source.shape
-    by_row = -(-rows // THREADS) * (ROW_WORDS + SLOT_WORDS * slots)
-    by_edge = -(-graph.edges // THREADS) * EDGE_WORDS
-    return (by_row + by_edge) * (WIDE_WORD if graph.wide else 1) <= REGISTERS
 
 
 def priced_trees(

@@ -9,17 +9,23 @@ from jax import Array
 from jaxtyping import Float, Int
 from scipy.sparse.csgraph import connected_components, dijkstra, reverse_cuthill_mckee
 
+from evfw_jax.device.tiling import THREADS
 from evfw_jax.model.arrays import bucket, padded
 from evfw_jax.problems.steiner.arc_table import ArcTable, arc_table
 from evfw_jax.problems.steiner.connectivity import adjacency
 from evfw_jax.problems.steiner.elimination import Elimination, eliminated
 
+CLASS_STEP, LARGEST_CLASS = 256, 1024  # edges
+CLASS_NODES = 0.75  # for each edge of a class; a graph with more gets as many nodes as edges
 PRIM_CELLS = 32  # Prim keeps the tree's cells in one 32-bit mask
 STEPS_PER_CHEAPEST_EDGE = 64  # 32-bit lengths are used only if they resolve costs this finely
 FEW_NODES = 64  # up to here a graph is swept in a moment, and an elimination would only keep it from sharing kernels
 DENSE, MOST_TRIANGLES = 5, 10**6  # edges for each node, and triangles, past which the host would search too long
 # The work for each edge, in triangles: of sweeping, times the root of the nodes, and one for each terminal past a few.
 SWEEPS_WORK, FREE_CELLS, MOST_CELLS_WORK = 0.25, 8, 25
+FEW_TRIANGLES = 8  # for each edge of a class; so many are taken in any case, so that its graphs share their kernels
+# Of a thread's 255 registers, those for its rows and edges; and what each of those takes, as ptxas reports it.
+REGISTERS, ROW_WORDS, SLOT_WORDS, EDGE_WORDS, WIDE_WORD = 240, 4, 3, 5, 1.6
 
 
 @jax.tree_util.register_dataclass
@@ -69,6 +75,15 @@ class Graph:
         """The bits that a key leaves for a length."""
         return _length_bits(self.nodes, self.edges, self.wide)
 
+    @property
+    def fits(self) -> bool:
+        """Whether a thread of the fused decoder can hold its share. `make gpu-check` compiles graphs at this limit."""
+        assert self.table
+        slots, rows = self.table.source.shape
+        by_row = -(-rows // THREADS) * (ROW_WORDS + SLOT_WORDS * slots)
+        by_edge = -(-self.edges // THREADS) * EDGE_WORDS
+        return (by_row + by_edge) * (WIDE_WORD if self.wide else 1) <= REGISTERS
+
 
 def word_bits(wide: bool) -> int:
     """Give the usable bits of a wide or a narrow key."""
@@ -86,9 +101,13 @@ def sweep_order(ends: Int[np.ndarray, "edge 2"], nodes: int) -> Int[np.ndarray, 
     return reverse_cuthill_mckee((matrix + matrix.T).tocsr(), symmetric_mode=True).astype(np.int64)
 
 
-def padded_sizes(nodes: int, edges: int) -> tuple[int, int]:
-    """Round a graph's sizes up to those of its kernels."""
-    return bucket(nodes), bucket(edges)
+def size_class(nodes: int, edges: int) -> tuple[int, int]:
+    """Round a graph's sizes up so far that a few kernels serve all small graphs. A large one is padded little."""
+    width = bucket(edges, CLASS_STEP)
+    if width > LARGEST_CLASS:
+        return bucket(nodes, CLASS_STEP), width
+    usual = int(CLASS_NODES * width)
+    return usual if nodes <= usual else max(bucket(nodes, CLASS_STEP), width), width
 
 
 def _swept_arcs(ends: Int[np.ndarray, "edge 2"], width: int) -> tuple[Int[np.ndarray, "arc 3"], int]:
@@ -105,10 +124,14 @@ def device_graph(
     nodes: int,
     costs: Float[np.ndarray, "scenario edge"],
     most_terminals: int,
+    sizes: tuple[int, int] | None = None,
     widths: tuple[bool, ...] = (False, True),
 ) -> Graph:
-    """Pad a graph whose `ends` are numbered in sweep order, and choose its fixed-point scale and its words."""
-    padded_nodes, width = padded_sizes(nodes, len(ends))
+    """Pad a graph whose `ends` are numbered in sweep order, and choose its fixed-point scale and its words.
+
+    It gets the nodes and edges of `sizes`, or by default little padding.
+    """
+    padded_nodes, width = sizes or (bucket(nodes), bucket(len(ends)))
     reach = _longest_distance(ends, nodes, 2.0 * costs.max(axis=0))
     cheapest = float(costs.min(initial=np.inf, where=costs > 0))
     for wide in widths:
@@ -131,23 +154,39 @@ def device_graph(
     )
 
 
-def for_backend(graph: Graph, backend: str, terminals: float) -> Graph:
-    """Add what the kernels of the "cpu" or "gpu" backend read, for trees of about this many terminals."""
-    return _with_elimination(graph, terminals) if backend == "cpu" else with_table(graph)
+def decoders_graph(
+    ends: Int[np.ndarray, "edge 2"],
+    nodes: int,
+    costs: Float[np.ndarray, "scenario edge"],
+    terminals: Int[np.ndarray, " scenario"],
+    backend: str,
+    in_class: bool,
+) -> Graph:
+    """Give the graph for trees of so many `terminals` on the "cpu" or "gpu" `backend`, `in_class` or padded little."""
+    sizes = size_class(nodes, len(ends)) if in_class else None
+    graph = device_graph(ends, nodes, costs, sizes[0] if sizes else int(terminals.max()), sizes)
+    is_shared = in_class and graph.edges <= LARGEST_CLASS
+    if backend != "cpu":
+        return with_table(graph, is_shared)
+    triangles = _affordable_triangles(nodes, int(graph.one_way), terminals.mean())
+    triangles = max(triangles, FEW_TRIANGLES * graph.edges) if is_shared else triangles
+    elimination = eliminated(np.asarray(graph.ends).T, graph.nodes, triangles, is_shared) if triangles else None
+    return replace(graph, elimination=elimination)
 
 
-def with_table(graph: Graph) -> Graph:
-    """Add the table of arcs, from which the XLA form and the fused one gather."""
-    return replace(graph, table=arc_table(np.asarray(graph.arcs)[: 2 * int(graph.one_way)], graph.nodes, graph.edges))
+def with_table(graph: Graph, is_shared: bool = False) -> Graph:
+    """Add the table of arcs from which a GPU gathers: one that `is_shared` by many graphs, if that still `fits`."""
+    arcs = np.asarray(graph.arcs)[: 2 * int(graph.one_way)]
+    tabled = replace(graph, table=arc_table(arcs, graph.nodes, graph.edges, is_shared))
+    return tabled if tabled.fits or not is_shared else with_table(graph)
 
 
-def _with_elimination(graph: Graph, terminals: float) -> Graph:
-    """Add an elimination, if its triangles are less work than sweeping and spanning trees of this many terminals."""
-    if graph.nodes <= FEW_NODES or graph.one_way > DENSE * graph.nodes:
-        return graph
-    work = SWEEPS_WORK * math.sqrt(graph.nodes) + np.clip(terminals - FREE_CELLS, 0, MOST_CELLS_WORK)
-    ends = np.asarray(graph.ends).T
-    return replace(graph, elimination=eliminated(ends, graph.nodes, min(work * int(graph.one_way), MOST_TRIANGLES)))
+def _affordable_triangles(nodes: int, edges: int, terminals: float) -> float:
+    """Count the triangles of an elimination that is as much work as sweeping, and spanning so many terminals."""
+    if nodes <= FEW_NODES or edges > DENSE * nodes:
+        return 0
+    work = SWEEPS_WORK * math.sqrt(nodes) + np.clip(terminals - FREE_CELLS, 0, MOST_CELLS_WORK)
+    return float(min(work * edges, MOST_TRIANGLES))
 
 
 def for_any_costs(graph: Graph) -> Graph:

@@ -116,23 +116,16 @@ class SteinerProblem(Problem, Structure):
         number[self._sweep_order] = np.arange(len(self._sweep_order))
         return number[self.edges], self.terminals[:, self._sweep_order]
 
-    def tensors(self, costs: Float[np.ndarray, "scenario edge"], backend: str) -> Tensors:
-        from evfw_jax.problems.steiner.graph import device_graph, for_backend
+    def tensors(self, costs: Float[np.ndarray, "scenario edge"], backend: str, in_class: bool = False) -> Tensors:
+        from evfw_jax.problems.steiner.graph import decoders_graph
 
         ends, terminals = self._swept
         counts = terminals.sum(axis=1)
-        graph = device_graph(ends, terminals.shape[1], costs, int(counts.max()))
-        graph = for_backend(graph, backend, counts.mean())
+        graph = decoders_graph(ends, terminals.shape[1], costs, counts, backend, in_class)
         return Tensors(graph, arrays.padded(terminals, graph.nodes), graph.edges, counts)
 
-    def padded_tensors(self, costs: Float[np.ndarray, "scenario edge"], resources: int) -> Tensors:
-        from evfw_jax.problems.steiner.graph import device_graph, for_backend
-
-        ends, terminals = self._swept
-        loops, nodes = arrays.padded(ends, max(len(ends), resources), axis=0), max(terminals.shape[1], resources)
-        graph = device_graph(loops, nodes, arrays.padded(costs, len(loops)), nodes, widths=(True,))
-        graph = for_backend(graph, "cpu", nodes)
-        return Tensors(graph, arrays.padded(terminals, graph.nodes), graph.edges, terminals.sum(axis=1))
+    def tensors_in_class(self, costs: Float[np.ndarray, "scenario edge"], backend: str) -> Tensors:
+        return self.tensors(costs, backend, in_class=True)
 
     @staticmethod
     def decode(shared: Graph, demand: Bool[Array, " node"], costs: Float[Array, " edge"]) -> Bool[Array, " edge"]:
@@ -155,9 +148,8 @@ class SteinerProblem(Problem, Structure):
 
     def fused(self, shared: Graph) -> Fused | None:
         from evfw_jax.problems.steiner.decoder import priced_trees, probe
-        from evfw_jax.problems.steiner.fused import fits
 
-        return Fused(probe, priced_trees) if fits(shared) else None
+        return Fused(probe, priced_trees) if shared.fits else None
 
     def plain_decoder(self) -> PlainDecoder:
         from evfw_jax.problems.steiner.decoder import plain_decoder

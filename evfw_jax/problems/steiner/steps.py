@@ -32,7 +32,8 @@ class SteinerParams(NamedTuple):
     stuck_effort: int = 4  # Any other gets them for an ascent with this effort,
     stuck_gap: float = 0.0015  # if this relative gap remains,
     stuck_gain: float = 0.25  # the last ascent gained less than this share of it,
-    stuck_purchases: int = 100  # and so many are fractional; one tree settles fewer sooner than a new start would
+    stuck_purchases: int = 100  # and so many are fractional; one tree settles fewer sooner than a new start would.
+    small_purchases: int = 12  # A small one gets them with so many, once an ascent is unlikely to close its gap.
     wide: float = 0.01  # a relative gap at which an alignment comes before the second ascent
     climbing: float = 3  # after an ascent that gained this many times the gap that it left, the next comes first
     aligning: tuple[int, float, float] = 300, 0.05, 0.0002  # a unit's steps, and their first and last temperature
@@ -55,6 +56,7 @@ class SteinerRelaxedSteps(RelaxedSteps):
         self._is_directed |= (
             search.run.settings.wants_optimum and self.is_small and self.may_buy_now and search.instance.scenarios > 1
         )
+        self._has_one_tree = self.is_small and (search.run.settings.wants_optimum or not self._is_directed)
         self._has_aligned = False
 
     def terms(self, dual: Dual, known: Multipliers | None) -> list[Term]:
@@ -66,8 +68,7 @@ class SteinerRelaxedSteps(RelaxedSteps):
         if not self._is_directed:
             return Splitting(self.search, relaxation)
         # A budget or risk ties all districts together, and only one tree can fix purchases and finish its leaves.
-        is_whole = self.search.is_coupled or (self.search.run.settings.wants_optimum and self.is_small)
-        return DistrictSplitting(self.search, relaxation, is_whole)
+        return DistrictSplitting(self.search, relaxation, self.search.is_coupled or self._has_one_tree)
 
     def ascend(self, effort: int) -> None:
         if self._is_stuck(effort):
@@ -76,13 +77,19 @@ class SteinerRelaxedSteps(RelaxedSteps):
         super().ascend(effort)
 
     def _is_stuck(self, effort: int) -> bool:
-        """Say whether a relaxation without in-degree multipliers has stopped rising, and is still very fractional."""
+        """Say whether a relaxation without in-degree multipliers will not rise enough, and is very fractional."""
         answer = self.search.answer
         if self.relaxation is None or self._is_directed or self.search.instance.scenarios == 1:
             return False
+        purchases = int(fractional(self.relaxation.fractionality()).sum())
+        if self.is_small and self.relaxation.dual.tuning.starts_near:
+            return purchases >= PARAMS.small_purchases and not answer.closes_gap((answer.bound or 0) + self.next_gain)
         is_wide = answer.unproven > max(PARAMS.stuck_gap * answer.stake, self.last_gain / PARAMS.stuck_gain)
-        is_fractional = np.count_nonzero(fractional(self.relaxation.fractionality())) > PARAMS.stuck_purchases
-        return bool(effort >= PARAMS.stuck_effort and is_wide and is_fractional)
+        return bool(effort >= PARAMS.stuck_effort and is_wide and purchases > PARAMS.stuck_purchases)
+
+    def is_exploring(self) -> bool:
+        is_needless = self._has_aligned and self._has_one_tree and not self.search.regime.explores_when_aligned
+        return super().is_exploring() and not is_needless
 
     def is_climbing(self) -> bool:
         """Say whether the next ascent may run, and is likely to close most of the gap, going by the last one's gain."""

@@ -51,8 +51,8 @@ def _places(ends: Int[Array, "2 leg"], slots: int, nodes: int) -> Int[Array, "2 
     return ends[:, None] + nodes * jnp.arange(slots, dtype=jnp.int32)[:, None]
 
 
-def loads(given: Given, roles: Roles, variables: Values, temperature: Any, so_far: list[Loads]) -> list[Loads]:
-    """Add the loads of the listed legs, which may be negative."""
+def loads(given: Given, roles: Roles, variables: Values, temperature: Any) -> list[Loads]:
+    """Give the loads of the listed legs, which may be negative."""
     ends, matrices = given
     slots, cuts, _ = matrices.coefficients.shape
     nodes = (variables.shape[1] - cuts) // 2
@@ -60,7 +60,7 @@ def loads(given: Given, roles: Roles, variables: Values, temperature: Any, so_fa
     of_degrees, of_cuts = stored(((up - down).ravel(), of_cuts))
     crossing = stored((of_cuts[..., None] * matrices.coefficients).sum(axis=1))
     one, other = rows(of_degrees, _places(ends, slots, nodes))
-    return [so_far[0] + jnp.where(matrices.joins_stops, one + other + crossing, IDLE)]
+    return [jnp.where(matrices.joins_stops, one + other + crossing, IDLE)]
 
 
 def gradient(given: Given, roles: Roles, variables: Values, temperature: Any, slopes: list[Loads]) -> Values:

@@ -33,7 +33,7 @@ class Payers(NamedTuple):
 
 class Core(NamedTuple):
     ends: Int[np.ndarray, "edge 2"]
-    """In the order of the nodes, so that a pass over the edges reads all its arrays from the cache."""
+    """The lower first, and in the order of the nodes: a pass over the edges then reads from the cache."""
     edges: Int[np.ndarray, " edge"]
     """The resource that each edge is."""
     names: Int[np.ndarray, " node"]
@@ -111,7 +111,9 @@ def core_of(
     inner = inner[number[edges[inner]].min(axis=1).argsort(kind="stable")]
     terminals = terminals[:, names]
     popularity = terminals.sum(axis=0) + len(terminals) * (names == root)
-    core = Core(number[edges[inner]], inner, names, terminals, (terminals * popularity).argmax(axis=1), None)
+    core = Core(
+        np.sort(number[edges[inner]], axis=1), inner, names, terminals, (terminals * popularity).argmax(axis=1), None
+    )
     if asks is None:
         return core
 

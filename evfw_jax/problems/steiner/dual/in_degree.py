@@ -20,7 +20,7 @@ from evfw_jax.bound.ascent.smoothing import slope
 from evfw_jax.bound.ascent.terms import BySlot, Sides, Term, TermStep, Visit
 from evfw_jax.bound.placement import Placement
 from evfw_jax.device.compiler import stored
-from evfw_jax.device.ops.scatters import added_along_edges
+from evfw_jax.device.ops.scatters import added_at
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.model.arrays import bucket, padded
 from evfw_jax.model.multipliers import Multipliers, Table, restricted
@@ -28,15 +28,16 @@ from evfw_jax.problems.steiner.dual.model import Model
 from evfw_jax.problems.steiner.dual.proof import commonest
 
 BARRED = 1e30
+ROW_STEP = 128  # so that graphs of one class share the kernel
 TURNING = 0.25  # a purchase changes its heading within this share of a maximum's bend
 
 
 class _Arcs(NamedTuple):
-    """A block's graph. Its multipliers are [node, slot] in slabs, and otherwise flat, slot after slot."""
+    """A block's graph. Its multipliers are flat, slot after slot."""
 
-    ends: Int[Any, "2 edge"]
+    ends: Int[Any, "2 slot*place"]
     """The row that each side leads to: the head, and then the tail."""
-    scale: Float[Any, "row ..."]
+    scale: Float[Any, " slot*row"]
     barrier: Float[Any, "2 place"]
     """Keeps the first stage from heading for the origin, and what has no direction to its second side."""
     alignment: Float[Any, ""]
@@ -46,29 +47,28 @@ class _State(NamedTuple):
     values: Float[Any, "block variable"]
     roles: Bool[Any, "block variable"]
     optimizer: OptimizerState
-    forgone: Float[Any, "device 2 place"]
-    """What each heading takes off the charge."""
 
 
 class InDegreeStep(TermStep):
     totals = 2
+    """What each heading takes off the charge."""
     constants: _Arcs
     state: _State
 
     @staticmethod
     def init(optimizer: optax.GradientTransformation, constants: _Arcs, seed: tuple[Array, Array]) -> _State:
-        return _State(*seed, first_state(optimizer, seed[0]), constants.barrier[None])
+        return _State(*seed, first_state(optimizer, seed[0]))
 
     def prices(self, excess: Float[Array, " place"]) -> Float[Array, " place"]:
-        along, against = self.state.forgone[0]
+        along, against = self.last_totals + self.constants.barrier
         self._heading = stored(slope(against - along, 1 / (TURNING * self.moment.width)))
         return excess - jnp.minimum(along, against)
 
-    def carry(self, bought: BySlot, weights: Array) -> tuple[Array, OptimizerState]:
+    def carry(self, bought: Float[Array, " place"], weights: Array) -> tuple[Array, list[Array]]:
         self._bought = bought
-        shares = self._heading, 1 - self._heading
-        self._headed = [jnp.expand_dims(share, self.moment.slot_axis) * bought for share in shares]
-        return self.state.values, self.state.optimizer
+        self._headed = [self._heading * bought, (1 - self._heading) * bought]
+        self._mover = self.moment.mover.of(self.state.optimizer)
+        return self.state.values, self.state.optimizer.own
 
     def slopes(self, slopes: Sides, lead: BySlot) -> Sides:
         turned = self.constants.alignment * (self._headed[0] - self._bought * lead)
@@ -76,14 +76,14 @@ class InDegreeStep(TermStep):
 
     def loads(self, carry: Any, block: Int[Array, ""], slopes: Sides, sides: Sides) -> tuple[Any, Sides]:
         """Move the multipliers against the surplus of a block's flows over the first stage's."""
-        arcs, moment = self.constants, self.moment
+        arcs = self.constants
         values, moments = carry
         roles, before = stored(rows((self.state.roles, values), block))
         surplus = jax.tree.map(jnp.subtract, slopes, self._headed)
-        rising = _lacking(arcs, [side.reshape(-1, *arcs.scale.shape[1:]) for side in surplus]).ravel()
-        moments, moves = moved(moment.optimizer, moments, block, rising, before, roles, arcs.scale.ravel(), moment.heat)
+        rising = _lacking(arcs, [side.ravel() for side in surplus])
+        moments, moves = moved(self._mover, moments, block, rising, before, roles, arcs.scale)
         after = stored(optax.projections.projection_non_negative(optax.apply_updates(before, moves)))
-        by_arc = stored([rows(after.reshape(arcs.scale.shape), ends).reshape(sides[0].shape) for ends in arcs.ends])
+        by_arc = stored([rows(after, ends).reshape(sides[0].shape) for ends in arcs.ends])
         return (with_row(values, block, after), moments, by_arc), jax.tree.map(jnp.add, sides, by_arc)
 
     def visited(self, carry: Any, visit: Visit) -> tuple[Any, Visit, Sides]:
@@ -93,16 +93,15 @@ class InDegreeStep(TermStep):
         net_load = visit.net_load - sum(jax.tree.map(jnp.multiply, self._headed, forgone))
         return (values, moments), visit._replace(net_load=net_load), forgone
 
-    def update(self, carry: Any, totals: list[Float[Array, " place"]]) -> _State:
+    def update(self, carry: Any) -> _State:
         values, moments = carry
-        forgone = jnp.stack(totals) + self.constants.barrier
-        return _State(values, self.state.roles, after_step(self.moment.optimizer, moments), forgone[None])
+        optimizer = after_step(self._mover.optimizer, self.state.optimizer._replace(own=moments))
+        return _State(values, self.state.roles, optimizer)
 
 
-def _lacking(arcs: _Arcs, flows: list[Float[Array, "edge ..."]]) -> Float[Array, "row ..."]:
+def _lacking(arcs: _Arcs, flows: list[Float[Array, " slot*place"]]) -> Float[Array, " slot*row"]:
     """Give minus the flow into each row."""
-    ends, flows, lacking = stored((list(arcs.ends), flows, jnp.zeros_like(arcs.scale)))
-    return added_along_edges(lacking, ends, lambda edge: [-flow for flow in rows(flows, edge)])
+    return added_at(jnp.zeros_like(arcs.scale), arcs.ends, -jnp.stack(flows))
 
 
 @dataclass(frozen=True)
@@ -118,34 +117,28 @@ class InDegreeTerm(Term):
 
     @property
     def _rows(self) -> int:
-        return bucket(self.model.core.nodes + 1, 32)
+        return bucket(self.model.core.nodes + 1, ROW_STEP)
 
-    def _flat(self, placement: Placement, values: Shaped[np.ndarray, "*block slot node"]) -> Shaped[np.ndarray, "..."]:
-        values = padded(values, self._rows)
-        return (values if placement.layout.slabs is None else values.swapaxes(-1, -2)).reshape(*values.shape[:-2], -1)
+    def _flat(self, values: Shaped[np.ndarray, "*block slot node"]) -> Shaped[np.ndarray, "*block slot*row"]:
+        return padded(values, self._rows).reshape(*values.shape[:-2], -1)
 
     def constants(self, placement: Placement) -> _Arcs:
         core, slots, listed = self.model.core, placement.members.shape[1], placement.listed
         ends = core.ends_of(self.model.costs.shape[1])
-        if placement.layout.slabs is not None:
-            ends = np.sort(ends, axis=1)
         ends = ends[listed, ::-1].T
         ends = np.where((ends[0] != ends[1]) & (listed >= 0), ends, self._rows - 1)
         barrier = np.float32(BARRED) * (ends == commonest(core.roots))
         barrier[0, ends[0] == ends[1]] = BARRED
         scale = self.model.node_scale * (True if self.frozen is None else ~self.frozen)
-        scale = self._flat(placement, np.tile(scale.astype(np.float32), (slots, 1)))
-        if placement.layout.slabs is None:
-            ends = (ends[:, None] + self._rows * np.arange(slots)[:, None]).reshape(2, -1)
-        else:
-            scale = scale.reshape(-1, slots)
+        scale = self._flat(np.tile(scale.astype(np.float32), (slots, 1)))
+        ends = (ends[:, None] + self._rows * np.arange(slots)[:, None]).reshape(2, -1)
         return _Arcs(ends.astype(np.uint32), scale, barrier, np.float32(self.alignment))
 
     def seed(self, placement: Placement, known: Multipliers | None) -> tuple[np.ndarray, np.ndarray]:
         core, members = self.model.core, placement.members[..., None]
         roles = (np.arange(core.nodes) != core.roots[members]) & (members >= 0)
         values = np.maximum(self._on_core(known), 0) if known else np.zeros(core.terminals.shape, np.float32)
-        return self._flat(placement, placement.by_slot(values) * roles), self._flat(placement, roles)
+        return self._flat(placement.by_slot(values) * roles), self._flat(roles)
 
     def _on_core(self, multipliers: Multipliers) -> Float[np.ndarray, "scenario node"]:
         core = self.model.core
@@ -154,8 +147,6 @@ class InDegreeTerm(Term):
 
     def added_to(self, multipliers: Multipliers, placement: Placement, state: _State) -> Multipliers:
         core = self.model.core
-        blocks, slots = placement.members.shape
-        shape = (blocks, slots, -1) if placement.layout.slabs is None else (blocks, -1, slots)
-        values = placement.by_scenario(placement.turned(np.asarray(state.values).reshape(shape)))
+        values = placement.by_scenario(state.values.reshape(*placement.members.shape, -1))
         table = Table.of_dense(values[:, : core.nodes], np.arange(len(values)), core.names)
         return replace(multipliers, tables=multipliers.tables | {"in_degree": table})

@@ -1,4 +1,4 @@
-"""Passing values between the nodes and the clusters that hold them."""
+"""A CPU's way of passing values between the nodes and the clusters that hold them."""
 
 from typing import Any, NamedTuple
 
@@ -8,9 +8,7 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from evfw_jax.device.compiler import native_loop, stored
-from evfw_jax.device.forms import Primitive
 from evfw_jax.device.lanes import in_vectors
-from evfw_jax.device.ops.scatters import merged_rows
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.model.arrays import padded
 from evfw_jax.problems.steiner.dual.clusters import Clusters
@@ -26,17 +24,16 @@ class Nesting(NamedTuple):
     real: Int[Any, ""]
 
 
-def nesting_of(clusters: Clusters, height: int, copies: int, backend: str) -> Nesting:
-    """List the pairs for copies of these rows. A CPU goes up a level at a time, and a GPU to all levels at once."""
+def nesting_of(clusters: Clusters, height: int, copies: int) -> Nesting:
+    """List each row with the smallest cluster that holds it, for copies of these rows."""
     nodes = clusters.members.shape[1]
     (outer, inner), (smaller, larger) = clusters.members.nonzero(), clusters.nesting()
     inner, outer = np.append(inner, nodes + smaller), nodes + np.append(outer, larger)
     order = np.lexsort((outer, inner))
     inner, outer = inner[order][inner[order] < outer[order]], outer[order][inner[order] < outer[order]]
-    if backend == "cpu":
-        inner, nearest = np.unique(inner, return_index=True)
-        outer = outer[nearest]
-    capacity, offsets = copies * height * (len(inner) // height + 1), height * np.arange(copies)[:, None]
+    inner, nearest = np.unique(inner, return_index=True)
+    outer = outer[nearest]
+    capacity, offsets = copies * height, height * np.arange(copies)[:, None]
     real = np.array(copies * len(inner), np.int32)
     inner, outer = (padded((side + offsets).ravel(), capacity).astype(np.uint32) for side in (inner, outer))
     return Nesting(inner, outer, real)
@@ -52,18 +49,11 @@ def handed_down(nesting: Nesting, values: Values) -> Values:
     return _added(values, nesting.inner, nesting.outer, nesting.real, backwards=True)
 
 
-@Primitive
 def _added(
     values: Values, targets: Int[Array, " pair"], sources: Int[Array, " pair"], real: Int[Array, ""], backwards: bool
 ) -> Values:
-    """Add the source's row to the target's, for the first `real` pairs. A CPU takes them in order, or `backwards`."""
-    return merged_rows(values, values, targets, sources, real, "add")
+    """Add the source's row to the target's, for the first `real` pairs, in order or `backwards`."""
 
-
-@_added.cpu
-def _added_level_by_level(
-    values: Values, targets: Int[Array, " pair"], sources: Int[Array, " pair"], real: Int[Array, ""], backwards: bool
-) -> Values:
     # A row waits in the carry for the next turn. Read in the turn that adds it, it is copied one element at a time.
     def through_clusters(turn: Int[Array, ""], carry: tuple[Values, Array, Array]) -> tuple[Values, Array, Array]:
         values, target, row = carry

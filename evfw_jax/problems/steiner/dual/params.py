@@ -28,6 +28,7 @@ SLAB_TUNING = TUNING._replace(
     stride=(0.7, 1.3),
     decay=0.67,
     eps=0.035,
+    next_gain=0.125,
     starts_near=True,
 )
 
@@ -43,9 +44,10 @@ class PotentialParams(NamedTuple):
     sharers: int = 12  # potentials that one cell or cluster surrounds, at most
     fine_levels: tuple[float, ...] = (1, 1.4, 2, 2.8, 4)  # of clusters: the longest edge that joins one, in medians
     level_ratio: int = 8  # the further levels are its powers
-    slab_scenarios: int = 32  # potentials go in slabs from this many scenarios on,
+    slab_scenarios: int = 5  # potentials go in slabs from this many scenarios on,
     slab_terminals: int = 30  # with up to this many terminals on average, on up to `whole_nodes` nodes
-    slab_slots: tuple[int, int] = 32, 64  # on a CPU; the first if a core has no more scenarios than the second
+    slab_shape: tuple[int, int] = 8, 8  # its layers and slots on a CPU
+    listed_layers: int = 8  # a GPU has room for a multiple of this many potentials in each slot, on average
     offset_stride: float = 1.15  # the length of the step of an offset as high as the median cost, over a node's
     least_offset: float = 0.3  # the height in such medians at which an offset of 0 takes its steps
     offset_rim: float = 8  # a node rises fully with the offset if it is this many temperatures high

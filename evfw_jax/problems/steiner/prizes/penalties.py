@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -21,7 +22,7 @@ from evfw_jax.problems.steiner.chains import opening_costs
 from evfw_jax.problems.steiner.connectivity import Connectivity
 from evfw_jax.problems.steiner.dual.core import Core, core_of
 from evfw_jax.problems.steiner.flows import directed_flows
-from evfw_jax.problems.steiner.graph import device_graph, for_any_costs, for_backend, sweep_order
+from evfw_jax.problems.steiner.graph import decoders_graph, for_any_costs, size_class, sweep_order
 from evfw_jax.problems.steiner.prizes import decoder
 from evfw_jax.problems.steiner.prizes.pieces import pieces
 from evfw_jax.problems.steiner.problem import SteinerProblem
@@ -75,17 +76,21 @@ class PenaltyProblem(Problem, Structure):
         number[order] = np.arange(len(order))
         return order, number
 
-    def tensors(self, costs: Float[np.ndarray, "scenario resource"], backend: str) -> Tensors:
+    def tensors(self, costs: Float[np.ndarray, "scenario resource"], backend: str, in_class: bool = False) -> Tensors:
         (order, number), count = self._swept, len(self.homes)
-        nodes, edges = bucket(len(order) + 1), len(self.edges)
+        edges = len(self.edges)
+        nodes = size_class(len(order) + 1, edges + count)[0] if in_class else bucket(len(order) + 1)
         # A penalty is a loop at its customer's home, and what the root cannot reach lies at the last node.
         ends = number[np.vstack([self.edges, np.column_stack([self.homes, self.homes])])] % nodes
         stops = self.terminals.sum(axis=1) + self.asks.sum(axis=1)
-        graph = for_backend(device_graph(ends, nodes, costs, nodes), backend, stops.mean())
-        penalties = padded(edges + np.arange(count, dtype=np.int32), bucket(count))
+        graph = replace(decoders_graph(ends, nodes, costs, stops, backend, in_class), most_cells=nodes)
+        penalties = padded(edges + np.arange(count, dtype=np.int32), graph.edges if in_class else bucket(count))
         shared = decoder.Town(graph, number[self.root], penalties, np.int32(count))
         asks = padded(np.pad(self.asks, ((0, 0), (edges, 0))), graph.edges)
         return Tensors(shared, np.hstack([padded(self.terminals[:, order], nodes), asks]), graph.edges, stops)
+
+    def tensors_in_class(self, costs: Float[np.ndarray, "scenario resource"], backend: str) -> Tensors:
+        return self.tensors(costs, backend, in_class=True)
 
     @staticmethod
     def decode(shared: decoder.Town, demand: Bool[Array, " demand"], costs: Float[Array, " resource"]) -> Array:
@@ -103,9 +108,7 @@ class PenaltyProblem(Problem, Structure):
         return decoder.improve(shared, demand, costs, chosen, noise)
 
     def fused(self, shared: decoder.Town) -> Fused | None:
-        from evfw_jax.problems.steiner.fused import fits
-
-        return Fused(decoder.probe) if fits(shared.graph) else None
+        return Fused(decoder.probe) if shared.graph.fits else None
 
     def decoder_for_any_prizes(self) -> PlainDecoder:
         """Give the plain decoder, if each node is the home of the customer with its number."""

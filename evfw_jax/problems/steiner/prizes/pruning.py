@@ -17,6 +17,7 @@ from evfw_jax.device.compiler import loop_while, native, stored
 from evfw_jax.device.forms import Primitive
 from evfw_jax.device.lanes import transposed
 from evfw_jax.device.ops.loops import repeated
+from evfw_jax.device.ops.scatters import scattered_sum
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.problems.steiner.graph import Graph
 from evfw_jax.problems.steiner.sweeps import lower_until_stable, summed
@@ -83,8 +84,10 @@ def _without_leaves(forest: _Forest, as_leaf: AsLeaf) -> _Forest:
         (links, gain), is_gone, _ = state
         parent, word, net = as_leaf(state[0], jnp.arange(size, dtype=jnp.int32))
         goes = (word > 0) & ~is_gone
-        changed = links.at[parent].subtract(word * goes), gain.at[parent].add(jnp.where(goes, jnp.maximum(net, 0), 0))
-        return _Forest(*changed), is_gone | goes, goes.any()
+        spare = jnp.where(goes, jnp.maximum(net, 0), 0)
+        has_terminal = jnp.zeros(size, jnp.int32).at[parent].max(jnp.isinf(spare).astype(jnp.int32)) > 0
+        gain = jnp.where(has_terminal, jnp.inf, scattered_sum(gain, parent, jnp.where(jnp.isinf(spare), 0, spare)))
+        return _Forest(links.at[parent].subtract(word * goes), gain), is_gone | goes, goes.any()
 
     return repeated(lambda state: state[2], all_at_once, (forest, jnp.zeros(size, bool), jnp.array(True)))[0]
 

@@ -29,10 +29,10 @@ class Batch(NamedTuple):
         return [own.layer + kind * sizes.layers // len(self.supports) for kind, own in enumerate(self.supports)]
 
     def places(self, sizes: Sizes) -> list[Int[np.ndarray, " entry"]]:
-        """Find the entries of the supports in the batch's flattened [scenario, row, layer] array."""
+        """Find the entries of the supports in the batch's flattened [scenario, variable] array."""
         places = []
         for supports, layer in zip(self.supports, self.layers(sizes), strict=True):
             copy, node = np.divmod(supports.nodes.indices, self.copies.nodes)
-            row = copy.astype(np.int64) * sizes.rows + node
-            places.append(row * sizes.layers + layer.repeat(np.diff(supports.nodes.indptr)))
+            own = sizes.place(node, layer.repeat(np.diff(supports.nodes.indptr)))
+            places.append(copy.astype(np.int64) * sizes.size + own)
         return places

@@ -17,8 +17,8 @@ from evfw_jax.problems.steiner.dual.packed.copies import find, keys_of, pattern
 from evfw_jax.problems.steiner.dual.packed.sizes import HIGHEST_BID, Sizes
 from evfw_jax.problems.steiner.dual.params import PARAMS
 
-Roles = Int[np.ndarray, "scenario row layer"]
-Variables = Float[np.ndarray, "scenario row layer"]
+Roles = Int[np.ndarray, "scenario variable"]
+Variables = Float[np.ndarray, "scenario variable"]
 Numbers = Int[np.ndarray, " potential"]
 Served = Float[np.ndarray, "scenario payer"]
 ByBid = Float[np.ndarray, " bid"]
@@ -58,8 +58,8 @@ class Bidding:
             scenario, customer = np.nonzero(self._asks & (payers.pendants >= 0))
             paid[scenario, customer] = known.peaks(scenario, payers.tips[customer])
         is_direct = self._asks & payers.pays_directly
-        roles.reshape(len(roles), -1)[self._direct] = is_direct
-        variables.reshape(len(roles), -1)[self._direct] = is_direct * paid
+        roles[self._direct] = is_direct
+        variables[self._direct] = is_direct * paid
 
     def served(self, used: Float[np.ndarray, "scenario resource"]) -> Served:
         """Say how much a relaxation that uses these amounts serves each payer."""
@@ -117,17 +117,17 @@ class Bidding:
         potential, payer = np.divmod(keys, bidders.shape[1])
         copy, local = np.divmod(payer, len(homes))
         layer = np.concatenate(batch.layers(sizes))[potential]
-        home = copy * sizes.size + homes[local] * sizes.layers + layer
+        home = copy * sizes.size + sizes.place(homes[local], layer)
         offer = arrays[0][part].ravel()[home] * np.broadcast_to(served, bidders.shape[1])[payer]
         source = keys[:0] if old_keys is None else find(old_keys, keys)
         bid, claim = _renewed(
             potential, None if old_keys is None else np.append(old_values[0], [-np.inf])[source], offer
         )
-        has_space = turns(copy, np.where(potential < len(own.layer), np.inf, claim)) < sizes.size - sizes.first_bid
+        has_space = turns(copy, np.where(potential < len(own.layer), np.inf, claim)) < sizes.bids
         kept = has_space & (roles[part].ravel()[home] == numbers[potential])  # a potential may have lost its top
         places = copy[kept] * sizes.size + sizes.first_bid + turns(copy[kept])
         for array in (roles, *arrays):
-            array[part].reshape(batch.copies.count, -1)[:, sizes.first_bid :] = 0
+            array[part, sizes.first_bid :] = 0
         roles[part].ravel()[places] = 1 + (local * sizes.layers + layer)[kept]
         arrays[0][part].ravel()[places] = bid[kept]
         for array, values in zip(arrays[1:], old_values[1:], strict=True):
@@ -139,7 +139,7 @@ class Bidding:
         payers = self._payers
         scenario, customer = np.nonzero(self._asks & (payers.pendants >= 0))
         tips = payers.tips[customer]
-        paid = variables.reshape(len(variables), -1)[self._direct][scenario, customer]
+        paid = variables[self._direct][scenario, customer]
         # A direct payment is a potential that is above 0 only at its tip.
         direct = Table.of_ones(tips, scenario)._replace(values=paid), Table.of_ones(payers.columns[customer], scenario)
         pairs = [*(self._with_shares(batch, potentials, variables) for batch, potentials, _ in parts), direct]

@@ -1,9 +1,7 @@
-"""The smoothed loads of a block of scenarios, and their gradient.
+"""A CPU's smoothed loads of a block of scenarios, and their gradient.
 
 A block is one graph with a copy of the network for each scenario. Its arrays are [row, layer], where a row is a node
-or a cluster, so that all work on an edge is a vector operation over the layers. A potential's rise counts through a
-ramp that rounds off max(rise, 0). The ramp's slope, times how much the edge is used, is a flow to the potential's top
-along the edge, and the gradient at a node is the flow that fails to arrive there.
+or a cluster, so that all work on an edge is a vector operation over the layers.
 """
 
 from dataclasses import dataclass, field
@@ -19,6 +17,7 @@ from evfw_jax.device.ops.loops import with_each_row
 from evfw_jax.device.ops.scatters import added_along_edges
 from evfw_jax.device.rows import rows
 from evfw_jax.model.dual import Given
+from evfw_jax.problems.steiner.dual import potentials
 from evfw_jax.problems.steiner.dual.model import TOP
 from evfw_jax.problems.steiner.dual.nesting import Nesting, handed_down, summed_up
 
@@ -46,9 +45,9 @@ def reward(given: Given, roles: Roles, heights: Heights) -> Float[Array, " slot"
     return jnp.where(roles == TOP, heights, 0).reshape(given.shared.slots, -1).sum(axis=1)
 
 
-def loads(given: Given, roles: Roles, heights: Heights, temperature: Temperature, so_far: Sides) -> Sides:
-    """Add the smoothed rises to the first side, and the falls to the second."""
-    return jax.tree.map(jnp.add, so_far, rises_and_falls(given.shared, heights, temperature))
+def loads(given: Given, roles: Roles, heights: Heights, temperature: Temperature) -> Sides:
+    """Give the smoothed rises, and the falls."""
+    return rises_and_falls(given.shared, heights, temperature)
 
 
 def rises_and_falls(network: Network, heights: Heights, temperature: Temperature) -> Sides:
@@ -58,9 +57,7 @@ def rises_and_falls(network: Network, heights: Heights, temperature: Temperature
 
     def sums(_: Array, edge: Int[Array, "..."]) -> Float[Array, "... 2"]:
         rise = rows(heights, rows(heads, edge)) - rows(heights, rows(tails, edge))
-        limit = rows(width, edge)[..., None]
-        bends = jnp.clip(rise, 0, limit), jnp.clip(rise, -limit, 0)
-        return jnp.stack([(bend * (rise - 0.5 * bend)).sum(axis=-1) for bend in bends], axis=-1)
+        return jnp.stack([ramp.sum(axis=-1) for ramp in potentials.ramps(rise, rows(width, edge)[..., None])], axis=-1)
 
     both = with_each_row(jnp.zeros((len(tails), 2), jnp.float32), len(tails), sums)
     return [both[:, side].reshape(-1, len(temperature)) / (network.ramp * temperature) for side in (0, 1)]
@@ -82,8 +79,7 @@ def lacking_flow(
 
     def flows(edge: Int[Array, "..."]) -> list[Float[Array, "... layer"]]:
         rise = rows(heights, rows(heads, edge)) - rows(heights, rows(tails, edge))
-        limit, up, down = (rows(array, edge)[..., None] for array in (width, forward, backward))
-        flow = jnp.clip(rise, 0, limit) * up + jnp.clip(rise, -limit, 0) * down
+        flow = potentials.flow(rise, *(rows(array, edge)[..., None] for array in (width, forward, backward)))
         return [flow, -flow]
 
     return summed_up(network.nesting, added_along_edges(lacking, (tails, heads), flows))

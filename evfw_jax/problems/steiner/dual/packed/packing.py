@@ -1,4 +1,4 @@
-"""The potentials of all scenarios in dense [scenario, row, layer] arrays: their first packing, and its regrowth."""
+"""The potentials of all scenarios in dense arrays: their first packing, and its regrowth."""
 
 import functools
 from collections.abc import Callable
@@ -22,8 +22,8 @@ from evfw_jax.problems.steiner.dual.packed.supports import grown
 from evfw_jax.problems.steiner.dual.params import PARAMS
 
 BATCH_NODES = 2**15  # scenarios are packed in batches of about this many nodes
-Roles = Int[np.ndarray, "scenario row layer"]
-Variables = Float[np.ndarray, "scenario row layer"]
+Roles = Int[np.ndarray, "scenario variable"]
+Variables = Float[np.ndarray, "scenario variable"]
 Heights = Float[np.ndarray, " entry"]
 
 
@@ -48,7 +48,7 @@ class Packing:
     def start(self, slots: int, known: Known | None, keep_going: KeepGoing) -> tuple[Roles, Variables]:
         """Give the first roles and variables for so many slots: cones, or the `known` potentials."""
         core, style = self._core, self._core.style
-        roles = np.zeros((slots, self._sizes.rows, self._sizes.layers), np.int32 if self._bidding else np.int8)
+        roles = np.zeros((slots, self._sizes.size), np.int32 if self._bidding else np.int8)
         variables = np.zeros(roles.shape, np.float32)
         self._batches.clear()
         if self._bidding:
@@ -157,7 +157,7 @@ class Packing:
         """Write a batch's roles and arrays, given each array's values before the growth. Numbers its potentials."""
         self._batches[batch.part.start] = batch
         for array in (roles, *arrays):
-            array[batch.part, : self._sizes.first_direct // self._sizes.layers] = 0
+            array[batch.part, : self._sizes.first_direct] = 0
         numbers = 1 + turns(batch.tops // self._core.nodes)
         own_numbers = np.split(numbers, [len(batch.ranking.terminals)])
         for kind, (supports, places) in enumerate(zip(batch.supports, batch.places(self._sizes), strict=True)):
@@ -169,10 +169,10 @@ class Packing:
             else:
                 is_top = batch.ranking.terminals[potential] == supports.nodes.indices
                 roles[batch.part].ravel()[places] = np.where(is_top, TOP, INSIDE)
-        self._set_cluster_roles(roles[batch.part])
+        self._set_cluster_roles(self._sizes.heights(roles[batch.part]))
         return numbers
 
-    def _set_cluster_roles(self, roles: Roles) -> None:
+    def _set_cluster_roles(self, roles: Int[np.ndarray, "scenario row layer"]) -> None:
         """Let a cluster move in the layers where it lies wholly inside a support."""
         clusters, nodes = self._members.shape
         scenarios, _, layers = roles.shape

@@ -2,9 +2,11 @@
 
 The payers under a potential have shares in it that add up to 1, and each pays that share of the height at their home.
 All payments together are the reward, and a customer's payments are the load on their penalty. The resources come in the
-order of the core's edges, the customers' pendant edges, and their penalties.
+order of the core's edges, the customers' pendant edges, and their penalties. The last four functions are a CPU's, and
+`gathered` puts the others together for a GPU.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -22,9 +24,12 @@ from evfw_jax.problems.steiner.dual.packed import kernels
 from evfw_jax.problems.steiner.dual.packed.sizes import HIGHEST_BID, Sizes
 
 NO_LOAD = -1e30  # the other candidate for a load that has no direction
-Roles = Int[Array, "row layer"]
-Variables = Float[Array, "row layer"]
+Roles = Int[Array, "..."]
+Variables = Float[Array, "..."]
 Loads = Float[Array, "slot resource"]
+ByBid = Float[Array, "slot bid"]
+Totals = Callable[[Int[Array, "slot bid"], ByBid], ByBid]
+"""`totals(potential, values)` gives each bid the sum over all bids for its potential."""
 
 
 @jax.tree_util.register_dataclass
@@ -32,90 +37,117 @@ Loads = Float[Array, "slot resource"]
 class Market:
     """The customers come first, and are padded. Then come the terminals."""
 
-    network: kernels.Network
     homes: Int[Array | np.ndarray, " payer"]
     has_pendant: Bool[Array | np.ndarray, " customer"]
     sizes: Sizes = field(metadata={"static": True})
 
-    @property
-    def customers(self) -> int:
-        """Their number, with the padding."""
-        return self.sizes.first_bid - self.sizes.first_direct
-
-    def of_slots(self, array: Array, first: int, stop: int | None = None) -> Array:
-        """Give a range of each slot's flat variables."""
-        return array.reshape(self.network.slots, -1)[:, first:stop]
+    def by_slot(self, array: Array) -> Array:
+        """Give each slot's flat variables, or their roles."""
+        return array.reshape(-1, self.sizes.size)
 
     def direct(self, array: Array) -> Array:
         """Give each slot's direct payments, or their roles."""
-        return self.of_slots(array, self.sizes.first_direct, self.sizes.first_bid)
+        return self.by_slot(array)[:, self.sizes.first_direct : self.sizes.first_bid]
 
 
-class _Bids(NamedTuple):
-    """All indices count through the whole block."""
+class Bids(NamedTuple):
+    """A slot's bids for one potential lie next to each other. Payers, places and potentials count through the block."""
 
+    is_real: Bool[Array, "slot bid"]
     payer: Int[Array, "slot bid"]
+    layer: Int[Array, "slot bid"]
     place: Int[Array, "slot bid"]
     potential: Int[Array, "slot bid"]
-    share: Float[Array, "slot bid"]
-    height: Float[Array, "slot bid"]
+    share: ByBid
+    height: ByBid
 
 
-def _sums(index: Int[Array, "slot bid"], values: Float[Array, "slot bid"], size: int) -> Float[Array, " size"]:
-    return added_at(jnp.zeros(size, jnp.float32), index, values)
-
-
-def _bids(market: Market, roles: Roles, variables: Variables) -> _Bids:
-    sizes, slots = market.sizes, market.network.slots
-    role, bid = (market.of_slots(array, sizes.first_bid) for array in (roles, variables))
-    slot = jnp.arange(slots, dtype=jnp.int32)[:, None]
+def bids_of(market: Market, roles: Roles, variables: Variables, totals: Totals) -> Bids:
+    """Read a block's bids."""
+    sizes = market.sizes
+    role, bid = (market.by_slot(array)[:, sizes.first_bid :] for array in (roles, variables))
+    slot = jnp.arange(len(role), dtype=jnp.int32)[:, None]
     payer, layer = (part(jnp.maximum(role - 1, 0), jnp.int32(sizes.layers)) for part in (lax.div, lax.rem))
-    place = stored((slot * sizes.rows + rows(jnp.asarray(market.homes), payer)) * sizes.layers + layer)
-    potential = stored(slot * sizes.potentials + rows(roles.ravel(), place))
+    place = stored(slot * sizes.size + sizes.place(rows(jnp.asarray(market.homes), payer), layer))
+    potential = stored(slot * sizes.potentials + jnp.where(role > 0, rows(roles.ravel(), place), 0))
     weight = stored(jnp.where(role > 0, jnp.exp(jnp.minimum(bid, HIGHEST_BID)), 0))
-    share = weight / jnp.maximum(rows(_sums(potential, weight, slots * sizes.potentials), potential), 1)
-    return stored(_Bids(slot * len(market.homes) + payer, place, potential, share, rows(variables.ravel(), place)))
+    share = weight / jnp.maximum(totals(potential, weight), 1)
+    payer, share, height = stored((slot * len(market.homes) + payer, share, rows(variables.ravel(), place)))
+    return Bids(role > 0, payer, layer, place, potential, share, height)
+
+
+def all_payments(market: Market, bids: Bids, variables: Variables) -> Float[Array, " slot"]:
+    """Add up what each slot's payers pay."""
+    return (bids.share * bids.height).sum(axis=1) + market.direct(variables).sum(axis=1)
+
+
+def with_payments(
+    market: Market, on_edges: list[Loads], variables: Variables, paid: Float[Array, "slot payer"]
+) -> list[Loads]:
+    """Add to the falls the loads that have no direction, given what each has `paid` for potentials."""
+    direct = market.direct(variables)
+    undirected = jnp.hstack([direct * market.has_pendant, direct + paid[:, : market.sizes.customers]])
+    rises, falls = on_edges
+    return [jnp.hstack([rises, jnp.full_like(undirected, NO_LOAD)]), jnp.hstack([falls, undirected])]
+
+
+def wants(market: Market, bids: Bids, slopes: list[Loads], totals: Totals) -> tuple[ByBid, Float[Array, "slot n"]]:
+    """Give the flow that each bid wants at its payer's home, and the gradient of the direct payments and the bids.
+
+    That of a bid is taken without its share, so that a small share recovers as fast.
+    """
+    customers = market.sizes.customers
+    built, unserved = jnp.split((slopes[0] + slopes[1])[:, -2 * customers :], 2, axis=1)
+    by_payer = stored(1 - jnp.pad(unserved, ((0, 0), (0, len(market.homes) - customers))))
+    served = rows(by_payer.ravel(), bids.payer)
+    offer = stored(served * bids.height)
+    usual = totals(bids.potential, bids.share * offer)
+    flat = jnp.hstack([1 - unserved - built * market.has_pendant, (offer - usual) / (offer + usual + 1e-20)])
+    return bids.share * served, flat
+
+
+class Shared(NamedTuple):
+    network: kernels.Network
+    market: Market
+
+    def totals(self, potential: Int[Array, "slot bid"], values: ByBid) -> ByBid:
+        """A CPU's `Totals`."""
+        nothing = jnp.zeros(len(values) * self.market.sizes.potentials, jnp.float32)
+        return rows(added_at(nothing, potential, values), potential)
+
+    def bids(self, roles: Roles, variables: Variables) -> Bids:
+        """Read a block's."""
+        return bids_of(self.market, roles, variables, self.totals)
 
 
 def reward(given: Given, roles: Roles, variables: Variables) -> Float[Array, " slot"]:
     """Add up all payments."""
-    bids = _bids(given.shared, roles, variables)
-    return (bids.share * bids.height).sum(axis=1) + given.shared.direct(variables).sum(axis=1)
+    return all_payments(given.shared.market, given.shared.bids(roles, variables), variables)
 
 
-def loads(
-    given: Given, roles: Roles, variables: Variables, temperature: Float[Array, " resource"], so_far: list[Loads]
-) -> list[Loads]:
-    """Add the rises to the first side. The second gets the falls, and the loads that have no direction."""
-    market: Market = given.shared
-    bids = _bids(market, roles, variables)
-    direct = market.direct(variables)
-    paid = _sums(bids.payer, bids.share * bids.height, len(direct) * len(market.homes)).reshape(len(direct), -1)
-    rises, falls = kernels.rises_and_falls(market.network, variables, temperature[: -2 * market.customers])
-    undirected = jnp.hstack([direct * market.has_pendant, direct + paid[:, : market.customers]])
-    sides = [jnp.hstack([rises, jnp.full_like(undirected, NO_LOAD)]), jnp.hstack([falls, undirected])]
-    return jax.tree.map(jnp.add, so_far, sides)
+def loads(given: Given, roles: Roles, variables: Variables, temperature: Float[Array, " resource"]) -> list[Loads]:
+    """Give the rises as the first side. The second has the falls, and the loads that have no direction."""
+    network, market = given.shared
+    bids = given.shared.bids(roles, variables)
+    nothing = jnp.zeros(network.slots * len(market.homes), jnp.float32)
+    paid = added_at(nothing, bids.payer, bids.share * bids.height).reshape(network.slots, -1)
+    on_edges = kernels.rises_and_falls(network, variables, temperature[: -2 * market.sizes.customers])
+    return with_payments(market, on_edges, variables, paid)
 
 
 def gradient(
     given: Given, roles: Roles, variables: Variables, temperature: Float[Array, " resource"], slopes: list[Loads]
 ) -> Variables:
-    """Compute the gradient. That of a bid is taken without its share, so that a small share recovers as fast."""
-    market: Market = given.shared
-    bids = _bids(market, roles, variables)
-    edges = len(temperature) - 2 * market.customers
-    built, unserved = jnp.split((slopes[0] + slopes[1])[:, edges:], 2, axis=1)
-    by_payer = stored(1 - jnp.pad(unserved, ((0, 0), (0, len(market.homes) - market.customers))))
-    served = rows(by_payer.ravel(), bids.payer)
-    offer = stored(served * bids.height)
-    usual = rows(_sums(bids.potential, bids.share * offer, len(built) * market.sizes.potentials), bids.potential)
-    flat = jnp.hstack([1 - unserved - built * market.has_pendant, (offer - usual) / (offer + usual + 1e-20)])
+    """Compute the gradient."""
+    network, market = given.shared
+    bids = given.shared.bids(roles, variables)
+    at_homes, flat = wants(market, bids, slopes, given.shared.totals)
     # Padding `flat` instead would read before its start under a mask. Where that memory is untouched, a step triples.
     zeros, flat = stored((jnp.zeros((len(flat), market.sizes.size), jnp.float32), flat))
     wanted = stored(lax.dynamic_update_slice_in_dim(zeros, flat, market.sizes.first_direct, axis=1)).ravel()
-    wanted = added_at(wanted, bids.place, bids.share * served)
-    on_edges = [side[:, :edges] for side in slopes]
-    return kernels.lacking_flow(market.network, wanted.reshape(roles.shape), variables, temperature[:edges], on_edges)
+    wanted = added_at(wanted, bids.place, at_homes).reshape(roles.shape)
+    edges = len(temperature) - 2 * market.sizes.customers
+    return kernels.lacking_flow(network, wanted, variables, temperature[:edges], [side[:, :edges] for side in slopes])
 
 
 def spread(given: Given, moves: Variables, *_: Array) -> Variables:

@@ -36,7 +36,7 @@ def whole_potentials(model: Model, shape: tuple[int, int, int], known: Known | N
         heights[layer, own, :nodes] = known.dense(own, top) if known else cones
         ranked[own, top] = True
         nearest[own] = np.minimum(nearest[own], distance[top])
-    return np.ascontiguousarray(roles.transpose(1, 2, 0)), np.ascontiguousarray(heights.transpose(1, 2, 0))
+    return roles.transpose(1, 2, 0), heights.transpose(1, 2, 0)
 
 
 def whole_tables(model: Model, roles: Roles, heights: Heights) -> Tables:

@@ -1,111 +1,179 @@
-"""The slabs, put together as a `Dual`. Scenarios with about as many terminals share a block."""
+"""The slabs, put together as a `Dual`. Each potential has all rows to itself, and may rise anywhere."""
 
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 
-from evfw_jax.device.slots import GPU_BLOCK_WORK, in_blocks
+from evfw_jax.device.slots import gpu_slots, in_blocks
+from evfw_jax.device.tiling import THREADS
 from evfw_jax.model.arrays import bucket, padded
-from evfw_jax.model.dual import Constants, Given, KeepGoing, Layout, Roles, Smoothed, Variables
+from evfw_jax.model.dual import Climber, Constants, Given, KeepGoing, Layout, Roles, Variables
 from evfw_jax.model.multipliers import Table, Tables
-from evfw_jax.problems.steiner.dual.clusters import Clusters
 from evfw_jax.problems.steiner.dual.farthest import distances, far_apart_first
+from evfw_jax.problems.steiner.dual.gathered.network import network_of
 from evfw_jax.problems.steiner.dual.known import Known
 from evfw_jax.problems.steiner.dual.model import INSIDE, TOP, Model, SteinerDual
 from evfw_jax.problems.steiner.dual.nesting import nesting_of
-from evfw_jax.problems.steiner.dual.params import PARAMS, SLAB_TUNING
-from evfw_jax.problems.steiner.dual.slabs import kernels
-from evfw_jax.problems.steiner.graph import device_graph, with_table
+from evfw_jax.problems.steiner.dual.params import PARAMS, SLAB_TUNING, TERMINALS
+from evfw_jax.problems.steiner.dual.slabs import listed, side_by_side
+from evfw_jax.problems.steiner.graph import Graph, device_graph, size_class, with_table
+
+SPARE_ROWS = 2  # the offset's, and one that a CPU's step needs
+
+
+class _Potentials(NamedTuple):
+    """All of them, scenario after scenario. In each, the last rank comes first, and so takes its cone first."""
+
+    counts: Int[np.ndarray, " scenario"]
+    scenario: Int[np.ndarray, " potential"]
+    layer: Int[np.ndarray, " potential"]
+    """How many of its scenario come before."""
+    top: Int[np.ndarray, " potential"]
+
+
+class _Arrangement(NamedTuple):
+    """What differs between a CPU and a GPU."""
+
+    layout: Layout
+    given: Given
+    climber: Climber
+    places: tuple[Any, ...]
+    """An index into all slabs that gives [potential, row]."""
+    is_fusable: bool = False
 
 
 def slab_dual(model: Model, devices: int, backend: str) -> SteinerDual:
     """Lay a model without customers out for so many `devices` of the "cpu" or "gpu" `backend`."""
-    core, clusters = model.core, model.clusters
-    nodes, roots = core.nodes, core.roots
-    graph = replace(device_graph(np.sort(core.ends, axis=1), nodes, model.lengths[None], 1), wide=False)
-    height = bucket(nodes + len(clusters.scale) + 1)
-    potentials = np.maximum(core.terminals.sum(axis=1) - 1, 1)
-    per_device = -(-len(roots) // devices)
-    if backend == "cpu":
-        depth = 1
-        slots = PARAMS.slab_slots[per_device > PARAMS.slab_slots[1]]
-    else:
-        graph = with_table(graph)
-        depth = bucket(int(potentials.max()))
-        slots = bucket(min(per_device, GPU_BLOCK_WORK // (depth * graph.edges) + 1))
-    members = in_blocks(np.argsort(potentials, kind="stable"), slots)
-    counts = -(-np.append(potentials, [0])[members].max(axis=1) // depth)
-    ranked = far_apart_first(distances(core.ends, model.lengths, nodes), core.terminals, roots, counts.max() * depth)
-    # The last rank takes its cone first. Where a scenario has no potential, the top is the root.
-    tops = [ranked[own, count * depth : 0 : -1].T for own, count in zip(members, counts, strict=True)]
+    core = model.core
+    potentials = _potentials_of(model)
+    arrangement = _for_cpu(model, potentials) if backend == "cpu" else _for_gpu(model, potentials, devices)
+    layout, given, climber, places, is_fusable = arrangement
+    shape = (len(layout.members) if layout.slabs is None else int(layout.slabs.sum()), *layout.shape)
+    offset = len(model.row_scale)
 
-    owners = members.repeat(counts * depth, axis=0)
-    is_real = (np.concatenate(tops) != roots[owners]) & (owners >= 0)
-    scenario, top = owners[is_real], np.concatenate(tops)[is_real]
-    slab, layer, slot = np.nonzero(is_real.reshape(-1, depth, slots))
+    def within(stop: int) -> tuple[Any, ...]:
+        return tuple(slice(stop) if isinstance(index, slice) else index for index in places)
 
     def start(tables: Tables | None, _: KeepGoing) -> tuple[Roles, Variables | None]:
-        blocks = [
-            _roles(own, roots[slot], slot >= 0, clusters, height) for own, slot in zip(tops, members, strict=True)
-        ]
-        roles = np.concatenate(blocks).reshape(-1, depth, height, slots).swapaxes(1, 2)
+        roles = np.zeros(shape, np.int8)
+        roles[within(offset + 1)] = _roles(model, potentials)
         if not tables:
             return roles, None
-        variables = np.zeros(roles.shape, np.float32)
-        variables[slab, :nodes, layer, slot] = Known(tables, core).dense(scenario, top)
-        variables[slab, -1, layer, slot] = variables[slab, top, layer, slot]
+        heights = padded(Known(tables, core).dense(potentials.scenario, potentials.top), offset + 1)
+        heights[:, offset] = heights[np.arange(len(heights)), potentials.top]
+        variables = np.zeros(shape, np.float32)
+        variables[within(offset + 1)] = heights
         return roles, variables
 
     def tables(_: Roles, variables: Variables) -> Tables:
-        heights = np.ascontiguousarray(variables[:, :nodes].transpose(0, 2, 3, 1))[slab, layer, slot]
-        return model.tables(Table.of_dense(heights, scenario, core.names), core.names[top])
+        heights = Table.of_dense(variables[within(core.nodes)], potentials.scenario, core.names)
+        return model.tables(heights, core.names[potentials.top])
 
-    def held(frozen: Bool[np.ndarray, " node"]) -> Bool[np.ndarray, "row 1 1"]:
-        return clusters.held(frozen, height)[:, None, None]
+    def held(frozen: Bool[np.ndarray, " node"]) -> Bool[np.ndarray, "..."]:
+        return model.clusters.held(frozen, layout.variable_scale.size).reshape(layout.variable_scale.shape)
 
-    is_node = (np.arange(height) < nodes).astype(np.float32)
-    network = kernels.Network(graph, nesting_of(clusters, height, 1, backend), is_node, np.float32(model.median))
-    row_scale = np.append(padded(model.row_scale, height - 1), PARAMS.offset_stride * model.median)
-    layout = Layout(
-        members=members,
-        shape=(height, depth, slots),
-        resource_scale=padded(model.edge_scale, graph.edges, model.median),
-        variable_scale=row_scale[:, None, None],
-        work=slots * depth * graph.edges,
-        slabs=counts,
-    )
     return SteinerDual(
         layout=layout,
-        constants=Constants(Given(network), padded(core.edges, graph.edges, -1)),
-        smoothed=Smoothed(kernels.reward, kernels.loads, kernels.gradient, kernels.spread, kernels.fill),
+        constants=Constants(given, padded(core.edges, len(layout.resource_scale), -1)),
+        smoothed=climber,
         tuning=SLAB_TUNING,
         start=start,
         tables=tables,
+        is_fusable=is_fusable,
         model=model,
         held=held,
     )
 
 
-def _roles(
-    tops: Int[np.ndarray, "layer slot"],
-    roots: Int[np.ndarray, " slot"],
-    is_real: Bool[np.ndarray, " slot"],
-    clusters: Clusters,
-    height: int,
-) -> Int[np.ndarray, "layer row slot"]:
+def _potentials_of(model: Model) -> _Potentials:
+    core = model.core
+    counts = np.maximum(core.terminals.sum(axis=1) - 1, 0)
+    ranked = far_apart_first(distances(core.ends, model.lengths, core.nodes), core.terminals, core.roots, counts.max())
+    scenario = np.arange(len(counts)).repeat(counts)
+    layer = np.arange(len(scenario)) - np.searchsorted(scenario, scenario)
+    return _Potentials(counts, scenario, layer, ranked[scenario, counts[scenario] - layer])
+
+
+def _roles(model: Model, potentials: _Potentials) -> Int[np.ndarray, "potential row"]:
     """Let each potential rise in the rows that hold no terminal of a layer after its own, nor the root."""
-    layers, slots = tops.shape
-    members = clusters.members
-    count, nodes = members.shape
-    has_potential = (tops != roots) & is_real
-    layer, slot = np.nonzero(has_potential)
-    latest = np.full((height, slots), layers, np.int16)
-    latest[:nodes] = latest[-1] = -1
-    latest[tops[layer, slot], slot] = layer
-    latest[roots, np.arange(slots)] = layers
-    latest[nodes : nodes + count] = np.maximum.reduceat(latest[members.indices], members.indptr[:-1])
-    own = np.where(has_potential, np.arange(layers)[:, None], -2).astype(np.int16)
-    roles = (latest <= own[:, None]) * np.int8(INSIDE)
-    roles[layer, tops[layer, slot], slot] = TOP
+    core, members = model.core, model.clusters.members
+    latest = np.full((len(core.roots), len(model.row_scale) + 1), -1, np.int16)
+    latest[potentials.scenario, potentials.top] = potentials.layer
+    latest[np.arange(len(latest)), core.roots] = np.iinfo(np.int16).max
+    latest[:, core.nodes : -1] = np.maximum.reduceat(latest[:, members.indices], members.indptr[:-1], axis=1)
+    roles = (latest[potentials.scenario] <= potentials.layer.astype(np.int16)[:, None]) * np.int8(INSIDE)
+    roles[np.arange(len(roles)), potentials.top] = TOP
     return roles
+
+
+def _graph(model: Model) -> Graph:
+    """Give the graph for the cones, in its class of size."""
+    core = model.core
+    sizes = size_class(len(model.row_scale) + SPARE_ROWS, len(core.ends))
+    return replace(device_graph(core.ends, core.nodes, model.lengths[None], 1, sizes), wide=False)
+
+
+def _row_scale(model: Model, height: int) -> Float[np.ndarray, " row"]:
+    return padded(np.append(model.row_scale, PARAMS.offset_stride * model.median), height)
+
+
+def _for_cpu(model: Model, potentials: _Potentials) -> _Arrangement:
+    """Let scenarios with about as many potentials share a block."""
+    layers, slots = PARAMS.slab_shape
+    order = np.argsort(-potentials.counts, kind="stable")
+    members = in_blocks(order, slots)
+    slabs = np.maximum(-(-potentials.counts[members[:, 0]] // layers), 1)
+    block, slot = np.divmod(np.argsort(order)[potentials.scenario], slots)
+    slab, layer = np.divmod(potentials.layer, layers)
+    places = (np.cumsum(slabs) - slabs)[block] + slab, slice(None), layer, slot
+
+    graph = _graph(model)
+    height = graph.nodes
+    offset = len(model.row_scale)
+    nesting = nesting_of(model.clusters, height, 1)
+    parent = np.full(height, offset + 1, np.int32)
+    parent[nesting.inner[: nesting.real]] = nesting.outer[: nesting.real]
+    nodes, edges, offset_row = map(np.int32, (model.core.nodes, len(model.core.ends), offset))
+    layout = Layout(
+        members=members,
+        shape=(height, *PARAMS.slab_shape),
+        resource_scale=padded(model.edge_scale, graph.edges, model.median),
+        variable_scale=_row_scale(model, height)[:, None, None],
+        work=height * layers * slots,
+        slabs=slabs,
+    )
+    network = side_by_side.Network(graph, parent, nodes, edges, offset_row, np.float32(model.median))
+    climber = Climber(side_by_side.reward, side_by_side.climb, side_by_side.fill)
+    return _Arrangement(layout, Given(network), climber, places)
+
+
+def _for_gpu(model: Model, potentials: _Potentials, devices: int) -> _Arrangement:
+    """List the potentials of each block's scenarios one after another."""
+    graph = _graph(model)
+    offset = len(model.row_scale)
+    height = bucket(max(offset + 1, graph.edges // 2), THREADS)
+    graph = with_table(replace(graph, nodes=min(graph.nodes, height)), is_shared=True)
+    counts = potentials.counts
+    layers = bucket(int(np.ceil(counts.mean())), PARAMS.listed_layers)
+    members = in_blocks(np.arange(len(counts)), gpu_slots(len(counts), layers * graph.edges, devices))
+    slots = members.shape[1]
+    by_slot = padded(counts, members.size).reshape(members.shape)
+    stops = np.cumsum(by_slot, axis=1)
+    capacity = slots * max(layers, bucket(-(-int(stops.max()) // slots), PARAMS.listed_layers))
+    ranges = np.stack([stops - by_slot, stops], axis=2).astype(np.int32)
+    places = potentials.scenario // slots, ranges[..., 0].ravel()[potentials.scenario] + potentials.layer, slice(None)
+    most_layers = 1 << max(int(counts.max()), THREADS // 4).bit_length()
+    network = network_of(model, height, graph.edges, most_layers, TERMINALS.ramp, has_offset=True)
+    layout = Layout(
+        members=members,
+        shape=(capacity, height),
+        resource_scale=padded(model.edge_scale, graph.edges, model.median),
+        variable_scale=_row_scale(model, height)[None],
+        work=capacity * graph.edges,
+    )
+    listing = listed.Listing(network, graph, np.int32(model.core.nodes), np.int32(offset))
+    return _Arrangement(
+        layout, Given(listing, ranges), Climber(listed.reward, listed.climb, listed.fill), places, network.fits
+    )
