@@ -76,9 +76,10 @@ def test_a_decoder_in_its_class_finds_the_same_sets(instance):
 def test_chunks_and_devices_change_no_step(scenarios, in_degree, monkeypatch):
     monkeypatch.setattr(slots, "CPU_BLOCK_WORK", 0)
     instance, results = awkward(5, [1, 2, 3, 5, 8, 30], 20, 32, scenarios), []
+    dual = dual_for(fresh_search(instance))  # packing on more threads would give other first cones
     for chunk, cores in ((placement.CPU_CHUNK, 1), (1, 1), (1, 2)):
         monkeypatch.setattr(placement, "CPU_CHUNK", chunk)
-        relaxation = Ascent(fresh_search(instance, cores), SMOOTH, in_degree)
+        relaxation = Ascent(fresh_search(instance, cores), SMOOTH, in_degree, dual)
         relaxation.ascend(10, 0.2, 0.1)
         with relaxation.aside():
             relaxation.ascend(1, 0.1, 0.1)
