@@ -1,6 +1,7 @@
 """A dual's arrays on the devices, chunk by chunk, and the calls of its kernels."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -89,13 +90,14 @@ class DeviceDual:
         seeds = placement.put(tuple(term.seed(placement, start.known) for term in terms))
         common, chunks = self.steering()
         self._states: list[State] = [beginning(common, *own) for own in zip(chunks, firsts, seeds, strict=True)]
-        zeros = np.zeros((1 + sum(step.totals for step in steps), len(layout.resource_scale)), np.float32)
-        self._totals = self._no_totals = placement.devices.put(zeros, WHOLE)
+        shape = len(placement.devices), 1 + sum(step.totals for step in steps), len(layout.resource_scale)
+        self._totals = self._no_totals = placement.devices.put(np.zeros(shape, np.float32), SPLIT)
+        self._no, self._yes = placement.devices.put((np.False_, np.True_), WHOLE)
 
         devices = self._in_trusted_form(design, may_fuse=dual.is_fusable and optimizer is None)
         devices.forms_taken.add(devices.form)
-        specs = WHOLE, SPLIT, SPLIT, WHOLE, WHOLE, WHOLE
-        self.kernel = Kernel(devices, ascend, (design,), specs, (SPLIT, WHOLE), donated=(2,))
+        specs = WHOLE, SPLIT, SPLIT, SPLIT, SPLIT, WHOLE, WHOLE
+        self.kernel = Kernel(devices, ascend, (design,), specs, SPLIT, donated=(2,))
 
     def _in_trusted_form(self, design: Any, may_fuse: bool) -> DeviceGroup:
         """Give the devices in the XLA form, unless they and the dual have a fused one that passes its self-check."""
@@ -170,18 +172,26 @@ class DeviceDual:
 
     def take(self, steering: Steering, cooling: Cooling) -> None:
         """Take the steps of a cooling: in one call if there is one chunk, and otherwise in one for each of both."""
-        calls = [cooling]
-        if len(self._states) > 1:
-            fixed = self.placement.devices.put(cooling, WHOLE)
-            steps = np.arange(cooling.start, cooling.stop, dtype=np.int32)
-            calls = [fixed._replace(start=step, stop=step + 1) for step in steps]
-        for call in calls:
-            totals = self._no_totals
-            for number, chunk in enumerate(steering.chunks):
-                arrays = steering.common, chunk, self._states[number], self._totals, totals, call
-                self._states[number], totals = self.kernel.launched(*arrays)
-            self._totals = totals
-        self.kernel.awaited(self._totals)
+        if len(self._states) == 1:
+            self._through_all_chunks(steering, cooling)
+            return
+        devices = self.placement.devices
+        fixed = devices.put(cooling, WHOLE)
+        for step in range(cooling.start, cooling.stop):
+            start, stop = devices.put((np.int32(step), np.int32(step + 1)), WHOLE)
+            self._through_all_chunks(steering, fixed._replace(start=start, stop=stop))
+
+    def _through_all_chunks(self, steering: Steering, cooling: Cooling) -> None:
+        common, (*chunks, last) = steering
+        states, kernel = self._states, self.kernel
+        totals = self._no_totals
+        for number, chunk in enumerate(chunks):
+            states[number], totals = kernel.launched(
+                common, chunk, states[number], self._totals, totals, self._no, cooling
+            )
+        states[-1], self._totals = kernel(
+            common, last, states[-1], self._totals, kernel.awaited(totals), self._yes, cooling
+        )
 
     def variables(self) -> Variables:
         """Read the variables of all slabs."""
@@ -211,8 +221,20 @@ class DeviceDual:
         """Read how much of each resource the relaxation buys first."""
         return self.placement.by_resource(np.asarray(self._states[0].bought)[0], 0)
 
+    @contextlib.contextmanager
+    def on_a_copy(self) -> Iterator[None]:
+        """Let the steps inside change only the optimiser's state."""
+        totals = self._totals
+        copies = self.kernel.awaited(jax.device_put(list(map(_without_optimizer, self._states)), may_alias=False))
+        try:
+            yield
+        finally:
+            pairs = zip(copies, self._states, strict=True)
+            self._states = [copy._replace(optimizer=state.optimizer) for copy, state in pairs]
+            self._totals = totals
+
     def saved(self) -> Saved:
-        """Copy the state of now."""
+        """Copy the state of now to the host."""
         devices, most = len(self.placement.devices), self.placement.most_slabs
 
         def trimmed(array: Any) -> np.ndarray:

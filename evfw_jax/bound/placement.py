@@ -13,7 +13,8 @@ from evfw_jax.model.arrays import padded
 from evfw_jax.model.dual import Dual, Layout
 
 CPU_CHUNK = 2**20  # array elements on a device in one call; a step then takes some thirty times as long as the call
-VARIABLE_BYTES = 40  # with its moments and role, its copies on the host, and its entry in a table
+VARIABLE_BYTES = 26  # with its moments and role, a copy of it, and its entry in a table
+REGROWING_BYTES = 14  # more, since a regrowth has the moments on the host too
 HOST_BYTES_PER_SECOND = 1e9  # of `needed_bytes`, at which a dual goes to the devices and is read back for its proof
 
 
@@ -24,7 +25,8 @@ def needed_bytes(dual: Dual) -> int:
     slabs = blocks if layout.slabs is None else int(layout.slabs.sum())
     by_block = 3 * sum(table[0].nbytes for table in jax.tree.leaves(dual.constants.given.by_block))
     by_block += 48 * slots * len(layout.resource_scale)
-    return VARIABLE_BYTES * math.prod(layout.shape) * slabs + blocks * by_block + 64 * layout.work
+    by_variable = VARIABLE_BYTES + (REGROWING_BYTES if dual.regrow else 0)
+    return by_variable * math.prod(layout.shape) * slabs + blocks * by_block + 64 * layout.work
 
 
 def handling_seconds(dual: Dual) -> float:

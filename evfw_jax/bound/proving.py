@@ -34,10 +34,12 @@ class Proof(NamedTuple):
 class Prover:
     """Hands the checker what a search of `transformation` finds, which lacks the `deleted` resources.
 
-    `instance` and the resolved `terms` are the user's.
+    `instance` and the resolved `terms` are the user's. The checker may use so many `threads`.
     """
 
-    def __init__(self, instance: Instance, terms: Terms, transformation: Transformation, deleted: FirstStage) -> None:
+    def __init__(
+        self, instance: Instance, terms: Terms, transformation: Transformation, deleted: FirstStage, threads: int = 1
+    ) -> None:
         self._deleted = deleted
         self._instance = instance
         self._terms = terms
@@ -48,7 +50,7 @@ class Prover:
         """The checker's number for each resource of the search."""
         self._contracted = ~np.isin(np.arange(instance.resources), self.resources)
         self._unit = _common_unit(instance)
-        self.checker = Checker(thinned(instance, deleted).instance, terms, self._contracted, self._unit)
+        self.checker = Checker(thinned(instance, deleted).instance, terms, self._contracted, self._unit, threads)
 
     def lifted(self, multipliers: Multipliers) -> Multipliers:
         """Give multipliers of the search as those of the user's instance."""

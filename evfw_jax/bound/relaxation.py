@@ -168,14 +168,13 @@ class Relaxation:
 
         Meanwhile `terms` take the place of the first ones, and the variables of a slab that are `held` stand still.
         """
-        saved = self.on_devices.saved()
         before = self._aside, self.revision
         if terms or held is not None:
             self._aside = {"terms": terms, "held": held}
         try:
-            yield
+            with self.on_devices.on_a_copy():
+                yield
         finally:
-            self.on_devices.restore(saved)
             self._aside, self.revision = before
 
     def multipliers(self) -> Multipliers:

@@ -22,6 +22,7 @@ from evfw_jax.model.multipliers import Multipliers
 from evfw_jax.model.objective import Choices, Fixed, Objective, PerResource, weighted
 from evfw_jax.model.risk import Risk
 from evfw_jax.model.terms import LEEWAY, Terms
+from evfw_jax.model.threads import in_threads, ranges
 
 MARGIN = 1e-13  # of the size of all terms: more than float64 loses in adding them
 DOMINANCE = 2e-13  # a saving of this share is only the rounding of the probabilities
@@ -74,12 +75,18 @@ def _divides(unit: float | None, prices: Float[np.ndarray, "..."]) -> bool:
 class Checker:
     """Bounds one instance under resolved terms. Each prize is the later price of one more resource, its penalty.
 
-    `contracted` and `unit` are as in a certificate.
+    `contracted` and `unit` are as in a certificate. The number of `threads` changes no result.
     """
 
     def __init__(
-        self, instance: Instance, terms: Terms, contracted: Bool[np.ndarray, " resource"], unit: float | None
+        self,
+        instance: Instance,
+        terms: Terms,
+        contracted: Bool[np.ndarray, " resource"],
+        unit: float | None,
+        threads: int = 1,
     ) -> None:
+        self._threads = threads
         self.instance = instance
         self._contracted = contracted
         self._risk = Risk(terms.risk, terms.risk_tail) if terms.risk else None
@@ -152,18 +159,24 @@ class Checker:
         overload = np.zeros(self.resources)
         net_rewards = np.zeros(count)
         capped = np.zeros((count, self.resources))
-        step = max(COSTS_AT_ONCE // max(self.resources, 1), 1)
-        for first in range(0, count, step):
-            some = range(first, min(first + step, count))
+        parts = ranges(count, COSTS_AT_ONCE // max(self.resources, 1))
+        within = multipliers.split(parts)
+
+        def combine(number: int) -> tuple[Float[np.ndarray, " part"], PerResource]:
+            some = parts[number]
             own = slice(some.start, some.stop)
             later = weighted(self._later(some), weights[own])
-            rewards, loads = self.inequalities.loads(multipliers.within(some), some, self._now, later, origin)
+            rewards, loads = self.inequalities.loads(within(number), some, self._now, later, origin)
             capped[own] = np.minimum(loads, later)
             excess = loads - capped[own]
             rewards = rewards - MARGIN * np.abs(rewards)
-            total_rewards = total_rewards + rewards.sum(axis=0)
-            overload += excess.sum(axis=0)
             net_rewards[own] = rewards.sum(axis=1) - excess.sum(axis=1) - MARGIN * loads.sum(axis=1)
+            return rewards.sum(axis=0), excess.sum(axis=0)
+
+        threads = self._threads if self.instance.structure.has_own_dual else 1  # a user's code may not bear threads
+        for rewards, excess in in_threads(combine, range(len(parts)), threads):
+            total_rewards = total_rewards + rewards
+            overload += excess
         charge = capped.sum(axis=0)
         overload += MARGIN * (overload + charge)
         charge -= self.inequalities.credits(multipliers, origin)

@@ -87,14 +87,13 @@ class Kernel:
     def launched(self, *arrays: Any) -> Any:
         """Start a call, and give its results before they are ready. Further calls can take them.
 
-        On a CPU it waits: a later call could take the thread that an earlier one needs for a sum over the devices.
+        A call that sums over the devices must run alone: on a CPU, a queued one could take the thread that it needs.
         """
         if self._compiled is None:
             with self._devices.clock.compiling(), _lock:
                 self._compiled = self._find(arrays)
         with self._devices.clock.waiting():
-            results = self._compiled(*arrays)
-        return self.awaited(results) if self._devices.jax_devices[0].platform == "cpu" else results
+            return self._compiled(*arrays)
 
     def awaited(self, results: Any) -> Any:
         """Wait for what was `launched`."""

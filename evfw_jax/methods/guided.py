@@ -99,7 +99,9 @@ class GuidedSteps:
 
     def _open(self, effort: int) -> None:
         search = self.search
-        if search.proof is None or search.regime.has_consensus_after_rounding:
+        if search.regime.starts_from_a_sample:
+            improve(search, search.best, 1)
+        elif search.proof is None or search.regime.has_consensus_after_rounding:
             plan = self.first_plan() if self.sells_now else search.best
             improve(search, plan, 1 if self._is_quick else PARAMS.passes, min_gain=PARAMS.opening_gain)
 

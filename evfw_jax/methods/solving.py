@@ -14,6 +14,7 @@ from evfw_jax.methods.fixing import searched, too_small
 from evfw_jax.methods.loop import run_cycles
 from evfw_jax.methods.paper import PaperSteps
 from evfw_jax.methods.result import Finding, checkpoints, finding_of
+from evfw_jax.methods.sampling import start_from_a_sample
 from evfw_jax.methods.schedule import Step
 from evfw_jax.model.certificate import CertificateData
 from evfw_jax.model.check import breach
@@ -76,6 +77,9 @@ def find_plan(
                     chosen = search.objective.cheaper_sets(first_stage, search.best.chosen, chosen)
                 if search.offer(first_stage, chosen).cost == math.inf:
                     search.refit(chosen)
+        elif search.regime.starts_from_a_sample and _is_guided(run) and np.isfinite(search.objective.now).any():
+            with run.step("sample"):
+                start_from_a_sample(search, find_plan)
         return finding_of(run, _perform(search, steps))
 
 

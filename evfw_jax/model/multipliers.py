@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -110,12 +110,24 @@ class Table(NamedTuple):
         starts = np.append([0], np.cumsum(is_kept))[self.starts]
         return Table(self.scenario, starts, self.columns[is_kept], self.values[is_kept])
 
-    def within(self, scenarios: range) -> Table:
-        """Keep the rows of these scenarios, which are then numbered from 0."""
-        rows = np.flatnonzero((self.scenario >= scenarios.start) & (self.scenario < scenarios.stop))
-        if len(rows) == len(self.scenario):
-            return self._replace(scenario=self.scenario - scenarios.start)
-        return Table.of(self.matrix(np.iinfo(np.int32).max)[rows], self.scenario[rows] - scenarios.start)
+    def rows(self, numbers: Int[np.ndarray, " some"]) -> Table:
+        """Keep these rows, which come in rising order."""
+        if len(numbers) == 0 or numbers[-1] - numbers[0] >= len(numbers):
+            return Table.of(self.matrix(np.iinfo(np.int32).max)[numbers], self.scenario[numbers])
+        starts = self.starts[numbers[0] : numbers[-1] + 2]
+        entries = slice(starts[0], starts[-1])
+        return Table(self.scenario[numbers], starts - starts[0], self.columns[entries], self.values[entries])
+
+    def split(self, parts: Sequence[range]) -> Callable[[int], Table]:
+        """Give the function from a number to the rows of that range of scenarios, which are then numbered from 0."""
+        order = np.argsort(self.scenario, kind="stable")
+        limits = np.searchsorted(self.scenario[order], [[part.start, part.stop] for part in parts])
+
+        def within(number: int) -> Table:
+            own = self.rows(np.sort(order[slice(*limits[number])]))
+            return own._replace(scenario=own.scenario - parts[number].start)
+
+        return within
 
 
 EMPTY = Table(np.zeros(0, np.int32), np.zeros(1, np.int32), np.zeros(0, np.int32), np.zeros(0, np.float32))
@@ -147,8 +159,17 @@ class Multipliers:
 
     def within(self, scenarios: range) -> Multipliers:
         """Keep these scenarios, which are then numbered from 0."""
-        tables = {name: table.within(scenarios) for name, table in self.tables.items()}
-        return Multipliers(self.scale[scenarios.start : scenarios.stop], tables)
+        return self.split([scenarios])(0)
+
+    def split(self, parts: Sequence[range]) -> Callable[[int], Multipliers]:
+        """Give `within` for each of these ranges by its number, in a time that does not grow with all the others."""
+        by_table = {name: table.split(parts) for name, table in self.tables.items()}
+
+        def within(number: int) -> Multipliers:
+            scale = self.scale[parts[number].start : parts[number].stop]
+            return Multipliers(scale, {name: own(number) for name, own in by_table.items()})
+
+        return within
 
 
 class Loads(NamedTuple):

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from evfw_jax.device.tiling import MOST_NEIGHBOURS
 from evfw_jax.model.objective import Chosen, Objective
 from evfw_jax.model.problem import Problem
 from evfw_jax.steps.answer import Candidate
@@ -49,7 +48,7 @@ def improved_sets(
         return chosen
     costs = objective.marginal(chosen) + PARAMS.tie_break * objective.later
     better = better_sets(search, chosen, costs, costs * steering, among)
-    return crossed(search.instance.problem, objective, chosen, better)
+    return crossed(search.instance.problem, objective, chosen, better) if search.regime.crosses else better
 
 
 def better_sets(
@@ -61,7 +60,7 @@ def better_sets(
 ) -> Chosen:
     """Let each scenario, or each of `among`, on its own take the cheaper pieces of some neighbours."""
     problem, size = search.instance.problem, max(int(chosen.sum()) // len(chosen), 1)
-    wanted = min(max(PARAMS.neighbours_work // size, PARAMS.fewest_neighbours), MOST_NEIGHBOURS)
+    wanted = min(max(PARAMS.neighbours_work // size, PARAMS.fewest_neighbours), search.regime.most_neighbours)
     kept = 1 + size // PARAMS.resources_per_change * search.instance.structure.tuning.has_pieces
     scenarios = search.scenarios if among is None else search.scenarios.only(among)
     drawn = neighbours(scenarios, chosen, scenarios.in_unit(drawn_at), search.fresh_seeds(), wanted, kept)

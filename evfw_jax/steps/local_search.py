@@ -112,7 +112,7 @@ def search_anew(search: Search, plan: Candidate) -> Candidate:
     Under a budget or risk, a better first stage may need resources that no set uses yet.
     """
     prices, nothing = search.prices(plan), np.zeros_like(plan.first_stage)
-    random, guide = search.run.random, search.recourse.seeing(search.scenarios.costs)
+    random, guide = search.run.random, search.recourse.true_costs
     now = perturbed(prices.now, random.random(len(nothing)), search.run.settings.params.perturbation * random.random())
     local = LocalSearch(search, guide, nothing, replace(prices, now=now))
     first_stage = local.run(random.permutation(len(now)), nothing)

@@ -58,6 +58,7 @@ class Recourse:
         self._scenarios = scenarios
         self._kernels = {window: self._kernel(window) for window in scenarios.tiling.windows}
         self.max_window = max(self._kernels)
+        self.true_costs: Guide = [chunk.costs for chunk in scenarios.chunks]
 
     def _kernel(self, window: int) -> Kernel:
         scenarios = self._scenarios
@@ -67,7 +68,7 @@ class Recourse:
 
     def decode_plainly(self) -> Bool[np.ndarray, "scenario resource"]:
         """Decode at the true prices, with nothing bought."""
-        return self.decode([chunk.costs for chunk in self._scenarios.chunks], np.zeros(self._scenarios.width, bool))
+        return self.decode(self.true_costs, np.zeros(self._scenarios.width, bool))
 
     def guide(self, chromosomes: Float[np.ndarray, "scenario resource"], perturbation: float) -> Guide:
         """Give the costs that these chromosomes make the decoder see."""

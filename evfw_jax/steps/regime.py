@@ -3,7 +3,10 @@
 import math
 from typing import NamedTuple
 
+from evfw_jax.device.tiling import MOST_NEIGHBOURS
+
 MANY_SCENARIOS = 64  # fewer hardly fill a tile
+VERY_MANY_SCENARIOS = 2000
 
 
 class Regime(NamedTuple):
@@ -25,6 +28,16 @@ class Regime(NamedTuple):
     """Whether dives and single branches follow an aligned plan. With many scenarios they are dear, and seldom gain."""
     trust: int | None
     """If each step is dear, one that paid or is new may take this many times what the gap is worth, whatever failed."""
+    starts_from_a_sample: bool = False
+    """Whether a sample's plan takes the place of the consensus."""
+    most_neighbours: int = MOST_NEIGHBOURS
+    """Of a scenario in a pass. Where there is time for few passes, few neighbours gain more in it."""
+    crosses: bool = True
+    """Whether a pass is crossed with the plan before it. Among very many, no scenario's move harms another."""
+    tries_thresholds: bool = True
+    """Whether a rounding tries several. Very many scenarios leave few purchases in doubt."""
+    least_ascent: float = 1
+    """An ascent begins only if it has so many times as long as it takes without a step."""
 
 
 FEW = Regime(
@@ -49,8 +62,13 @@ MANY = Regime(
     explores_when_aligned=False,
     trust=5,
 )
+VERY_MANY = MANY._replace(
+    starts_from_a_sample=True, most_neighbours=4, crosses=False, tries_thresholds=False, least_ascent=2
+)
 
 
 def regime_of(scenarios: int) -> Regime:
     """Choose the regime for so many scenarios."""
+    if scenarios >= VERY_MANY_SCENARIOS:
+        return VERY_MANY
     return MANY if scenarios >= MANY_SCENARIOS else FEW

@@ -85,7 +85,8 @@ class RelaxedSteps:
     def may_ascend(self) -> bool:
         """Say whether an ascent has the time, and is likely to gain more than the branches that it would end."""
         remaining = self._run.clock.remaining
-        if remaining < math.inf and self._dual and TIME_SHARE * remaining < handling_seconds(self._dual):
+        least = self.search.regime.least_ascent
+        if remaining < math.inf and self._dual and TIME_SHARE * remaining < least * handling_seconds(self._dual):
             return False
         return self.splitting is None or (self.splitting.gain_at_stake <= self.last_gain and not self.is_closing())
 

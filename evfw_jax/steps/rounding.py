@@ -1,6 +1,6 @@
 """From the relaxation's fractional solution to a plan: at once by thresholds, or bit by bit in a dive."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -51,14 +51,20 @@ def rounded(search: Search, relaxation: Relaxation) -> Candidate:
 
 def _at_best_threshold(search: Search, relaxation: Relaxation, guide: Guide) -> Candidate:
     bought = relaxation.bought()
-    trials = np.unique(bought > np.array(PARAMS.thresholds)[:, None], axis=0)
+    thresholds = PARAMS.thresholds if search.regime.tries_thresholds else PARAMS.thresholds[:1]
+    trials = _distinct(bought > np.array(thresholds)[:, None])
     if search.is_coupled:
         order, price = np.argsort(-bought, kind="stable"), relaxation.first_stage_cost
-        trials = np.unique([filled(order[trial[order]], price, relaxation.budget) for trial in trials], axis=0)
+        trials = _distinct([filled(order[trial[order]], price, relaxation.budget) for trial in trials])
         plans = (search.refit(search.recourse.decode(guide, trial), trial) for trial in _in_time(search, trials))
         return min(plans, key=lambda plan: plan.cost)
     decoded = _decodings(search, guide, trials)
     return search.refit(min(decoded, key=lambda chosen: search.objective.by_resource(chosen).sum()))
+
+
+def _distinct(trials: Iterable[Bool[np.ndarray, " resource"]]) -> Bool[np.ndarray, "trial resource"]:
+    """Give each once, in sorted order. `np.unique` would make a field of every resource."""
+    return np.array([np.frombuffer(trial, bool) for trial in sorted({trial.tobytes() for trial in trials})])
 
 
 def _decodings(search: Search, guide: Guide, trials: Bool[np.ndarray, "trial resource"]) -> Iterator[Chosen]:
@@ -69,7 +75,7 @@ def _decodings(search: Search, guide: Guide, trials: Bool[np.ndarray, "trial res
         if search.regime.decodes_refits:
             refits.append(search.objective.best_first_stage(chosen))
     if refits and not search.run.clock.expired:
-        distinct = np.unique(refits, axis=0)
+        distinct = _distinct(refits)
         untried = distinct[~(distinct[:, None] == trials).all(axis=2).any(axis=1)]
         yield from (search.recourse.decode(guide, trial) for trial in _in_time(search, untried))
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from evfw_jax.device.clock import Clock
-from evfw_jax.device.devices import form_for, select_devices
+from evfw_jax.device.devices import available_cores, form_for, select_devices
 from evfw_jax.device.kernel import DeviceGroup
 from evfw_jax.device.memory import working_memory
 from evfw_jax.model.instance import Instance, under
@@ -17,6 +17,8 @@ from evfw_jax.model.objective import FirstStage
 from evfw_jax.model.settings import Settings
 from evfw_jax.model.solution import Progress
 from evfw_jax.steps.answer import Answer, checked_bound
+
+MOST_THREADS = 8  # more would mostly wait for Python's lock
 
 
 class Run:
@@ -44,6 +46,8 @@ class Run:
         self.notes += settings.terms.remarks()
         self.clock = Clock(settings.time_limit, should_stop)
         self.devices = DeviceGroup(devices, form_for(devices, settings.kernels), self.clock, settings.cache)
+        self.threads = min(settings.cores or MOST_THREADS, available_cores(), MOST_THREADS)
+        """For the host's work."""
         self.memory = working_memory(settings.memory, instance.second_stage_cost.size, devices)
         self.random = np.random.Generator(np.random.PCG64(settings.seed))
         self.listeners: list[Callable[[Progress], None]] = []

@@ -54,7 +54,8 @@ class Search:
     @cached_property
     def prover(self) -> Prover:
         """The way from this search's multipliers to bounds on the user's instance."""
-        return Prover(self.run.instance, self.run.bound_terms, self.transformation, self.run.deleted)
+        run = self.run
+        return Prover(run.instance, run.bound_terms, self.transformation, run.deleted, run.threads)
 
     def offer(self, first_stage: FirstStage, chosen: Chosen, prices: Objective | None = None) -> Candidate:
         """Price a plan, and keep it if it is the best so far."""

@@ -53,6 +53,7 @@ class Phase(NamedTuple):
         """Split the phase into calls at this pace. It has fewer steps if the clock leaves no time for all."""
         progress = self.first
         rate = (self.last - self.first) / self.steps
+        cold = self.cold
         origin = 0  # the step that has `progress`
         for start, stop in pace.spans(0, self.steps):
             affordable = max(clock.remaining / (pace.seconds_per_unit or 1e-9), stop - start)
@@ -60,11 +61,13 @@ class Phase(NamedTuple):
                 progress = min(progress + rate * (start - origin), self.last)
                 origin = start
                 rate = (self.last - progress) / min(affordable, self.steps - start)
+                if self.last == 1:  # a short ascent that ends as cold as a long one stops moving too early
+                    cold = min(self.cold * max(self.steps / (start + affordable), 1), math.sqrt(self.hot * self.cold))
             momentum = np.clip(1 - tuning.lags * rate, *tuning.momentum)
             stride = np.interp(momentum, tuning.momentum, tuning.stride)
             floats = [
                 self.hot,
-                math.log(self.hot / self.cold),
+                math.log(self.hot / cold),
                 progress,
                 rate,
                 min(rate / AVERAGED, 1),

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import optax
 from jax import Array, lax
-from jaxtyping import Float, Int, Shaped
+from jaxtyping import Bool, Float, Int, Shaped
 
 from evfw_jax.bound.ascent.climbing import climbed
 from evfw_jax.bound.ascent.cooling import Cooling
@@ -28,11 +28,11 @@ from evfw_jax.bound.ascent.smoothing import slope, soft_positive
 from evfw_jax.bound.ascent.terms import BySlot, Moment, Sides, TermStep, Visit
 from evfw_jax.device.compiler import loop, stored
 from evfw_jax.device.kernel import AXIS
-from evfw_jax.device.ops.loops import for_tiles
+from evfw_jax.device.ops.loops import for_tiles, when
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.model.dual import Climber, Given, Slabs, Smoothed
 
-Totals = Float[Any, "total place"]
+Totals = Float[Any, "device total place"]
 """The charge, and then the terms' totals."""
 
 
@@ -125,16 +125,24 @@ def begin(
 
 
 def ascend(
-    design: Design, common: Common, blocks: Blocks, state: State, last: Totals, so_far: Totals, cooling: Cooling
+    design: Design,
+    common: Common,
+    blocks: Blocks,
+    state: State,
+    last: Totals,
+    so_far: Totals,
+    is_last_chunk: Bool[Array, ""],
+    cooling: Cooling,
 ) -> tuple[State, Totals]:
     """Take the steps from `cooling.start` to `cooling.stop`, after one whose totals were `last`.
 
-    `so_far` has what earlier chunks add to the totals.
+    `so_far` has what a device's earlier chunks add to the totals. Only the last chunk sums them over the devices, so
+    until then no device waits for another.
     """
 
     def step(index: Array, carry: tuple[State, Totals]) -> tuple[State, Totals]:
         state, totals = _Step(design, common, blocks, cooling, index, *carry).taken(carry[0])
-        return state, so_far + totals
+        return state, when(is_last_chunk, lambda own: lax.psum(own, AXIS), so_far + totals)
 
     return lax.fori_loop(cooling.start, cooling.stop, step, (state, last))
 
@@ -179,7 +187,7 @@ class _Step:
         temperature = heat * common.resource_scale
         width = 2 * tuning.knee * temperature
         moment = Moment(width, self._mover)
-        charge, totals = last[0], last[1:]
+        charge, totals = last[0, 0], last[0, 1:]
         self._terms = []
         for kind, constants, term_state in zip(design.terms, common.terms, state.terms, strict=True):
             self._terms.append(kind(constants, term_state, moment, totals[: kind.totals]))
@@ -198,7 +206,7 @@ class _Step:
         self._temperature, self._width, self._inverse, self._bought = stored((temperature, width, 1 / width, bought))
 
     def taken(self, state: State) -> tuple[State, Totals]:
-        """Visit all blocks, and add up their totals over all devices."""
+        """Visit all blocks, and add up their totals."""
         sums = [jnp.zeros_like(state.used[0])] * (1 + sum(term.totals for term in self._terms))
         first = _Carry(
             state._replace(terms=()), sums, [term.carry(self._bought, self._weights) for term in self._terms]
@@ -209,7 +217,7 @@ class _Step:
             bought=optax.incremental_update(self._plainly_bought, state.bought, self._smoothing),
             terms=tuple(term.update(carry) for term, carry in zip(self._terms, carries, strict=True)),
         )
-        return state, lax.psum(jnp.stack([total.sum(axis=0) for total in sums]), AXIS)
+        return state, jnp.stack([total.sum(axis=0) for total in sums])[None]
 
     def _visited(self, block: Array, carry: _Carry) -> _Carry:
         """Move one block's variables and those of the terms, and add the new loads to the sums."""

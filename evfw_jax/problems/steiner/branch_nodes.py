@@ -22,9 +22,10 @@ from evfw_jax.problems.steiner.sweeps import degrees, distances
 
 class NeighbourParams(NamedTuple):
     dropped: tuple[float, float] = 1, 0.3  # branch nodes: at least this many on average, and at most this share
-    added: tuple[float, float] = 2, 0.1  # the same for the nodes near the tree,
-    hops: int = 3  # which are those within this many edges
-    jitter: float = 0.2  # costs are shaken by up to this share, so that equal trees take turns
+    added: tuple[float, float] = 6, 0.2  # the same for the nodes near the tree,
+    hops: int = 3  # which are those within this many edges,
+    adjacent: float = 0.7  # or for this share of the neighbours only those next to it
+    jitter: float = 0.8  # costs are shaken over a range of up to this share, but seldom by much
 
 
 PARAMS = NeighbourParams()
@@ -57,7 +58,8 @@ def shaken(
     """Draw the nodes that a neighbour passes through besides the terminals, and the costs that it sees."""
     hops = _hops_from_tree(graph, terminals, chosen)
     branches = (degrees(graph, chosen) >= 3) & (hops == 0) & ~terminals
-    near = (hops <= PARAMS.hops) & ~branches & ~terminals
+    reach = stored(jnp.where(noise[-5] < PARAMS.adjacent, jnp.uint8(1), jnp.uint8(PARAMS.hops)))
+    near = (hops <= reach) & ~branches & ~terminals
     draws, boldness = jnp.resize(noise, terminals.shape), stored(noise[-1])
     jitter = stored(PARAMS.jitter * noise[-2] ** 2)
     costs = stored(costs * (1 + jitter * (noise[::-1] - 0.5)))

@@ -5,6 +5,7 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from evfw_jax.device.compiler import stored
+from evfw_jax.device.lanes import in_vectors
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.problems.steiner.dual.model import OUTSIDE, TOP
 from evfw_jax.problems.steiner.graph import Graph
@@ -30,7 +31,7 @@ def take_cone(
     def offer(bits: Array, tail: Array, head: Array, edge: Array) -> Array:
         """Floats of at least 0 are ordered as their bits are."""
         length = rows(by_arc, 2 * edge + (tail < head))
-        return (rows(bits, tail).view(jnp.float32) + length).view(jnp.uint32)
+        return in_vectors(in_vectors(rows(bits, tail).view(jnp.float32)) + in_vectors(length)).view(jnp.uint32)
 
     start = jnp.where(roles == TOP, 0, jnp.float32(FAR)).view(jnp.uint32)
     distance = lower_until_stable(graph, stored(start), offer).view(jnp.float32)

@@ -11,6 +11,7 @@ from evfw_jax.device.tiling import THREADS
 from evfw_jax.model.arrays import bucket, padded
 from evfw_jax.model.dual import Climber, Constants, Given, KeepGoing, Layout, Roles, Variables
 from evfw_jax.model.multipliers import Table, Tables
+from evfw_jax.model.threads import in_threads, ranges
 from evfw_jax.problems.steiner.dual.farthest import distances, far_apart_first
 from evfw_jax.problems.steiner.dual.gathered.network import network_of
 from evfw_jax.problems.steiner.dual.known import Known
@@ -20,6 +21,7 @@ from evfw_jax.problems.steiner.dual.params import PARAMS, SLAB_TUNING, TERMINALS
 from evfw_jax.problems.steiner.dual.slabs import listed, side_by_side
 from evfw_jax.problems.steiner.graph import Graph, device_graph, size_class, with_table
 
+AT_ONCE = 2**17  # heights that the host reads at a time, so that they stay in its cache
 SPARE_ROWS = 2  # the offset's, and one that a CPU's step needs
 
 
@@ -53,8 +55,8 @@ def slab_dual(model: Model, devices: int, backend: str) -> SteinerDual:
     shape = (len(layout.members) if layout.slabs is None else int(layout.slabs.sum()), *layout.shape)
     offset = len(model.row_scale)
 
-    def within(stop: int) -> tuple[Any, ...]:
-        return tuple(slice(stop) if isinstance(index, slice) else index for index in places)
+    def within(stop: int, some: slice = slice(None)) -> tuple[Any, ...]:
+        return tuple(slice(stop) if isinstance(index, slice) else index[some] for index in places)
 
     def start(tables: Tables | None, _: KeepGoing) -> tuple[Roles, Variables | None]:
         roles = np.zeros(shape, np.int8)
@@ -68,7 +70,11 @@ def slab_dual(model: Model, devices: int, backend: str) -> SteinerDual:
         return roles, variables
 
     def tables(_: Roles, variables: Variables) -> Tables:
-        heights = Table.of_dense(variables[within(core.nodes)], potentials.scenario, core.names)
+        def table_of(some: range) -> Table:
+            own = slice(some.start, some.stop)
+            return Table.of_dense(variables[within(core.nodes, own)], potentials.scenario[own], core.names)
+
+        heights = Table.stacked(in_threads(table_of, ranges(len(potentials.top), AT_ONCE // core.nodes), devices))
         return model.tables(heights, core.names[potentials.top])
 
     def held(frozen: Bool[np.ndarray, " node"]) -> Bool[np.ndarray, "..."]:
