@@ -1,6 +1,8 @@
 from .api import evaluate, export, solve
 from .bound.checking import check, verify
 from .errors import CheckError, EvfwError, InputError, ProblemError
+from .experiments.api import batch, report
+from .experiments.plotting import plot_gap_over_time, plot_history, plot_network, plot_profile
 from .formats.certificate_file import Certificate
 from .formats.instances import read, write
 from .formats.solution_file import Solution
@@ -35,6 +37,7 @@ __all__ = [
     "Progress",
     "Solution",
     "Tensors",
+    "batch",
     "check",
     "decoder",
     "evaluate",
@@ -42,7 +45,12 @@ __all__ = [
     "facility_location_instance",
     "from_networkx",
     "plan",
+    "plot_gap_over_time",
+    "plot_history",
+    "plot_network",
+    "plot_profile",
     "read",
+    "report",
     "set_cover_instance",
     "solve",
     "steiner_instance",

@@ -1,12 +1,10 @@
 """`evfw batch`, `report`, `generate` and `plot`."""
 
-import contextlib
 import dataclasses
 import os
 import re
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
 from pathlib import Path
 
 import evfw_jax
@@ -14,10 +12,11 @@ from evfw_jax.cli.main import DONE, FAILED, say
 from evfw_jax.cli.output import check_outputs
 from evfw_jax.cli.parser import given_fields
 from evfw_jax.errors import InputError
+from evfw_jax.experiments.extras import needing
 from evfw_jax.files.names import printable
 from evfw_jax.files.reading import read_text
 from evfw_jax.files.writing import write_file
-from evfw_jax.model.params import METHODS, real_number, whole_number
+from evfw_jax.model.params import METHODS, real_number
 from evfw_jax.model.terms import Terms
 
 MAX_SEEDS = 100_000
@@ -49,35 +48,23 @@ def _methods_and_paths(options: Namespace) -> tuple[list[str], list[str]]:
 
 def batch(options: Namespace) -> int:
     """Run `evfw batch` with its parsed flags, and give the exit status."""
-    from rich import progress
-    from rich.console import Console
-
-    from evfw_jax.cli.inputs import given_problem, given_terms
+    from evfw_jax.cli.inputs import given_terms
     from evfw_jax.cli.solving import settings_from
+    from evfw_jax.experiments.api import performed
     from evfw_jax.experiments.batch import Batch
-    from evfw_jax.experiments.cluster import Cluster
-    from evfw_jax.experiments.workers import LocalWorkers
+    from evfw_jax.formats.own_reader import given_problem
 
     methods, paths = _methods_and_paths(options)
     terms, seeds = Terms.checked(**given_terms(options)), parse_seeds(options.seeds)
     for remark in terms.remarks():
         say(f"note: {remark}")
     settings = [settings_from(options, method, seed, terms) for method in methods for seed in seeds]
-    jobs = None if options.jobs is None else whole_number("jobs", options.jobs, 1, 4096)
     start = None if options.start is None else read_text(options.start)
-    work = Batch(paths, Path(options.out), settings, given_problem(options), start, options.source)
-    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn(), "left"
-    hidden = options.quiet or not sys.stderr.isatty()
-    console = Console(stderr=True, quiet=hidden)  # older versions of rich end even a disabled bar with a blank line
-    with progress.Progress(*columns, console=console, disable=hidden, speed_estimate_period=3600) as bar:
-        runs = bar.add_task("", total=work.missing)
-        workers = (
-            Cluster(options.scheduler, say) if options.scheduler else LocalWorkers(jobs, options.device, work.need)
-        )
-        for row in work.run(workers):
-            bar.advance(runs)
-            if row["status"] == "failed":
-                say(f"{row['method']}, seed {row['seed']}: {row['error']}")
+    problem = given_problem(options.problem, options.source)
+    work = Batch(paths, Path(options.out), settings, problem, start, options.source)
+    for row in performed(work, options.jobs, options.scheduler, sys.stderr.isatty() and not options.quiet, say):
+        if row["status"] == "failed":
+            say(f"{row['method']}, seed {row['seed']}: {row['error']}")
     counts = f"{work.solved} solved, {work.skipped} already done, {work.failed} failed"
     print(printable(f"{counts}; results in {work.folder.results}"))
     return FAILED if work.failed else DONE
@@ -85,12 +72,9 @@ def batch(options: Namespace) -> int:
 
 def report(options: Namespace) -> int:
     """Run `evfw report` with its parsed flags, and give the exit status."""
-    from evfw_jax.experiments.folder import RESULTS
-    from evfw_jax.experiments.report import summarise
-    from evfw_jax.experiments.side_by_side import compared
+    from evfw_jax.experiments.api import table_of
     from evfw_jax.formats.tables import render
 
-    results = os.path.join(options.folder, RESULTS) if os.path.isdir(options.folder) else options.folder
     outputs = [path for path in (options.output, options.profile, options.gap_over_time) if path]
     check_outputs(*outputs)
     for number, path in enumerate(outputs):
@@ -99,12 +83,9 @@ def report(options: Namespace) -> int:
     if options.within is not None and not options.profile:
         raise InputError("within: expected it only with --profile")
     style = options.format or _FORMAT_OF_SUFFIX.get(Path(options.output or "").suffix.lower(), "table")
-    if options.side_by_side is None:
-        table = summarise(results, options.reference, options.by)
-    else:
-        table = compared(results, options.reference, options.by, options.side_by_side)
+    table = table_of(options.folder, options.by, options.reference, options.side_by_side)
     if options.profile or options.gap_over_time:
-        _draw_runs(results, options)
+        _draw_runs(options)
     for warning in table.warnings:
         say(f"warning: {warning}")
     if options.output:
@@ -114,29 +95,22 @@ def report(options: Namespace) -> int:
     return DONE
 
 
-def _draw_runs(results: str, options: Namespace) -> None:
+def _draw_runs(options: Namespace) -> None:
+    from evfw_jax.experiments.folder import results_file
     from evfw_jax.experiments.traces import WITHIN, read_traces
 
     within = WITHIN if options.within is None else real_number("within", options.within, 0, 100)
-    with _needing_matplotlib():
+    with needing("plot"):
         from evfw_jax.experiments import plots, trace_plots
     for path in filter(None, (options.profile, options.gap_over_time)):
         plots.format_of(path)
-    traces, left_out = read_traces(results)
-    if left_out:
-        say(f"warning: the pictures leave out the instances that not every method was run on: {left_out} in all")
+    traces, warning = read_traces(results_file(options.folder))
+    if warning:
+        say(f"warning: {warning}")
     if options.profile:
-        plots.save(trace_plots.profile(traces, within), options.profile)
+        plots.save(trace_plots.profile_page(traces, within), options.profile)
     if options.gap_over_time:
-        plots.save(trace_plots.gap_over_time(traces), options.gap_over_time)
-
-
-@contextlib.contextmanager
-def _needing_matplotlib() -> Iterator[None]:
-    try:
-        yield
-    except ImportError as error:
-        raise InputError(f"plots need {error.name}: install the extra evfw_jax[plot]") from None
+        plots.save(trace_plots.gap_page(traces), options.gap_over_time)
 
 
 def generate(options: Namespace) -> int:
@@ -170,7 +144,7 @@ def plot(options: Namespace) -> int:
     from evfw_jax.cli.inputs import checked_solution, given_instance
 
     check_outputs(options.output)
-    with _needing_matplotlib():
+    with needing("plot"):
         from evfw_jax.experiments import plots
     instance = given_instance(options)
     solution, size = checked_solution(instance, options.solution), options.size and _pixels(options.size)

@@ -6,26 +6,17 @@ from argparse import Namespace
 from typing import Any
 
 import evfw_jax
-from evfw_jax.errors import InputError, located
+from evfw_jax.errors import located
 from evfw_jax.files.names import shown
 from evfw_jax.files.reading import read_text
-from evfw_jax.formats.own_reader import OwnReader
+from evfw_jax.formats.own_reader import OwnReader, given_problem
 from evfw_jax.formats.solution_file import Solution
 from evfw_jax.model.instance import Instance
 
 
-def given_problem(options: Namespace) -> str | OwnReader | None:
-    """Give a built-in problem's name, or the user's reader. This flag is the only way to name code that we run."""
-    if options.problem is None or ":" not in options.problem:
-        return options.problem
-    if options.source is not None:
-        raise InputError("source: expected it only for a built-in problem, found --problem MODULE:FUNCTION")
-    return OwnReader.named(options.problem)
-
-
 def given_instance(options: Namespace, path: str | None = None) -> Instance:
     """Read the instance that the flags name, or the one at `path` in the same way."""
-    problem, path = given_problem(options), options.file if path is None else path
+    problem, path = given_problem(options.problem, options.source), options.file if path is None else path
     return problem.read(path) if isinstance(problem, OwnReader) else evfw_jax.read(path, problem, options.source)
 
 

@@ -27,6 +27,7 @@ KEPT_KERNELS = 24  # bounds the memory of a long batch
 
 _compiled: OrderedDict[Hashable, Executable] = OrderedDict()
 _lock = threading.Lock()
+_made: list[str] = []
 
 
 @dataclasses.dataclass
@@ -130,6 +131,8 @@ class Kernel:
             key = key, hashlib.sha256(lowered.as_text().encode()).digest()
         elif self._devices.use_cache:
             signature = f"{names}{_shapes(arrays)}{self._devices.form}"
+        if key not in _compiled:
+            _made.append(self._function.__name__)
         if known := _compiled.pop(key, None) or (cache.load(signature, devices) if signature else None):
             _compiled[key] = known
             return lambda: _compiled[key]
@@ -162,6 +165,11 @@ class Kernel:
         shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), arrays)
         with tracing(self._devices.form), jax.enable_x64(True), promotions[0], promotions[1]:
             return jitted.trace(*shapes).lower(lowering_platforms=(platform,) if platform else None)
+
+
+def kernels_made() -> int:
+    """Count the kernels that this process has compiled or loaded."""
+    return len(_made)
 
 
 def forget_kernels() -> None:

@@ -54,7 +54,7 @@ def _may_be_own(path: str, out: Path) -> bool:
 
 
 def _shape(text: str) -> tuple[int, ...]:
-    """Give a key by which instances that can share kernels sort side by side."""
+    """Give a key by which instances sort by size."""
     keys = "scenarios", "edges", "nodes"
     counts = (re.search(rf"^\s*{key}\s+([0-9]{{1,9}})", text[:10_000], re.I | re.M) for key in keys)
     return *(int(count[1]) if count else 0 for count in counts), len(text)
@@ -72,7 +72,9 @@ class Batch:
     ) -> None:
         files = instance_files(paths, problem, out)
         self.folder = Folder(out)
+        self.device = settings[0].device
         self.solved = self.failed = 0
+        self._keys: dict[str, None] = {}
         self._unreadable: list[tuple[Task, Outcome]] = []
         groups: dict[tuple[tuple[int, ...], str, str], list[Task]] = {}
         for path in files:
@@ -86,8 +88,10 @@ class Batch:
                 content = text_hash(text)
                 tasks = [Task(path, name, content, problem, each, start, source) for each in settings]
                 groups.setdefault((_shape(text), name, content), tasks)
+            self._keys |= dict.fromkeys(task.key for task in tasks)
         stored = {task.key: row for tasks in groups.values() for task in tasks if (row := self.folder.stored_row(task))}
         self.folder.record(list(stored.values()))
+        self._rows = stored
         largest_first = sorted(groups, key=lambda key: [-size for size in key[0]])  # so that all workers end together
         missing = ([task for task in groups[key] if task.key not in stored] for key in largest_first)
         self._groups = [tasks for tasks in missing if tasks]
@@ -100,7 +104,11 @@ class Batch:
         """Do the missing runs, and yield each one's row once it is on disk."""
         for outcomes in (self._unreadable, workers.perform(self._groups) if self._groups else ()):
             for task, outcome in outcomes:
-                row = self.folder.store(task, outcome)
+                self._rows[task.key] = row = self.folder.store(task, outcome)
                 self.solved += outcome.solution is not None
                 self.failed += outcome.solution is None
                 yield row
+
+    def rows(self) -> list[Row]:
+        """Give the row of each run that is done, in the order of the files and the settings."""
+        return [self._rows[key] for key in self._keys if key in self._rows]

@@ -1,10 +1,12 @@
 """A batch's folder: a solution file for each run, and results.csv. Every change is atomic, and made under a lock."""
 
 import contextlib
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from evfw_jax.errors import EvfwError, InputError
 from evfw_jax.experiments.tasks import Outcome, Task, text_hash
@@ -35,6 +37,17 @@ def read_results(path: PathLike) -> tuple[list[str], list[Row]]:
             )
         _refuse_lost_points(row)
     return columns, rows
+
+
+def results_file(path: PathLike) -> PathLike:
+    """Give the results.csv in a folder, or else the path itself."""
+    return os.path.join(path, RESULTS) if os.path.isdir(path) else path
+
+
+def values_of(row: Row) -> dict[str, Any]:
+    """Give a row of ours with its numbers as numbers, and None for each empty cell."""
+    kinds = dict.fromkeys(["scenarios", "seed", "format_version"], int) | dict.fromkeys([*FIGURES, "objective"], float)
+    return {column: kinds.get(column, str)(cell) if cell else None for column, cell in row.items()}
 
 
 def _refuse_lost_points(row: Row) -> None:

@@ -11,6 +11,7 @@ from evfw_jax.errors import InputError
 from evfw_jax.experiments.folder import family_of, read_results
 from evfw_jax.files.names import PathLike, shown
 from evfw_jax.formats.sheets import Row
+from evfw_jax.formats.tables import Rounded
 from evfw_jax.model.solution import OPTIMALITY
 
 Identity = tuple[str, str]
@@ -104,4 +105,4 @@ def average(runs: Runs, value: Value) -> float | None:
 
 def cell(number: float | None, style: str) -> str:
     """Format a number in this style, and None as nothing."""
-    return "" if number is None else f"{number:z{style}}"
+    return "" if number is None else Rounded(number, style)

@@ -7,6 +7,7 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 from jaxtyping import Bool, Float
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
@@ -23,6 +24,8 @@ from evfw_jax.problems.steiner.problem import SteinerProblem
 from evfw_jax.problems.tour.problem import TourProblem
 
 NOW, LATER, IDLE, FORGONE = "#d55e00", "#0072b2", "#d9d9d9", "#cc79a7"
+NETWORKS = "first-stage", "use", "scenario"
+USUAL_SHARE = 0.77  # of a figure's width and height, which its only axes have before it is laid out
 LABELLED_NODES = 40
 SHOWN_LEGS = 5  # for each node
 DPI, HISTORY_PIXELS = 110, (880, 660)
@@ -37,22 +40,50 @@ def draw(
     pixels: tuple[int, int] | None = None,
 ) -> Figure:
     """Draw the picture that `show` names, of a scenario counted from 1 and at a size in `pixels` if they are given."""
-    problem = instance.problem
-    usual = "first-stage" if isinstance(problem, SteinerProblem | TourProblem) else "history"
-    show = show or (usual if scenario is None else "scenario")
-    if scenario is not None and show != "scenario":
-        raise InputError(f"scenario: expected it only with --show scenario, found --show {show}")
+    show = shown(instance, show, scenario, (*NETWORKS, "history"))
     figure = Figure(figsize=np.divide(pixels or HISTORY_PIXELS, DPI).tolist(), layout="constrained")
     if show == "history":
-        subject = _history(figure, solution)
-    elif isinstance(problem, SteinerProblem | TourProblem):
-        network = _Network(figure, instance, problem, solution, pixels)
-        subject = network.draw(show, 1 if scenario is None else scenario)
+        names = ["cost", "gap"][: 1 + any(entry.lower_bound for entry in solution.history)]
+        for name, axes in zip(names, figure.subplots(len(names), sharex=True, squeeze=False).ravel(), strict=True):
+            history(axes, solution, name)
+            axes.label_outer()
+        _entitle(figure.axes[0], instance, "cost over time")
     else:
-        raise InputError(f"show: expected history for {problem.name}, which has no network, found {show}")
-    figure.axes[0].set_title(f"{printable(instance.name)}: {subject}", parse_math=False, usetex=False)
-    figure.legend(loc="outside lower center", ncols=int(np.clip(figure.get_figwidth() // 1.6, 1, 6)), frameon=False)
+        network(figure.subplots(), instance, solution, show, scenario, fits_its_figure=pixels is None)
+    columns = int(np.clip(figure.get_figwidth() // 1.6, 1, 6))
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=columns, frameon=False)
     return figure
+
+
+def shown(instance: Instance, show: str | None, scenario: int | None, offered: tuple[str, ...]) -> str:
+    """Choose among the `offered` pictures: the one that `show` names, or else the one that suits."""
+    has_network = isinstance(instance.problem, SteinerProblem | TourProblem)
+    show = show or ("scenario" if scenario is not None else "first-stage" if has_network else offered[-1])
+    if show not in offered:
+        raise InputError(f"show: expected one of {', '.join(offered)}, found {show!r}")
+    if scenario is not None and show != "scenario":
+        raise InputError(f"scenario: expected it only with --show scenario, found --show {show}")
+    if show != "history" and not has_network:
+        raise InputError(f"show: expected history for {instance.problem.name}, which has no network, found {show}")
+    return show
+
+
+def scenario_index(instance: Instance, scenario: int, first: int) -> int:
+    """Check a scenario's number, where the first has the number `first`, and give its index."""
+    return whole_number("scenario", scenario, first, instance.scenarios - 1 + first) - first
+
+
+def network(
+    axes: Axes, instance: Instance, solution: SolutionData, show: str, scenario: int | None, fits_its_figure: bool
+) -> None:
+    """Draw one of the `NETWORKS`, of a scenario counted from 1. If it `fits_its_figure`, that gets a size to suit."""
+    assert isinstance(instance.problem, SteinerProblem | TourProblem)
+    drawing = _Network(axes, instance, instance.problem, solution, fits_its_figure)
+    _entitle(axes, instance, drawing.draw(show, 1 if scenario is None else scenario))
+
+
+def _entitle(axes: Axes, instance: Instance, subject: str) -> None:
+    axes.set_title(f"{printable(instance.name)}: {subject}", parse_math=False, usetex=False)
 
 
 def format_of(path: PathLike) -> str:
@@ -73,34 +104,36 @@ def save(figure: Figure, path: PathLike) -> None:
     write_file(path, stream.getvalue())
 
 
-def _history(figure: Figure, solution: SolutionData) -> str:
+def history(axes: Axes, solution: SolutionData, figure: str) -> None:
+    """Draw the "cost" and the bound, or the "gap", over a band for each step."""
     if not solution.history:
         raise InputError("expected a solution with a history, found none")
     seconds = [entry.seconds for entry in solution.history]
     gaps = np.array([entry.gap if entry.lower_bound else np.nan for entry in solution.history])
-    costs, *others = panels = figure.subplots(1 + bool(np.isfinite(gaps).any()), sharex=True, squeeze=False).ravel()
+    has_bound = np.isfinite(gaps).any()
+    if figure == "gap" and not has_bound:
+        raise InputError("figure: expected cost for a solution without a lower bound, found gap")
     colours: dict[str, object] = {}
     for start, entry in zip([0.0, *seconds], solution.history, strict=False):
         label = None if entry.step in colours else printable(entry.step).replace("$", r"\$")
         colour = colours.setdefault(entry.step, matplotlib.colormaps["Set3"](len(colours) % 12))
-        for axes in panels:
-            legend = label if axes is costs else None
-            axes.axvspan(start, entry.seconds, color=colour, alpha=0.5, linewidth=0, label=legend)
-    best = [entry.cost for entry in solution.history]
-    costs.step(seconds, best, "o-", where="post", color="k", ms=3, label="best cost")
-    costs.set(ylabel="objective" if solution.risk else "expected cost", xlim=(0, 1.02 * max(*seconds, 1e-3)))
-    costs.ticklabel_format(useOffset=False)
-    for axes in others:
-        bounds = [entry.lower_bound or np.nan for entry in solution.history]
-        costs.step(seconds, bounds, "o--", where="post", color=LATER, ms=3, label="lower bound")
+        axes.axvspan(start, entry.seconds, color=colour, alpha=0.5, linewidth=0, label=label)
+    axes.set(xlabel="seconds of search", xlim=(0, 1.02 * max(*seconds, 1e-3)))
+    if figure == "gap":
         floor = 10 ** np.floor(np.log10(gaps[gaps > 1e-7].min(initial=1)) - 0.2)  # a closed gap is drawn there
         axes.step(seconds, np.maximum(gaps, floor), "o-", where="post", color=NOW, ms=3, clip_on=False)
         axes.set(yscale="log", ylabel="proven gap, %", ylim=(floor, max(2 * np.nanmax(gaps), 10 * floor)))
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter("")
         axes.grid(axis="y", color="white")
-    panels[-1].set_xlabel("seconds of search")
-    return "cost over time"
+        return
+    best = [entry.cost for entry in solution.history]
+    axes.step(seconds, best, "o-", where="post", color="k", ms=3, label="best cost")
+    axes.set_ylabel("objective" if solution.risk else "expected cost")
+    axes.ticklabel_format(useOffset=False)
+    if has_bound:
+        bounds = [entry.lower_bound or np.nan for entry in solution.history]
+        axes.step(seconds, bounds, "o--", where="post", color=LATER, ms=3, label="lower bound")
 
 
 def _fitting_pixels(places: Float[np.ndarray, "node 2"]) -> tuple[float, float]:
@@ -113,11 +146,11 @@ def _fitting_pixels(places: Float[np.ndarray, "node 2"]) -> tuple[float, float]:
 class _Network:
     def __init__(
         self,
-        figure: Figure,
+        axes: Axes,
         instance: Instance,
         problem: SteinerProblem | TourProblem,
         solution: SolutionData,
-        pixels: tuple[int, int] | None,
+        fits_its_figure: bool,
     ) -> None:
         places, is_tour = problem.coordinates, isinstance(problem, TourProblem)
         self._first, self._later = masks_for(instance, solution)
@@ -133,9 +166,11 @@ class _Network:
             else:
                 lengths = np.where(np.isfinite(now), now, instance.second_stage_cost.min(axis=0))
                 places = positions_by_distance(problem.edges, lengths, problem.nodes)
-        size = np.array(pixels or _fitting_pixels(places))
-        figure.set_size_inches(*size / DPI)
-        self._axes, self._instance, self._problem, self._places = figure.subplots(), instance, problem, places
+        figure = axes.get_figure()
+        if fits_its_figure and isinstance(figure, Figure):
+            figure.set_size_inches(*np.divide(_fitting_pixels(places), DPI))
+        size = DPI * np.array(axes.bbox.size) / axes.figure.dpi / USUAL_SHARE
+        self._axes, self._instance, self._problem, self._places = axes, instance, problem, places
         # Marks shrink with the room that a typical edge has on the page.
         lengths = np.linalg.norm(np.diff(places[problem.edges[self._shown]], axis=1), axis=2)
         scale = (size / np.maximum(np.ptp(places, axis=0), 1e-300)).min()
@@ -148,7 +183,7 @@ class _Network:
             figures = figures_of(self._instance, self._first, self._later)
             served, what = served | figures["served"], "served"
         self._edges(self._shown, IDLE, 1.2, None).set_zorder(1)
-        index = whole_number("scenario", scenario, 1, len(probability)) - 1
+        index = scenario_index(self._instance, scenario, first=1)
         taken = self._first & self._tours[index] if self._tours is not None and show == "scenario" else self._first
         self._edges(taken, NOW, 3.5, "bought now")
         if (unused := self._first & ~taken).any():

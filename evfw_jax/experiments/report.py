@@ -25,13 +25,14 @@ def summarise(results: PathLike, reference: PathLike | None = None, by: str | No
         saving, gap, seconds, bound = (
             average(runs, methodcaller("number", key)) for key in ("saving", "gap", "seconds", "lower_bound")
         )
+        costs = average(runs, objective), bound
         body.append(
             [
                 *(group.name, f"{group.scenarios:.0f}", method, str(len(runs)), str(sum(map(len, runs)))),
                 cell(saving, ".2f"),
-                f"{fmean(deviations):.2f}" if deviations else "",
+                cell(fmean(deviations) if deviations else None, ".2f"),
                 *(cell(gap, ".3f"), cell(seconds, ".2f")),
-                *(cell(cost, ".10g") * group.is_single for cost in (average(runs, objective), bound) if has_costs),
+                *(cell(cost if group.is_single else None, ".10g") for cost in costs if has_costs),
                 str(sum(is_optimal(row) for seeds in runs for row in seeds)),
                 *([cell(average(runs, theirs.above), ".3f")] if theirs.cost_title else theirs.means(group, runs)),
             ]

@@ -31,8 +31,8 @@ Traces = dict[str, list[list[Trace]]]
 """For each method and instance, the runs. All methods have the same instances."""
 
 
-def read_traces(results: PathLike) -> tuple[Traces, int]:
-    """Read the runs on the instances that all methods were run on, and count the other instances."""
+def read_traces(results: PathLike) -> tuple[Traces, str]:
+    """Read the runs on the instances that all methods were run on, and give a warning if there are others."""
     runs: dict[tuple[str, ...], dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row in read_results(results)[1]:
         method, terms = method_and_terms(row)
@@ -47,7 +47,9 @@ def read_traces(results: PathLike) -> tuple[Traces, int]:
         best = min(history[1].min(initial=np.inf) for own in histories.values() for history in own)
         for method, own in histories.items():
             traces[method].append([Trace(seconds, _percent_above(costs, best), gaps) for seconds, costs, gaps in own])
-    return traces, len(solved) - len(common)
+    left_out = len(solved) - len(common)
+    warning = f"the pictures leave out the instances that not every method was run on: {left_out} in all"
+    return traces, warning if left_out else ""
 
 
 def _history(folder: Path, row: Row) -> Float[np.ndarray, "3 step"]:

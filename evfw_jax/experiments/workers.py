@@ -5,7 +5,9 @@ import multiprocessing
 import os
 import signal
 import subprocess
+import sys
 import threading
+import types
 from collections import deque
 from collections.abc import Iterator
 from multiprocessing.connection import Connection, wait
@@ -15,7 +17,7 @@ from evfw_jax.device.memory import USABLE_MEMORY, machine_memory
 from evfw_jax.device.quota import QUOTA, Quota
 from evfw_jax.experiments.tasks import ONE_RUN, Need, Outcome, Task, file_content, perform
 
-INSTANCES_PER_PROCESS = 25  # XLA never returns all of a compiled kernel's memory
+KERNELS_PER_PROCESS = 80  # XLA never returns all of a kernel's memory, so a worker that has had so many is replaced
 
 
 def visible_gpus() -> list[str]:
@@ -50,7 +52,10 @@ def _serve(connection: Connection, cores: list[int], gpu: str | None, quota: Quo
     vars(QUOTA).update(vars(quota))
     with contextlib.suppress(EOFError, OSError):
         while True:
-            connection.send(perform(*connection.recv()))
+            outcome = perform(*connection.recv())
+            from evfw_jax.device.kernel import kernels_made  # it loads JAX, which only a worker may
+
+            connection.send((outcome, kernels_made() >= KERNELS_PER_PROCESS))
 
 
 def _exit_with_parent() -> None:
@@ -59,25 +64,34 @@ def _exit_with_parent() -> None:
         os._exit(1)
 
 
+@contextlib.contextmanager
+def _without_main() -> Iterator[None]:
+    """Hide the user's script from a process that starts inside. It would run that again, and so start a batch."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
 class _Worker:
     def __init__(self, cores: list[int], gpu: str | None, quota: Quota) -> None:
         self._place = cores, gpu, quota
         self._process: multiprocessing.process.BaseProcess | None = None
-        self._seen: set[str] = set()
         self.queue: deque[Task] = deque()
         self.task: Task | None = None
 
     def begin(self, task: Task) -> None:
-        if self._process and (len(self._seen | {task.content}) > INSTANCES_PER_PROCESS or not self._process.is_alive()):
+        if self._process and not self._process.is_alive():
             self.stop()
         if self._process is None:
             context = multiprocessing.get_context("spawn")
             self.connection, theirs = context.Pipe()
             self._process = context.Process(target=_serve, args=(theirs, *self._place), daemon=True)
-            self._process.start()
+            with _without_main():
+                self._process.start()
             theirs.close()
         self.task = task
-        self._seen.add(task.content)
         with contextlib.suppress(OSError):  # `finish` reports a worker that died
             self.connection.send((task, file_content(task)))
 
@@ -85,14 +99,17 @@ class _Worker:
         assert self.task
         task, self.task = self.task, None
         try:
-            return task, self.connection.recv()
+            outcome, is_spent = self.connection.recv()
         except (EOFError, OSError):
             status = self.stop()
             error = f"{task.path}: the worker died (status {status}); if memory ran out, see --memory"
             return task, Outcome(error=error)
+        if is_spent:
+            self.stop()
+        return task, outcome
 
     def stop(self) -> int | None:
-        process, self._process, self._seen = self._process, None, set()
+        process, self._process = self._process, None
         if process is None:
             return None
         process.kill()

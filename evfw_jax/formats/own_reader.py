@@ -80,6 +80,15 @@ class OwnReader:
         return instance
 
 
+def given_problem(problem: str | None, source: int | None) -> str | OwnReader | None:
+    """Give a built-in problem's name, or the user's reader. This argument is the only way to name code that we run."""
+    if problem is None or ":" not in problem:
+        return problem
+    if source is not None:
+        raise InputError("source: expected it only for a built-in problem, found --problem MODULE:FUNCTION")
+    return OwnReader.named(problem)
+
+
 @functools.cache
 def _guard_opened_files() -> None:
     """Tell the guard from now on of each file that Python opens to read, since the user's code may open any."""

@@ -1,13 +1,17 @@
 """One table in four notations. Names from files stay text in each."""
 
+import contextlib
 import re
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from rich.cells import cell_len
 
 from evfw_jax.files.names import printable
 from evfw_jax.formats.sheets import format_sheet
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -19,6 +23,17 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "[": "{[}",  # after a row's \\, these two would be read as its options
     "*": "{*}",
 }
+
+
+class Rounded(str):
+    """A cell that keeps the number of which it is the rounded text."""
+
+    number: float
+
+    def __new__(cls, number: float, style: str) -> "Rounded":
+        cell = super().__new__(cls, f"{number:z{style}}")
+        cell.number = number
+        return cell
 
 
 class Table(NamedTuple):
@@ -64,6 +79,19 @@ def render(table: Table, style: str) -> str:
     warnings = (f"Warning: {escape(printable(warning))}." for warning in table.warnings if style != "table")
     note = " ".join(filter(None, [table.note, *warnings]))
     return "\n".join([*lines, *(["", note] if note else [])]) + "\n"
+
+
+def data_frame(table: Table) -> "DataFrame":
+    """Give a table to pandas, with unrounded numbers in all but its columns of text."""
+    import pandas
+
+    cells = [[cell.number if isinstance(cell, Rounded) else cell for cell in row] for row in table.rows]
+    frame = pandas.DataFrame(cells, columns=table.header)
+    for column in set(range(len(table.header))) - table.text_columns:
+        with contextlib.suppress(ValueError):  # a user's reference may have words
+            frame.isetitem(column, pandas.to_numeric(frame.iloc[:, column]))
+    frame.attrs["note"] = table.note
+    return frame
 
 
 def _for_latex(text: str) -> str:

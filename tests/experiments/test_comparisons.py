@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
+import evfw_jax
 from evfw_jax import Progress, Solution
-from evfw_jax.experiments.trace_plots import gap_over_time, profile
+from evfw_jax.experiments.trace_plots import gap_page, profile_page
 from evfw_jax.experiments.traces import quartiles, read_traces, time_ratios
 
 HEADER = "instance,family,scenarios,method,seed,status,cost,saving,gap,seconds,options,solution,run,format_version\n"
@@ -99,12 +101,12 @@ def test_a_mean_over_other_instances_than_the_published_one_gets_a_warning(
 
 
 def test_the_profile_counts_the_time_to_get_close_and_a_failure_as_never(batch):
-    traces, left_out = read_traces(batch)
+    traces, warning = read_traces(batch)
     ratios = {method: own.tolist() for method, own in time_ratios(traces, 0.1).items()}
-    assert (ratios, left_out) == ({"guided": [1, 4, 1], "paper": [3, 1, np.inf]}, 1)
+    assert ratios == {"guided": [1, 4, 1], "paper": [3, 1, np.inf]} and warning.endswith(": 1 in all")
     assert time_ratios(traces, 0)["paper"].tolist() == [np.inf, 1, np.inf]
     assert time_ratios(traces, 25)["guided"].tolist() == [2, 4, 1]
-    guided, paper = profile(traces, 0.1).axes[0].lines
+    guided, paper = profile_page(traces, 0.1).axes[0].lines
     assert guided.get_xdata().tolist() == [1, 3, 4, 8]
     assert np.array([guided.get_ydata(), paper.get_ydata()]) * 0.03 == pytest.approx(
         np.array([[2, 2, 3, 3], [1, 2, 2, 2]])
@@ -117,7 +119,7 @@ def test_the_gaps_over_time_are_quartiles_of_all_runs(batch):
     expected = [[np.inf, 50, 10, 2], [np.inf, 50, 50, 50], [np.inf, np.inf, 50, 50]]
     assert quartiles(runs, "gap", seconds) == pytest.approx(np.array(expected))
     assert quartiles(runs[:1], "above_best", np.array([1.5, 2]))[1] == pytest.approx([10, 0])
-    costs, gaps = gap_over_time(traces).axes
+    costs, gaps = gap_page(traces).axes
     assert (costs.lines[1].get_ydata()[-1], gaps.lines[0].get_ydata()[-1]) == pytest.approx((0.05, 50))
 
 
@@ -134,3 +136,27 @@ def test_the_pictures_are_pdf_without_type_3_fonts_and_bad_requests_write_nothin
         assert content.startswith(b"%PDF") and b"/FontFile2" in content and b"/Type3" not in content
     (tmp_path / "0.json").unlink()
     assert "0.json" in evfw("report", batch, "--profile", first).refusal()
+
+
+def test_python_gets_the_table_with_unrounded_numbers(report, tmp_path):
+    table = evfw_jax.report(tmp_path, by="family").set_index("Method")
+    assert table.loc["paper", ["Scenarios", "Runs", "Saving %"]].tolist() == [5, 2, pytest.approx(6.4995)]
+    assert table.loc["guided", "Deviation"] == pytest.approx(2**0.5) and np.isnan(table.loc["paper", "Gap %"])
+    assert list(table.reset_index().columns.sort_values()) == sorted(
+        report("--by", "family", "--format", "csv").out.splitlines()[0].lstrip("\ufeff").split(",")
+    )
+    with pytest.warns(UserWarning, match="left out 1 that not all"):
+        beside = evfw_jax.report(tmp_path / "results.csv", side_by_side=["seconds"])
+    assert beside[["Seconds: guided", "Seconds: paper"]].iloc[0].tolist() == [16, 1]
+    with pytest.raises(evfw_jax.InputError, match="by: expected instance or family"):
+        evfw_jax.report(tmp_path, by="seed")
+
+
+def test_python_draws_a_batch_on_given_axes(batch):
+    left, right = Figure().subplots(1, 2)
+    with pytest.warns(UserWarning, match="not every method was run on"):
+        assert evfw_jax.plot_profile(batch.parent, ax=left) is left
+        assert evfw_jax.plot_gap_over_time(batch, "cost", ax=right) is right
+    assert [line.get_ydata()[0] for line in left.lines] == pytest.approx([200 / 3, 100 / 3])
+    assert [text.get_text() for text in right.get_legend().get_texts()] == ["guided", "paper"]
+    assert "above the best" in right.get_ylabel()

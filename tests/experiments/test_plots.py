@@ -2,6 +2,8 @@ import matplotlib.image
 import numpy as np
 import pytest
 from helpers import FIGURE1, SOLUTION
+from matplotlib import pyplot
+from matplotlib.figure import Figure
 from scipy.spatial.distance import pdist
 
 import evfw_jax
@@ -57,3 +59,34 @@ def test_a_large_graph_without_coordinates_is_laid_out_like_its_map():
     places = positions_of(town.problem.edges, town.first_stage_cost, 1503)
     assert np.corrcoef(pdist(places[:1500]), pdist(town.problem.coordinates))[0, 1] > 0.97
     assert pdist(places[1499:]).min() > 0
+
+
+def test_python_draws_on_given_axes_and_leaves_their_figure_as_it_is():
+    instance, solution = evfw_jax.read(FIGURE1), evfw_jax.Solution.load(SOLUTION)
+    figure = Figure(figsize=(9, 3))
+    left, right = figure.subplots(1, 2)
+    assert evfw_jax.plot_network(instance, solution, scenario=1, ax=left) is left
+    assert (
+        len(left.collections[2].get_segments()) == solution.second_stage[1].sum() and "scenario 2" in left.get_title()
+    )
+    assert evfw_jax.plot_history(solution, ax=right) is right
+    assert right.lines[0].get_ydata().tolist() == [step.cost for step in solution.history]
+    assert figure.axes == [left, right] and figure.get_size_inches().tolist() == [9, 3]
+
+
+def test_without_axes_python_gets_a_figure_that_a_notebook_shows():
+    matplotlib.use("agg")
+    axes = evfw_jax.plot_network(evfw_jax.read(FIGURE1), evfw_jax.Solution.load(SOLUTION), "use")
+    assert pyplot.gcf() is axes.figure
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize(
+    ("options", "error"),
+    [({"scenario": 9}, "scenario: expected .* from 0"), ({"show": "history"}, "show: expected one")],
+)
+def test_python_refuses_a_picture_that_there_is_not(options, error):
+    with pytest.raises(evfw_jax.InputError, match=error):
+        evfw_jax.plot_network(
+            evfw_jax.read(FIGURE1), evfw_jax.Solution.load(SOLUTION), ax=Figure().subplots(), **options
+        )

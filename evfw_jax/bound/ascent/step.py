@@ -28,7 +28,7 @@ from evfw_jax.bound.ascent.smoothing import slope, soft_positive
 from evfw_jax.bound.ascent.terms import BySlot, Moment, Sides, TermStep, Visit
 from evfw_jax.device.compiler import loop, stored
 from evfw_jax.device.kernel import AXIS
-from evfw_jax.device.ops.loops import for_tiles, when
+from evfw_jax.device.ops.loops import for_tiles
 from evfw_jax.device.rows import rows, with_row
 from evfw_jax.model.dual import Climber, Given, Slabs, Smoothed
 
@@ -142,7 +142,9 @@ def ascend(
 
     def step(index: Array, carry: tuple[State, Totals]) -> tuple[State, Totals]:
         state, totals = _Step(design, common, blocks, cooling, index, *carry).taken(carry[0])
-        return state, when(is_last_chunk, lambda own: lax.psum(own, AXIS), so_far + totals)
+        if lax.axis_size(AXIS) == 1:
+            return state, so_far + totals
+        return state, lax.cond(is_last_chunk, lambda own: lax.psum(own, AXIS), lambda own: own, so_far + totals)
 
     return lax.fori_loop(cooling.start, cooling.stop, step, (state, last))
 
