@@ -13,6 +13,7 @@ from evfw_jax.model.arrays import padded
 from evfw_jax.model.dual import Dual, Layout
 
 CPU_CHUNK = 2**20  # array elements on a device in one call; a step then takes some thirty times as long as the call
+LEAST_SLAB = 2**14  # a smaller one takes as long, by the calls of its operations
 VARIABLE_BYTES = 26  # with its moments and role, a copy of it, and its entry in a table
 REGROWING_BYTES = 14  # more, since a regrowth has the moments on the host too
 HOST_BYTES_PER_SECOND = 1e9  # of `needed_bytes`, at which a dual goes to the devices and is read back for its proof
@@ -46,7 +47,7 @@ def _room(layout: Layout, backend: str) -> _Room:
     if backend != "cpu":
         return _Room(1, 1)
     by_slot = layout.members.shape[1] * len(layout.resource_scale)
-    slabs = max(CPU_CHUNK // max(math.prod(layout.shape), layout.work, by_slot), 1)
+    slabs = max(CPU_CHUNK // max(math.prod(layout.shape), layout.work, by_slot, LEAST_SLAB), 1)
     return _Room(slabs if layout.slabs is None else -(-slabs // 2), slabs)
 
 
@@ -88,7 +89,8 @@ class Placement:
         rounds = padded(np.arange(count), -(-count // len(devices)) * len(devices), -1).reshape(-1, len(devices))
         rounds[1::2] = rounds[1::2, ::-1]
         sizes = np.append(np.ones(count, int) if layout.slabs is None else layout.slabs, [0])
-        room = _room(layout, devices.backend)
+        # A term that joins the scenarios works on all slots, so it gets little room to spare.
+        room = _Room(1, 1) if in_one_chunk else _room(layout, devices.backend)
         while not (chunks := _in_chunks(rounds, sizes, room)) or (in_one_chunk and len(chunks) > 1):
             room = _Room(2 * room.blocks, 2 * room.slabs)
         self.chunks = len(chunks)

@@ -52,8 +52,8 @@ def measured(instance: Instance, settings: Settings) -> dict[str, Any]:
 
 
 def opened(instance: Instance, settings: Settings) -> Search:
-    """Give a search as every method begins it, so with finite prices, and with no time limit."""
-    run = Run(instance, replace(settings, time_limit=None))
+    """Give a search as `paper` begins it, so with finite prices and little padding, and with no time limit."""
+    run = Run(instance, replace(settings, method="paper", time_limit=None))
     return with_first_plan(Search(run, searched(run.instance, run.settings.terms, None)))
 
 

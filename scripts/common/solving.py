@@ -47,7 +47,7 @@ def solved_apart(scratch: Path, file: Path, *flags: object) -> tuple[Solution, f
 
 
 def search_of(instance: Instance, device: str = "auto", cores: int | None = None) -> Search:
-    return Search(Run(instance, Settings.checked(device=device, cores=cores)), Transformation(instance))
+    return Search(Run(instance, Settings.checked("paper", device=device, cores=cores)), Transformation(instance))
 
 
 def by_plain_form(instance: Instance, **settings: Any) -> Solution:

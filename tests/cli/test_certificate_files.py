@@ -10,7 +10,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from helpers import FIGURE1, SAMPLES
+from helpers import FIGURE1, ROOT, SAMPLES
 
 import evfw_jax
 from evfw_jax.cli.parser import build_parser
@@ -18,6 +18,7 @@ from evfw_jax.cli.solving import solve
 from evfw_jax.formats.certificate_file import parse_certificate
 
 INSTANCE, SOLUTION, PROOF = (SAMPLES / f"certified-v1.{suffix}" for suffix in ("stp", "json", "npz"))
+GRID = ROOT / "instances/grid8x6-10s.stp"
 
 
 @pytest.fixture
@@ -31,9 +32,10 @@ def test_check_works_the_bound_out_and_fails_an_edited_one(solved, evfw, tmp_pat
     checked = evfw("check", FIGURE1, "s.json", "--certificate", "c.npz", "--json")
     assert json.loads(checked.out)["proven_bound"] == pytest.approx(solved["lower_bound"]) and checked.err == ""
     assert "proves the lower bound 47.11" in evfw("check", FIGURE1, "s.json", "--certificate", "c.npz").out
-    assert solved["lower_bound"] < solved["cost"] * (1 - 1e-7)
-    (tmp_path / "s.json").write_text(json.dumps(solved | {"lower_bound": solved["cost"]}))
-    status, out, err = evfw("check", FIGURE1, "s.json", "--certificate", "c.npz")
+    rough = json.loads(evfw("solve", GRID, "--gap", 5, "--cores", 1, "--certificate", "c.npz", "--json").out)
+    assert rough["lower_bound"] < rough["cost"] * (1 - 1e-7)
+    (tmp_path / "rough.json").write_text(json.dumps(rough | {"lower_bound": rough["cost"]}))
+    status, out, err = evfw("check", GRID, "rough.json", "--certificate", "c.npz")
     assert (status, out) == (1, "") and "the certificate proves" in err
     status, _, err = evfw("check", FIGURE1, "s.json")
     assert status == 0 and "the lower bound 47.1197 was not checked: that takes --certificate" in err

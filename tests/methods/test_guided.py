@@ -96,7 +96,7 @@ def test_nothing_to_do_costs_nothing(method):
         assert evfw_jax.check(instance, evfw_jax.solve(instance, method, cores=1)) == 0
 
 
-def test_a_good_plan_comes_before_any_work_on_the_bound(monkeypatch):
+def test_a_good_plan_comes_before_any_work_on_the_bound(monkeypatch, packed):
     def interrupt(*_):
         asked.append(True)
 
