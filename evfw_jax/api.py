@@ -60,7 +60,7 @@ def solve(
     Args:
         instance: What to solve.
         method: "guided", "exact", "buy-none", or one of the paper's: "paper" and "paper-thorough".
-        seed: Of all random choices. Without a time limit, a run on a CPU repeats.
+        seed: Of all random choices. Without a time limit, a run repeats on the same devices.
         time_limit: In seconds of search. Compilation is not counted.
         params: The paper's parameters, if not the method's own.
         gap: Stop once this gap is proven, in percent. By default 0.01, and 0 for "exact". At 0 the search never gives

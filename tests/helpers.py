@@ -213,6 +213,12 @@ def search_of(instance, cores=1, backend="cpu", should_stop=None, **options):
     return with_first_plan(Search(run, Transformation(instance)))
 
 
+def tensors_of(search):
+    """Those that its kernels have, on the host."""
+    costs = search.scenarios.costs
+    return search.instance.structure.tensors_in_class(costs, "cpu") or search.instance.problem.tensors(costs, "cpu")
+
+
 class Ascent(Relaxation):
     """A search's relaxation, with short ways to its bound and its variables."""
 

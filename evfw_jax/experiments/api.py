@@ -55,19 +55,28 @@ def batch(
 ) -> list[dict[str, Any]]:
     """Solve each file with each method and seed, in worker processes. Runs that the folder has are not done again.
 
-    The arguments that are not listed here are those of `solve` and `read`.
-
     Args:
         paths: Instance files, and folders in which to look for them.
         out: The folder for each run's solution, and for results.csv.
         method: One method, or several.
         seeds: One seed, or several, such as `range(1, 21)`.
+        time_limit: In seconds of search, for each run.
+        params: The paper's parameters, if not each method's own.
+        gap: A run stops once this gap is proven, in percent.
         start: A solution file, from which each run starts.
-        buy_now: Labels in one text, such as "1-2, 2-5".
+        budget: The most that may be spent now.
+        risk: The weight, from 0 to 1, of the mean cost of the dearest scenarios.
+        risk_tail: The share of the probability that counts as dearest.
+        buy_now: What must be bought now, as labels in one text such as "1-2, 2-5".
         not_now: The same for what must not be bought now.
-        problem: Also "module:function", for a reader of your own.
+        problem: As in `read`, or "module:function" for a reader of your own.
+        source: As in `read`.
         jobs: How many workers to start. By default one for each GPU, or else for each core.
         scheduler: The address of a Dask cluster, whose workers then do the runs.
+        device: "auto", "cpu" or "gpu".
+        cores: How many of the CPU's each run uses.
+        memory: The budget of each run, in GB.
+        cache: Whether compiled kernels are kept on disk, where the workers share them.
         progress: Whether to show a bar, on a terminal or in a notebook.
 
     Returns:

@@ -73,11 +73,16 @@ def solving(method: str) -> Callable[[Instance, Settings], Findings]:
     """Give the task of a whole solve by this method."""
 
     def solve(instance: Instance, settings: Settings) -> Findings:
-        solution = solve_with(instance, replace(settings, method=method, params=Params.for_method(method)))
+        settings = replace(settings, method=method, params=Params.for_method(method))
+        solution = solve_with(instance, settings)
         keys = "seconds", "lower_bound", "gap", "stop_reason", "device", "kernels", "notes"
         answer = _digest(solution.first_stage, solution.second_stage)
         cost = evfw_jax.check(instance, solution)
         yield {"answer": answer, "cost": cost, **{key: getattr(solution, key) for key in keys}}
+        if method == "guided" and solution.kernels != "cpu":
+            again = solve_with(instance, settings)
+            is_same = _digest(again.first_stage, again.second_stage) == answer
+            yield {"repeats": is_same and again.lower_bound == solution.lower_bound}
 
     return solve
 

@@ -59,11 +59,13 @@ def verdict(step: Step, results: dict[Step, Result]) -> str:
         return f"FAILED: {ours['error']}"
     if ours.get("notes"):
         return f"FAILED: {ours['notes'][0]}"
+    if ours.get("repeats") is False:
+        return "FAILED: a second run gave another plan or bound"
     if step.where == "cpu" or step.task == "machine":
         return "ok"
     if not theirs or "error" in theirs:
         return "not compared"
-    if step.task == "guided":  # the ascent's sums on a GPU have no fixed order, so it does not repeat
+    if step.task == "guided":  # a GPU rounds differently, so the search takes another path
         return "ok" if _is_as_good(ours, theirs) else "FAILED: a bound is above a plan's cost, or the gap is wider"
     return "ok" if ours["answer"] == theirs["answer"] else "FAILED: another answer than the CPU's"
 

@@ -46,7 +46,7 @@ def test_the_number_of_scenarios_is_no_part_of_a_kernel(base, monkeypatch):
 
 
 def test_small_graphs_of_quite_different_sizes_share_all_kernels(monkeypatch):
-    bases = random_base("grid:4x4", 1), random_base("grid:10x10", 1), random_base("geometric:30", 1)
+    bases = random_base("grid:6x6", 1), random_base("grid:10x10", 1), random_base("geometric:30", 1)
     first, *others = (kernels_of(generate(base, Recipe(scenarios=7)), monkeypatch) for base in bases)
     assert others == [first] * 2
 

@@ -4,7 +4,7 @@ import chex
 import jax
 import numpy as np
 import pytest
-from helpers import BUILDERS, cost_of, linear_relaxation, optimum_by_enumeration, search_of, serves
+from helpers import BUILDERS, cost_of, linear_relaxation, optimum_by_enumeration, search_of, serves, tensors_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -32,10 +32,7 @@ def test_feasibility_agrees_with_a_plain_test(build, seed):
 
 def test_a_scenario_decodes_the_same_alone_and_batched(build):
     search = search_of(build(3))
-    tensors, decode = (
-        search.instance.problem.tensors(search.scenarios.costs, "cpu"),
-        jax.jit(search.instance.problem.decode),
-    )
+    tensors, decode = tensors_of(search), jax.jit(search.instance.problem.decode)
     for scenario, costs in enumerate(padded(search.scenarios.costs, search.scenarios.width)):
         alone = decode(tensors.shared, tensors.demands[scenario], costs)
         chex.assert_equal_shape([alone, costs])

@@ -6,7 +6,7 @@ import jax
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import connected_edges, medium_steiner, random_set_cover, search_of
+from helpers import connected_edges, medium_steiner, random_set_cover, search_of, tensors_of
 
 import evfw_jax
 from evfw_jax.device.forms import tracing
@@ -20,7 +20,7 @@ from evfw_jax.steps.neighbours import neighbours
 def lanes_of(instance):
     """For each scenario: what is shared, its demand, costs, set and noise, and the neighbour in a CPU's form."""
     search, problem = search_of(instance), instance.problem
-    tensors, width = problem.tensors(search.scenarios.costs, "cpu"), search.scenarios.width
+    tensors, width = tensors_of(search), search.scenarios.width
     noise = np.random.default_rng(1).random((instance.scenarios, width), np.float32)
     arrays = tensors.demands, padded(search.scenarios.costs, width), padded(search.best.chosen, width), noise
     with tracing("cpu"):
@@ -56,7 +56,8 @@ def test_a_trees_neighbour_drops_and_adds_branch_nodes_and_decodes_twice():
         def some(nodes, least, share, draws=draws, boldness=noise[-1]):
             return nodes & (draws < max(least / (nodes.sum() + least), share * boldness))
 
-        within = nx.multi_source_dijkstra_path_length(nx.Graph(ends.tolist()), {*ends[chosen].ravel()}, PARAMS.hops)
+        hops = 1 if noise[-5] < PARAMS.adjacent else PARAMS.hops
+        within = nx.multi_source_dijkstra_path_length(nx.Graph(ends.tolist()), {*ends[chosen].ravel()}, hops)
         branches = branching(chosen) & ~terminals
         near = np.isin(range(graph.nodes), list(within)) & ~branches & ~terminals
         extra = (branches & ~some(branches, *PARAMS.dropped)) | some(near, *PARAMS.added)
@@ -101,7 +102,7 @@ def test_a_sitings_neighbour_flips_facilities_and_descends():
 def test_the_kernel_keeps_the_cheapest_of_neighbours_that_are_drawn_one_at_a_time():
     search = search_of(medium_steiner())
     scenarios, seeds, chosen = search.scenarios, search.fresh_seeds(), search.best.chosen
-    tensors, improve = search.instance.problem.tensors(scenarios.costs, "cpu"), jax.jit(search.instance.problem.improve)
+    tensors, improve = tensors_of(search), jax.jit(search.instance.problem.improve)
     for at, kept in enumerate(neighbours(scenarios, chosen, scenarios.costs, seeds, 16, 3)):
         noise = uniform(lane_keys(seeds[[at] * 16], np.int32(0), np.arange(16)), scenarios.width)
         own = tensors.demands[at], padded(scenarios.costs[at], scenarios.width), padded(chosen[at], scenarios.width)

@@ -114,6 +114,7 @@ PLAN = {"answer": "a", "cost": 100, "lower_bound": 99.9, "gap": 0.1, "notes": []
         ("kernels", {"notes": ["a fused kernel gave other results"]}, "FAILED: a fused kernel"),
         ("kernels", {"error": "no end in 120 s"}, "FAILED: no end"),
         ("guided", {"answer": "b", "cost": 100.1, "gap": 0.2}, "ok"),
+        ("guided", {"repeats": False}, "FAILED: a second run"),
         ("guided", {"cost": 100.3, "lower_bound": 100.2}, "FAILED: a bound"),
         ("guided", {"cost": 99.8, "lower_bound": 99.7}, "FAILED: a bound"),
         ("guided", {"cost": 101, "gap": 1.1}, "FAILED: a bound"),

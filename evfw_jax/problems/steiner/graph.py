@@ -15,6 +15,7 @@ from evfw_jax.problems.steiner.arc_table import ArcTable, arc_table
 from evfw_jax.problems.steiner.connectivity import adjacency
 from evfw_jax.problems.steiner.elimination import Elimination, eliminated
 
+TINY_CLASS = 64, 48  # nodes and edges
 CLASS_STEP, LARGEST_CLASS = 256, 1024  # edges
 CLASS_NODES = 0.75  # for each edge of a class; a graph with more gets as many nodes as edges
 PRIM_CELLS = 32  # Prim keeps the tree's cells in one 32-bit mask
@@ -103,6 +104,8 @@ def sweep_order(ends: Int[np.ndarray, "edge 2"], nodes: int) -> Int[np.ndarray, 
 
 def size_class(nodes: int, edges: int) -> tuple[int, int]:
     """Round a graph's sizes up so far that a few kernels serve all small graphs. A large one is padded little."""
+    if nodes <= TINY_CLASS[0] and edges <= TINY_CLASS[1]:
+        return TINY_CLASS
     width = bucket(edges, CLASS_STEP)
     if width > LARGEST_CLASS:
         return bucket(nodes, CLASS_STEP), width

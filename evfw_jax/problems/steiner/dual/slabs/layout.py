@@ -114,10 +114,10 @@ def _roles(model: Model, potentials: _Potentials) -> Int[np.ndarray, "potential 
     return roles
 
 
-def _graph(model: Model) -> Graph:
+def _graph(model: Model, least_edges: int = 0) -> Graph:
     """Give the graph for the cones, in its class of size."""
     core = model.core
-    sizes = size_class(len(model.row_scale) + SPARE_ROWS, len(core.ends))
+    sizes = size_class(len(model.row_scale) + SPARE_ROWS, max(len(core.ends), least_edges))
     return replace(device_graph(core.ends, core.nodes, model.lengths[None], 1, sizes), wide=False)
 
 
@@ -157,7 +157,7 @@ def _for_cpu(model: Model, potentials: _Potentials) -> _Arrangement:
 
 def _for_gpu(model: Model, potentials: _Potentials, devices: int) -> _Arrangement:
     """List the potentials of each block's scenarios one after another."""
-    graph = _graph(model)
+    graph = _graph(model, least_edges=THREADS)
     offset = len(model.row_scale)
     height = bucket(max(offset + 1, graph.edges // 2), THREADS)
     graph = with_table(replace(graph, nodes=min(graph.nodes, height)), is_shared=True)
