@@ -22,7 +22,8 @@ test-quick: .venv/installed-dev
 
 # Python 3.11 cannot have the newest JAX.
 test-newest: build/newest/installed
-	build/newest/bin/pytest $(ON_ALL_CORES) tests/device tests/problems/test_decoders.py tests/problems/test_fused.py
+	build/newest/bin/pytest $(ON_ALL_CORES) tests/device tests/problems/test_decoders.py tests/problems/test_fused.py \
+		tests/bound/test_slabs.py::test_a_climb_follows_automatic_differentiation
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
