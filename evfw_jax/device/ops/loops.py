@@ -68,21 +68,6 @@ def _row_by_row(arrays: Arrays, count: int, new_row: Callable[[Arrays, Index], A
     return native_loop(0, count, replace, arrays)
 
 
-@Primitive
-def sum_of_rows(start: Array, count: int, term: Callable[[Index], Array]) -> Array:
-    """Add `term(row)` to `start`, for each of the first `count` rows."""
-    return start + term(lax.iota(jnp.int32, count)).sum(axis=0)
-
-
-@sum_of_rows.cpu
-def _sum_row_by_row(start: Array, count: int, term: Callable[[Index], Array]) -> Array:
-    @functools.wraps(term)
-    def add(row: Int[Array, ""], total: Array) -> Array:
-        return total + term(row)
-
-    return native_loop(0, count, add, start)
-
-
 def chosen_if(condition: Bool[Array, ""], one: Any, other: Any) -> Any:
     """Give `one` if the condition holds, and otherwise `other`."""
     return jax.tree.map(functools.partial(jnp.where, condition), one, other)

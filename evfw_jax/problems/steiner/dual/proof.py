@@ -220,7 +220,7 @@ class SteinerInequalities(Inequalities, Narrowing):
         return np.bincount(places, np.abs(differences.data), count * arcs).reshape(count, len(self._edges), 2)
 
     def _dense_rises(self, potentials: csr_array, scenario: Int[np.ndarray, " potential"], count: int) -> ByArc:
-        """Do the same in dense arrays that fit the cache, which takes a third of the time where few values are 0."""
+        """Do the same in dense arrays that fit the cache, for potentials in which few values are 0."""
         by_arc = np.zeros((2, count, len(self._edges)))
         values = potentials.toarray()
         for some in ranges(len(values), DENSE_AT_ONCE // max(len(self._edges), 1)):
